@@ -1,0 +1,1 @@
+"""Plans diesels and a battery for an island power station."""

@@ -1,0 +1,1 @@
+"""Coming load and PV, and the reserve that their uncertainty calls for."""

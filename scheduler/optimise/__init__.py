@@ -1,0 +1,1 @@
+"""From a problem to an audited schedule, with no clock, file or network."""

@@ -1,0 +1,1 @@
+"""What the equipment is and how it behaves."""

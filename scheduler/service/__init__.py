@@ -1,0 +1,1 @@
+"""The planning cycle, the daemon and its HTTP routes."""

@@ -1,0 +1,60 @@
+"""A power series on a regular grid: what every source gives."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_LEAST_COVER = 0.5  # an interval that is mostly gap has no trustworthy mean
+
+
+@dataclass(frozen=True, eq=False)
+class PowerSeries:
+    """Mean power over consecutive intervals from `start` (UTC). NaN marks a gap."""
+
+    start: datetime
+    step: timedelta
+    kw: Floats
+
+    @property
+    def end(self) -> datetime:
+        return self.start + len(self.kw) * self.step
+
+    def before(self, moment: datetime) -> "PowerSeries":
+        """The intervals that had ended by `moment`."""
+        count = max(0, (moment - self.start) // self.step)
+        return PowerSeries(self.start, self.step, self.kw[:count])
+
+    def trimmed(self) -> "PowerSeries":
+        """The same without gaps at either end."""
+        known = np.flatnonzero(~np.isnan(self.kw))
+        if not known.size:
+            return PowerSeries(self.start, self.step, self.kw[:0])
+        first, last = int(known[0]), int(known[-1])
+        return PowerSeries(self.start + first * self.step, self.step, self.kw[first : last + 1])
+
+    def means(self, start: datetime, step: timedelta, count: int) -> Floats:
+        """Mean power over any other grid, with energy conserved; NaN where little is known."""
+        edges = (start - self.start) / self.step + np.arange(count + 1) * (step / self.step)
+        first = int(np.clip(np.floor(edges[0]), 0, len(self.kw)))
+        kw = self.kw[first : max(first, int(np.ceil(edges[-1])))]
+
+        def integral(values: Floats) -> Floats:
+            running = np.concatenate([[0.0], np.cumsum(values)])
+            return np.diff(np.interp(edges - first, np.arange(len(running)), running))
+
+        cover = integral(np.isfinite(kw).astype(float))
+        enough = cover >= _LEAST_COVER * (step / self.step)
+        means = integral(np.nan_to_num(kw)) / np.where(enough, cover, np.nan)
+        return np.round(means, 6) + 0.0  # drops the noise of the running sum, and -0.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A series, with what its reader understood and repaired, in words for `check`."""
+
+    series: PowerSeries
+    notes: tuple[str, ...] = ()
