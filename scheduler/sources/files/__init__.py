@@ -1,0 +1,1 @@
+"""CSV and xlsx files as meters, SCADA systems and spreadsheets save them."""

@@ -1,0 +1,69 @@
+"""Finds the unit of a column, and checks it against the setting."""
+
+import re
+
+from scheduler.errors import InputError
+from scheduler.settings.file_source import FileSource
+from scheduler.sources.files.doubt import AmbiguityError
+from scheduler.sources.files.table import TextTable
+from scheduler.sources.files.wording import one_of, quoted
+
+IN_KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+
+_SPELLINGS = {unit.lower(): unit for unit in IN_KILO}
+_UNIT = r"(?P<prefix>[km]|kilo|mega)?(?:w|watts?)(?P<hours>[ .·-]?h|[ -]?hours?)?(?![^\W\d_])"
+# After a number, as in "PV 500 kW", it is a rating; "W" before more words is a phase or the west.
+_IN_NAME = re.compile(rf"(?<![^\W_])(?<!\d )(?<!/)(?!w[ _][^\W\d]){_UNIT}", re.IGNORECASE)
+_IN_TITLE = re.compile(rf"(?:\bin |\bunits?\W+|[(\[]){_UNIT}(?!/)", re.IGNORECASE)
+_NOT_POWER = re.compile(
+    r"[(\[]\s*(gwh?|[km]?var?h?|k?[va]|hz|%|°c|pu|k?w/m.{1,2})\s*[)\]]|[ _](gwh?|[km]var?h?)$",
+    re.IGNORECASE,
+)
+
+
+def find_unit(table: TextTable, column: int, source: FileSource, setting: str) -> tuple[str, str]:
+    """The unit, and where it comes from in words."""
+    name = table.names[column]
+    stated = _in_name(name) or _in_unit_column(table)
+    if source.unit and stated and stated != source.unit:
+        raise InputError(
+            f"{table.path}: column {quoted(name)} is in {stated}, but {setting}.unit is "
+            f'"{source.unit}". Set it to "{stated}", or correct the file.'
+        )
+    if source.unit:
+        return source.unit, "as set"
+    if stated and (source.scale == 1 or stated == "kW"):
+        return stated, "as the file says"
+    # A scale may be meant as the conversion, and a title may be about something else.
+    titled = (_spelt(match) for title in table.titles for match in _IN_TITLE.finditer(title))
+    if doubtful := stated or next((unit for unit in titled if unit != "kW"), None):
+        problem = f"{table.path}: column {quoted(name)} seems to be in {doubtful}, not kW."
+        raise AmbiguityError(problem, "unit", f'"{doubtful}" if it is')
+    if _NOT_POWER.search(name):
+        problem = f"{table.path}: column {quoted(name)} is not in a unit that is read as power."
+        raise AmbiguityError(problem, "unit", f"{one_of(IN_KILO)}, or choose another column")
+    return "kW", "the default"
+
+
+def _in_name(name: str) -> str | None:
+    if _NOT_POWER.search(name):
+        return None
+    matches = list(_IN_NAME.finditer(re.sub(r"(?<=[a-z]{2})(?=[KM][Ww]|kW)", " ", name)))
+    if not matches:
+        return None
+    unit = _spelt(matches[-1])
+    return unit.removesuffix("h") if re.search(r"wh/h\b", name, re.IGNORECASE) else unit
+
+
+def _in_unit_column(table: TextTable) -> str | None:
+    for column, name in enumerate(table.names):
+        if name.lower() in ("unit", "units", "uom", "einheit", "unidad", "unité", "unità"):
+            units = {_in_name(cell) for cell in set(table.columns[column].tolist())} - {None}
+            if len(units) > 1:
+                raise InputError(f"{table.path}: column {name!r} names several units. Export one.")
+            return next(iter(units), None)
+    return None
+
+
+def _spelt(match: re.Match[str]) -> str:
+    return _SPELLINGS[(match["prefix"] or "")[:1].lower() + ("wh" if match["hours"] else "w")]
