@@ -1,0 +1,50 @@
+"""Minimum up and down times.
+
+Units that started too recently to stop cannot outnumber those running, and likewise for stops.
+For identical units that is enough for each one to keep its own times.
+"""
+
+from collections.abc import Callable
+from math import ceil
+
+import pyomo.core as pyo
+
+from scheduler.optimise.milp.commitment import stops
+from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.pools import Pool
+
+
+def add_minimum_times(diesel: Block, pool: Pool, frame: Frame) -> None:
+    if pool.group.min_up_hours:
+        held_on = _held(pool, frame, True, lambda t: diesel.starts[t])
+        diesel.min_up = pyo.Constraint(
+            frame.steps, rule=lambda _, t: held_on(t) <= diesel.running[t]
+        )
+    if pool.group.min_down_hours:
+        held_off = _held(pool, frame, False, lambda t: stops(diesel, pool, t))
+        diesel.min_down = pyo.Constraint(
+            frame.steps, rule=lambda _, t: held_off(t) <= pool.size - diesel.running[t]
+        )
+
+
+def _held(
+    pool: Pool, frame: Frame, running: bool, switches: Callable[[int], Expression]
+) -> Callable[[int], Expression]:
+    """For a step, how many units their minimum time keeps on (or off)."""
+    group = pool.group
+    span = ceil((group.min_up_hours if running else group.min_down_hours) / frame.hours - 1e-9)
+    carried_hours = [u.hours_held(group) for u in pool.units.values() if u.running == running]
+
+    def overruled(first: int, last: int) -> bool:
+        return (not running) in pool.forced[first : last + 1]
+
+    def held(t: int) -> Expression:
+        # A window cuts a minimum time short only where the plan had no say in its beginning.
+        carried = 0 if overruled(0, t) else sum(hours > t * frame.hours for hours in carried_hours)
+        return carried + pyo.quicksum(
+            switches(earlier)
+            for earlier in range(max(0, t - span + 1), t + 1)
+            if not (pool.forced[earlier] is running and overruled(earlier, t))
+        )
+
+    return held

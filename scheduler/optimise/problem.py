@@ -1,0 +1,31 @@
+"""Everything that one solve depends on."""
+
+from dataclasses import dataclass
+
+from scheduler.plant.equipment import Plant
+from scheduler.plant.state import PlantState
+from scheduler.plant.windows import Window, battery_limit_kw
+from scheduler.timegrid import Grid
+
+
+@dataclass(frozen=True)
+class SolverLimits:
+    gap: float = 0.001
+    seconds: float = 60.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The four series have a value for each step of the grid."""
+
+    plant: Plant
+    state: PlantState
+    grid: Grid
+    load_kw: tuple[float, ...]
+    pv_kw: tuple[float, ...]
+    reserve_up_kw: tuple[float, ...]
+    reserve_down_kw: tuple[float, ...]
+    windows: tuple[Window, ...] = ()
+
+    def battery_cap_kw(self, index: int) -> float:
+        return battery_limit_kw(self.windows, self.grid.time(index), self.grid.time(index + 1))

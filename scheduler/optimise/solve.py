@@ -1,0 +1,64 @@
+"""From a problem to its cheapest schedule."""
+
+import pyomo.core as pyo
+
+from scheduler.errors import SchedulerError
+from scheduler.optimise.consequences import steps_of
+from scheduler.optimise.milp.frame import Frame
+from scheduler.optimise.milp.highs import Effort
+from scheduler.optimise.milp.model import build_model
+from scheduler.optimise.milp.objective import lost_energy, operating_cost
+from scheduler.optimise.milp.read_back import read_setpoints
+from scheduler.optimise.milp.search import Search
+from scheduler.optimise.milp.slacks import open_slacks, shortfalls
+from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.schedule import Schedule, Setpoints
+
+_EXACT_ROUNDS = 3
+
+# While a shortfall is minimised, battery losses count this much less; enough to keep them honest.
+_SHORTFALL_OVER_LOSS = 1e4
+_LEAST_SHORTFALL_SECONDS = 5.0  # the first answer found might shed everything
+_SLACK_PRICE = 10.0  # in fuel prices; the order of the slacks is already fixed by then
+_NEGLIGIBLE = 1e-7
+
+
+def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
+    """The cheapest plan with no shortfall or, if there is none, with the least."""
+    frame = Frame(problem)
+    model = build_model(frame)
+    search = Search(model, frame, limits.seconds)
+    effort = Effort(limits.gap, limits.seconds)
+    gap = search.minimise(operating_cost(model, frame), effort, _EXACT_ROUNDS)
+    if gap is None:
+        setpoints, gap = _best_effort(search, limits)
+    else:
+        setpoints = read_setpoints(model, frame)
+    return Schedule(steps_of(problem, setpoints), gap, search.timed_out)
+
+
+def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Setpoints], float]:
+    """Settle each kind of shortfall in turn, then the cost.
+
+    No set of prices can do this: a small enough shortfall is always cheaper than a start.
+    """
+    model, frame = search.model, search.frame
+    open_slacks(model, frame)
+    model.settled = pyo.ConstraintList()
+    kinds, setpoints = shortfalls(model, frame), None
+    for kind in kinds:
+        if setpoints is None or pyo.value(kind) > _NEGLIGIBLE:
+            seconds = max(search.seconds_left / 4, _LEAST_SHORTFALL_SECONDS)
+            objective = _SHORTFALL_OVER_LOSS * kind + lost_energy(model, frame)
+            effort = Effort(limits.gap, seconds, absolute_gap=1.0)
+            if search.minimise(objective, effort, exact_rounds=0) is not None:
+                setpoints = read_setpoints(model, frame)
+        if setpoints is None:
+            raise SchedulerError("The solver found no plan, even with load shed.")
+        least = pyo.value(kind)
+        model.settled.add(kind <= (least + _NEGLIGIBLE if least > _NEGLIGIBLE else 0))
+    objective = operating_cost(model, frame) + _SLACK_PRICE * sum(kinds)
+    seconds = max(search.seconds_left, _LEAST_SHORTFALL_SECONDS)
+    gap = search.minimise(objective, Effort(limits.gap, seconds), _EXACT_ROUNDS)
+    assert setpoints is not None
+    return (setpoints, 1.0) if gap is None else (read_setpoints(model, frame), gap)

@@ -1,0 +1,148 @@
+"""Small plants and problems, with defaults that keep a test's arithmetic in view."""
+
+import random
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+from scheduler.optimise.audit.verdict import audit
+from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.solve import optimise
+from scheduler.plant.ageing import NO_AGEING, PAPER_AGEING
+from scheduler.plant.battery import Battery, BatteryState, Converter
+from scheduler.plant.curve import Curve
+from scheduler.plant.equipment import Plant, ReserveRules
+from scheduler.plant.generators import GeneratorGroup, UnitState
+from scheduler.plant.losses import PAPER_LOSSES
+from scheduler.plant.state import PlantState
+from scheduler.plant.windows import Window
+from scheduler.timegrid import DAY, HOUR, Grid
+
+START = datetime(2026, 6, 1, tzinfo=UTC)
+LOSSLESS = Curve((0.0, 1.0), (0.0, 0.0))
+
+
+def group(name="dg", count=1, min_kw=0, max_kw=100, per_kwh=1.0, per_hour=0.0, **more):
+    cost = Curve((0, max_kw), (per_hour, per_hour + per_kwh * max_kw))
+    return GeneratorGroup(name, count, min_kw, max_kw, **{"cost_per_hour": cost, **more})
+
+
+def battery(power_kw=100, energy_kwh=200, losses=PAPER_LOSSES, **more):
+    converter = Converter(power_kw, losses)
+    usual = {"charge": converter, "discharge": converter, "commissioned": START - 400 * DAY}
+    return Battery(power_kw, energy_kwh, **usual | more)
+
+
+def ideal_battery(power_kw=100, energy_kwh=200, **more):
+    return battery(power_kw, energy_kwh, LOSSLESS, **{"ageing": NO_AGEING, **more})
+
+
+def problem(plant, load, pv=0, up=0, down=0, soc=0.5, soh=1.0, units=(), minutes=60, windows=()):
+    def series(value):
+        return tuple(map(float, value if isinstance(value, list) else [value] * len(load)))
+
+    state = PlantState(
+        BatteryState(soc, soh) if plant.battery else None,
+        {name: UnitState() for name in plant.units} | dict(units),
+    )
+    grid = Grid(START, timedelta(minutes=minutes), len(load))
+    return Problem(plant, state, grid, *map(series, (load, pv, up, down)), tuple(windows))
+
+
+def window(target, kind, first_hour, last_hour, limit_kw=0.0):
+    return Window(target, kind, START + first_hour * HOUR, START + last_hour * HOUR, limit_kw)
+
+
+def solved(problem, gap=0.0, seconds=60):
+    schedule = optimise(problem, SolverLimits(gap, seconds))
+    audit(problem, schedule)
+    return schedule
+
+
+def column(schedule, name):
+    return [round(getattr(step.setpoints, name), 3) for step in schedule.steps]
+
+
+def running(schedule):
+    return [list(step.setpoints.running_kw) for step in schedule.steps]
+
+
+def random_problem(seed, steps=12, most_units=4):
+    """Any size of plant, any mix of rules, any state; often more than the plant can do."""
+    rng = random.Random(seed)
+    size_kw = 20 * 2500 ** rng.random()
+    groups = tuple(
+        _random_group(rng, f"g{i}", size_kw, most_units) for i in range(rng.randint(1, 3))
+    )
+    plant = Plant(
+        groups,
+        _random_battery(rng, size_kw) if rng.random() < 0.8 else None,
+        ReserveRules(
+            rng.choice([0.25, 1, 2]),
+            rng.random() < 0.3,
+            rng.random() < 0.3,
+            rng.choice([0, 0, 1, 2]),
+        ),
+        dump_load_kw=rng.choice([0, 0, 0.1 * size_kw]),
+        curtailment_cost_per_kwh=rng.choice([0, 0.6]),
+    )
+    peak_kw = plant.diesel_capacity_kw * rng.uniform(0.2, 1.05)
+    sun_kw = rng.choice([0, 0.5, 2]) * peak_kw
+    minutes = rng.choice([60, 30, 15])
+    return problem(
+        plant,
+        load=[peak_kw * rng.uniform(0.5, 1) for _ in range(steps)],
+        pv=[sun_kw * max(0, rng.uniform(-0.5, 1)) for _ in range(steps)],
+        up=[peak_kw * rng.uniform(0, 0.15) for _ in range(steps)],
+        down=[peak_kw * rng.uniform(0, 0.1) for _ in range(steps)],
+        soc=rng.choice([0, 1, rng.random(), rng.random()]),
+        soh=rng.choice([1, rng.uniform(0.7, 1)]),
+        units={n: UnitState(rng.random() < 0.5, rng.uniform(0, 4)) for n in plant.units},
+        minutes=minutes,
+        windows=[
+            _random_window(rng, plant, steps * minutes / 60) for _ in range(rng.randint(0, 3))
+        ],
+    )
+
+
+def _random_group(rng, name, size_kw, most_units):
+    count = rng.randint(1, most_units)
+    max_kw = size_kw * rng.uniform(0.3, 1) / count
+    plain = group(
+        name,
+        count,
+        max_kw * rng.uniform(0, 0.6),
+        max_kw,
+        per_kwh=rng.uniform(0.2, 0.8),
+        per_hour=rng.choice([0, 0.05 * max_kw]),
+        start_cost=rng.choice([0, 0.1 * max_kw]),
+        min_up_hours=rng.choice([0, 1, 2.5]),
+        min_down_hours=rng.choice([0, 1, 2]),
+    )
+    bent = Curve((0, max_kw / 2, max_kw), (0.03 * max_kw, 0.2 * max_kw, 0.45 * max_kw))
+    return replace(plain, cost_per_hour=bent) if rng.random() < 0.3 else plain
+
+
+def _random_battery(rng, size_kw):
+    power_kw = size_kw * rng.uniform(0.05, 0.8)
+    energy_kwh = power_kw * rng.uniform(0.5, 4)
+    return battery(
+        power_kw,
+        energy_kwh,
+        charge=Converter(power_kw * rng.choice([1, 0.6])),
+        ageing=PAPER_AGEING,
+        commissioned=START - rng.choice([0, 30, 2000]) * DAY,
+        soc_min=rng.choice([0, 0.15]),
+        soc_max=rng.choice([1, 0.9]),
+        final_soc=rng.choice([0, 0.5]),
+        grid_forming=rng.random() < 0.7,
+        cost_per_soh=rng.choice([0, 1500 * energy_kwh]),
+    )
+
+
+def _random_window(rng, plant, hours):
+    first = rng.uniform(-1, hours)
+    last = first + rng.uniform(0.1, hours / 2)
+    if plant.battery and rng.random() < 0.3:
+        limit_kw = rng.choice([0, rng.random() * plant.battery.power_kw])
+        return window("battery", "derated" if limit_kw else "out", first, last, limit_kw)
+    return window(rng.choice(list(plant.units)), rng.choice(["out", "must-run"]), first, last)
