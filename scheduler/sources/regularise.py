@@ -113,11 +113,11 @@ def _on_grid(times: Floats, kw: Floats, steps: Floats, notes: list[str]) -> tupl
     """The grid's start, step and values. A reading covers every cell of its own interval."""
     own_steps = [int(step) for step in np.unique(steps)]
     step = math.gcd(*(own if own >= _FINEST_KEPT else _AVERAGED_STEP for own in own_steps))
-    step = step if step >= _FINEST_KEPT else _FINEST_KEPT
+    step = max(step, _FINEST_KEPT)
     fine = steps < _FINEST_KEPT
     phase = 0 if fine.all() else _phase(times[~fine], step)
     quantum = np.where(fine, steps, step)
-    starts = np.round((times - phase) / quantum) * quantum + phase
+    starts = np.floor((times - phase) / quantum + 0.5) * quantum + phase
     first_cells = ((starts - phase) // step).astype(np.int64)
     origin = int(first_cells.min())
     widths = np.maximum(1, np.round(steps / step)).astype(np.int64)

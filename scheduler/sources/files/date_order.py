@@ -19,6 +19,7 @@ def read_stamps(table: TextTable, cells: Texts, order: str | None) -> tuple[Stam
     if not stamps.order_matters.any():
         return stamps, None
     if order:
+        _refuse_half_converted(table, cells, stamps)
         return stamps, order
     row = int(stamps.order_matters.argmax())
     readings = {"DMY": stamps, "MDY": parse_stamps(cells, "MDY")}
@@ -27,6 +28,7 @@ def read_stamps(table: TextTable, cells: Texts, order: str | None) -> tuple[Stam
     orders = _likely_orders(readings, cells[row])
     best = readings[orders[0]]
     _refuse_mixture(table, cells, best, readings["MDY" if orders[0] == "DMY" else "DMY"])
+    _refuse_half_converted(table, cells, best)
     if len(orders) == 1:
         return best, orders[0]
     if all(np.array_equal(best.clock, readings[o].clock, equal_nan=True) for o in orders):
@@ -62,6 +64,23 @@ def _likely_orders(readings: dict[str, Stamps], example: str) -> list[str]:
 def _span(stamps: Stamps) -> float:
     known = stamps.clock[np.isfinite(stamps.clock)]
     return float(np.ptp(known)) if known.size else 0.0
+
+
+def _refuse_half_converted(table: TextTable, cells: Texts, stamps: Stamps) -> None:
+    """A spreadsheet set to the other order swaps the dates it can, and leaves the rest as text."""
+    dated = np.isfinite(stamps.clock)
+    as_text = stamps.order_matters[dated]
+    if table.separator is not None or as_text.all():
+        return
+    days = stamps.clock[dated].astype("datetime64[s]").astype("datetime64[D]")
+    past_twelfth = days - days.astype("datetime64[M]") >= np.timedelta64(12, "D")
+    if np.array_equal(as_text, past_twelfth):
+        row = int(stamps.order_matters.argmax())
+        raise InputError(
+            f"{table.place(row)}: dates after the 12th, such as {quoted(cells[row])}, are text and "
+            "the others are not, so the spreadsheet has swapped their day and month. "
+            "Use the original export."
+        )
 
 
 def _refuse_mixture(table: TextTable, cells: Texts, best: Stamps, other: Stamps) -> None:

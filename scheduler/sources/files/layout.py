@@ -59,15 +59,19 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     candidates = [i for i in range(body) if not is_data[i] and any(sample[i])]
     if not candidates:
         return Layout((), [], [], 0)
-    at = max(candidates, key=fitness)
+    # Nor does a damaged second row become the header.
+    first = next(i for i in range(body + 1) if _outline(sample[i]) == _outline(sample[body]))
+    at = max([i for i in candidates if i < first] or candidates, key=fitness)
     titles = tuple(" ".join(cells).strip() for cells in sample[:at] if any(cells))
-    if not any(sample[at][1:]) and not any(is_value(c) for c in sample[at]) and at + 1 <= body:
-        below = sample[at + 1] if sample[at + 1 :] else []
-        if len(below) > 1 and not _is_units(below):  # a title over columns without names
-            return Layout((*titles, sample[at][0]), [], [], at + 1)
+    if len(sample[at]) == 1 < len(sample[body]):  # a title over columns without names
+        return Layout((*titles, sample[at][0]), [], [], at + 1)
     end = next((i for i in range(at + 1, body) if not _is_units(sample[i])), body)
     header = [sample[at][0].lstrip("# "), *sample[at][1:]]
     return Layout(titles, header, sample[at + 1] if end > at + 1 else [], end)
+
+
+def _outline(cells: list[str]) -> list[str]:
+    return [re.sub(r"[\d.,]+", "0", cell) if is_value(cell) else "" for cell in cells]
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -58,12 +58,12 @@ def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> N
 
 
 def holds_numbers(table: TextTable, column: int) -> bool:
-    """Whether most of what a column holds, gaps aside, is numbers."""
+    """Whether a column is not mostly words. Gaps count neither way."""
     balance = 0
     for group in by_shape(table.sample(column)):
         if not _MISSING.fullmatch(group.shape):
             balance += len(group.rows) * (1 if _marks_fitting(group.shape) else -1)
-    return balance > 0
+    return balance >= 0
 
 
 @lru_cache(maxsize=1024)

@@ -28,7 +28,7 @@ def read_series(source: FileSource, site_zone: ZoneInfo, setting: str) -> Readin
     except AmbiguityError as doubt:
         raise doubt.naming(setting) from None
     # Files named by month do not sort by time. Ties keep the order of their names.
-    parts = sorted((f for f in files.values() if f.starts.size), key=lambda f: f.starts.min())
+    parts = sorted(files.values(), key=lambda f: f.starts.min())
     if sum(int(np.isfinite(part.kw).sum()) for part in parts) < 2:
         raise InputError(
             f"{source.path} has fewer than two rows with a time and a value. "
@@ -89,11 +89,15 @@ def _read_files(
             if len(paths) == 1:
                 raise
         check_size(source.path, rows=rows)
-    informed = source.model_copy(update=_agreed(list(files.values())))
+    agreed = _agreed(list(files.values()))
+    if source.time_marks is None and agreed.get("time_marks") == "end":
+        doubtful += [path for path, file in files.items() if not file.shown["time_marks"]]
+    else:
+        agreed.pop("time_marks", None)
+    informed = source.model_copy(update=agreed)
     for path in doubtful:
         files[path] = read_samples(path, informed, site_zone, setting)
-        rows += len(files[path].kw)
-        check_size(source.path, rows=rows)
+    check_size(source.path, rows=sum(len(file.kw) for file in files.values()))
     return files
 
 
@@ -111,7 +115,9 @@ def _notes(paths: list[Path], files: dict[Path, Samples]) -> list[str]:
     repairs = [
         f"{path.name}: {note}"
         for path in paths
-        for note in (files[path].repairs if path in files else ["Left out, as it has no rows."])
+        for note in (
+            files[path].repairs if path in files else ["Left out, as it has fewer than two rows."]
+        )
     ]
     if more := len(repairs[_MOST_REPAIR_NOTES:]):
         repairs[_MOST_REPAIR_NOTES:] = [f"And {counted(more, 'more such note')} on later files."]

@@ -16,7 +16,7 @@ from scheduler.sources.files.numbers import Numbers, holds_numbers, read_numbers
 from scheduler.sources.files.register import increments, looks_cumulative
 from scheduler.sources.files.shapes import Mask
 from scheduler.sources.files.steps import find_steps
-from scheduler.sources.files.table import TextTable, read_table
+from scheduler.sources.files.table import NoRowsError, TextTable, read_table
 from scheduler.sources.files.time_columns import TimeColumns, find_time_columns
 from scheduler.sources.files.timeline import is_ninja, read_timeline
 from scheduler.sources.files.units import IN_KILO, find_unit
@@ -45,6 +45,8 @@ def read_samples(path: Path, source: FileSource, site_zone: ZoneInfo, setting: s
     column = _lone_value_column(table, times) if column is None else column
     timeline = read_timeline(table, times, source, site_zone, setting)
     dated = np.isfinite(timeline.utc)
+    if not dated.any() or np.ptp(timeline.utc[dated]) == 0:
+        raise NoRowsError(f"{path} has fewer than two different times. Export a longer period.")
     numbers = read_numbers(table, column, source.decimal)
     repairs = (*table.notes, *timeline.repairs, *_report_gaps(table, column, numbers, dated))
     unit, unit_origin = find_unit(table, column, source, setting)
@@ -68,7 +70,11 @@ def read_samples(path: Path, source: FileSource, site_zone: ZoneInfo, setting: s
         + (", with a decimal comma" if numbers.decimal == "," else "")
         + ("." if source.scale == 1 else f", multiplied by {source.scale:g}.")
     )
-    shown = {"date_order": timeline.date_order, "decimal": numbers.decimal}
+    shown = {
+        "date_order": timeline.date_order,
+        "decimal": numbers.decimal,
+        "time_marks": timeline.midnight_shows,
+    }
     return Samples(seconds, steps, kw, (timeline.understood, understood), repairs, shown)
 
 
@@ -80,7 +86,7 @@ def _lone_value_column(table: TextTable, times: TimeColumns) -> int:
         raise InputError(f"{table.path} has times but no column of values. Export it again.")
     filled = [i for i in others if (table.columns[i] != "").any()] or others[:1]
     found = [i for i in filled if not _ROW_NUMBER.fullmatch(table.names[i])] or filled
-    # A column of gaps still counts: beside it, a column of status codes must not be taken.
+    # A column that is all "Bad" still counts, or the status codes beside it would be taken.
     found = [i for i in found if holds_numbers(table, i)] or found
     if len(found) > 1:
         problem = f"{table.path} has more than one column that may hold the values."

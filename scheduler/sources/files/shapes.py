@@ -4,6 +4,7 @@ A million cells have a handful of shapes, so each shape is understood once, in P
 digits are converted together, in numpy. Rows of one column may then differ in spelling.
 """
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ Mask = NDArray[np.bool_]
 TEXT = np.dtypes.StringDType()
 _BATCH_ROWS = 50_000
 _WIDEST = 64  # longer than any number or date, so a cell that is cut stays unreadable
+_FIRST_OTHER_DIGIT = 0x660
 _ZERO, _NINE = ord("0"), ord("9")
 
 
@@ -33,12 +35,21 @@ class ShapeGroup:
         return np.asarray(digits @ 10 ** np.arange(digits.shape[1] - 1, -1, -1))
 
 
+def _to_plain_digits(characters: NDArray[np.uint32]) -> None:
+    """Full-width, Arabic and other digits, and full-width marks, become ASCII in place."""
+    for code in np.unique(characters[characters >= _FIRST_OTHER_DIGIT]).tolist():
+        plain = str(unicodedata.decimal(chr(code), unicodedata.normalize("NFKC", chr(code))))
+        if len(plain) == 1:
+            characters[characters == code] = ord(plain)
+
+
 def by_shape(cells: Texts) -> Iterator[ShapeGroup]:
     """Every cell is in one group. A shape recurs, as long columns are taken in batches."""
     for first in range(0, len(cells), _BATCH_ROWS):
         batch = cells[first : first + _BATCH_ROWS]
         width = int(np.clip(np.strings.str_len(batch).max(), 1, _WIDEST))
         characters = batch.astype(f"U{width}").view(np.uint32).reshape(-1, width)
+        _to_plain_digits(characters)
         is_digit = (characters >= _ZERO) & (characters <= _NINE)
         shapes = np.where(is_digit, np.uint32(_ZERO), characters).view(f"U{width}").ravel()
         order = np.argsort(shapes, kind="stable")

@@ -24,35 +24,38 @@ class Stamps:
     """Seconds ahead of UTC; NaN if the cell does not say."""
     order_matters: Mask
     """The cells, such as 01/02/2026, that were read by the order given."""
-    has_hour_24: bool
+    midnight_shows: str | None
+    """It is "end" if midnight is written 24:00, as by meters that label ends; "start" if 00:00."""
 
 
 def parse_stamps(cells: Texts, order: str) -> Stamps:
     """`order` is "DMY", "MDY" or "YMD", for the dates that do not show their own."""
     clock, offset = np.full((2, len(cells)), np.nan)
     order_matters = np.zeros(len(cells), dtype=bool)
-    has_hour_24 = False
+    balance = 0
     for group in by_shape(cells):
         if match := match_stamp(group.shape):
             seconds = _seconds_of_day(group, match)
             clock[group.rows] = _days(group, match, order) * DAY + seconds
             offset[group.rows] = _offset(group, match)
             order_matters[group.rows] = "b" in match.re.groupindex and len(match["a"]) < 4
-            has_hour_24 |= bool((seconds == DAY).any())
+            balance += int((seconds == DAY).sum() - (seconds == 0).sum())
         if match := _EPOCH.fullmatch(group.shape):
             _read_epochs(group, match, clock, offset)
         elif match := _SERIAL.fullmatch(group.shape):
             days = group.integers(match.span("whole")) + _fraction(group, match)
             clock[group.rows] = np.round((days - _SERIAL_OF_1970) * DAY)
     clock[(clock < 0) | (clock >= (_LAST_YEAR + 1 - _FIRST_YEAR) * 365.25 * DAY)] = np.nan
-    return Stamps(clock, offset, order_matters, has_hour_24)
+    clock[np.isinf(offset)] = np.nan
+    shows = None if balance == 0 else "end" if balance > 0 else "start"
+    return Stamps(clock, offset, order_matters, shows)
 
 
 def _read_epochs(group: ShapeGroup, match: re.Match[str], clock: Floats, offset: Floats) -> None:
-    """2026010100 may be a date and an hour, or an epoch; as an epoch it would be in 2034."""
-    rows = np.isnan(clock[group.rows])
-    clock[group.rows[rows]] = group.integers(match.span("whole"))[rows]
-    offset[group.rows[rows]] = 0
+    """2026010100 may be a date and an hour, or an epoch. Few epochs make a valid date."""
+    if np.isnan(clock[group.rows]).mean() > 0.5:
+        clock[group.rows] = group.integers(match.span("whole"))
+        offset[group.rows] = 0
 
 
 def _days(group: ShapeGroup, match: re.Match[str], order: str) -> Floats:
@@ -89,7 +92,9 @@ def _fraction(group: ShapeGroup, match: re.Match[str]) -> Floats:
 
 
 def _offset(group: ShapeGroup, match: re.Match[str]) -> Floats | float:
+    """Infinite where no zone has such an offset: 14:00-14:15 is a period."""
     if not match["sign"]:
         return zone_seconds(match["zone"]) if match["zone"] else np.nan
     hours, minutes = (group.integers(match.span(n)) for n in ("zone_hour", "zone_minute"))
-    return (3600.0 * hours + 60 * minutes) * (1 if match["sign"] == "+" else -1)
+    seconds = (3600.0 * hours + 60 * minutes) * (1 if match["sign"] == "+" else -1)
+    return np.where((hours <= 14) & np.isin(minutes, (0, 30, 45)), seconds, np.inf)

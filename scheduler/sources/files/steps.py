@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scheduler.sources.files.shapes import Mask
 from scheduler.sources.series import Floats
 
 LONGEST_STEP = 3600
@@ -10,6 +11,7 @@ _SECONDS = [1, 2, 3, 4, 5, 6, 10, 15, 20, 30]
 _MINUTES = [1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120]
 _USUAL = np.array([*_SECONDS, *(60 * minutes for minutes in _MINUTES)], dtype=float)
 _LEAST_RUN = 12  # fewer equal spacings in a row may be gaps, rather than a new step
+_LEAST_FINER_RUN = 3  # gaps cannot explain a shorter spacing
 
 
 def find_steps(seconds: Floats) -> Floats:
@@ -20,17 +22,23 @@ def find_steps(seconds: Floats) -> Floats:
     spacings = _nominal(np.diff(times))
     firsts = np.flatnonzero(np.diff(spacings, prepend=0))
     lengths = np.diff(firsts, append=len(spacings))
-    steady = np.flatnonzero(np.repeat(lengths >= _LEAST_RUN, lengths))
-    if not steady.size:
-        return np.full(len(seconds), _commonest(spacings))
-    # Between two steady runs, the finer step holds unless the spacing is just the coarser one.
-    following = np.searchsorted(steady, np.arange(len(times)))
+    runs = np.repeat(lengths, lengths)
+    steady = runs >= _LEAST_RUN
+    if not steady.any():
+        steady = spacings == _commonest(spacings)
+    finer = (runs >= _LEAST_FINER_RUN) & (1.4 * spacings < _spread(spacings, steady)[:-1])
+    return _spread(spacings, steady | finer)[time_of]
+
+
+def _spread(spacings: Floats, is_steady: Mask) -> Floats:
+    """Between two steady runs, the finer step holds unless the spacing is just the coarser."""
+    steady = np.flatnonzero(is_steady)
+    following = np.searchsorted(steady, np.arange(len(spacings) + 1))
     after = spacings[steady[np.minimum(following, len(steady) - 1)]]
     before = spacings[steady[np.maximum(following - 1, 0)]]
     own = np.append(spacings, spacings[-1])
     coarser = np.maximum(before, after)
-    steps = np.where(own == coarser, coarser, np.minimum(before, after))
-    return steps[time_of]
+    return np.where(own == coarser, coarser, np.minimum(before, after))
 
 
 def _nominal(spacings: Floats) -> Floats:

@@ -88,7 +88,7 @@ def read_table(path: Path, sheet: str | None = None, expected: str | None = None
         raise NoRowsError(f"{path} has no rows of numbers. Export it again, as CSV or xlsx.")
     body = sample[layout.first_data_row :]
     width = widest if separator is None else len(layout.header) or len(body[0][1])
-    cells, lines, overfull = _gather(chain(body, rows), width)
+    cells, lines, overfull = _gather(path, chain(body, rows), width)
     overfull &= separator is not None  # a remark beside a sheet's table shifts nothing
     keep = ~_is_remark(cells[0]) & (cells != "").any(axis=0) & ~_repeats(cells, layout.header)
     notes = _report_overfull(path, lines[keep & overfull], len(lines), width)
@@ -102,7 +102,7 @@ def read_table(path: Path, sheet: str | None = None, expected: str | None = None
 
 
 class NoRowsError(InputError):
-    """The file is empty, or holds only a header."""
+    """The file is empty, or holds too little to use."""
 
 
 def _content(path: Path) -> bytes:
@@ -120,10 +120,12 @@ def _content(path: Path) -> bytes:
     return content
 
 
-def _gather(rows: Iterator[Row], width: int) -> tuple[Texts, Ints, Mask]:
+def _gather(path: Path, rows: Iterator[Row], width: int) -> tuple[Texts, Ints, Mask]:
     """Cells by column and row, line numbers, and which rows run past the last column."""
-    blocks, lines, overfull = [], [], []
+    blocks: list[Texts] = []
+    lines, overfull = [], []
     while batch := list(islice(rows, _BATCH_ROWS)):
+        check_size(path, cells=len(blocks) * _BATCH_ROWS * width)
         numbers, records = zip(*batch, strict=True)
         if set(map(len, records)) != {width}:
             overfull += [line for line, cells in batch if "".join(cells[width:]).strip(PADDING)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheduler.errors import InputError
 from scheduler.sources.files.doubt import AmbiguityError
-from scheduler.sources.files.shapes import Texts, by_shape
+from scheduler.sources.files.shapes import TEXT, Texts, by_shape
 from scheduler.sources.files.spellings import is_clock
 from scheduler.sources.files.stamps import DAY, parse_stamps
 from scheduler.sources.files.table import TextTable
@@ -22,10 +22,11 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 _TIME = re.compile(r"time|dat[aeu]|stamp|epoch|unix|zeit|fecha|^(ts?|1)$", re.IGNORECASE)
 _START = _words("start|starting|from|begin|beginning|von|beginn|d[ée]but|inizio|inicio|desde")
-_END = _words("end|ending|to|until|he|bis|ende|fin|fine|hasta")
+_END = _words("end|ending|until|ende|fin|fine|hasta|^(to|bis|he)|(to|bis)$")
 _UTC = _words("utc|gmt")
 _HOUR = _words("hours?|hr|he|hora|ora|heure|stunde")
 _PARTS = ("year", "month", "day", "hour", "minute")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 _PERIOD_END = re.compile(r"(?<=\d:\d\d)\s+(-|\u2013|to)\s+\d.*|(?<=^\d\d:\d\d)-\d\d:\d\d$")
 
 
@@ -133,11 +134,11 @@ def _joined(table: TextTable, used: tuple[int, ...]) -> Texts:
     if len(used) == 1:
         return columns[0]
     if len(used) == 2:
-        dates, inverse = np.unique(columns[0], return_inverse=True)
-        midnight = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
-        dates[:] = [midnight.sub("", date) for date in dates.tolist()]
+        cells = columns[0].tolist()
+        bare = {cell: _bare_date(cell) for cell in set(cells)}
+        dates = np.array([bare[cell] for cell in cells], dtype=TEXT)
         # Without its time, a date would pass for midnight.
-        return np.where(columns[1] == "", "", dates[inverse] + " " + columns[1])
+        return np.where(columns[1] == "", "", dates + " " + columns[1])
     pieces = (
         joint + np.strings.zfill(column, 2)
         for joint, column in zip(("", "-", "-", " ", ":"), columns, strict=False)
@@ -145,11 +146,18 @@ def _joined(table: TextTable, used: tuple[int, ...]) -> Texts:
     return reduce(np.add, pieces)
 
 
+def _bare_date(cell: str) -> str:
+    """A date that a time can follow. Spreadsheets add midnight to one, or give its number."""
+    if re.fullmatch(r"\d{5}([.,]0+)?", cell):
+        return str(np.datetime64("1899-12-30") + np.timedelta64(int(cell[:5]), "D"))
+    return _MIDNIGHT.sub("", cell)
+
+
 def _period_starts(cells: Texts) -> Texts:
     """The first half of cells such as 00:00 - 00:15."""
     if not any(map(_PERIOD_END.search, cells[:5].tolist())):
         return cells
-    return np.array([_PERIOD_END.sub("", cell) for cell in cells.tolist()], dtype=cells.dtype)
+    return np.array([_PERIOD_END.sub("", cell) for cell in cells.tolist()], dtype=TEXT)
 
 
 def _spaced(name: str) -> str:

@@ -32,6 +32,7 @@ class Timeline:
     utc: Floats
     """Seconds since 1970; NaN for a row that is left out."""
     marks_ends: bool
+    midnight_shows: str | None
     date_order: str | None
     understood: str
     repairs: tuple[str, ...]
@@ -47,7 +48,7 @@ def read_timeline(
     stamps, order = read_stamps(table, times.cells, source.date_order)
     unreadable = np.isnan(stamps.clock)
     repairs = _report_unreadable(table, times, unreadable, source, setting)
-    shows_ends = times.named_as_ends or stamps.has_hour_24
+    shows_ends = times.named_as_ends or stamps.midnight_shows == "end"
     marks_ends = source.time_marks == "end" if source.time_marks else shows_ends
     utc = stamps.clock - stamps.offset
     naive = np.isnan(stamps.offset) & ~unreadable
@@ -72,7 +73,7 @@ def read_timeline(
     order_words = f", {_ORDERS[order]}" if order else ""
     edge = "end" if marks_ends else "start"
     understood = f"Times from {names}{order_words}, {zone_words}; each marks its interval's {edge}."
-    return Timeline(utc, marks_ends, order, understood, tuple(repairs))
+    return Timeline(utc, marks_ends, stamps.midnight_shows, order, understood, tuple(repairs))
 
 
 def _report_unreadable(

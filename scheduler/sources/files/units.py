@@ -11,9 +11,15 @@ from scheduler.sources.files.wording import one_of, quoted
 IN_KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 
 _SPELLINGS = {unit.lower(): unit for unit in IN_KILO}
-_UNIT = r"(?P<prefix>[km]|kilo|mega)?(?:w|watts?)(?P<hours>[ .·-]?h|[ -]?hours?)?(?![^\W\d_])"
-# After a number, as in "PV 500 kW", it is a rating; "W" before more words is a phase or the west.
-_IN_NAME = re.compile(rf"(?<![^\W_])(?<!\d )(?<!/)(?!w[ _][^\W\d]){_UNIT}", re.IGNORECASE)
+_UNIT = (
+    r"(?:(?P<prefix>[km]|kilo|mega) ?)?(?:w|watts?)"
+    r"(?P<hours>[ .·-]?h|[ -]?hours?)?(?![^\W\d_])"
+)
+# After a number, as in "PV 500 kW", it may be a rating; "W" before more words is a phase or the west.
+_IN_NAME = re.compile(
+    rf"(?<![^\W_])(?<!\d )(?<!\b[km] )(?<!/)(?!w[ _][^\W\d]){_UNIT}", re.IGNORECASE
+)
+_MAYBE_IN_NAME = re.compile(rf"(?:(?<=\d )|(?<=[a-z])(?=[km]wh?$)){_UNIT}", re.IGNORECASE)
 _IN_TITLE = re.compile(rf"(?:\bin |\bunits?\W+|[(\[]){_UNIT}(?!/)", re.IGNORECASE)
 _NOT_POWER = re.compile(
     r"[(\[]\s*(gwh?|[km]?var?h?|k?[va]|hz|%|°c|pu|k?w/m.{1,2})\s*[)\]]|[ _](gwh?|[km]var?h?)$",
@@ -34,11 +40,11 @@ def find_unit(table: TextTable, column: int, source: FileSource, setting: str) -
         return source.unit, "as set"
     if stated and (source.scale == 1 or stated == "kW"):
         return stated, "as the file says"
-    # A scale may be meant as the conversion, and a title may be about something else.
-    titled = (_spelt(match) for title in table.titles for match in _IN_TITLE.finditer(title))
-    if doubtful := stated or next((unit for unit in titled if unit != "kW"), None):
-        problem = f"{table.path}: column {quoted(name)} seems to be in {doubtful}, not kW."
-        raise AmbiguityError(problem, "unit", f'"{doubtful}" if it is')
+    # A scale may be meant as the conversion; "Feeder 2 MW" or a title may mean something else.
+    hints = [*_MAYBE_IN_NAME.finditer(name), *_IN_TITLE.finditer("\n".join(table.titles))]
+    if doubtful := stated or next((unit for unit in map(_spelt, hints) if unit != "kW"), None):
+        problem = f"{table.path}: column {quoted(name)} may be in {doubtful}."
+        raise AmbiguityError(problem, "unit", one_of([doubtful] if stated else [doubtful, "kW"]))
     if _NOT_POWER.search(name):
         problem = f"{table.path}: column {quoted(name)} is not in a unit that is read as power."
         raise AmbiguityError(problem, "unit", f"{one_of(IN_KILO)}, or choose another column")

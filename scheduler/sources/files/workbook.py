@@ -15,6 +15,7 @@ from scheduler.sources.files.layout import SAMPLE_ROWS, Row, is_value
 from scheduler.sources.files.limits import check_size
 from scheduler.sources.files.wording import one_of, quoted
 
+_DAY_ZERO = datetime.fromisoformat("1899-12-31")
 _HALF_SECOND = timedelta(seconds=0.5)  # a spreadsheet's times are floats: 00:59:59.997
 
 
@@ -68,12 +69,14 @@ def _text(value: object) -> str:
             return ""
         case float():  # a fourth decimal keeps 1.234 from being taken for thousands
             return f"{value}0" if str(value)[-4:-3] == "." and "e" not in str(value) else str(value)
-        case datetime() if value.year <= 1900:  # how a spreadsheet keeps the time 24:00
-            return _text(value - datetime.fromisoformat("1899-12-31"))
+        case datetime() if value.year < 1900:
+            return _text(value.time())
+        case datetime() if value.year == 1900:  # how a spreadsheet keeps the time 24:00
+            return _text(value - _DAY_ZERO)
         case datetime():
             return (value + _HALF_SECOND).isoformat(" ", "seconds")
         case time():
-            return _text(datetime.combine(datetime.min, value) - datetime.min)  # noqa: DTZ901
+            return _text(datetime.combine(_DAY_ZERO, value) - _DAY_ZERO)
         case timedelta():
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
