@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
 from scheduler.errors import InputError
@@ -13,17 +13,17 @@ from scheduler.sources.files.layout import SAMPLE_ROWS, Row, is_value
 from scheduler.sources.files.limits import check_size
 
 _SEPARATORS = "\t;|,"  # a comma may be a decimal mark, so it loses a tie
-_SAMPLE_CHARACTERS = 500_000
+_SAMPLE_CHARACTERS = 20_000  # of each line
 
 
 def delimited_rows(path: Path, content: bytes, expected: str | None) -> tuple[str, Iterator[Row]]:
     """The separator, and the rows that are not blank."""
     check_size(path, rows=max(content.count(b"\n"), content.count(b"\r")))
     text = io.TextIOWrapper(io.BytesIO(content), find_encoding(content, expected), "replace")
-    sample = list(islice(io.StringIO(text.read(_SAMPLE_CHARACTERS)), SAMPLE_ROWS))
+    sample = [text.readline(_SAMPLE_CHARACTERS) for _ in range(SAMPLE_ROWS)]
     separator = max(_SEPARATORS, key=lambda candidate: _count_values(sample, candidate))
     text.seek(0)
-    return separator, _rows(path, text, separator)
+    return separator, _rows(path, text, separator, has_quotes=b'"' in content)
 
 
 def _count_values(lines: list[str], separator: str) -> int:
@@ -34,18 +34,21 @@ def _count_values(lines: list[str], separator: str) -> int:
     return count
 
 
-def _rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
+def _rows(path: Path, lines: Iterable[str], separator: str, has_quotes: bool) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
+        if not has_quotes:  # then each line is a row, which is quicker
+            yield from filter(itemgetter(1), enumerate(reader, start=1))
         for cells in reader:
             following = reader.line_num + 1
             if following > line + 1 and _swallows_rows(cells, separator):
                 raise csv.Error
-            if any(cells):
+            if cells:
                 yield line, cells
             line = following
     except csv.Error:
+        line = line if has_quotes else reader.line_num
         raise InputError(
             f"{path}, line {line}: a quotation mark is not closed, or the file is not text. "
             "Remove the mark, or export the file again as CSV."

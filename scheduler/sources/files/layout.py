@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS = 120
 PADDING = " \t\r\n\0\x1a\xa0\u200b\u202f\u3000\ufeff'"
 
 _VALUE = re.compile(
@@ -67,6 +67,9 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
         return Layout((*titles, sample[at][0]), [], [], at + 1)
     end = next((i for i in range(at + 1, body) if not _is_units(sample[i])), body)
     header = [sample[at][0].lstrip("# "), *sample[at][1:]]
+    if at and len(sample[at - 1]) == len(header) > len(set(header)):  # the row above tells apart
+        pairs = zip(sample[at - 1], header, strict=True)
+        header = [" ".join(dict.fromkeys(pair)).strip() for pair in pairs]
     return Layout(titles, header, sample[at + 1] if end > at + 1 else [], end)
 
 

@@ -25,6 +25,7 @@ _GRAMMARS = {
     )
     for mark, other in [(".", ","), (",", ".")]
 }
+_EXACT_DIGITS = 15
 _LARGEST = 1e15  # loggers write 3.4e38 for "no reading"
 
 
@@ -100,6 +101,12 @@ def _mark_from_context(table: TextTable, column: int, group: ShapeGroup, shown: 
 
 
 def _convert(group: ShapeGroup, mark: str) -> Floats:
+    digits = [i for i, character in enumerate(group.shape) if character == "0"]
+    if len(digits) <= _EXACT_DIGITS and "e" not in group.shape.lower():
+        # Both terms are exact, so this gives what float() would, several times sooner.
+        whole = (group.characters[:, digits] - ord("0")) @ 10.0 ** np.arange(len(digits))[::-1]
+        sign = -1 if group.shape[0] in "-\u2212" else 1
+        return np.asarray(sign * whole / 10.0 ** group.shape.partition(mark)[2].count("0"))
     kept = [i for i, character in enumerate(group.shape) if character in f"0{mark}eE+-\u2212"]
     characters = group.characters[:, kept]
     characters[characters == ord(mark)] = ord(".")

@@ -51,6 +51,10 @@ def match_stamp(shape: str) -> re.Match[str] | None:
     return None
 
 
+def is_zone(shape: str) -> bool:
+    return shape.lower() in _ZONE_HOURS or bool(re.fullmatch(r"(UTC|GMT)?[-+]00:00", shape))
+
+
 def is_clock(shape: str) -> bool:
     return _CLOCK_ALONE.fullmatch(shape) is not None
 

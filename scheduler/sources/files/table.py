@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, repeat, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +80,7 @@ def read_table(path: Path, sheet: str | None = None, expected: str | None = None
         raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}. Leave that out.")
     else:
         separator, rows = delimited_rows(path, content, expected)
-    sample = list(islice(rows, SAMPLE_ROWS))
+    sample = list(islice((row for row in rows if any(row[1])), SAMPLE_ROWS))
     widest = max((len(cells) for _, cells in sample), default=0)
     check_size(path, columns=widest)
     layout = find_layout(sample)
@@ -130,9 +130,9 @@ def _gather(path: Path, rows: Iterator[Row], width: int) -> tuple[Texts, Ints, M
         if set(map(len, records)) != {width}:
             overfull += [line for line, cells in batch if "".join(cells[width:]).strip(PADDING)]
             records = tuple((cells + [""] * width)[:width] for cells in records)
-        columns = [[c.strip(PADDING) for c in column] for column in zip(*records, strict=True)]
-        blocks.append(np.array(columns, dtype=TEXT))
-        lines.append(np.array(numbers))
+        texts = map(str.strip, chain.from_iterable(records), repeat(PADDING))
+        blocks.append(np.array(list(texts), dtype=TEXT).reshape(-1, width).T)
+        lines.append(np.array(numbers, dtype=np.int64))
     all_lines = np.concatenate(lines)
     return np.concatenate(blocks, axis=1), all_lines, np.isin(all_lines, overfull)
 

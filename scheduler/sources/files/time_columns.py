@@ -3,16 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
 from scheduler.errors import InputError
 from scheduler.sources.files.doubt import AmbiguityError
-from scheduler.sources.files.shapes import TEXT, Texts, by_shape
-from scheduler.sources.files.spellings import is_clock
+from scheduler.sources.files.numbers import holds_numbers
+from scheduler.sources.files.shapes import Texts, by_shape
+from scheduler.sources.files.spellings import is_clock, is_zone
 from scheduler.sources.files.stamps import DAY, parse_stamps
 from scheduler.sources.files.table import TextTable
+from scheduler.sources.files.time_text import joined, period_starts
 from scheduler.sources.files.wording import one_of, quoted
 
 
@@ -20,14 +21,12 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W_])({pattern})(?![^\W_])", re.IGNORECASE)
 
 
-_TIME = re.compile(r"time|dat[aeu]|stamp|epoch|unix|zeit|fecha|^(ts?|1)$", re.IGNORECASE)
+_TIME = re.compile(r"time|dat[aeu]|stamp|epoch|unix|zeit|fecha|^ts?$", re.IGNORECASE)
 _START = _words("start|starting|from|begin|beginning|von|beginn|d[ée]but|inizio|inicio|desde")
 _END = _words("end|ending|until|ende|fin|fine|hasta|^(to|bis|he)|(to|bis)$")
 _UTC = _words("utc|gmt")
 _HOUR = _words("hours?|hr|he|hora|ora|heure|stunde")
 _PARTS = ("year", "month", "day", "hour", "minute")
-_MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
-_PERIOD_END = re.compile(r"(?<=\d:\d\d)\s+(-|\u2013|to)\s+\d.*|(?<=^\d\d:\d\d)-\d\d:\d\d$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +43,8 @@ def find_time_columns(table: TextTable, wanted: str | None, value: int | None) -
     """`value` is the column of values, if that is known."""
     named = None if wanted is None else table.find(wanted, "time_column")
     kinds = {i: _kind(table, i, i == named) for i in range(len(table.names)) if i != value}
-    stamps, dates, clocks = (
-        [i for i in kinds if kinds[i] == kind] for kind in ("stamp", "date", "clock")
+    stamps, dates, clocks, zones = (
+        [i for i in kinds if kinds[i] == kind] for kind in ("stamp", "date", "clock", "zone")
     )
     parts = _calendar_parts(table)
     if named is not None and not kinds.get(named):
@@ -54,20 +53,28 @@ def find_time_columns(table: TextTable, wanted: str | None, value: int | None) -
         used: tuple[int, ...] = (_choose(table, stamps, named),)
     elif dates and clocks:
         used = (_choose(table, dates, named), _choose(table, clocks, named))
+    elif dates and sum(is_clock(re.sub(r"\d", "0", name)) for name in table.names) > 1:
+        raise InputError(
+            f"{table.path} has a column for each time of day. Export one row for each reading."
+        )
     elif dates:
         used = (_choose(table, dates, named),)
     elif parts:
         used = parts
     else:
         raise _no_times(table, 0)
-    found = frozenset([*stamps, *dates, *clocks, *parts])
+    others = [i for i in (*stamps, *dates) if not _may_be_values(table, i)]
+    found = frozenset([*used, *others, *clocks, *zones, *parts])
     name = _spaced(table.names[used[-1]])
     ends = bool(_END.search(name)) and not _START.search(name)
-    return TimeColumns(used, _joined(table, used), found, ends)
+    cells = joined([table.columns[i] for i in used])
+    if len(zones) == 1 and not _has_offsets(cells[:5]) and not _UTC.search(name):
+        used, cells = (*used, zones[0]), cells + " " + table.columns[zones[0]]
+    return TimeColumns(used, cells, found, ends)
 
 
 def _kind(table: TextTable, column: int, is_named: bool) -> str | None:
-    cells = _period_starts(table.sample(column))
+    cells = period_starts(table.sample(column))
     cells = cells[cells != ""]
     name = _spaced(table.names[column])
     shapes: Counter[str] = Counter()
@@ -76,8 +83,10 @@ def _kind(table: TextTable, column: int, is_named: bool) -> str | None:
     commonest = shapes.most_common(1)[0][0] if shapes else "words"
     if commonest == "clock" or (commonest == "hour" and _HOUR.fullmatch(name.split(" ")[0])):
         return "clock"
-    if commonest in ("words", "hour"):
-        return None
+    if commonest == "hhmm" and name.lower() in ("time", "hhmm"):
+        return "clock"
+    if commonest in ("words", "hour", "hhmm", "zone"):
+        return "zone" if commonest == "zone" else None
     if commonest == "number" and not (is_named or column == 0 or _TIME.search(name)):
         return None  # a meter's reading can pass for an epoch
     for order in ("DMY", "MDY", "YMD"):
@@ -93,8 +102,10 @@ def _kind(table: TextTable, column: int, is_named: bool) -> str | None:
 def _shape_kind(shape: str) -> str:
     if is_clock(shape):
         return "clock"
-    if shape in ("0", "00"):
-        return "hour"
+    if is_zone(shape):
+        return "zone"
+    if shape in ("0", "00", "0000"):
+        return "hhmm" if shape == "0000" else "hour"
     if re.fullmatch(r"-?0*[.,]?0*", shape):
         return "number" if shape.startswith("00000") else "words"
     return "date" if "0" in shape else "words"
@@ -104,9 +115,10 @@ def _choose(table: TextTable, columns: list[int], named: int | None) -> int:
     if named in columns:
         return named
     preferences = [
+        lambda i: not _may_be_values(table, i),
         lambda i: _START.search(_spaced(table.names[i])),
         lambda i: _UTC.search(_spaced(table.names[i])),
-        lambda i: np.isfinite(parse_stamps(table.sample(i), "DMY").offset).any(),
+        lambda i: _has_offsets(table.sample(i)),
         lambda i: "local" not in table.names[i].lower() and _titles_say_utc(table),
     ]
     for is_preferred in preferences:
@@ -118,6 +130,17 @@ def _choose(table: TextTable, columns: list[int], named: int | None) -> int:
     raise AmbiguityError(f"{table.path} has more than one column of times.", "time_column", choices)
 
 
+def _may_be_values(table: TextTable, column: int) -> bool:
+    """Five digits may be a spreadsheet's date or a load in watts, but a date does not wander."""
+    cells = table.sample(column)
+    rises, falls = (cells[1:] > cells[:-1]).sum(), (cells[1:] < cells[:-1]).sum()
+    return holds_numbers(table, column) and bool(min(rises, falls) > 0.1 * len(cells))
+
+
+def _has_offsets(cells: Texts) -> bool:
+    return bool(np.isfinite(parse_stamps(cells, "DMY").offset).any())
+
+
 def _titles_say_utc(table: TextTable) -> bool:
     return any(_UTC.search(title) for title in table.titles)
 
@@ -127,37 +150,6 @@ def _calendar_parts(table: TextTable) -> tuple[int, ...]:
     if not set(_PARTS[:4]) <= set(names):
         return ()
     return tuple(names.index(part) for part in _PARTS if part in names)
-
-
-def _joined(table: TextTable, used: tuple[int, ...]) -> Texts:
-    columns = [_period_starts(table.columns[i]) for i in used]
-    if len(used) == 1:
-        return columns[0]
-    if len(used) == 2:
-        cells = columns[0].tolist()
-        bare = {cell: _bare_date(cell) for cell in set(cells)}
-        dates = np.array([bare[cell] for cell in cells], dtype=TEXT)
-        # Without its time, a date would pass for midnight.
-        return np.where(columns[1] == "", "", dates + " " + columns[1])
-    pieces = (
-        joint + np.strings.zfill(column, 2)
-        for joint, column in zip(("", "-", "-", " ", ":"), columns, strict=False)
-    )
-    return reduce(np.add, pieces)
-
-
-def _bare_date(cell: str) -> str:
-    """A date that a time can follow. Spreadsheets add midnight to one, or give its number."""
-    if re.fullmatch(r"\d{5}([.,]0+)?", cell):
-        return str(np.datetime64("1899-12-30") + np.timedelta64(int(cell[:5]), "D"))
-    return _MIDNIGHT.sub("", cell)
-
-
-def _period_starts(cells: Texts) -> Texts:
-    """The first half of cells such as 00:00 - 00:15."""
-    if not any(map(_PERIOD_END.search, cells[:5].tolist())):
-        return cells
-    return np.array([_PERIOD_END.sub("", cell) for cell in cells.tolist()], dtype=TEXT)
 
 
 def _spaced(name: str) -> str:

@@ -15,7 +15,7 @@ _UNIT = (
     r"(?:(?P<prefix>[km]|kilo|mega) ?)?(?:w|watts?)"
     r"(?P<hours>[ .·-]?h|[ -]?hours?)?(?![^\W\d_])"
 )
-# After a number, as in "PV 500 kW", it may be a rating; "W" before more words is a phase or the west.
+# After a number, as in "PV 500 kW", it may be a rating. "W" before a word is a phase, or west.
 _IN_NAME = re.compile(
     rf"(?<![^\W_])(?<!\d )(?<!\b[km] )(?<!/)(?!w[ _][^\W\d]){_UNIT}", re.IGNORECASE
 )

@@ -48,3 +48,9 @@ def test_gaps_are_told_from_damage(numbers):
     found = numbers(gaps + damage)
     assert np.isnan(found.values).all()
     assert list(found.unreadable) == [False] * 7 + [True] * 7
+
+
+def test_values_are_exactly_those_of_float(numbers):
+    random = np.random.default_rng(0)
+    cells = [f"{random.normal(0, 1e4):.{random.integers(15)}f}" for _ in range(2000)]
+    assert list(numbers(cells).values) == [float(cell) for cell in cells]

@@ -66,6 +66,7 @@ def test_units(read, name, settings, kw):
         (meter([*range(24)] * 3, "Today (kWh)"), {}, "history.load.cumulative = true"),
         (meter(range(48)), {"cumulative": True}, "history.load.unit"),
         (meter([1, 2]), {"sheet": "Data"}, "not a workbook"),
+        ("date,00:00,01:00\n2026-01-01,1,2\n", {}, "a column for each time of day"),
         ("a,b\n1,2\n3,4\n", {}, "found no dates with times"),
     ],
 )
@@ -88,6 +89,11 @@ def test_energy_in_files_of_different_steps(read, save, tmp_path):
     reading = read(tmp_path / "Data [old]" / "*.csv")
     assert list(reading.series.kw) == [100] * 4 + [200] * 4 + [300, 400]
     assert "c.csv: Left out, as it has fewer than two rows." in reading.notes
+
+
+def test_five_digit_values_are_not_taken_for_dates(read):
+    values = [40100, 43000, 41000, 42000]
+    assert list(read(meter(values, "Real-time power")).series.kw) == values
 
 
 def test_sheets(read):

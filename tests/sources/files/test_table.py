@@ -50,6 +50,7 @@ def test_an_expected_name_settles_the_code_page(save):
         ("Site,Island\n,load\n1,2\n3,4\n", ("1", "load")),
         ("time,load\n,MW\n1,2\n", ("time", "load [MW]")),
         ("Site,Island\ntime,kW\n1,2\n", ("time", "kW")),
+        ("Time,Load,PV\nTime,mean,mean\n1,2,3\n", ("Time", "Load mean", "PV mean")),
         ("power,0,50\n0.1,0.8,0.9\n", ("power", "0", "50")),
         ("a,b\n1,2\noops,oops\n3,4\n5,6\n7,8\n", ("a", "b")),
     ],
