@@ -1,1 +1,36 @@
-"""Plans diesels and a battery for an island power station."""
+"""Plans diesels and a battery for an island power station.
+
+The names in `__all__` are the whole Python interface. Every module below is internal.
+"""
+
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from scheduler.errors import InputError, SchedulerError
+
+__all__ = ["InputError", "SchedulerError", "plan_day"]
+
+
+def plan_day(
+    config: str | PathLike[str] | None = None,
+    day: date | None = None,
+    state_dir: str | PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """What `run-now --dry-run --format json` gives: an audited plan, not stored or published.
+
+    By default it plans tomorrow for the demo island. Raises InputError for a wrong setting or
+    data file, and SchedulerError if no plan can be made.
+    """
+    from scheduler.report.plan_document import plan_document
+    from scheduler.report.plan_view import PlanView
+    from scheduler.service.by_hand import run_by_hand
+    from scheduler.service.solver import solve_here
+    from scheduler.settings.loading import load_settings
+    from scheduler.storage.state_dir import StateDir
+
+    settings = load_settings(Path(config) if config else None)
+    folder = StateDir.of(settings, Path(state_dir) if state_dir else None)
+    result = run_by_hand(folder, day, solve_here, dry_run=True)
+    return plan_document(PlanView.of_run(settings.site, result.run))

@@ -1,9 +1,25 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
+from tests.servers import InfluxDatabase, Relay, influxd, stand_in
+from tests.sites import Site
+
 DATA = Path(os.environ.get("MICROGRID_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def missing(reason):
+    """Skip a test that needs something absent, except in CI, where everything must run."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.startswith("SCHEDULER_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "home"))
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +30,30 @@ def data():
     return DATA
 
 
-def missing(reason):
-    """Skip a test that needs something absent, except in CI, where everything must run."""
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+@pytest.fixture
+def site(tmp_path):
+    return Site(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def influx_url(tmp_path_factory):
+    if not shutil.which("influxd"):
+        missing("influxd is not installed (Debian: apt-get install influxdb)")
+    with influxd(tmp_path_factory.mktemp("influxdb")) as url:
+        yield url
+
+
+@pytest.fixture
+def influx(influx_url):
+    """An empty database on a real InfluxDB."""
+    return InfluxDatabase.create(influx_url)
+
+
+@pytest.fixture
+def relay(influx, site):
+    """The site publishes to a 2.x look-alike, which can be made to fail."""
+    relay = Relay(influx)
+    with stand_in(relay) as server:
+        site.change(influxdb=relay.settings(server.url))
+        yield relay
+        relay.released.set()

@@ -1,10 +1,12 @@
 """What every table of the site file has in common."""
 
+import re
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo
 
 from scheduler.settings.spelling import did_you_mean
 
@@ -38,3 +40,41 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
 
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+
+
+def _plain_name(name: str) -> str:
+    # InfluxDB's line protocol has no way to carry these unchanged in a tag.
+    if not name.strip() or not name.isprintable() or re.search(r"\\([,= ]|$)", name):
+        raise ValueError(
+            "use a name of visible characters on one line, with no backslash at its end or "
+            "before a space, comma or equals sign."
+        )
+    return name
+
+
+def _web_address(url: str) -> str:
+    parts = urlsplit(url.strip())
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("write a full address, such as http://localhost:8086.")
+    if parts.username or parts.password or parts.query:
+        raise ValueError("leave the user, password and query out of the address.")
+    return url.strip().rstrip("/")
+
+
+def _trimmed_secret(secret: SecretStr) -> SecretStr:
+    text = secret.get_secret_value().strip()
+    if not text or not text.isprintable():
+        raise ValueError("it is empty or has more than one line. Give the secret, or no key.")
+    return SecretStr(text)
+
+
+def _header_safe(secret: SecretStr) -> SecretStr:
+    if not secret.get_secret_value().isascii():
+        raise ValueError("a token has only ASCII characters. Copy it again.")
+    return secret
+
+
+Name = Annotated[str, Field(max_length=100), AfterValidator(_plain_name)]
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+Secret = Annotated[SecretStr, AfterValidator(_trimmed_secret)]
+Token = Annotated[Secret, AfterValidator(_header_safe)]

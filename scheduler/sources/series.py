@@ -28,6 +28,11 @@ class PowerSeries:
         count = max(0, (moment - self.start) // self.step)
         return PowerSeries(self.start, self.step, self.kw[:count])
 
+    def since(self, moment: datetime) -> "PowerSeries":
+        """The intervals that end after `moment`."""
+        skipped = min(max(0, (moment - self.start) // self.step), len(self.kw))
+        return PowerSeries(self.start + skipped * self.step, self.step, self.kw[skipped:])
+
     def trimmed(self) -> "PowerSeries":
         """The same without gaps at either end."""
         known = np.flatnonzero(~np.isnan(self.kw))
@@ -48,7 +53,7 @@ class PowerSeries:
 
         cover = integral(np.isfinite(kw).astype(float))
         enough = cover >= _LEAST_COVER * (step / self.step)
-        means = integral(np.nan_to_num(kw)) / np.where(enough, cover, np.nan)
+        means: Floats = integral(np.nan_to_num(kw)) / np.where(enough, cover, np.nan)
         return np.round(means, 6) + 0.0  # drops the noise of the running sum, and -0.0
 
 
@@ -58,3 +63,20 @@ class Reading:
 
     series: PowerSeries
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class IssuedForecast:
+    """What a weather service said at one time. It does not say so again later."""
+
+    issued_at: datetime
+    series: PowerSeries
+
+
+@dataclass(frozen=True)
+class PvLimit:
+    """A step in which the standing plan let only this much PV through."""
+
+    start: datetime
+    end: datetime
+    kw: float

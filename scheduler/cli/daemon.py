@@ -1,0 +1,29 @@
+"""`serve`."""
+
+import sys
+
+import typer
+
+from scheduler.cli.options import ConfigOption, StateDirOption, open_site
+from scheduler.errors import InputError, SchedulerError
+
+app = typer.Typer()
+
+
+@app.command()
+def serve(config: ConfigOption = None, state_dir: StateDirOption = None) -> None:
+    """Run unattended: plan each day, publish, and serve the page and the setpoints."""
+    import structlog
+
+    from scheduler.service import serving
+    from scheduler.service.daemon import Daemon
+    from scheduler.service.solver import GuardedSolver
+
+    solver = GuardedSolver()
+    try:
+        serving.serve(Daemon(open_site(config, state_dir), solver), solver)
+    except SchedulerError as error:
+        if sys.stderr.isatty():
+            raise
+        structlog.get_logger().error("cannot start", error=str(error))
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None

@@ -1,0 +1,53 @@
+"""The command: its subcommands, and what a failure looks like."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from scheduler.cli import daemon, plans, record, setting_up, windows
+from scheduler.errors import InputError, SchedulerError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("microgrid-scheduler"))
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plans an island power station's diesels and battery. Try `run-now` on the demo island.
+
+    Exit status: 0 fine; 1 failed; 2 bad settings or input; 3 degraded or undelivered plan.
+    """
+
+
+for commands in (setting_up, plans, daemon, record, windows):
+    app.add_typer(commands.app)
+
+
+def main() -> None:
+    # The arrays here are small; a thread pool for them only takes time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="microgrid-scheduler")
+    except SchedulerError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        cure = "Check the path, its permissions, and that the disk has room."
+        print(f"Error: {place}{error.strerror or error}. {cure}", file=sys.stderr)
+        sys.exit(1)

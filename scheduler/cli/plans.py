@@ -1,0 +1,173 @@
+"""`run-now`, `show`, `report` and `replay`."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scheduler.cli.options import (
+    ConfigOption,
+    Format,
+    FormatOption,
+    StateDirOption,
+    open_site,
+    parse_day,
+    parse_time,
+)
+from scheduler.cli.output import DEGRADED, emit
+from scheduler.errors import InputError, SchedulerError
+
+if TYPE_CHECKING:
+    from scheduler.report.plan_view import PlanView
+    from scheduler.service.by_hand import When
+    from scheduler.storage.record import Record
+    from scheduler.storage.state_dir import StateDir
+
+app = typer.Typer()
+
+StoredDayOption = Annotated[
+    str | None,
+    typer.Option(
+        "--date", metavar="DAY", help="A local day. Default: the plan in force, or else the newest."
+    ),
+]
+
+
+@app.command("run-now")
+def run_now(
+    day: Annotated[
+        str | None,
+        typer.Option("--date", metavar="DAY", help="The local day to plan. Default: tomorrow."),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="TIME", help="Re-plan from this time, or `now`, to the plans' end."
+        ),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Store and publish nothing.")] = False,
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Plan a day, audit it, store it and publish it."""
+    from scheduler.service.solver import GuardedSolver
+
+    if day and start:
+        raise InputError("Give --date or --from, not both.")
+    with closing(GuardedSolver()) as solver:
+        solver.warm_up()
+        from scheduler.report.plan_view import PlanView
+        from scheduler.service.by_hand import run_by_hand
+
+        site = open_site(config, state_dir)
+        result = run_by_hand(site, _when(day, start, site), solver, dry_run=dry_run)
+    view = PlanView.of_run(site.settings.site, result.run)
+    _emit_plan(view, output_format, result.remarks)
+    if dry_run and output_format is Format.TABLE:
+        print("This was a dry run: nothing was stored or published.")
+    raise typer.Exit(DEGRADED if view.degraded or result.undelivered else 0)
+
+
+@app.command()
+def show(
+    day: StoredDayOption = None,
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Print a stored plan."""
+    site = open_site(config, state_dir)
+    with site.reading() as record:
+        _emit_plan(_stored_view(site, record, day), output_format)
+
+
+@app.command()
+def report(
+    day: StoredDayOption = None,
+    output: Annotated[
+        Path, typer.Option("--output", metavar="FILE", help="The file to write.")
+    ] = Path("plan.html"),
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+) -> None:
+    """Write a stored plan as one HTML file that needs no internet."""
+    from scheduler.report.plan_page import plan_page
+    from scheduler.timegrid import FAR_PAST
+
+    site = open_site(config, state_dir)
+    with site.reading() as record:
+        view = _stored_view(site, record, day)
+        health = record.health.between(FAR_PAST, view.end)
+    output.write_text(plan_page(view, health, datetime.now(UTC)), encoding="utf-8")
+    print(output)
+
+
+@app.command()
+def replay(
+    run_id: Annotated[str, typer.Argument(help="As `show` and `status` print it.")],
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Solve and audit a stored run again from its stored inputs. Nothing is changed."""
+    from scheduler.optimise.audit.verdict import audit
+    from scheduler.report.plan_view import PlanView
+    from scheduler.service.solver import GuardedSolver
+
+    site = open_site(config, state_dir)
+    with site.reading() as record:
+        run = record.plans.by_id(run_id)
+    if run is None:
+        raise InputError(f"{site.record_path} has no run {run_id!r}. `status` shows the last one.")
+    solved = GuardedSolver()(run.problem, run.limits)
+    audit(run.problem, solved.schedule)
+    again = replace(run, schedule=solved.schedule, solver_seconds=solved.seconds)
+    remarks = (
+        [] if again.schedule.steps == run.schedule.steps else ["It differs from the stored plan."]
+    )
+    _emit_plan(PlanView.of_run(site.settings.site, again), output_format, remarks)
+
+
+def _when(day: str | None, start: str | None, site: "StateDir") -> "When":
+    zone = site.settings.site.zone
+    if start is not None:
+        return "now" if start == "now" else parse_time(start, "--from", zone)
+    return None if day is None else parse_day(day, "--date", zone)
+
+
+def _stored_view(site: "StateDir", record: "Record", day: str | None) -> "PlanView":
+    from scheduler.report.plan_view import PlanView
+    from scheduler.service.status import current_view, day_view
+
+    settings = site.settings
+    if day is not None:
+        view = day_view(settings, record, parse_day(day, "--date", settings.site.zone))
+    else:
+        newest = record.plans.newest()
+        view = current_view(settings, record, datetime.now(UTC)) or (
+            PlanView.of_standing(settings.site, newest) if newest else None
+        )
+    if view is None:
+        raise SchedulerError(
+            f"No plan{f' for {day}' if day else ''} is stored in {site.path}. Make one with "
+            "`run-now`, or check --config and --state-dir."
+        )
+    return view
+
+
+def _emit_plan(view: "PlanView", output_format: Format, remarks: Sequence[str] = ()) -> None:
+    from scheduler.report.plan_document import plan_document, plan_rows
+
+    def print_table() -> None:
+        from scheduler.report.plan_table import print_plan
+
+        print_plan(view, remarks)
+
+    document = plan_document(view)
+    document["warnings"] += remarks
+    emit(output_format, document, print_table, plan_rows(view))

@@ -1,0 +1,153 @@
+"""`status`, `state set`, `publish` and `backup`."""
+
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scheduler.cli.options import (
+    ConfigOption,
+    Format,
+    FormatOption,
+    StateDirOption,
+    open_site,
+    parse_time,
+)
+from scheduler.cli.output import emit
+from scheduler.errors import InputError, SchedulerError
+
+if TYPE_CHECKING:
+    from scheduler.plant.equipment import Plant
+    from scheduler.plant.observation import Observation
+    from scheduler.storage.record import Record
+    from scheduler.storage.state_dir import StateDir
+
+app = typer.Typer()
+state_app = typer.Typer(no_args_is_help=True, help="Correct the plant's state.")
+app.add_typer(state_app, name="state")
+
+
+@app.command()
+def status(
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Show how far the plans reach, the plant's state, and what waits for InfluxDB."""
+    site = open_site(config, state_dir)
+    with site.reading() as record:
+        _emit_status(site, record, output_format)
+
+
+@state_app.command("set")
+def set_state(
+    soc: Annotated[float | None, typer.Option(help="Charge, as a share of rated energy.")] = None,
+    soc_usable: Annotated[
+        float | None, typer.Option(help="Charge as the BMS shows it: a share of usable energy.")
+    ] = None,
+    soh: Annotated[float | None, typer.Option(help="Health, as a share of rated energy.")] = None,
+    running: Annotated[
+        str | None,
+        typer.Option(metavar="UNITS", help="All that run, such as dg-1,dg-2; or `none`."),
+    ] = None,
+    at: Annotated[str, typer.Option(metavar="TIME", help="When this was so.")] = "now",
+    note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Say what the charge, the health or the running units really are. Later plans go stale."""
+    from scheduler.plant.observation import Observation
+    from scheduler.service.amending import correct_state
+    from scheduler.settings.plant import plant_of
+
+    site = open_site(config, state_dir)
+    plant = plant_of(site.settings)
+    moment = parse_time(at, "--at", site.settings.site.zone)
+    seen = Observation(moment, soc, soc_usable, soh, _statuses(running, plant))
+    _check_correction(seen, plant)
+    with site.writing() as record, site.lock("plan"):
+        correct_state(record, seen, note, datetime.now(UTC))
+        _emit_status(site, record, output_format)
+
+
+@app.command()
+def publish(
+    everything: Annotated[
+        bool, typer.Option("--all", help="Send the whole record again, as after losing InfluxDB.")
+    ] = False,
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Send what is waiting to InfluxDB, including what it refused before."""
+    from scheduler.service.publishing import Publisher
+
+    site = open_site(config, state_dir)
+    if not site.settings.influxdb:
+        raise InputError("The site file has no [influxdb] table, so there is nowhere to publish.")
+    with site.reading() as record, site.lock("publish"):
+        publisher = Publisher(site.settings, record)
+        record.outbox.retry_refused()
+        if everything:
+            publisher.queue_everything()
+        sent = publisher.send_backlog()
+        if everything:
+            publisher.send_old_health()
+        backlog = record.outbox.backlog()
+    document = {"sent": sent, "refused": backlog.refused}
+    emit(output_format, document, lambda: print(f"Batches sent: {sent}."))
+    if backlog.refused:
+        raise SchedulerError(f"Batches refused, and kept: {backlog.refused}. {backlog.error}")
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(help="The file to write. It must not be there yet.")],
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+) -> None:
+    """Copy the record, whole, even while the daemon runs."""
+    site = open_site(config, state_dir)
+    if file.exists():
+        raise InputError(f"{file} is there already. Name a new file.")
+    with site.existing(verify=True) as record:
+        record.db.copy_to(file)
+    print(file)
+
+
+def _emit_status(site: "StateDir", record: "Record", output_format: Format) -> None:
+    from scheduler.report.status_table import print_status
+    from scheduler.service.status import status_document
+
+    document = status_document(site.settings, record, datetime.now(UTC))
+    emit(output_format, document, lambda: print_status(document, site.settings.site.zone))
+
+
+def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
+    from scheduler.service.amending import check_unit
+
+    if running is None:
+        return {}
+    # A unit's name ends in a number, so a comma after anything else is part of the name.
+    listed = re.split(r"(?<=\d)\s*,\s*", running.strip())
+    names = [] if running.strip() in ("", "none") else [name for name in listed if name]
+    for name in names:
+        check_unit(name, plant)
+    return {name: name in names for name in plant.units}
+
+
+def _check_correction(seen: "Observation", plant: "Plant") -> None:
+    shares = {"--soc": seen.soc, "--soc-usable": seen.soc_usable, "--soh": seen.soh}
+    given = {option: share for option, share in shares.items() if share is not None}
+    if not (given or seen.running):
+        raise InputError("Give at least one of --soc, --soc-usable, --soh and --running.")
+    if given and not plant.battery:
+        raise InputError("The site file has no [battery], so there is no charge or health to set.")
+    if "--soc" in given and "--soc-usable" in given:
+        raise InputError("Give --soc or --soc-usable, not both.")
+    for option, share in given.items():
+        if not 0 <= share <= 1 or (option, share) == ("--soh", 0):
+            raise InputError(f"{option} {share:g} is out of range. Write a share: 0.55 for 55%.")

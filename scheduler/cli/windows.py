@@ -1,0 +1,104 @@
+"""`window add`, `window list` and `window clear`."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scheduler.cli.options import (
+    ConfigOption,
+    Format,
+    FormatOption,
+    StateDirOption,
+    open_site,
+    parse_time,
+)
+from scheduler.cli.output import emit
+from scheduler.errors import InputError
+from scheduler.plant.windows import Window, WindowKind
+from scheduler.timegrid import FAR_FUTURE, FAR_PAST
+
+if TYPE_CHECKING:
+    from scheduler.storage.state_dir import StateDir
+    from scheduler.storage.windows import Booking
+
+app = typer.Typer()
+window_app = typer.Typer(no_args_is_help=True, help="Outages, deratings and must-run periods.")
+app.add_typer(window_app, name="window")
+
+_REPLAN = "Plans that it touches are now stale; the daemon, or `run-now`, plans them again."
+
+
+@window_app.command()
+def add(
+    target: Annotated[str, typer.Argument(help="A unit, such as dg-3, or `battery`.")],
+    kind: Annotated[WindowKind, typer.Argument(help="What holds for it.")],
+    end: Annotated[str, typer.Option("--to", metavar="TIME", help="When it ends, in local time.")],
+    start: Annotated[str, typer.Option("--from", metavar="TIME", help="When it begins.")] = "now",
+    limit_kw: Annotated[
+        float | None, typer.Option(help="The power that a derated battery has left.")
+    ] = None,
+    note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Take a unit or the battery out, make a unit run, or derate the battery, for a time."""
+    from scheduler.service.amending import add_window
+    from scheduler.settings.plant import plant_of
+
+    if limit_kw is not None and kind != "derated":
+        raise InputError("--limit-kw goes only with `battery derated`.")
+    site = open_site(config, state_dir)
+    zone = site.settings.site.zone
+    period = parse_time(start, "--from", zone), parse_time(end, "--to", zone)
+    window = Window(target, kind, *period, limit_kw or 0.0)
+    with site.writing() as record, site.lock("plan"):
+        booking = add_window(record, plant_of(site.settings), window, note, datetime.now(UTC))
+    _emit(site, [booking], output_format, f"Added. {_REPLAN}")
+
+
+@window_app.command("list")
+def list_windows(
+    everything: Annotated[bool, typer.Option("--all", help="Those that have ended too.")] = False,
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """List the windows that have not ended."""
+    site = open_site(config, state_dir)
+    with site.reading() as record:
+        bookings = record.windows.between(FAR_PAST if everything else datetime.now(UTC), FAR_FUTURE)
+    _emit(site, bookings, output_format)
+
+
+@window_app.command()
+def clear(
+    number: Annotated[int, typer.Argument(help="As `window list` shows it.")],
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Remove a window."""
+    from scheduler.service.amending import clear_window
+
+    site = open_site(config, state_dir)
+    with site.writing() as record, site.lock("plan"):
+        booking = clear_window(record, number, datetime.now(UTC))
+    _emit(site, [booking], output_format, f"Cleared. {_REPLAN}")
+
+
+def _emit(
+    site: "StateDir", bookings: Sequence["Booking"], output_format: Format, outcome: str = ""
+) -> None:
+    from scheduler.report.status_table import print_windows
+    from scheduler.service.status import window_document
+
+    def print_table() -> None:
+        print_windows(rows, site.settings.site.zone)
+        if outcome:
+            print(outcome)
+
+    rows = [window_document(booking) for booking in bookings]
+    emit(output_format, {"windows": rows}, print_table, rows)

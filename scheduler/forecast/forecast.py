@@ -1,0 +1,41 @@
+"""A forecast, with the record of how wrong its like has been."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduler.notice import Notice
+from scheduler.sources.series import Floats, PowerSeries
+from scheduler.timegrid import DAY, HOUR, Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    kw: Floats
+    """A value for each step; NaN where it has nothing to say."""
+    earlier_kw: Floats
+    """A row for each earlier day, oldest first: what it said then for the same steps, or NaN."""
+    notices: tuple[Notice, ...] = ()
+
+
+def same_steps_earlier(series: PowerSeries, grid: Grid, days: int) -> Floats:
+    """What `series` holds for the grid moved back by `days` days, and so on down to one."""
+    per_day = DAY // grid.step
+    values = series.means(grid.start - days * DAY, grid.step, (days - 1) * per_day + grid.count)
+    rows: Floats = values[np.arange(days)[:, None] * per_day + np.arange(grid.count)]
+    return rows
+
+
+def hours_to_steps(hourly_kw: Floats, hours: Grid, grid: Grid) -> Floats:
+    """Hourly means (on the last axis) as a smooth line of shorter steps with the same energy."""
+    per_hour = HOUR // grid.step
+    if per_hour == 1:
+        return hourly_kw
+    position = np.clip((np.arange(hours.count * per_hour) + 0.5) / per_hour - 0.5, 0, None)
+    left = position.astype(int)
+    right, share = np.minimum(left + 1, hours.count - 1), position - left
+    line = hourly_kw[..., left] * (1 - share) + hourly_kw[..., right] * share
+    by_hour: Floats = line.reshape(*hourly_kw.shape, per_hour)
+    by_hour *= (hourly_kw / np.maximum(by_hour.mean(axis=-1), 1e-9))[..., None]
+    first = (grid.start - hours.start) // grid.step
+    return by_hour.reshape(line.shape)[..., first : first + grid.count]

@@ -1,0 +1,71 @@
+"""Chooses how to forecast from a history, by how recently it ended."""
+
+from datetime import UTC
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from scheduler.errors import InputError
+from scheduler.forecast.clock import wall_hours
+from scheduler.forecast.forecast import Forecast, hours_to_steps
+from scheduler.forecast.recent import forecast_and_rehearse
+from scheduler.forecast.seasonal import seasonal_means
+from scheduler.notice import Notice
+from scheduler.sources.series import PowerSeries
+from scheduler.timegrid import DAY, HOUR, Grid, local_day, local_text, step_start
+
+Quantity = Literal["load", "pv"]
+LABELS: dict[Quantity, str] = {"load": "load", "pv": "PV"}
+
+LEARNING_DAYS = 28  # read beyond the reserve's window, so that its first errors are fair ones
+_RECENT = 14 * DAY
+_WORTH_SAYING = 3 * DAY
+
+
+def forecast_from_history(
+    history: PowerSeries, quantity: Quantity, grid: Grid, zone: ZoneInfo, days: int
+) -> Forecast:
+    """`history` holds only what is known when the plan is made."""
+    hours = Grid.spanning(step_start(grid.start, HOUR, zone), grid.end, HOUR)
+    known = hourly(history, hours, max(days, 365) + LEARNING_DAYS)
+    lag = hours.start - known.end
+    if not len(known.kw):
+        raise _too_little(quantity, grid, zone)
+    weekly = quantity == "load"
+    clock = wall_hours(Grid.spanning(known.start, hours.end, HOUR), zone if weekly else UTC)
+    ended = f"The {LABELS[quantity]} history ends on {local_day(known.end - HOUR, zone)}, so "
+    if lag <= _RECENT:
+        leads = lag // HOUR + np.arange(hours.count)
+        rows = forecast_and_rehearse(known.kw, clock, leads, days, weekly=weekly)
+        stale = Notice(ended + "the forecast knows nothing of the days since.")
+        notices = (stale,) if lag > _WORTH_SAYING else ()
+    else:
+        means, in_season = seasonal_means(
+            known.kw, clock[: len(known.kw)], clock[-hours.count :], weekly=weekly
+        )
+        rows = np.vstack([np.full((days, hours.count), np.nan), means])
+        typical = "the forecast is a typical day of this season in past years, not this day's own."
+        other = "the forecast comes from another season: the history does not have this one."
+        notices = (Notice(ended + typical) if in_season else Notice(ended + other, degrades=True),)
+    if np.isnan(rows[-1]).any():
+        raise _too_little(quantity, grid, zone)
+    steps = hours_to_steps(rows, hours, grid)
+    return Forecast(steps[-1], steps[:-1], notices)
+
+
+def hourly(history: PowerSeries, hours: Grid, days: int) -> PowerSeries:
+    """The history's last `days` as hourly means, in step with `hours` and before them."""
+    known = history.before(hours.start).trimmed()
+    end = hours.start + (known.end + HOUR / 2 - hours.start) // HOUR * HOUR
+    count = min(24 * days, -((known.start - end) // HOUR))
+    start = end - count * HOUR
+    return PowerSeries(start, HOUR, known.means(start, HOUR, count)).trimmed()
+
+
+def _too_little(quantity: Quantity, grid: Grid, zone: ZoneInfo) -> InputError:
+    return InputError(
+        f"history.{quantity} does not have every hour of the day before "
+        f"{local_text(grid.start, zone)}, so there is nothing to forecast from. "
+        "Give it at least a day of earlier data, or plan a later date."
+    )

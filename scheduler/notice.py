@@ -1,0 +1,10 @@
+"""Something that the operator should know about a plan."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    degrades: bool = False
+    """Whether the plan is less than it should be, rather than only worth a remark."""

@@ -1,0 +1,107 @@
+"""A stretch of plan as it is shown. It may be one run, or the standing parts of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from scheduler.notice import Notice
+from scheduler.optimise.schedule import Cost, Step
+from scheduler.optimise.shortfalls import describe_shortfalls
+from scheduler.plant.state import PlantState
+from scheduler.settings.operation import SiteTable
+from scheduler.storage.run import Run, Standing
+
+
+@dataclass(frozen=True)
+class PlanView:
+    site: SiteTable
+    parts: Sequence[Standing]
+    start: datetime
+    end: datetime
+
+    @classmethod
+    def of_run(cls, site: SiteTable, run: Run) -> "PlanView":
+        return cls.of_standing(site, Standing(run, run.end))
+
+    @classmethod
+    def of_standing(cls, site: SiteTable, part: Standing) -> "PlanView":
+        return cls(site, [part], part.run.start, part.until)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.site.zone
+
+    @property
+    def run(self) -> Run:
+        """The run that the view begins with."""
+        return self.parts[0].run
+
+    @cached_property
+    def runs_and_steps(self) -> list[tuple[Run, Step]]:
+        return [(part.run, step) for part in self.parts for step in self._steps_of(part)]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return [step for _, step in self.runs_and_steps]
+
+    @cached_property
+    def units(self) -> list[str]:
+        return list({name: 0 for part in self.parts for name in part.run.problem.plant.units})
+
+    @property
+    def initial(self) -> PlantState:
+        return self.run.state_at(self.steps[0].start)
+
+    @property
+    def stale(self) -> bool:
+        return any(part.stale for part in self.parts)
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        """The gravest first."""
+        notices = []
+        for part in self.parts:
+            plant = part.run.problem.plant
+            shortfalls = describe_shortfalls(self._steps_of(part), plant, self.zone)
+            if part.stale:
+                shortfalls.append(f"This plan is stale: {part.stale}. Plan it again.")
+            notices += [Notice(text, degrades=True) for text in shortfalls]
+            notices += part.run.notices
+        return sorted(dict.fromkeys(notices), key=lambda notice: not notice.degrades)
+
+    @property
+    def degraded(self) -> bool:
+        return any(notice.degrades for notice in self.notices)
+
+    @property
+    def status(self) -> str:
+        return "degraded" if self.degraded else "ok"
+
+    @property
+    def cost(self) -> Cost:
+        return Cost.sum(step.cost for step in self.steps)
+
+    @property
+    def totals(self) -> dict[str, float | None]:
+        steps = self.steps
+        litres = [step.fuel_litres for step in steps if step.fuel_litres is not None]
+        total_litres = sum(litres) if len(litres) == len(steps) else None
+        co2_kg_per_litre = self.run.problem.plant.co2_kg_per_litre
+        return {
+            "load_kwh": sum(s.load_kw * s.hours for s in steps),
+            "pv_kwh": sum(s.pv_kw * s.hours for s in steps),
+            "diesel_kwh": sum(s.setpoints.diesel_kw * s.hours for s in steps),
+            "curtailed_kwh": sum(s.setpoints.curtailed_kw * s.hours for s in steps),
+            "dump_kwh": sum(s.setpoints.dump_kw * s.hours for s in steps),
+            "surplus_kwh": sum(s.setpoints.surplus_kw * s.hours for s in steps),
+            "unserved_kwh": sum(s.setpoints.unserved_kw * s.hours for s in steps),
+            "diesel_hours": sum(len(s.setpoints.running_kw) * s.hours for s in steps),
+            "starts": sum(s.starts for s in steps),
+            "fuel_litres": total_litres,
+            "co2_kg": None if total_litres is None else total_litres * co2_kg_per_litre,
+        }
+
+    def _steps_of(self, part: Standing) -> list[Step]:
+        return [step for step in part.steps if self.start < step.end and step.start < self.end]

@@ -1,0 +1,24 @@
+"""When to try failed work again."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+_FIRST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=5), timedelta(minutes=10)
+
+
+@dataclass
+class Backoff:
+    error: str | None = None
+    _failed_at: datetime | None = None
+    _pause: timedelta = timedelta(0)
+
+    def ready(self, now: datetime) -> bool:
+        """Also true if the clock has stepped back to before the failure."""
+        return self._failed_at is None or not self._failed_at <= now < self._failed_at + self._pause
+
+    def failed(self, now: datetime, error: str) -> None:
+        self.error, self._failed_at = error, now
+        self._pause = min(max(2 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+
+    def succeeded(self) -> None:
+        self.error, self._failed_at, self._pause = None, None, timedelta(0)

@@ -1,0 +1,109 @@
+"""A cycle that someone asked for, safe beside a running daemon."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Literal
+
+import structlog
+
+from scheduler.errors import InputError, SchedulerError, SourceDownError
+from scheduler.service.comparing import compare_with_meters
+from scheduler.service.cycle import Cycle, new_run_id
+from scheduler.service.solver import Solver
+from scheduler.service.spans import Span, from_time, sparing_the_past, whole_day
+from scheduler.sources.feeds import LiveFeeds
+from scheduler.storage.record import Record
+from scheduler.storage.run import Run
+from scheduler.storage.state_dir import StateDir
+from scheduler.timegrid import DAY, local_day, span_text
+
+log = structlog.get_logger()
+
+When = date | datetime | Literal["now"] | None
+"""A local day, a time to re-plan from, or None for tomorrow."""
+
+
+@dataclass(frozen=True)
+class Result:
+    run: Run
+    remarks: tuple[str, ...] = ()
+    """About storing and publishing it, rather than about the plan."""
+    undelivered: bool = False
+
+
+def run_by_hand(
+    state_dir: StateDir,
+    when: When,
+    solver: Solver,
+    *,
+    dry_run: bool = False,
+    clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+) -> Result:
+    settings = state_dir.settings
+    feeds = LiveFeeds(settings, state_dir.cache, keeps_copies=not dry_run)
+    run_id = new_run_id(clock())
+    with structlog.contextvars.bound_contextvars(run_id=run_id):
+        if dry_run:
+            with state_dir.reading() as record:
+                now = clock()
+                span = _span(when, state_dir, record, now)
+                return Result(Cycle(settings, record, feeds, solver).plan(span, now, run_id).run)
+        with state_dir.writing() as record:
+            with state_dir.lock("plan"):
+                now = clock()  # after any wait for the lock
+                span = _span(when, state_dir, record, now)
+                cycle = Cycle(settings, record, feeds, solver)
+                draft = cycle.plan(sparing_the_past(span, settings, record.plans, now), now, run_id)
+                planned_until = record.plans.covered_until(draft.run.start)
+                cycle.store(draft)
+            remarks = _effect_on_later_plans(draft.run, planned_until, state_dir, record)
+            _compare(state_dir, record, feeds, now)
+            trouble = _publish(state_dir, record)
+    return Result(draft.run, (*remarks, *trouble), undelivered=bool(trouble))
+
+
+def _span(when: When, state_dir: StateDir, record: Record, now: datetime) -> Span:
+    settings = state_dir.settings
+    if when == "now" or isinstance(when, datetime):
+        moment = when if isinstance(when, datetime) else now
+        return from_time(moment, settings, record.plans, "re-planned by hand")
+    day = when if isinstance(when, date) else local_day(now, settings.site.zone) + DAY
+    return whole_day(day, settings, "planned by hand")
+
+
+def _effect_on_later_plans(
+    run: Run, planned_until: datetime, state_dir: StateDir, record: Record
+) -> list[str]:
+    later = record.plans.unbroken_slots(run.end)
+    if planned_until <= run.end or (later and not later[0].stale):
+        return []
+    period = span_text(run.end, planned_until, state_dir.settings.site.zone)
+    fate = "is now stale" if later else "has been withdrawn"
+    return [f"The plan for {period} {fate}. Plan it again, or leave that to the daemon."]
+
+
+def _compare(state_dir: StateDir, record: Record, feeds: LiveFeeds, now: datetime) -> None:
+    try:
+        compare_with_meters(state_dir.settings, record, feeds, now)
+    except (SourceDownError, InputError) as error:
+        log.warning("past steps were not compared with the meters", error=str(error))
+
+
+def _publish(state_dir: StateDir, record: Record) -> list[str]:
+    """What went wrong, if anything. The plan is stored by now, so nothing here may fail it."""
+    if not state_dir.settings.influxdb:
+        return []
+    from scheduler.service.publishing import Publisher  # influxdb-client is slow to import
+
+    refused_before = record.outbox.backlog().refused
+    try:
+        with state_dir.lock("publish"):
+            Publisher(state_dir.settings, record).send_backlog()
+        backlog = record.outbox.backlog()
+        error = backlog.error if backlog.refused > refused_before else None
+    except SchedulerError as failure:
+        error = str(failure)
+    if error is None:
+        return []
+    return [f"The plan is stored, but not delivered. {error} `publish` sends it again."]

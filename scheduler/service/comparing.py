@@ -1,0 +1,81 @@
+"""Sets what the meters saw beside what was planned, once a step is over."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from scheduler.optimise.schedule import Step
+from scheduler.service.gathering import Gathering
+from scheduler.service.starting_state import StateTracker
+from scheduler.settings.schema import Settings
+from scheduler.sources.feeds import Feeds
+from scheduler.sources.series import PowerSeries
+from scheduler.storage.measured import MeasuredStep
+from scheduler.storage.record import Record
+from scheduler.storage.run import Run
+
+_SAME_INSTANT = timedelta(minutes=5)
+
+
+def compare_with_meters(settings: Settings, record: Record, feeds: Feeds, now: datetime) -> None:
+    since = record.measured.compared_until(now)
+    over = [
+        (part.run, step)
+        for part in record.plans.standing(since, now)
+        for step in part.steps
+        if since <= step.start and part.run.created_at < step.end <= now
+    ]
+    if not over:
+        return
+    history = Gathering(settings, feeds, record.hindsight, now, unattended=True).history(now)
+    known_until = min(series.end for series in history.values())
+    charge = _charge_seen(settings, record, feeds, now)
+    compared = [
+        measured
+        for run, step in over
+        if step.end <= known_until
+        and (measured := _compared(run, step, history["load"], history.get("pv"), charge))
+    ]
+    if compared:
+        with record.db.transaction():
+            for measured in compared:
+                record.measured.add(measured)
+            record.queue(compared[0].start, compared[-1].end)
+
+
+def _charge_seen(
+    settings: Settings, record: Record, feeds: Feeds, now: datetime
+) -> tuple[datetime, float] | None:
+    for seen in feeds.telemetry(now)[0]:
+        battery = StateTracker(settings, record).at(seen.at, [seen]).state.battery
+        if seen.has_charge and battery:
+            return seen.at, battery.soc
+    return None
+
+
+def _compared(
+    run: Run,
+    step: Step,
+    load: PowerSeries,
+    pv: PowerSeries | None,
+    charge: tuple[datetime, float] | None,
+) -> MeasuredStep | None:
+    def mean_kw(series: PowerSeries | None) -> float:
+        return float(series.means(step.start, step.end - step.start, 1)[0]) if series else 0.0
+
+    load_kw, pv_kw = mean_kw(load), mean_kw(pv)
+    error_kw = (load_kw - pv_kw) - (step.load_kw - step.pv_kw)
+    if np.isnan(error_kw):
+        return None
+    fields = {
+        "load_kw": load_kw,
+        "pv_kw": pv_kw,
+        "planned_load_kw": step.load_kw,
+        "planned_pv_kw": step.pv_kw,
+        "error_kw": error_kw,
+    }
+    if step.battery:
+        fields["planned_soc"] = step.battery.soc
+    if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:
+        fields["soc"] = charge[1]
+    return MeasuredStep(step.start, step.end, *run.covers(step, error_kw), fields)

@@ -1,0 +1,129 @@
+"""One planning cycle. The daemon, `run-now` and the backtest all come through here."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from uuid import uuid4
+
+from scheduler.errors import InputError
+from scheduler.notice import Notice
+from scheduler.optimise.audit.verdict import audit
+from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.schedule import Schedule
+from scheduler.optimise.shortfalls import describe_missed_final_soc, describe_shortfalls
+from scheduler.plant.observation import Observation
+from scheduler.service.gathering import Gathering, is_live
+from scheduler.service.solver import Solver
+from scheduler.service.spans import Span
+from scheduler.service.starting_state import StateTracker
+from scheduler.settings.schema import Settings
+from scheduler.sources.feeds import Feeds
+from scheduler.sources.series import IssuedForecast
+from scheduler.storage.record import Record
+from scheduler.storage.run import Run
+from scheduler.timegrid import HOUR, Grid, local_text, span_text
+
+_POOR_GAP = 0.05
+
+
+@dataclass(frozen=True)
+class Draft:
+    """An audited run that has not been stored."""
+
+    run: Run
+    weather: IssuedForecast | None
+
+
+def new_run_id(now: datetime) -> str:
+    return f"{now:%Y%m%d-%H%M%S}-{uuid4().hex[:6]}"
+
+
+@dataclass(frozen=True)
+class Cycle:
+    settings: Settings
+    record: Record
+    feeds: Feeds
+    solver: Solver
+    unattended: bool = False
+
+    def plan(self, span: Span, now: datetime, run_id: str) -> Draft:
+        settings, grid = self.settings, self._grid(span)
+        gathering = Gathering(settings, self.feeds, self.record.hindsight, now, self.unattended)
+        outlook = gathering.outlook(grid, span.end)
+        measured, doubts = self._telemetry(span, now)
+        tracker = StateTracker(settings, self.record)
+        starting = tracker.at(span.start, measured)
+        problem = Problem(
+            plant=tracker.plant,
+            state=starting.state,
+            grid=grid,
+            load_kw=outlook.load_kw,
+            pv_kw=outlook.pv_kw,
+            reserve_up_kw=outlook.reserve.up_kw,
+            reserve_down_kw=outlook.reserve.down_kw,
+            windows=tuple(b.window for b in self.record.windows.between(grid.start, grid.end)),
+        )
+        limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
+        solved = self.solver(problem, limits)
+        audit(problem, solved.schedule)
+        notices = [*span.notices, *gathering.notices, *outlook.notices, *doubts, *starting.notices]
+        notices += self._schedule_notices(problem, solved.schedule, span)
+        run = Run(
+            id=run_id,
+            created_at=now,
+            reason=span.reason,
+            end=span.end,
+            problem=problem,
+            limits=limits,
+            schedule=solved.schedule,
+            solver_seconds=solved.seconds,
+            origin=starting.origin,
+            last_correction=starting.last_correction,
+            reserve_method=outlook.reserve.method,
+            reserve_quantiles_kw=outlook.reserve.quantiles_kw,
+            notices=tuple(dict.fromkeys(notices)),
+        )
+        return Draft(run, gathering.weather)
+
+    def store(self, draft: Draft) -> None:
+        with self.record.db.transaction():
+            self.record.add_run(draft.run)
+            if draft.weather:
+                self.record.hindsight.add_weather(draft.weather)
+            self.record.prune(draft.run.created_at)
+
+    def _grid(self, span: Span) -> Grid:
+        plan = self.settings.plan
+        if (span.end - span.start) % plan.step:
+            raise InputError(
+                f"{span_text(span.start, span.end, self.settings.site.zone)} is not a whole "
+                f"number of {plan.step_minutes}-minute steps. Set a shorter plan.step_minutes."
+            )
+        return Grid.spanning(span.start, span.end + plan.lookahead_hours * HOUR, plan.step)
+
+    def _telemetry(self, span: Span, now: datetime) -> tuple[list[Observation], list[Notice]]:
+        if is_live(span.start, now):
+            return self.feeds.telemetry(now)
+        if span.start < now < span.end:
+            text = (
+                f"This plan starts at {local_text(span.start, self.settings.site.zone)}, which has "
+                "passed. To plan from the plant as it is, use --from now."
+            )
+            return [], [Notice(text)]
+        return [], []
+
+    def _schedule_notices(self, problem: Problem, schedule: Schedule, span: Span) -> list[Notice]:
+        beyond = [step for step in schedule.steps if step.start >= span.end]
+        coming = describe_shortfalls(beyond, problem.plant, self.settings.site.zone)
+        missed = describe_missed_final_soc(schedule.steps[-1], problem.plant)
+        notices = [Notice(f"Just after this plan ends: {text}") for text in coming]
+        notices += [Notice(text, degrades=True) for text in missed]
+        if schedule.timed_out or schedule.gap > max(_POOR_GAP, self.settings.solver.gap):
+            cause = (
+                "reached its time limit" if schedule.timed_out else "could not finish its search"
+            )
+            text = (
+                f"The solver {cause}. This is the best plan that it found; it passed the audit, "
+                f"and one up to {schedule.gap:.1%} cheaper may exist."
+            )
+            notices.append(Notice(text, degrades=schedule.gap > _POOR_GAP))
+        return notices

@@ -1,0 +1,114 @@
+"""Collects what a plan's outlook is made from: cleaned history, and any outside forecasts."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from scheduler.errors import InputError, SourceDownError
+from scheduler.forecast.cleaning import clean_load, clean_pv
+from scheduler.forecast.curtailment import restore_curtailed
+from scheduler.forecast.forecast import Forecast
+from scheduler.forecast.from_history import LABELS, LEARNING_DAYS, Quantity
+from scheduler.forecast.outlook import Outlook, outlook_for
+from scheduler.forecast.outside import forecast_from_issues, forecast_from_series
+from scheduler.notice import Notice
+from scheduler.settings.schema import Settings
+from scheduler.settings.sources import (
+    FromHistory,
+    HistorySource,
+    InfluxSource,
+    OpenMeteoSource,
+    OutsideForecast,
+)
+from scheduler.sources.feeds import Feeds, Request
+from scheduler.sources.series import IssuedForecast, PowerSeries
+from scheduler.storage.hindsight import Hindsight
+from scheduler.timegrid import DAY, HOUR, Grid, local_text
+
+_LIVE_WITHIN = 2 * DAY
+
+
+def is_live(start: datetime, now: datetime) -> bool:
+    """Whether a plan is for the plant as it is now, rather than for a past or distant day."""
+    return now - HOUR < start <= now + _LIVE_WITHIN
+
+
+@dataclass
+class Gathering:
+    """One cycle's reading of the sources. It notes what was amiss as it goes."""
+
+    settings: Settings
+    feeds: Feeds
+    hindsight: Hindsight
+    now: datetime
+    unattended: bool = False
+    notices: list[Notice] = field(default_factory=list)
+    weather: IssuedForecast | None = None
+
+    def outlook(self, grid: Grid, published_end: datetime) -> Outlook:
+        known_until = min(self.now, grid.start) if is_live(grid.start, self.now) else grid.start
+        history = self.history(known_until)
+        sources = {"load": self.settings.forecast.load, "pv": self.settings.forecast.pv}
+        outside = {
+            quantity: forecast
+            for quantity in history
+            if not isinstance(source := sources[quantity], FromHistory)
+            and (forecast := self._outside(quantity, source, grid))
+        }
+        return outlook_for(self.settings, grid, published_end, history, outside)
+
+    def history(self, until: datetime) -> dict[Quantity, PowerSeries]:
+        table = self.settings.history
+        history: dict[Quantity, PowerSeries] = {
+            "load": clean_load(self.metered("load", table.load, until))
+        }
+        if table.pv:
+            pv = clean_pv(self.metered("pv", table.pv, until))
+            limits = self.hindsight.pv_limits(pv.start, pv.end)
+            history["pv"] = restore_curtailed(pv, limits, self._curtailment_signal(until))
+        return history
+
+    def metered(self, name: str, source: HistorySource, until: datetime) -> PowerSeries:
+        """As much of the source's data before `until` as forecasts and reserve can use."""
+        length = (max(self.settings.reserve.window_days, 365) + LEARNING_DAYS) * DAY
+        request = Request(f"history.{name}", source, until - length, until, self.now)
+        delivery = self.feeds.series(request)
+        self.notices += delivery.notices
+        series = delivery.series.before(until).trimmed()
+        too_old = until - series.end > self.settings.history.max_age_hours * HOUR
+        if isinstance(source, InfluxSource) and name in LABELS and too_old:
+            since = local_text(series.end, self.settings.site.zone)
+            text = f"history.{name} has had no new data since {since}. Check the meter."
+            self.notices.append(Notice(text, degrades=True))
+        return series.since(series.end - length)
+
+    def _curtailment_signal(self, until: datetime) -> PowerSeries | None:
+        if not (source := self.settings.history.curtailment):
+            return None
+        try:
+            return self.metered("curtailment", source, until)
+        except (SourceDownError, InputError) as error:
+            self._do_without(error, "Curtailed hours may be taken for poor sun.", degrades=False)
+            return None
+
+    def _outside(self, quantity: Quantity, source: OutsideForecast, grid: Grid) -> Forecast | None:
+        days = self.settings.reserve.window_days
+        start = grid.start - days * DAY
+        request = Request(f"forecast.{quantity}", source, start, grid.end, self.now)
+        try:
+            delivery = self.feeds.series(request)
+        except (SourceDownError, InputError) as error:
+            instead = f"The {LABELS[quantity]} forecast is made from history instead."
+            self._do_without(error, instead, degrades=True)
+            return None
+        self.notices += delivery.notices
+        if not isinstance(source, OpenMeteoSource):
+            return forecast_from_series(delivery.series, grid, days)
+        self.weather = IssuedForecast(delivery.fetched_at, delivery.series)
+        earlier = self.hindsight.weather(start - 2 * DAY, self.now)
+        return forecast_from_issues(self.weather, earlier, grid, days)
+
+    def _do_without(self, error: Exception, consequence: str, *, degrades: bool) -> None:
+        """Someone at the keyboard would rather hear of a wrong setting than get a lesser plan."""
+        if isinstance(error, InputError) and not self.unattended:
+            raise error
+        self.notices.append(Notice(f"{error} {consequence}", degrades))

@@ -1,0 +1,154 @@
+"""The plant's state at an instant: what the plans give, put right by what has been seen since."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+from scheduler.notice import Notice
+from scheduler.optimise.schedule import Step
+from scheduler.plant.battery import SOC_SLIP
+from scheduler.plant.equipment import Plant
+from scheduler.plant.generators import UnitState
+from scheduler.plant.observation import Observation
+from scheduler.plant.state import PlantState
+from scheduler.settings.plant import initial_state, plant_of
+from scheduler.settings.schema import Settings
+from scheduler.storage.record import Record
+from scheduler.storage.run import Origin, Standing, StateOrigin
+from scheduler.timegrid import DAY, span_text
+
+_SEEN_CHARGE_KEEPS = DAY  # how long a charge that was seen is trusted with no plan to follow
+
+
+@dataclass(frozen=True)
+class StartingState:
+    state: PlantState
+    origin: StateOrigin
+    notices: tuple[Notice, ...]
+    last_correction: int
+
+
+@dataclass(frozen=True)
+class StateTracker:
+    settings: Settings
+    record: Record
+
+    @cached_property
+    def plant(self) -> Plant:
+        return plant_of(self.settings)
+
+    def at(self, moment: datetime, measured: Sequence[Observation] = ()) -> StartingState:
+        anchor = self._anchor(moment)
+        corrections = self.record.corrections.all()
+        seen: list[tuple[Observation, Origin]] = [
+            (correction.observation, "corrected")
+            for correction in corrections
+            if correction.applies_from <= moment
+            and not (
+                anchor
+                and anchor.run.start >= correction.applies_from
+                and anchor.run.last_correction >= correction.id
+            )
+        ]
+        seen += [(observation, "measured") for observation in measured]
+        seen.sort(key=lambda pair: pair[0].at)
+        state = self._planned(min(seen[0][0].at, moment) if seen else moment)
+        times = [min(observation.at, moment) for observation, _ in seen] + [moment]
+        for index, (observation, _) in enumerate(seen):
+            state = self._followed(observation.applied_to(state), times[index], times[index + 1])
+        gap = self._unexplained_gap(anchor, seen, moment)
+        origin = _origin("guessed" if gap else "planned" if anchor else "initial", seen)
+        if gap:
+            origin = replace(origin, soc="guessed")
+        notices = (*self._guess_notices(gap, state), *self._window_notices(state))
+        return StartingState(state, origin, notices, corrections[-1].id if corrections else 0)
+
+    def _anchor(self, moment: datetime) -> Standing | None:
+        """The run that leads up to the instant; failing that, one that starts at it."""
+        return self.record.plans.latest_before(moment) or self.record.plans.covering(moment)
+
+    def _planned(self, moment: datetime) -> PlantState:
+        anchor, initial = self._anchor(moment), initial_state(self.settings)
+        if anchor is None:
+            return initial
+        known_until = min(moment, anchor.until)
+        planned = anchor.run.state_at(known_until)
+        # The site file may have gained or lost equipment since.
+        battery = initial.battery and (planned.battery or initial.battery)
+        units = {name: planned.units.get(name, UnitState()) for name in initial.units}
+        return self._rested(PlantState(battery, units), known_until, moment)
+
+    def _followed(self, state: PlantState, start: datetime, end: datetime) -> PlantState:
+        """Carry a state forward along the standing plans."""
+        cursor = start
+        for part in self.record.plans.standing(start, end) if start < end else ():
+            for step in part.steps:
+                first, last = max(step.start, cursor), min(step.end, end)
+                if first < last:
+                    state = self._stepped(self._rested(state, cursor, first), step, first, last)
+                    cursor = last
+        return self._rested(state, cursor, end)
+
+    def _stepped(self, state: PlantState, step: Step, start: datetime, end: datetime) -> PlantState:
+        # Units that were seen within a step stay as they were seen until the next one.
+        running = step.setpoints.running_kw.keys() if start == step.start else state.running
+        after = state.after(self.plant, running, step.setpoints.battery_kw, start, end)
+        if not (self.plant.battery and state.battery and after.battery):
+            return after
+        floor, ceiling = self.plant.battery.window(after.battery.soh)
+        floor, ceiling = min(floor, state.battery.soc), max(ceiling, state.battery.soc)
+        soc = min(max(after.battery.soc, floor), ceiling)  # the BMS stops it at its limits
+        return replace(after, battery=replace(after.battery, soc=soc))
+
+    def _rested(self, state: PlantState, start: datetime, end: datetime) -> PlantState:
+        """With no plan to go by, the battery only ages and the units stay as they are."""
+        return state.after(self.plant, state.running, 0.0, start, end) if start < end else state
+
+    def _unexplained_gap(
+        self, anchor: Standing | None, seen: list[tuple[Observation, Origin]], moment: datetime
+    ) -> tuple[datetime, datetime] | None:
+        """The time with no plan before the instant, unless the plant has been seen since."""
+        if anchor is None or anchor.until >= moment:
+            return None
+        telling = [o.at for o, _ in seen if (o.has_charge if self.plant.battery else o.running)]
+        if telling and telling[-1] >= max(anchor.until, moment - _SEEN_CHARGE_KEEPS):
+            return None
+        return anchor.until, moment
+
+    def _guess_notices(
+        self, gap: tuple[datetime, datetime] | None, state: PlantState
+    ) -> list[Notice]:
+        if gap is None:
+            return []
+        guess = "the units that were running then are guessed to be running still"
+        if state.battery:
+            guess = f"the state of charge (SoC) of {state.battery.soc:.0%} is a guess"
+        text = (
+            f"There was no plan from {span_text(*gap, self.settings.site.zone)}, so {guess}. "
+            "Check the plant, and correct it with `state set`."
+        )
+        return [Notice(text, degrades=state.battery is not None)]
+
+    def _window_notices(self, state: PlantState) -> list[Notice]:
+        if not (self.plant.battery and state.battery):
+            return []
+        soc, (floor, ceiling) = state.battery.soc, self.plant.battery.window(state.battery.soh)
+        if floor - SOC_SLIP <= soc <= ceiling + SOC_SLIP:
+            return []
+        text = (
+            f"The battery starts at {soc:.1%} charge, outside its window of {floor:.1%} to "
+            f"{ceiling:.1%}. The plan goes no further out, and brings it back when it can."
+        )
+        return [Notice(text)]
+
+
+def _origin(otherwise: Origin, seen: list[tuple[Observation, Origin]]) -> StateOrigin:
+    origin = StateOrigin(otherwise, "planned" if otherwise == "guessed" else otherwise, otherwise)
+    for observation, source in seen:
+        origin = StateOrigin(
+            soc=source if observation.has_charge else origin.soc,
+            soh=source if observation.soh is not None else origin.soh,
+            units=source if observation.running else origin.units,
+        )
+    return origin

@@ -1,0 +1,46 @@
+"""Finding one's way in the schema: which keys a table has, and which hold secrets."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import SecretStr
+
+from scheduler.settings.table import Table
+
+
+def _types_in(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for inner in get_args(annotation):
+        yield from _types_in(inner)
+
+
+def tables_under(table: type[Table], key: str) -> list[type[Table]]:
+    """The kinds of table that a key may hold; none if it holds a plain value."""
+    found = _types_in(table.model_fields[key].annotation)
+    return [kind for kind in found if isinstance(kind, type) and issubclass(kind, Table)]
+
+
+def is_secret(table: type[Table], key: str) -> bool:
+    return SecretStr in _types_in(table.model_fields[key].annotation)
+
+
+def source_name(table: type[Table]) -> str | None:
+    """The value of `source` that selects this kind of table, if it is one of several."""
+    field = table.model_fields.get("source")
+    return get_args(field.annotation)[0] if field else None
+
+
+def locate(root: type[Table], location: Sequence[str | int]) -> tuple[str, type[Table]]:
+    """For a place that pydantic reports, its name in the site file and the table it is in."""
+    name, table, kinds = "", root, [root]
+    for part in location:
+        selected = [kind for kind in kinds if source_name(kind) == part]
+        if selected and len(kinds) > 1:
+            kinds = selected
+        elif isinstance(part, int):
+            name += f"[{part + 1}]"
+        else:
+            name += f".{part}" if name else part
+            table = kinds[0] if kinds else table
+            kinds = tables_under(table, part) if part in table.model_fields else []
+    return name, table

@@ -1,0 +1,57 @@
+"""From a site file's path to checked settings."""
+
+import re
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from scheduler.errors import InputError
+from scheduler.settings.complaints import complaints
+from scheduler.settings.environment import Tree, variable_for, with_environment, with_secret_files
+from scheduler.settings.schema import Settings
+from scheduler.settings.text import read_text
+
+DEMO_SITE = Path(__file__).with_name("demo.toml")
+
+
+def load_settings(path: Path | None) -> Settings:
+    """The settings of a site file, or of the demo island if there is none."""
+    path = (path or DEMO_SITE).absolute()
+    tree = with_secret_files(with_environment(_parse(path)), path.parent)
+    for table in (
+        tree.get("forecast", {}).values() if isinstance(tree.get("forecast"), dict) else ()
+    ):
+        if table == {}:
+            table["source"] = "history"
+    try:
+        return Settings.model_validate(tree, context={"folder": path.parent})
+    except ValidationError as error:
+        lines = [_line(key, sentence) for key, sentence in complaints(error)]
+        raise InputError(f"{path} needs correcting:\n" + "\n".join(lines)) from None
+
+
+def _parse(path: Path) -> Tree:
+    text = read_text(path, "the site file")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}. {_syntax_cure(text, str(error))}") from None
+
+
+def _syntax_cure(text: str, message: str) -> str:
+    number = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(number[1]) - 1].split("#")[0] if number else ""
+    if "twice" in message or "overwrite" in message:
+        return "A key or table stands twice. Keep one."
+    if "\\" in line:
+        return "Write a path with forward slashes, or in single quotes."
+    if not line.isascii():
+        return "Retype the line with plain quotes and spaces."
+    return 'Write key = value, with "quotes" around text and numbers such as 1400.5.'
+
+
+def _line(key: str, sentence: str) -> str:
+    variable = variable_for(key)
+    place = f"{key} (set by {variable})" if variable else key
+    return f"  {place}: {sentence}" if place else f"  {sentence}"

@@ -1,0 +1,103 @@
+"""Settings for how plans are made and kept."""
+
+from datetime import time, timedelta
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from scheduler.settings.equipment import Amount
+from scheduler.settings.table import Name, Table, ZoneName
+
+
+def _wall_clock(at: time) -> time:
+    if at.tzinfo:
+        raise ValueError('write the local time with no offset, such as "18:00".')
+    return at
+
+
+def _clock_text(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError('write a time of day, such as "18:00".')
+    return f"0{value}" if isinstance(value, str) and value[1:2] == ":" else value
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, str) and value.isdigit() else value
+
+
+class SiteTable(Table):
+    """Where the plant is."""
+
+    name: Name
+    """Tags every point in InfluxDB and names the record. Keep it once plans are stored."""
+    timezone: ZoneName
+    """Such as `Europe/Rome`. Days begin at this zone's midnight."""
+    latitude: float | None = Field(None, ge=-90, le=90)
+    """Degrees north. Needed for Renewables.ninja and Open-Meteo."""
+    longitude: float | None = Field(None, ge=-180, le=180)
+    """Degrees east. Needed for Renewables.ninja and Open-Meteo."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+
+class ReserveTable(Table):
+    """Spare power held against surprises."""
+
+    method: Literal["forecast-error", "ramp"] = "forecast-error"
+    """Size it from this site's forecast errors, or from hour-to-hour changes as the paper does."""
+    confidence: float = Field(0.95, ge=0, le=1)
+    """The share of steps in which it should be enough, in each direction. 0 holds none."""
+    window_days: int = Field(365, ge=1, le=3660)
+    """How much history to learn from."""
+    duration_hours: float = Field(1.0, gt=0, le=24)
+    """How long the battery must be able to keep up its share."""
+    floor_up_kw: Amount = 0.0
+    """Hold at least this much upward, for swings within a step."""
+    floor_down_kw: Amount = 0.0
+    """Hold at least this much downward."""
+    n_minus_1: bool = False
+    """Also hold enough to lose the largest running unit."""
+    min_running_units: int = Field(0, ge=0)
+    """Keep at least this many diesels running."""
+    pv_counts_down: bool = False
+    """Count delivered PV as downward reserve. Only if the controller can cut it within seconds."""
+
+
+class PlanTable(Table):
+    """When plans are made, and how far they reach."""
+
+    horizon_hours: int = Field(24, ge=1, le=168)
+    """By the wall clock: 24 is the local day, even one of 23 or 25 hours."""
+    lookahead_hours: int = Field(12, ge=0, le=168)
+    """Solved beyond the horizon but not published, so that a plan leaves the next one well set."""
+    step_minutes: Annotated[Literal[60, 30, 15], BeforeValidator(_whole)] = 60
+    """The length of each setpoint."""
+    run_at: Annotated[time, BeforeValidator(_clock_text), AfterValidator(_wall_clock)] = time(18)
+    """The local time at which the daemon plans tomorrow."""
+    replan_hours: int = Field(3, ge=0, le=24)
+    """The daemon plans again this often, counting from midnight. 0: only when it has to."""
+    replan_soc_drift: float = Field(0.1, gt=0, le=1)
+    """It also plans again when measured charge is this far from the plan. 1: never."""
+
+    @property
+    def step(self) -> timedelta:
+        return timedelta(minutes=self.step_minutes)
+
+
+class SolverTable(Table):
+    """How hard the optimiser works."""
+
+    gap: float = Field(0.001, ge=0, le=0.5)
+    """Stop once no plan could be cheaper by more than this share."""
+    time_limit_seconds: float = Field(60.0, gt=0, le=3600)
+    """Then settle for the best plan found."""
+
+
+class RecordTable(Table):
+    """The record on disk."""
+
+    retention_days: int = Field(400, ge=1, le=36500)
+    """Older plans are removed. The plant's state and each day's battery health are kept."""

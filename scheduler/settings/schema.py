@@ -1,0 +1,102 @@
+"""The whole site file, and the rules that span its tables."""
+
+from collections.abc import Iterator
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from scheduler.settings.equipment import (
+    BatteryTable,
+    CostsTable,
+    DumpLoadTable,
+    FuelTable,
+    GeneratorTable,
+    PvTable,
+)
+from scheduler.settings.operation import (
+    PlanTable,
+    RecordTable,
+    ReserveTable,
+    SiteTable,
+    SolverTable,
+)
+from scheduler.settings.services import (
+    HttpTable,
+    InfluxTable,
+    NinjaTable,
+    OpenMeteoTable,
+    TelemetryTable,
+)
+from scheduler.settings.sources import ForecastTable, HistoryTable
+from scheduler.settings.spelling import did_you_mean
+from scheduler.settings.table import Table
+
+
+class Settings(Table):
+    site: SiteTable
+    pv: PvTable | None = None
+    battery: BatteryTable | None = None
+    generators: list[GeneratorTable] = Field(min_length=1, max_length=50)
+    fuel: FuelTable | None = None
+    dump_load: DumpLoadTable | None = None
+    costs: CostsTable = Field(default_factory=CostsTable)
+    reserve: ReserveTable = Field(default_factory=ReserveTable)
+    plan: PlanTable = Field(default_factory=PlanTable)
+    solver: SolverTable = Field(default_factory=SolverTable)
+    history: HistoryTable
+    forecast: ForecastTable = Field(default_factory=ForecastTable)
+    telemetry: TelemetryTable | None = None
+    influxdb: InfluxTable | None = None
+    ninja: NinjaTable = Field(default_factory=NinjaTable)
+    open_meteo: OpenMeteoTable = Field(default_factory=OpenMeteoTable)
+    http: HttpTable = Field(default_factory=HttpTable)
+    record: RecordTable = Field(default_factory=RecordTable)
+
+    @property
+    def pv_bearing_deg(self) -> float:
+        """The compass bearing that the panels face."""
+        if self.pv and self.pv.azimuth_deg is not None:
+            return self.pv.azimuth_deg
+        return 0.0 if (self.site.latitude or 0) < 0 else 180.0
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        conflicts = [*self._generator_conflicts(), *self._source_conflicts()]
+        conflicts += self._telemetry_conflicts()
+        if conflicts:
+            raise ValueError(" ".join(conflicts))
+        return self
+
+    def _generator_conflicts(self) -> Iterator[str]:
+        names = [group.name for group in self.generators]
+        if len(set(names)) < len(names):
+            yield "Two [[generators]] share a name. Give each group its own."
+        curves = any(group.fuel_curve for group in self.generators)
+        if curves and not self.fuel:
+            yield "A fuel_curve needs a price. Add [fuel] with price_per_litre."
+        if self.fuel and not curves:
+            yield "[fuel] is only used with a fuel_curve. Add one, or remove the table."
+        if self.reserve.min_running_units > sum(group.count for group in self.generators):
+            yield "reserve.min_running_units is more than the plant has."
+
+    def _source_conflicts(self) -> Iterator[str]:
+        history, forecast = self.history, self.forecast
+        if self.pv and not history.pv:
+            yield "[pv] needs a [history.pv] table that says where its data is."
+        if not self.pv and (history.pv or history.curtailment or forecast.pv.source != "history"):
+            yield "A source of PV data is set, but there is no [pv]. Add it, or remove the source."
+        sources = (history.load, history.pv, history.curtailment, forecast.load, forecast.pv)
+        kinds = {source.source for source in sources if source}
+        if kinds & {"ninja", "open-meteo"} and None in (self.site.latitude, self.site.longitude):
+            yield "Renewables.ninja and Open-Meteo need site.latitude and site.longitude."
+        if ("influxdb" in kinds or self.telemetry) and not self.influxdb:
+            yield "Reading from InfluxDB needs an [influxdb] table."
+
+    def _telemetry_conflicts(self) -> Iterator[str]:
+        if not self.telemetry:
+            return
+        if (self.telemetry.soc_field or self.telemetry.soh_field) and not self.battery:
+            yield "[telemetry] names a battery field, but there is no [battery]."
+        units = [f"{g.name}-{n}" for g in self.generators for n in range(1, g.count + 1)]
+        for name in self.telemetry.unit_names.keys() - set(units):
+            yield f"telemetry.unit_names has no unit {name!r}.{did_you_mean(name, units)}"

@@ -1,0 +1,115 @@
+"""Settings for what the scheduler talks to. Each secret can come from a file instead."""
+
+from ipaddress import ip_address
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from scheduler.settings.table import Name, Secret, Table, Token, WebAddress
+
+
+class InfluxTable(Table):
+    """Where plans are published and meters are read. Leave the table out if there is none."""
+
+    url: WebAddress
+    """Such as `http://localhost:8086`."""
+    bucket: Name | None = None
+    """For 2.x, with `org` and `token`."""
+    org: Name | None = None
+    """For 2.x."""
+    token: Token | None = None
+    """For 2.x. It must be allowed to read and write the bucket."""
+    database: Name | None = None
+    """For 1.x."""
+    username: Name | None = None
+    """For 1.x, if it asks for a login."""
+    password: Secret | None = None
+    """For 1.x, if it asks for a login."""
+
+    @model_validator(mode="after")
+    def _one_version(self) -> Self:
+        second = (self.bucket, self.org, self.token)
+        first = (self.database, self.username, self.password)
+        if not ((all(second) and not any(first)) or (self.database and not any(second))):
+            raise ValueError(
+                "give either bucket, org and token (InfluxDB 2.x), "
+                "or database and any username and password (1.x)."
+            )
+        if bool(self.username) != bool(self.password):
+            raise ValueError("give username and password together.")
+        return self
+
+
+class HttpTable(Table):
+    """The daemon's read-only page and API."""
+
+    host: str = "127.0.0.1"
+    """The address to listen on. Any but loopback needs a `token`."""
+    port: int = Field(8080, ge=1, le=65535)
+    """The port to listen on."""
+    token: Token | None = None
+    """If set, every route but `/healthz` and `/readyz` asks for it."""
+
+    @property
+    def on_loopback(self) -> bool:
+        return is_loopback(self.host)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+class NinjaTable(Table):
+    """Renewables.ninja. Its data is CC BY-NC 4.0: not for commercial use."""
+
+    token: Token | None = None
+    """From your profile there. Without one, only 2019 is served."""
+    base_url: WebAddress = "https://www.renewables.ninja/api"
+    """For a mirror or a proxy."""
+
+
+class OpenMeteoTable(Table):
+    """Open-Meteo. Its free service is not for commercial use."""
+
+    api_key: Token | None = None
+    """For paying customers."""
+    base_url: WebAddress | None = None
+    """For a server of your own. Default: the free one or, with a key, the customers' one."""
+
+
+class TelemetryTable(Table):
+    """Where in InfluxDB the plant reports its state. Name at least one field."""
+
+    measurement: Name
+    """The measurement that holds the battery's fields."""
+    tags: dict[Name, Name] = Field(default_factory=dict)
+    """Only points with these tags are read, such as `{ plant = "north" }`."""
+    database: Name | None = None
+    """The database or bucket, if it is not the one that plans go to."""
+    soc_field: Name | None = None
+    """The field with the state of charge."""
+    soh_field: Name | None = None
+    """The field with the state of health."""
+    unit: Literal["fraction", "percent"] = "fraction"
+    """How those two are written."""
+    soc_basis: Literal["usable", "rated"] = "usable"
+    """What the charge is a share of. A BMS reports a share of usable energy."""
+    running_field: Name | None = None
+    """A field that is true, or above zero, while a unit runs. Its power will do."""
+    units_measurement: Name | None = None
+    """The measurement that holds `running_field`, if it is not `measurement`."""
+    unit_tag: Name = "unit"
+    """The tag that says which unit a point is about."""
+    unit_names: dict[Name, Name] = Field(default_factory=dict)
+    """That tag's value for each unit, if it is not the unit's name: `{ dg-1 = "G01" }`."""
+    max_age_minutes: float = Field(15.0, gt=0, le=1440)
+    """Older measurements are not trusted."""
+
+    @model_validator(mode="after")
+    def _reads_something(self) -> Self:
+        if not (self.soc_field or self.soh_field or self.running_field):
+            raise ValueError("name at least one of soc_field, soh_field and running_field.")
+        return self

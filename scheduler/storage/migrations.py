@@ -1,0 +1,70 @@
+"""The record's tables. Version N is what the first N scripts build; add scripts, never edit them.
+
+Times are Unix seconds.
+"""
+
+MIGRATIONS: tuple[str, ...] = (
+    """
+    CREATE TABLE site (name TEXT NOT NULL);
+
+    -- A run stands from `start` to `standing_until`; one that was wholly replaced has them equal.
+    CREATE TABLE runs (
+        id TEXT PRIMARY KEY,
+        created_at REAL NOT NULL,
+        start REAL NOT NULL,
+        standing_until REAL NOT NULL,
+        stale TEXT,
+        document BLOB NOT NULL
+    );
+    CREATE INDEX runs_by_start ON runs (start);
+    CREATE INDEX runs_by_until ON runs (standing_until);
+
+    CREATE TABLE health (
+        time REAL PRIMARY KEY,
+        soc REAL NOT NULL,
+        soh REAL NOT NULL,
+        calendar_fade REAL NOT NULL,
+        cycle_fade REAL NOT NULL,
+        full_cycles REAL NOT NULL
+    );
+    CREATE TABLE pv_limits (start REAL PRIMARY KEY, end REAL NOT NULL, kw REAL NOT NULL);
+    CREATE TABLE weather (issued_at REAL PRIMARY KEY, start REAL NOT NULL, kw BLOB NOT NULL);
+    CREATE TABLE measured (
+        start REAL PRIMARY KEY,
+        end REAL NOT NULL,
+        covered_up INTEGER NOT NULL,
+        covered_down INTEGER NOT NULL,
+        fields TEXT NOT NULL
+    );
+
+    CREATE TABLE corrections (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        made_at REAL NOT NULL,
+        applies_from REAL NOT NULL,
+        at REAL NOT NULL,
+        soc REAL,
+        soc_usable REAL,
+        soh REAL,
+        running TEXT NOT NULL,
+        note TEXT NOT NULL
+    );
+    CREATE TABLE windows (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        target TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        start REAL NOT NULL,
+        end REAL NOT NULL,
+        limit_kw REAL NOT NULL,
+        note TEXT NOT NULL
+    );
+
+    CREATE TABLE outbox (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        start REAL NOT NULL,
+        end REAL NOT NULL,
+        clear INTEGER NOT NULL,
+        refused INTEGER NOT NULL DEFAULT 0,
+        error TEXT
+    );
+    """,
+)
