@@ -1,0 +1,52 @@
+"""Progress on standard error: a bar at a terminal, and a few log lines anywhere else."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Protocol
+
+import structlog
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+
+_LOG_LINES = 5
+
+
+class Advance(Protocol):
+    def __call__(self, amount: float = 1) -> None: ...
+
+
+def progress(label: str, total: float) -> AbstractContextManager[Advance]:
+    """Yields `advance`, to be called as each of the `total` pieces of work ends."""
+    return _bar(label, total) if sys.stderr.isatty() else _log_lines(label, total)
+
+
+@contextmanager
+def _bar(label: str, total: float) -> Iterator[Advance]:
+    title = TextColumn("{task.description}", markup=False)
+    columns = title, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda amount=1: bar.advance(task, amount)
+
+
+@contextmanager
+def _log_lines(label: str, total: float) -> Iterator[Advance]:
+    log, done, lines = structlog.get_logger(), 0.0, 0
+
+    def advance(amount: float = 1) -> None:
+        nonlocal done, lines
+        done += amount
+        if total and (due := int(_LOG_LINES * done / total + 1e-9)) > lines:
+            lines = due
+            log.info("progress", task=label, percent=round(100 * done / total))
+
+    log.info("progress", task=label, percent=0)
+    yield advance
