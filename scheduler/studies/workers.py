@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -87,7 +88,7 @@ def _run_in_processes(
     count = min(len(arguments), _cores())
     pool = ProcessPoolExecutor(count, context, _start_worker, (lifeline, shares))
     try:
-        futures = [pool.submit(_work, function, *task) for task in enumerate(arguments)]
+        futures = [pool.submit(partial(_work, function), *task) for task in enumerate(arguments)]
         pending = set(futures)
         while pending:
             done, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
