@@ -57,3 +57,15 @@ def relay(influx, site):
         site.change(influxdb=relay.settings(server.url))
         yield relay
         relay.released.set()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the whole session: Playwright's event loop would be in the way of other tests."""
+    from tests.browser import chromium
+
+    executable = shutil.which("chromium")
+    if not executable:
+        missing("chromium is not installed (Debian: apt-get install chromium)")
+    with chromium(executable) as started:
+        yield started
