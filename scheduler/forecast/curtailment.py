@@ -42,7 +42,8 @@ def _at_planned_limit(pv: PowerSeries, limits: Sequence[PvLimit]) -> Mask:
     for limit in limits:
         first, last = (limit.start - pv.start) // pv.step, -((pv.start - limit.end) // pv.step)
         limit_kw[max(0, first) : max(0, last)] = limit.kw
-    return np.isclose(pv.kw, limit_kw, rtol=_AT_LIMIT, atol=0)
+    at_limit: Mask = np.abs(pv.kw - limit_kw) <= _AT_LIMIT * limit_kw
+    return at_limit
 
 
 def _flat_topped(pv: PowerSeries) -> Mask:

@@ -6,11 +6,12 @@ from scheduler.errors import SchedulerError
 from scheduler.optimise.consequences import steps_of
 from scheduler.optimise.milp.frame import Frame
 from scheduler.optimise.milp.highs import Effort
+from scheduler.optimise.milp.line_ups import add_line_ups
 from scheduler.optimise.milp.model import build_model
 from scheduler.optimise.milp.objective import lost_energy, operating_cost
 from scheduler.optimise.milp.read_back import read_setpoints
 from scheduler.optimise.milp.search import Search
-from scheduler.optimise.milp.slacks import open_slacks, shortfalls
+from scheduler.optimise.milp.slacks import in_use, open_slacks, settle, slacks_by_kind
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.schedule import Schedule, Setpoints
 
@@ -20,7 +21,6 @@ _EXACT_ROUNDS = 3
 _SHORTFALL_OVER_LOSS = 1e4
 _LEAST_SHORTFALL_SECONDS = 5.0  # the first answer found might shed everything
 _SLACK_PRICE = 10.0  # in fuel prices; the order of the slacks is already fixed by then
-_NEGLIGIBLE = 1e-7
 
 
 def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
@@ -44,21 +44,22 @@ def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Setpoints],
     """
     model, frame = search.model, search.frame
     open_slacks(model, frame)
-    model.settled = pyo.ConstraintList()
-    kinds, setpoints = shortfalls(model, frame), None
-    for kind in kinds:
-        if setpoints is None or pyo.value(kind) > _NEGLIGIBLE:
+    kinds, setpoints = slacks_by_kind(model), list[Setpoints]()
+    for slacks in kinds:
+        if not setpoints or in_use(slacks):
+            objective = _SHORTFALL_OVER_LOSS * pyo.quicksum(slacks) + lost_energy(model, frame)
             seconds = max(search.seconds_left / 4, _LEAST_SHORTFALL_SECONDS)
-            objective = _SHORTFALL_OVER_LOSS * kind + lost_energy(model, frame)
+            add_line_ups(model, frame)
             effort = Effort(limits.gap, seconds, absolute_gap=1.0)
             if search.minimise(objective, effort, exact_rounds=0) is not None:
                 setpoints = read_setpoints(model, frame)
-        if setpoints is None:
+        if not setpoints:
             raise SchedulerError("The solver found no plan, even with load shed.")
-        least = pyo.value(kind)
-        model.settled.add(kind <= (least + _NEGLIGIBLE if least > _NEGLIGIBLE else 0))
-    objective = operating_cost(model, frame) + _SLACK_PRICE * sum(kinds)
+        settle(slacks)
+    add_line_ups(model, frame)
+    # Only the part of each slack that could still be spared is priced, so the gap is the cost's.
+    spared = pyo.quicksum(slack.ub - slack for slacks in kinds for slack in slacks if slack.ub)
+    objective = operating_cost(model, frame) - _SLACK_PRICE * frame.hours * spared
     seconds = max(search.seconds_left, _LEAST_SHORTFALL_SECONDS)
     gap = search.minimise(objective, Effort(limits.gap, seconds), _EXACT_ROUNDS)
-    assert setpoints is not None
     return (setpoints, 1.0) if gap is None else (read_setpoints(model, frame), gap)

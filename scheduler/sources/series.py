@@ -54,7 +54,7 @@ class PowerSeries:
         cover = integral(np.isfinite(kw).astype(float))
         enough = cover >= _LEAST_COVER * (step / self.step)
         means: Floats = integral(np.nan_to_num(kw)) / np.where(enough, cover, np.nan)
-        return np.round(means, 6) + 0.0  # drops the noise of the running sum, and -0.0
+        return means.round(6)  # drops the noise of the running sum
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from scheduler.optimise.milp.balance import add_balance
 from scheduler.optimise.milp.commitment import add_commitment
 from scheduler.optimise.milp.contingency import add_contingency
 from scheduler.optimise.milp.frame import Block, Frame
+from scheduler.optimise.milp.line_ups import add_line_ups
 from scheduler.optimise.milp.minimum_times import add_minimum_times
 from scheduler.optimise.milp.reserve import add_reserve
 from scheduler.optimise.milp.running_units import add_running_units
@@ -36,4 +37,5 @@ def build_model(frame: Frame) -> Block:
     add_reserve(model, frame)
     add_contingency(model, frame)
     add_running_units(model, frame)
+    add_line_ups(model, frame)
     return model

@@ -25,9 +25,17 @@ class Search:
     timed_out: bool = False
 
     def minimise(self, objective: Expression, effort: Effort, exact_rounds: int) -> float | None:
-        """The gap of the solution left in the model, or None if none was found."""
+        """The gap of the solution now in the model; None, with no value changed, if none."""
         self.model.del_component("objective")
         self.model.objective = pyo.Objective(expr=objective)
+        before = [(v, v.value) for v in self.model.component_data_objects(pyo.Var)]
+        gap = self._minimise(effort, exact_rounds)
+        if gap is None:
+            for variable, value in before:
+                variable.set_value(value, skip_validation=True)
+        return gap
+
+    def _minimise(self, effort: Effort, exact_rounds: int) -> float | None:
         ends_at = self.seconds_left - effort.seconds
 
         def in_time() -> Effort:
@@ -46,7 +54,7 @@ class Search:
             outcome = self._run_on_present_segments(in_time())
         if outcome.objective is None:
             return None
-        return min(1.0, max(0.0, outcome.objective - bound) / max(outcome.objective, 1e-6))
+        return min(1.0, max(0.0, outcome.objective - bound) / max(abs(outcome.objective), 1e-6))
 
     def _run(self, effort: Effort) -> Outcome:
         outcome = run_highs(self.model, effort)

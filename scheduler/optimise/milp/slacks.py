@@ -2,9 +2,10 @@
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.frame import Block, Frame
 
 _PER_STEP = ("unserved", "surplus", "units_short", "up_short", "down_short")
+_NEGLIGIBLE = 1e-7
 
 
 def add_slacks(model: Block, frame: Frame) -> None:
@@ -14,19 +15,25 @@ def add_slacks(model: Block, frame: Frame) -> None:
     model.final_soc_short = pyo.Var(bounds=(0, 0), initialize=0)
 
 
-def shortfalls(model: Block, frame: Frame) -> list[Expression]:
-    """Each kind's total over the horizon, the one to avoid most first."""
-
-    def total(*slacks: Block) -> Expression:
-        return frame.hours * pyo.quicksum(slack[t] for slack in slacks for t in frame.steps)
-
+def slacks_by_kind(model: Block) -> list[list[Block]]:
+    """The kind to avoid most comes first."""
     return [
-        total(model.unserved),
-        total(model.surplus),
-        total(model.units_short),
-        total(model.up_short, model.down_short),
-        1.0 * model.final_soc_short,
+        [*model.unserved.values()],
+        [*model.surplus.values()],
+        [*model.units_short.values()],
+        [*model.up_short.values(), *model.down_short.values()],
+        [model.final_soc_short],
     ]
+
+
+def in_use(slacks: list[Block]) -> bool:
+    return any(slack.value > _NEGLIGIBLE for slack in slacks)
+
+
+def settle(slacks: list[Block]) -> None:
+    """Allow no more of each than the solution in the model uses."""
+    for slack in slacks:
+        slack.setub(slack.value + _NEGLIGIBLE if slack.value > _NEGLIGIBLE else 0)
 
 
 def open_slacks(model: Block, frame: Frame) -> None:
