@@ -24,6 +24,7 @@ _AXIS = {
     "gridcolor": "#e6e9ed",
     "zerolinecolor": "#aab1ba",
     "title": {"standoff": 8},
+    "ticklabelstandoff": 4,
     "exponentformat": "none",
     "separatethousands": True,
 }

@@ -62,14 +62,18 @@ class Paragraph:
 Block = Warnings | Facts | Table | Chart | Paragraph
 
 
-def page(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
-    """Plotly is nearly all of the weight, so it comes last: the rest can be read as it arrives."""
-    has_charts = any(isinstance(block, Chart) for block in blocks)
+def page(title: str, subtitle: str, blocks: Sequence[Block], plotly_url: str | None = None) -> str:
+    """Plotly is nearly all of the weight, so it comes last: the rest can be read as it arrives.
+
+    A server can offer the library itself at `plotly_url`, for the browser to fetch just once.
+    """
     return _template().render(
         title=title,
         subtitle=subtitle,
         blocks=[(type(block).__name__, block) for block in blocks],
-        plotly=get_plotlyjs() if has_charts else None,
+        has_charts=any(isinstance(block, Chart) for block in blocks),
+        plotly_url=plotly_url,
+        plotly_source=get_plotlyjs,
     )
 
 
