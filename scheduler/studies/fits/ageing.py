@@ -1,0 +1,70 @@
+"""Both kinds of ageing, from whichever tests are given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from scheduler.errors import InputError
+from scheduler.plant.ageing import PAPER_AGEING
+from scheduler.plant.curve import Curve
+from scheduler.settings.equipment import BatteryTable
+from scheduler.settings.plant import plant_of
+from scheduler.settings.schema import Settings
+from scheduler.studies.fits.calendar_fit import CalendarFit, fit_calendar
+from scheduler.studies.fits.cycle_fit import CycleFit
+from scheduler.studies.fits.cycle_tests import CYCLE, read_cycle_test
+from scheduler.studies.fits.measurements import Measurements
+from scheduler.studies.fits.pasting import Pairs, battery_with
+
+_CYCLED_ABOUT_SOC = 0.5
+
+
+@dataclass(frozen=True)
+class AgeingFit:
+    paths: Sequence[Path]
+    calendar: CalendarFit | None
+    cycle: CycleFit | None
+    notes: list[str]
+
+    @property
+    def values(self) -> dict[str, float | Pairs]:
+        values: dict[str, float | Pairs] = {}
+        if self.calendar:
+            values["calendar_ageing"] = self.calendar.pairs
+        if self.cycle:
+            values["cycle_ageing"] = self.cycle.per_full_cycle
+        return values
+
+
+def fit_ageing(
+    paths: Sequence[Path], settings: Settings, temperature_c: float | None = None
+) -> AgeingFit:
+    paths = list({path.resolve(): path for path in paths}.values())
+    files = [Measurements(path) for path in paths]
+    stored = [file for file in files if file.find(CYCLE) is None]
+    if temperature_c is not None and not stored:
+        raise InputError("--temperature-c chooses among storage tests. Add one, or leave it out.")
+    calendar = fit_calendar(stored, settings, temperature_c) if stored else None
+
+    end_of_life_soh = BatteryTable.model_fields["end_of_life_soh"].default
+    if settings.battery:
+        end_of_life_soh = settings.battery.end_of_life_soh
+    tests = [
+        read_cycle_test(file, index, end_of_life_soh)
+        for file in files
+        if (index := file.find(CYCLE)) is not None
+    ]
+    curve, source = (calendar.curve, "the storage fit") if calendar else _known_calendar(settings)
+    cycle = CycleFit(tests, curve.at(_CYCLED_ABOUT_SOC), source) if tests else None
+
+    notes = [note for part in (calendar, cycle, *files) if part for note in part.notes]
+    fit = AgeingFit(paths, calendar, cycle, notes)
+    battery_with(fit.values, settings, ", ".join(map(str, paths)))  # refuses what would not load
+    return fit
+
+
+def _known_calendar(settings: Settings) -> tuple[Curve, str]:
+    battery = plant_of(settings).battery
+    if battery and settings.battery and settings.battery.calendar_ageing:
+        return battery.ageing.calendar, "the site's calendar_ageing"
+    return PAPER_AGEING.calendar, "the paper's LFP cell"

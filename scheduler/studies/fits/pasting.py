@@ -1,0 +1,50 @@
+"""Fitted values as lines for the site file, and the battery that those lines give."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from pydantic import ValidationError
+
+from scheduler.errors import InputError
+from scheduler.plant.battery import Battery
+from scheduler.settings.complaints import complaints
+from scheduler.settings.equipment import BatteryTable
+from scheduler.settings.plant import plant_of
+from scheduler.settings.schema import Settings
+
+Pairs = list[tuple[float, float]]
+Values = Mapping[str, float | Pairs]
+
+_ANY_BATTERY = {"power_kw": 1, "energy_kwh": 1, "commissioned": date(2000, 1, 1)}
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.5g}")
+
+
+def lines_to_paste(values: Values) -> str:
+    lines = ["# Under [battery] in the site file:"]
+    for key, value in values.items():
+        if isinstance(value, list):
+            lines += [f"{key} = [", *(f"  [{x}, {y}]," for x, y in value), "]"]
+        else:
+            lines.append(f"{key} = {value}")
+    return "\n".join(lines)
+
+
+def battery_with(values: Values, settings: Settings, source: str) -> Battery:
+    """Built as plans build it, so a fit's error is that of the very curve which they will use."""
+    try:
+        table = BatteryTable.model_validate({**_ANY_BATTERY, **values})
+        battery = plant_of(settings.model_copy(update={"battery": table})).battery
+    except ValidationError as error:
+        fault = ": ".join(next(iter(complaints(error))))
+    except InputError as error:
+        fault = str(error)
+    else:
+        assert battery is not None
+        return battery
+    raise InputError(
+        f"The fit to {source} is one that a site file would refuse ({fault.rstrip('.')}). "
+        "Check the columns and their units."
+    )
