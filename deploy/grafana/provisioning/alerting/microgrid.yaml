@@ -1,0 +1,99 @@
+# Grafana cannot be trusted to look ahead, so each rule reads the heartbeat, which is stamped now
+# and says what is coming. docs/operations.md says what to do for each alert.
+apiVersion: 1
+
+groups:
+  - orgId: 1
+    name: Scheduler
+    folder: Microgrid
+    interval: 1m
+    rules:
+      - uid: microgrid-heartbeat
+        title: No heartbeat
+        condition: FIRING
+        for: 0s
+        noDataState: Alerting
+        execErrState: Alerting
+        labels: { severity: critical }
+        annotations:
+          summary: The scheduler has not reported for 15 minutes. Check that it and InfluxDB run.
+        data:
+          # Heartbeats per 5 minutes, over the last four such periods. Reading a week, with gaps
+          # as 0, keeps a silent site in the answer while other sites go on reporting.
+          - refId: QUERY
+            datasourceUid: microgrid-influxdb
+            relativeTimeRange: { from: 604800, to: 0 }
+            model:
+              refId: QUERY
+              rawQuery: true
+              resultFormat: time_series
+              query: >-
+                SELECT moving_average(count("hours_covered"), 4) FROM "heartbeat"
+                WHERE $timeFilter GROUP BY time(5m), "site" fill(0)
+          - &latest
+            refId: LATEST
+            datasourceUid: __expr__
+            model: { refId: LATEST, type: reduce, reducer: last, expression: QUERY }
+          - refId: FIRING
+            datasourceUid: __expr__
+            model:
+              refId: FIRING
+              type: threshold
+              expression: LATEST
+              conditions: [{ evaluator: { type: lt, params: [0.1] } }]
+
+      - uid: microgrid-hours-planned
+        title: Too few hours planned
+        condition: FIRING
+        for: 5m
+        noDataState: NoData
+        execErrState: Error
+        labels: { severity: critical }
+        annotations:
+          summary: The plans are about to run out. The scheduler's page and log say why.
+        data:
+          - refId: QUERY
+            datasourceUid: microgrid-influxdb
+            relativeTimeRange: { from: 1200, to: 0 }
+            model:
+              refId: QUERY
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT last("hours_covered") FROM "heartbeat" WHERE $timeFilter GROUP BY "site"
+          - *latest
+          - refId: FIRING
+            datasourceUid: __expr__
+            model:
+              refId: FIRING
+              type: threshold
+              expression: LATEST
+              # One hour less than is left of the day at plan.run_at, which by default is 18:00.
+              conditions: [{ evaluator: { type: lt, params: [5] } }]
+
+      - uid: microgrid-shortfall
+        title: Shortfall coming
+        condition: FIRING
+        for: 0s
+        noDataState: NoData
+        execErrState: Error
+        labels: { severity: warning }
+        annotations:
+          summary: A coming step is short of power or reserve. The plan's warnings say when.
+        data:
+          - refId: QUERY
+            datasourceUid: microgrid-influxdb
+            relativeTimeRange: { from: 1200, to: 0 }
+            model:
+              refId: QUERY
+              rawQuery: true
+              resultFormat: time_series
+              query: >-
+                SELECT last("worst_shortfall_kw") FROM "heartbeat" WHERE $timeFilter GROUP BY "site"
+          - *latest
+          - refId: FIRING
+            datasourceUid: __expr__
+            model:
+              refId: FIRING
+              type: threshold
+              expression: LATEST
+              conditions: [{ evaluator: { type: gt, params: [0] } }]
