@@ -1,0 +1,67 @@
+"""`study ageing`: the year again with nine other calendar ageing curves (Tables 4 and 8)."""
+
+from dataclasses import dataclass, replace
+
+from scheduler.errors import InputError
+from scheduler.plant.curve import Curve
+from scheduler.plant.equipment import Plant
+from scheduler.settings.plant import plant_of
+from scheduler.settings.schema import Settings
+from scheduler.studies.paper.history import Year, without_gaps
+from scheduler.studies.paper.horizon import Horizon
+from scheduler.studies.paper.models import slack_plant
+from scheduler.studies.paper.outcome import Outcome, run_horizon, timeout_warnings
+from scheduler.studies.paper.year import IDLE_BATTERY
+from scheduler.studies.workers import run_all
+
+BASE = "base"
+
+# Slope below and above half charge, then intercept at empty and at half, as Table 4 prints them.
+# Some of its lists of breakpoints disagree with these, and are not used.
+_TABLE_4 = (
+    (0.0, 0.0018, 0.0015, 0.0015),
+    (0.0, 0.0026, 0.0015, 0.0015),
+    (0.0, 0.0033, 0.0015, 0.0015),
+    (0.0005, 0.001358, 0.0015, 0.00175),
+    (0.0005, 0.0021, 0.0015, 0.00175),
+    (0.0005, 0.003256, 0.0015, 0.00175),
+    (0.0015, 0.0035, 0.0015, 0.00225),
+    (0.0015, 0.0016, 0.0015, 0.00225),
+    (0.0015, 0.0022, 0.0015, 0.00225),
+)
+PAPER_CURVES = {
+    f"model-{number}": Curve((0.0, 0.5, 1.0), (empty, empty + lower / 2, half + upper / 2))
+    for number, (lower, upper, empty, half) in enumerate(_TABLE_4, 1)
+}
+
+
+@dataclass(frozen=True)
+class AgeingStudy:
+    settings: Settings
+    plant: Plant
+    year: Year
+    curves: dict[str, Curve]
+    outcomes: dict[str, Outcome]
+    cost_without_battery: float
+
+    @property
+    def warnings(self) -> list[str]:
+        idle = [] if (self.year.pv_kw > self.year.load_kw).any() else [IDLE_BATTERY]
+        return [*self.year.warnings, *timeout_warnings(self.outcomes), *idle]
+
+
+def study_ageing(settings: Settings, year: Year, dask_address: str | None = None) -> AgeingStudy:
+    """The base is the site's own curve, which by default is the paper's (Table 3)."""
+    year = without_gaps(year)
+    plant = slack_plant(plant_of(settings), year)
+    if not (battery := plant.battery):
+        raise InputError("The site has no battery to age. Add a [battery] table to its file.")
+    curves = {BASE: battery.ageing.calendar, **PAPER_CURVES}
+    batteries = [
+        replace(battery, ageing=replace(battery.ageing, calendar=curve))
+        for curve in curves.values()
+    ]
+    horizons = [Horizon.of(replace(plant, battery=each), year) for each in (*batteries, None)]
+    *outcomes, without = run_all(run_horizon, horizons, label="Ageing", dask_address=dask_address)
+    by_name = dict(zip(curves, outcomes, strict=True))
+    return AgeingStudy(settings, plant, year, curves, by_name, without.cost.total)

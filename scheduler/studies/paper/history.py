@@ -1,0 +1,133 @@
+"""A year of a site's hourly load and PV, and what had to be done to get it."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from scheduler.errors import InputError
+from scheduler.forecast.cleaning import clean_load, clean_pv
+from scheduler.forecast.curtailment import restore_curtailed
+from scheduler.settings.sources import DemoSource, HistorySource
+from scheduler.sources.feeds import LiveFeeds, Request
+from scheduler.sources.series import Floats, PowerSeries
+from scheduler.timegrid import DAY, HOUR, Grid, day_start, local_day
+
+YEAR = 365.2425 * DAY
+
+_MOST_FILLED = 0.1
+_SEARCHED = 3 * 366 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Year:
+    """NaN marks an hour that the history lacks."""
+
+    grid: Grid
+    zone: ZoneInfo
+    load_kw: Floats
+    pv_kw: Floats
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def first_day(self) -> date:
+        return local_day(self.grid.start, self.zone)
+
+    @property
+    def last_day(self) -> date:
+        return local_day(self.grid.end - HOUR, self.zone)
+
+    @property
+    def period(self) -> str:
+        return f"{self.first_day} to {self.last_day}"
+
+
+def read_year(feeds: LiveFeeds, number: int | None, now: datetime) -> Year:
+    """That local year. By default the newest with enough data, or else the last 365 days."""
+    history, zone = feeds.settings.history, feeds.settings.site.zone
+
+    def read(name: str, source: HistorySource, start: datetime, end: datetime) -> PowerSeries:
+        return feeds.read(Request(f"history.{name}", source, start, end, now)).series
+
+    asked = None if number is None else _calendar_year(number, zone)
+    start, end = (asked.start, asked.end) if asked else (now - _SEARCHED, now)
+    load = clean_load(read("load", history.load, start, end)).trimmed()
+    grid = asked or _newest_year(load, zone)
+    year = Year(grid, zone, _hourly(load, grid), np.zeros(grid.count))
+    if np.isnan(year.load_kw).all():
+        raise InputError(
+            f"history.load has nothing from {year.period}. It runs from "
+            f"{local_day(load.start, zone)} to {local_day(load.end - HOUR, zone)}: study that time."
+        )
+    if any(isinstance(source, DemoSource) for source in (history.load, history.pv)):
+        year = _warned(year, "This study is made from synthetic demo data.")
+    if not history.pv:
+        return year
+    pv = clean_pv(read("pv", history.pv, grid.start, grid.end))
+    if history.curtailment:
+        signal = read("curtailment", history.curtailment, grid.start, grid.end)
+        pv = restore_curtailed(pv, [], signal)
+    return _with_pv(year, pv.trimmed())
+
+
+def without_gaps(year: Year) -> Year:
+    """Each missing hour takes the value of that hour on the nearest day that has it."""
+    for name, kw in (("load", year.load_kw), ("pv", year.pv_kw)):
+        if not (missing := int(np.isnan(kw).sum())):
+            continue
+        lack = f"history.{name} lacks {missing:,} of the {len(kw):,} hours from {year.period}"
+        filled = _filled(kw)
+        if missing > _MOST_FILLED * len(kw) or np.isnan(filled).any():
+            raise InputError(
+                f"{lack}. A study fills in at most {_MOST_FILLED:.0%}, from the same hours of "
+                "other days. Add data, or choose another --year."
+            )
+        year = replace(year, load_kw=filled) if name == "load" else replace(year, pv_kw=filled)
+        year = _warned(year, f"{lack}. The same hour of the nearest day stands in for each.")
+    return year
+
+
+def _calendar_year(number: int, zone: ZoneInfo) -> Grid:
+    start, end = (day_start(date(year, 1, 1), zone) for year in (number, number + 1))
+    return Grid.spanning(start, end, HOUR)
+
+
+def _newest_year(load: PowerSeries, zone: ZoneInfo) -> Grid:
+    for number in range(load.end.year, load.start.year - 1, -1):
+        grid = _calendar_year(number, zone)
+        if np.isnan(_hourly(load, grid)).mean() <= _MOST_FILLED:
+            return grid
+    last = local_day(load.end, zone)
+    return Grid.spanning(day_start(last - 365 * DAY, zone), day_start(last, zone), HOUR)
+
+
+def _with_pv(year: Year, pv: PowerSeries) -> Year:
+    """Simulated sun is often of another year than the load, as it is in the paper."""
+    own_kw = _hourly(pv, year.grid)
+    years_apart = round((year.grid.end - pv.end) / YEAR)
+    shift = round(years_apart * YEAR / DAY) * DAY
+    other_kw = pv.means(year.grid.start - shift, HOUR, year.grid.count)
+    if not np.isnan(own_kw).all() or np.isnan(other_kw).all():
+        return replace(year, pv_kw=own_kw)
+    used = (year.first_day - shift + DAY).year
+    text = f"history.pv has nothing from {year.period}, so the sun of {used} is used."
+    return _warned(replace(year, pv_kw=other_kw), text)
+
+
+def _hourly(series: PowerSeries, grid: Grid) -> Floats:
+    return series.means(grid.start, grid.step, grid.count)
+
+
+def _filled(kw: Floats) -> Floats:
+    filled = kw.copy()
+    for hour in range(24):
+        by_day = filled[hour::24]
+        known, missing = np.flatnonzero(~np.isnan(by_day)), np.flatnonzero(np.isnan(by_day))
+        if known.size:
+            by_day[missing] = by_day[known[np.abs(missing[:, None] - known).argmin(axis=1)]]
+    return filled
+
+
+def _warned(year: Year, text: str) -> Year:
+    return replace(year, warnings=(*year.warnings, text))

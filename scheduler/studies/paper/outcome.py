@@ -1,0 +1,75 @@
+"""Running one battery model over a horizon, and the little that is kept of its steps."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from scheduler.optimise.schedule import Cost, Step
+from scheduler.plant.battery import BatteryState
+from scheduler.sources.series import Floats
+from scheduler.studies.paper.horizon import Horizon
+from scheduler.studies.paper.rolling import roll
+from scheduler.studies.workers import report_share
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The battery in each step. States are those at the step's end."""
+
+    power_kw: Floats
+    loss_kw: Floats
+    soc: Floats
+    calendar_fade: Floats
+    cycle_fade: Floats
+
+    @property
+    def soh(self) -> Floats:
+        return 1 - self.calendar_fade - self.cycle_fade
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    cost: Cost
+    curtailed_kwh: float
+    unproven_cost: float
+    """The solver's gaps, summed as money: about how much a longer search could still save."""
+    timed_out_windows: int
+    seconds: float
+    battery: BatteryState | None
+    """At the end."""
+    trace: Trace | None
+
+
+def run_horizon(horizon: Horizon) -> Outcome:
+    started, hours = perf_counter(), horizon.grid.step_hours
+    columns = np.zeros((5, horizon.grid.count))
+    cost, curtailed_kwh, unproven, timed_out, done, battery = Cost(), 0.0, 0.0, 0, 0, None
+    for piece in roll(horizon):
+        if battery := piece.steps[-1].battery:
+            columns[:, done : done + len(piece.steps)] = np.transpose([*map(_row, piece.steps)])
+        cost = Cost.sum([cost, piece.cost])
+        curtailed_kwh += hours * sum(step.setpoints.curtailed_kw for step in piece.steps)
+        unproven += piece.gap * piece.cost.total
+        timed_out += piece.timed_out
+        done += len(piece.steps)
+        report_share(done / horizon.grid.count)
+    trace = Trace(*columns) if battery else None
+    seconds = perf_counter() - started
+    return Outcome(cost, curtailed_kwh, unproven, timed_out, seconds, battery, trace)
+
+
+def timeout_warnings(outcomes: dict[str, Outcome]) -> list[str]:
+    return [
+        f"The solver reached its time limit in {outcome.timed_out_windows} of the windows of "
+        f"{name}. A cost lower by about {outcome.unproven_cost:,.0f} may be possible."
+        for name, outcome in outcomes.items()
+        if outcome.timed_out_windows
+    ]
+
+
+def _row(step: Step) -> tuple[float, ...]:
+    assert step.battery is not None
+    state = step.battery
+    kw = step.setpoints.battery_kw
+    return kw, step.battery_loss_kw, state.soc, state.calendar_fade, state.cycle_fade

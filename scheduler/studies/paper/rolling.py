@@ -1,0 +1,91 @@
+"""A long horizon as a chain of short problems, each audited like any other plan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from scheduler.errors import InputError, SchedulerError
+from scheduler.optimise.audit.verdict import audit
+from scheduler.optimise.consequences import steps_of
+from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.schedule import Schedule, Setpoints
+from scheduler.optimise.shortfalls import shortfall_kw
+from scheduler.service.solver import solve_here
+from scheduler.studies.paper.horizon import Horizon
+from scheduler.studies.paper.models import fuel_cost_per_kwh
+from scheduler.timegrid import DAY
+
+_KEPT_HOURS, _OVERLAP_HOURS = 48, 48
+
+# What a solve may leave unproven each day, in hours of the battery's rated power. solver.gap is a
+# share of the whole cost, most of which no battery can change, and would blur the models together.
+_TOLERATED_HOURS_A_DAY = 0.002
+_LOOSEST_GAP = 0.02
+_WINDOW_SECONDS = 10.0
+_WORN_OUT_SOH = 0.3
+
+
+def roll(horizon: Horizon) -> Iterator[Schedule]:
+    """The horizon's steps, piece by piece. Each starts from the charge and health of the last."""
+    state = horizon.first_state
+    for first, end, kept, busy in _pieces(horizon):
+        problem = horizon.problem(first, end, state)
+        schedule = solve_window(problem) if busy else _at_rest(problem)
+        yield replace(schedule, steps=schedule.steps[:kept])
+        state = schedule.steps[kept - 1].battery
+        if state and state.soh < _WORN_OUT_SOH:
+            days = (first + kept) * horizon.grid.step // DAY
+            raise InputError(
+                f"The battery is down to {state.soh:.0%} of its capacity after {days:,} days, far "
+                "past what the ageing model holds for. Ask for fewer --years, or check "
+                "battery.calendar_ageing and battery.cycle_ageing."
+            )
+
+
+def solve_window(problem: Problem, seconds: float = _WINDOW_SECONDS) -> Schedule:
+    schedule = solve_here(problem, SolverLimits(_gap(problem), seconds)).schedule
+    audit(problem, schedule)
+    if short := [step for step in schedule.steps if shortfall_kw(step, problem.plant)]:
+        raise SchedulerError(f"The solver found no sound plan for {short[0].start:%Y-%m-%d}.")
+    return schedule
+
+
+def _pieces(horizon: Horizon) -> Iterator[tuple[int, int, int, bool]]:
+    """Each one's first step, its end, how many steps of it stand, and whether it needs solving."""
+    first, count = 0, horizon.grid.count
+    for spell in chain(horizon.busy_spells(), [range(count, count)]):
+        while first < spell.stop:
+            busy = first >= spell.start
+            stop = spell.stop if busy else spell.start
+            end = min(stop, first + _KEPT_HOURS + _OVERLAP_HOURS)
+            kept = _KEPT_HOURS if busy and end < stop else end - first
+            yield first, end, kept, busy
+            first += kept
+
+
+def _at_rest(problem: Problem) -> Schedule:
+    """With no battery in play there is nothing to decide."""
+    (diesel,) = problem.plant.units
+    setpoints = [
+        Setpoints({diesel: max(0.0, load_kw - pv_kw)}, curtailed_kw=max(0.0, pv_kw - load_kw))
+        for load_kw, pv_kw in zip(problem.load_kw, problem.pv_kw, strict=True)
+    ]
+    schedule = Schedule(steps_of(problem, setpoints), gap=0.0)
+    audit(problem, schedule)
+    return schedule
+
+
+def _gap(problem: Problem) -> float:
+    """The tolerated amount, as a share of the least that the window could cost."""
+    plant, battery = problem.plant, problem.plant.battery
+    if battery is None:
+        return 0.0
+    fuel, curtailment = fuel_cost_per_kwh(plant), plant.curtailment_cost_per_kwh
+    net_kw, days = np.subtract(problem.load_kw, problem.pv_kw), max(1, problem.grid.count / 24)
+    deficit_kwh, excess_kwh = net_kw.clip(min=0).sum(), (-net_kw).clip(min=0).sum()
+    shifted_kwh = min(deficit_kwh, excess_kwh, days * battery.energy_kwh)
+    least = fuel * (deficit_kwh - shifted_kwh) + curtailment * (excess_kwh - shifted_kwh)
+    tolerated = _TOLERATED_HOURS_A_DAY * days * battery.power_kw * (fuel + curtailment)
+    return float(tolerated / max(least, tolerated / _LOOSEST_GAP))
