@@ -104,7 +104,7 @@ def _before_end_of_life(file: Measurements, soh: Floats, full: Mask, lowest_soh:
     alive = np.arange(len(soh)) <= np.flatnonzero(full & (soh >= lowest_soh)).max(initial=0)
     if beyond := int((full & ~alive).sum()):
         file.note(f"Left out {counted(beyond, 'cycle')} past the end of life, {lowest_soh:.0%}.")
-    return alive
+    return np.asarray(alive)
 
 
 def _need_enough(file: Measurements, count: int) -> None:

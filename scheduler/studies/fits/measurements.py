@@ -133,4 +133,4 @@ def _words(name: str) -> str:
     plain = re.sub(r"[^\w%]+|_", " ", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain)).casefold()
     for pattern, word in _SYNONYMS.items():
         plain = re.sub(pattern, word, plain)
-    return " ".join(plain.split())
+    return " ".join(dict.fromkeys(plain.split()))  # a row of units may repeat one in the name
