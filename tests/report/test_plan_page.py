@@ -79,6 +79,15 @@ def test_the_stack_adds_up_to_the_load(june):
     assert [sum(kw) for kw in zip(*stacked, strict=True)] == pytest.approx(drawn["Load"].y, abs=0.3)
 
 
+def test_unwanted_diesel_power_is_drawn_below_zero(site):
+    oversized = DG | {"count": 1, "min_kw": 150, "max_kw": 300}
+    site.change(generators=[oversized], battery=None, dump_load={"power_kw": 20})
+    drawn = traces(dispatch_chart(Timeline(planned(site, "2026-06-15"), NOON)))
+    assert max(drawn["Curtailed"].y) > 0
+    spare_kw = 150 - drawn["Load"].y[0]
+    assert (drawn["Dump load"].y[0], drawn["SURPLUS"].y[0]) == pytest.approx((-20, 20 - spare_kw))
+
+
 def test_a_short_plant_is_degraded_and_hostile_names_are_inert(browser, tmp_path):
     small = DG | {"name": HOSTILE, "count": 1, "max_kw": 50}
     site = Site(tmp_path, site={"name": HOSTILE}, generators=[small], battery=None, pv=None)
