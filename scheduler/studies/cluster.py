@@ -1,5 +1,6 @@
 """Independent runs on a Dask cluster that someone else keeps."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -9,6 +10,8 @@ from scheduler.studies.progress import Advance
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
 
+# Given anything else, Dask hangs or starts a cluster of its own.
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}")
 _PATIENCE_SECONDS = 10
 _SAME_VERSION = "Its scheduler and workers need this same version of microgrid-scheduler[dask]."
 
@@ -46,14 +49,12 @@ def _connect(address: str) -> Any:
         raise InputError(
             "--dask needs an optional part. Install it: pip install 'microgrid-scheduler[dask]'."
         ) from None
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"--dask {address!r} is not an address. Write it as tcp://HOST:8786.")
     try:
-        if not address.strip():
-            raise ValueError("Dask would start a cluster of its own")
         return Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
-    except ValueError:
-        raise InputError(
-            f"--dask {address!r} is not an address. Write it as tcp://HOST:8786."
-        ) from None
+    except (TypeError, ValueError, OverflowError) as error:  # such as TLS with no certificate
+        raise InputError(f"Dask cannot use --dask {address}: {error}") from None
     except OSError:
         raise SchedulerError(
             f"No Dask scheduler answered at {address} in {_PATIENCE_SECONDS} s. Check the "

@@ -1,5 +1,6 @@
 """Independent runs on all of this machine's cores, or on an existing Dask cluster."""
 
+import atexit
 import multiprocessing
 import os
 import signal
@@ -95,6 +96,7 @@ def _run_in_processes(
             for future in done:
                 future.result()
             follow(sum(shares))
+        pool.shutdown()
         return [future.result() for future in futures]
     except BrokenProcessPool:
         raise SchedulerError(
@@ -116,6 +118,7 @@ def _start_worker(lifeline: Connection, shares: MutableSequence[float]) -> None:
         try:
             lifeline.poll(None)
         finally:
+            atexit._run_exitfuncs()  # or Python warns of the semaphores that Pyomo holds
             os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -96,7 +96,7 @@ def _calendar_year(number: int, zone: ZoneInfo) -> Grid:
 def _newest_year(load: PowerSeries, zone: ZoneInfo) -> Grid:
     for number in range(load.end.year, load.start.year - 1, -1):
         grid = _calendar_year(number, zone)
-        if np.isnan(_hourly(load, grid)).mean() <= _MOST_FILLED:
+        if grid.end <= load.end + DAY and np.isnan(_hourly(load, grid)).mean() <= _MOST_FILLED:
             return grid
     last = local_day(load.end, zone)
     return Grid.spanning(day_start(last - 365 * DAY, zone), day_start(last, zone), HOUR)
@@ -105,14 +105,14 @@ def _newest_year(load: PowerSeries, zone: ZoneInfo) -> Grid:
 def _with_pv(year: Year, pv: PowerSeries) -> Year:
     """Simulated sun is often of another year than the load, as it is in the paper."""
     own_kw = _hourly(pv, year.grid)
-    years_apart = round((year.grid.end - pv.end) / YEAR)
-    shift = round(years_apart * YEAR / DAY) * DAY
-    other_kw = pv.means(year.grid.start - shift, HOUR, year.grid.count)
-    if not np.isnan(own_kw).all() or np.isnan(other_kw).all():
-        return replace(year, pv_kw=own_kw)
-    used = (year.first_day - shift + DAY).year
-    text = f"history.pv has nothing from {year.period}, so the sun of {used} is used."
-    return _warned(replace(year, pv_kw=other_kw), text)
+    if np.isnan(own_kw).mean() > 0.5:
+        for number in range(pv.end.year, pv.start.year - 1, -1):
+            shift = round((year.first_day.year - number) * YEAR / DAY) * DAY
+            other_kw = pv.means(year.grid.start - shift, HOUR, year.grid.count)
+            if np.isnan(other_kw).mean() <= _MOST_FILLED:
+                text = f"history.pv does not cover {year.period}, so the sun of {number} is used."
+                return _warned(replace(year, pv_kw=other_kw), text)
+    return replace(year, pv_kw=own_kw)
 
 
 def _hourly(series: PowerSeries, grid: Grid) -> Floats:

@@ -23,7 +23,7 @@ class Presentation:
     facts: Sequence[tuple[str, str]]
     tables: Sequence[Table]
     charts: Sequence[Chart]
-    appendix: Sequence[Table] = ()
+    appendix: Sequence[Warnings] = ()
     """For the report alone."""
 
     def print(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import plotly.graph_objects as go
 
 from scheduler.report import charts
-from scheduler.report.html_page import Chart, Table
+from scheduler.report.html_page import Chart, Table, Warnings
 from scheduler.studies.paper.presentation import Document, Presentation, figure
 from scheduler.studies.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
 from scheduler.timegrid import utc_text
@@ -94,15 +94,14 @@ def _table(
     return Table(("Battery", *_LEVELS), rows, title, explanation)
 
 
-def _shortfalls(sweep: Sweep) -> list[Table]:
-    rows = [
-        (_name(size), f"{level:.0%}", " ".join(point.shortfalls))
+def _shortfalls(sweep: Sweep) -> list[Warnings]:
+    texts = [
+        f"{_name(size)}, at {level:.0%}: {' '.join(point.shortfalls)}"
         for size, points in sweep.points.items()
         for level, point in points.items()
         if point.shortfalls
     ]
-    headers = "Battery", "Confidence", "What is lacking"
-    return [Table(headers, rows, "Runs that fall short", left=(0, 2))] if rows else []
+    return [Warnings(texts, "Runs that fall short")] if texts else []
 
 
 def _cost_charts(sweep: Sweep) -> list[Chart]:

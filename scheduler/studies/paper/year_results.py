@@ -45,7 +45,7 @@ def present_year(study: YearStudy) -> Presentation:
     }
     facts = bench_facts(study.plant, study.year, study.years)
     if end_of_life:
-        facts += [("Efficiency", _comparison(study)), ("End of life", _life_text(end_of_life))]
+        facts += [("Efficiency", _comparison(study)), *_life_facts(end_of_life)]
     table = Table(
         ("", *models),
         [
@@ -93,15 +93,16 @@ def _end_of_life(study: YearStudy) -> Document | None:
     }
 
 
-def _life_text(end: Document) -> str:
+def _life_facts(end: Document) -> list[tuple[str, str]]:
     reached = f"{end['soh']:.0%} SoH"
     if end["date"] is None:
-        return f"{reached} is not reached in 100 years (extrapolated)"
-    how = "extrapolated from the last year run" if end["extrapolated"] else "simulated"
-    return (
-        f"{reached} on {end['date']}, after {end['years']:.1f} years ({how}); counted from "
-        f"battery.commissioned, {end['date_from_commissioning']}"
-    )
+        return [("End of life", f"{reached} is not reached in 100 years (extrapolated)")]
+    how = "extrapolated" if end["extrapolated"] else "simulated"
+    own = f"as old on {end['date_from_commissioning']}, going by battery.commissioned"
+    return [
+        ("End of life", f"{reached} on {end['date']}, after {end['years']:.1f} years ({how})"),
+        ("Your battery", own),
+    ]
 
 
 def _comparison(study: YearStudy) -> str:
