@@ -1,6 +1,7 @@
 """Independent runs on a Dask cluster that someone else keeps."""
 
 import re
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -15,6 +16,8 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}")
 _PATIENCE_SECONDS = 10
 _SAME_VERSION = "Its scheduler and workers need this same version of microgrid-scheduler[dask]."
 
+_one_at_a_time = threading.Lock()
+
 
 def run_on_cluster(
     function: Callable[[Argument], Result],
@@ -28,7 +31,7 @@ def run_on_cluster(
 
         _await_worker(client, address)
         try:
-            futures = [client.submit(function, argument, pure=False) for argument in arguments]
+            futures = [client.submit(_alone, function, each, pure=False) for each in arguments]
             for future in as_completed(futures, loop=client.loop):
                 future.result()
                 advance()
@@ -40,6 +43,12 @@ def run_on_cluster(
                 f"The Dask cluster at {address} could not finish the work "
                 f"({type(error).__name__}: {error}). {_SAME_VERSION}"
             ) from None
+
+
+def _alone(function: Callable[[Argument], Result], argument: Argument) -> Result:
+    """Pyomo is not safe in threads, and a Dask worker has several unless told otherwise."""
+    with _one_at_a_time:
+        return function(argument)
 
 
 def _connect(address: str) -> Any:

@@ -112,7 +112,8 @@ def _start_worker(lifeline: Connection, shares: MutableSequence[float]) -> None:
     """The worker lives while the parent holds the lifeline, so it cannot outlast even a kill."""
     global _shares
     _shares = shares
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    for ending in (signal.SIGINT, signal.SIGTERM):  # these are the parent's to act on
+        signal.signal(ending, signal.SIG_IGN)
 
     def end_with_parent() -> None:
         try:

@@ -114,6 +114,16 @@ def test_a_dask_cluster_gives_results_and_failures_alike(tmp_path):
             run(__import__, ["not_on_the_workers"])
 
 
+def test_tasks_never_share_a_dask_workers_process():
+    def span(_):
+        return time.monotonic(), time.sleep(0.05) or time.monotonic()
+
+    with local_cluster(1) as running:
+        spans = run_all(span, [1, 2], label="dask", dask_address=running.scheduler_address)
+    (_, first_end), (second_start, _) = sorted(spans)
+    assert first_end <= second_start
+
+
 def test_a_cluster_that_cannot_work_is_named(monkeypatch):
     monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 0.5)
     with socket.socket() as closed:

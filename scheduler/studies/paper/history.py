@@ -14,8 +14,6 @@ from scheduler.sources.feeds import LiveFeeds, Request
 from scheduler.sources.series import Floats, PowerSeries
 from scheduler.timegrid import DAY, HOUR, Grid, day_start, local_day
 
-YEAR = 365.2425 * DAY
-
 _MOST_FILLED = 0.1
 _SEARCHED = 3 * 366 * DAY
 
@@ -107,7 +105,7 @@ def _with_pv(year: Year, pv: PowerSeries) -> Year:
     own_kw = _hourly(pv, year.grid)
     if np.isnan(own_kw).mean() > 0.5:
         for number in range(pv.end.year, pv.start.year - 1, -1):
-            shift = round((year.first_day.year - number) * YEAR / DAY) * DAY
+            shift = date(year.first_day.year, 1, 1) - date(number, 1, 1)
             other_kw = pv.means(year.grid.start - shift, HOUR, year.grid.count)
             if np.isnan(other_kw).mean() <= _MOST_FILLED:
                 text = f"history.pv does not cover {year.period}, so the sun of {number} is used."

@@ -3,7 +3,6 @@
 from dataclasses import asdict
 
 from scheduler.report.html_page import Table
-from scheduler.studies.paper.history import YEAR
 from scheduler.studies.paper.models import FULL
 from scheduler.studies.paper.presentation import (
     Document,
@@ -15,7 +14,9 @@ from scheduler.studies.paper.presentation import (
 )
 from scheduler.studies.paper.year import YearStudy
 from scheduler.studies.paper.year_charts import year_charts
+from scheduler.timegrid import DAY
 
+_YEAR = 365.2425 * DAY
 _LINES = (
     ("Cost", "cost", ",.0f"),
     ("Savings", "savings", "z,.0f"),
@@ -86,7 +87,7 @@ def _end_of_life(study: YearStudy) -> Document | None:
     life = study.lifetime
     return {
         "soh": table.end_of_life_soh,
-        "years": life and life.age / YEAR,
+        "years": life and life.age / _YEAR,
         "date": life and study.last_day(life).isoformat(),
         "date_from_commissioning": life and (table.commissioned + life.age).isoformat(),
         "extrapolated": life.extrapolated if life else True,
