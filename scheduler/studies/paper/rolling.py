@@ -12,6 +12,7 @@ from scheduler.optimise.consequences import steps_of
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.schedule import Schedule, Setpoints
 from scheduler.optimise.shortfalls import shortfall_kw
+from scheduler.plant.ageing import NO_AGEING
 from scheduler.service.solver import solve_here
 from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.models import fuel_cost_per_kwh
@@ -25,6 +26,7 @@ _TOLERATED_HOURS_A_DAY = 0.002
 _LOOSEST_GAP = 0.02
 _WINDOW_SECONDS = 10.0
 _WORN_OUT_SOH = 0.3
+_SOC_ABOVE_FLOOR, _LEAST_SPARE_SOC = 0.0005, 0.02
 
 
 def roll(horizon: Horizon) -> Iterator[Schedule]:
@@ -32,7 +34,7 @@ def roll(horizon: Horizon) -> Iterator[Schedule]:
     state = horizon.first_state
     for first, end, kept, busy in _pieces(horizon):
         problem = horizon.problem(first, end, state)
-        schedule = solve_window(problem) if busy else _at_rest(problem)
+        schedule = solve_window(_ending_above_floor(problem)) if busy else _at_rest(problem)
         yield replace(schedule, steps=schedule.steps[:kept])
         state = schedule.steps[kept - 1].battery
         if state and state.soh < _WORN_OUT_SOH:
@@ -63,6 +65,18 @@ def _pieces(horizon: Horizon) -> Iterator[tuple[int, int, int, bool]]:
             kept = _KEPT_HOURS if busy and end < stop else end - first
             yield first, end, kept, busy
             first += kept
+
+
+def _ending_above_floor(problem: Problem) -> Problem:
+    """Fade lifts the floor, and a window that starts below it takes twice as long to solve."""
+    battery, state = problem.plant.battery, problem.state.battery
+    if not (battery and state) or battery.ageing == NO_AGEING:
+        return problem
+    spare_kwh = np.subtract(problem.pv_kw, problem.load_kw).clip(min=0).sum()
+    if spare_kwh < _LEAST_SPARE_SOC * battery.energy_kwh:  # not worth starting the converter for
+        return problem
+    battery = replace(battery, final_soc=battery.window(state.soh)[0] + _SOC_ABOVE_FLOOR)
+    return replace(problem, plant=replace(problem.plant, battery=battery))
 
 
 def _at_rest(problem: Problem) -> Schedule:

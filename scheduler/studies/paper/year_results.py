@@ -19,6 +19,7 @@ from scheduler.timegrid import DAY
 _YEAR = 365.2425 * DAY
 _LINES = (
     ("Cost", "cost", ",.0f"),
+    ("Of which battery wear", "wear_cost", ",.0f"),
     ("Savings", "savings", "z,.0f"),
     ("Savings against full", "savings_against_full", "+z.2%"),
     ("Unproven by the solver", "unproven_cost", ",.0f"),
@@ -99,7 +100,7 @@ def _life_facts(end: Document) -> list[tuple[str, str]]:
     if end["date"] is None:
         return [("End of life", f"{reached} is not reached in 100 years (extrapolated)")]
     how = "extrapolated" if end["extrapolated"] else "simulated"
-    own = f"as old on {end['date_from_commissioning']}, going by battery.commissioned"
+    own = f"reaches that age on {end['date_from_commissioning']}, by battery.commissioned"
     return [
         ("End of life", f"{reached} on {end['date']}, after {end['years']:.1f} years ({how})"),
         ("Your battery", own),
