@@ -1,27 +1,18 @@
 """`fit efficiency` and `fit ageing`."""
 
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from scheduler.cli.options import ConfigOption, Format, FormatOption
-from scheduler.cli.output import emit
-from scheduler.errors import InputError
-
-if TYPE_CHECKING:
-    from scheduler.studies.fits.findings import Findings
+from scheduler.cli.reports import ReportOption, give_out
 
 app = typer.Typer(
     name="fit", no_args_is_help=True, help="Turn battery test data into lines for the site file."
 )
-
-ReportOption = Annotated[
-    Path, typer.Option("--report", metavar="FILE", help="The HTML report to write.")
-]
 
 
 @app.command()
@@ -40,9 +31,9 @@ def efficiency(
 
     settings = load_settings(config)
     rated_kw = settings.battery.power_kw if config and settings.battery else None
-    with _reading([file], report):
+    with _naming_cures():
         fit = fit_efficiency(file, settings, rated_kw)
-    _give_out(efficiency_findings(fit), report, output_format)
+    give_out(efficiency_findings(fit), report, output_format)
 
 
 @app.command()
@@ -67,25 +58,17 @@ def ageing(
     from scheduler.studies.fits.ageing import fit_ageing
     from scheduler.studies.fits.ageing_findings import ageing_findings
 
-    with _reading(files, report):
+    with _naming_cures():
         fit = fit_ageing(files, load_settings(config), temperature_c)
-    _give_out(ageing_findings(fit), report, output_format)
+    give_out(ageing_findings(fit), report, output_format)
 
 
 @contextmanager
-def _reading(files: Sequence[Path], report: Path) -> Iterator[None]:
+def _naming_cures() -> Iterator[None]:
     from scheduler.sources.files.doubt import AmbiguityError
     from scheduler.studies.fits.measurements import with_cure
 
-    if report.resolve() in [file.resolve() for file in files]:
-        raise InputError(f"--report {report} would overwrite the data. Name another file.")
     try:
         yield
     except AmbiguityError as doubt:
         raise with_cure(doubt) from None
-
-
-def _give_out(findings: "Findings", report: Path, output_format: Format) -> None:
-    emit(output_format, findings.document, findings.print, findings.rows)
-    report.write_text(findings.html(), encoding="utf-8")
-    print(f"The report is in {report}", file=sys.stderr)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli import daemon, fits, plans, record, setting_up, studies, windows
+from scheduler.cli import backtest, daemon, fits, plans, record, setting_up, studies, windows
 from scheduler.errors import InputError, SchedulerError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -32,7 +32,7 @@ def _overview(
     """
 
 
-for commands in (setting_up, plans, daemon, record, windows, studies, fits):
+for commands in (setting_up, plans, daemon, record, windows, backtest, studies, fits):
     app.add_typer(commands.app)
 
 

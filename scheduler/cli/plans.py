@@ -19,6 +19,7 @@ from scheduler.cli.options import (
     parse_time,
 )
 from scheduler.cli.output import DEGRADED, emit
+from scheduler.cli.reports import ReportOption, write_report
 from scheduler.errors import InputError, SchedulerError
 
 if TYPE_CHECKING:
@@ -89,9 +90,7 @@ def show(
 @app.command()
 def report(
     day: StoredDayOption = None,
-    output: Annotated[
-        Path, typer.Option("--output", metavar="FILE", help="The file to write.")
-    ] = Path("plan.html"),
+    file: ReportOption = Path("plan.html"),
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
 ) -> None:
@@ -103,8 +102,7 @@ def report(
     with site.reading() as record:
         view = _stored_view(site, record, day)
         health = record.health.between(FAR_PAST, view.end)
-    output.write_text(plan_page(view, health, datetime.now(UTC)), encoding="utf-8")
-    print(output)
+    write_report(file, plan_page(view, health, datetime.now(UTC)))
 
 
 @app.command()

@@ -1,6 +1,5 @@
 """`study year`, `study ageing` and `study sweep`."""
 
-import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,13 +14,11 @@ from scheduler.cli.options import (
     open_site,
     parse_day,
 )
-from scheduler.cli.output import emit
-from scheduler.errors import InputError
+from scheduler.cli.reports import ReportOption, give_out
 
 if TYPE_CHECKING:
     from scheduler.storage.state_dir import StateDir
     from scheduler.studies.paper.history import Year
-    from scheduler.studies.paper.presentation import Presentation
 
 app = typer.Typer(name="study", no_args_is_help=True, help="The paper's analyses, for any site.")
 
@@ -34,9 +31,6 @@ YearOption = Annotated[
         max=2099,
         help="The year whose load and sun are used. Default: the history's newest whole year.",
     ),
-]
-ReportOption = Annotated[
-    Path, typer.Option("--report", metavar="FILE", help="The HTML report to write.")
 ]
 DaskOption = Annotated[
     str | None,
@@ -74,12 +68,11 @@ def year(
     from scheduler.studies.paper.year import study_year
     from scheduler.studies.paper.year_results import present_year
 
-    _check_report(report)
     site = open_site(config, state_dir)
     rated_kw = site.settings.battery.power_kw if site.settings.battery else None
     table = read_lookup_table(efficiency_table, rated_kw) if efficiency_table else None
     study = study_year(site.settings, _history(site, number), years, table, dask)
-    _give_out(present_year(study), report, output_format)
+    give_out(present_year(study), report, output_format)
 
 
 @app.command()
@@ -95,10 +88,9 @@ def ageing(
     from scheduler.studies.paper.ageing import study_ageing
     from scheduler.studies.paper.ageing_results import present_ageing
 
-    _check_report(report)
     site = open_site(config, state_dir)
     study = study_ageing(site.settings, _history(site, number), dask)
-    _give_out(present_ageing(study), report, output_format)
+    give_out(present_ageing(study), report, output_format)
 
 
 @app.command()
@@ -121,21 +113,12 @@ def sweep(
     from scheduler.studies.paper.sweep import study_sweep
     from scheduler.studies.paper.sweep_results import present_sweep
 
-    _check_report(report)
     site = open_site(config, state_dir)
     chosen = None if day is None else parse_day(day, "--date", site.settings.site.zone)
     history = _history(site, chosen.year if chosen else None)
-    _give_out(
+    give_out(
         present_sweep(study_sweep(site.settings, history, chosen, dask)), report, output_format
     )
-
-
-def _check_report(report: Path) -> None:
-    """Before the work, not after it. The suffix also keeps data files from being overwritten."""
-    if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
-        raise InputError(f"--report {report} must name a file that ends in .html.")
-    if not report.parent.is_dir():
-        raise InputError(f"--report {report}: there is no folder {report.parent}.")
 
 
 def _history(site: "StateDir", number: int | None) -> "Year":
@@ -144,9 +127,3 @@ def _history(site: "StateDir", number: int | None) -> "Year":
 
     feeds = LiveFeeds(site.settings, site.cache, keeps_copies=False)
     return read_year(feeds, number, datetime.now(UTC))
-
-
-def _give_out(result: "Presentation", report: Path, output_format: Format) -> None:
-    emit(output_format, result.document, result.print, result.rows)
-    report.write_text(result.html(), encoding="utf-8")
-    print(f"The report is in {report}", file=sys.stderr)

@@ -52,7 +52,7 @@ def _flat_topped(pv: PowerSeries) -> Mask:
     window = pd.Series(pv.kw).rolling(span)
     highest, lowest = window.max().to_numpy(), window.min().to_numpy()
     ends_flat = (highest - lowest <= _FLAT * highest) & (lowest > 0)
-    flat = np.convolve(ends_flat, np.ones(span))[span - 1 :] > 0
     best = pd.DataFrame(by_day(pv.kw, pv)).rolling(_MEMORY_DAYS, min_periods=1).max().to_numpy()
-    well_below: Mask = pv.kw < _WELL_BELOW * best.ravel()[: len(pv.kw)]
-    return flat & well_below
+    best_in_window = pd.Series(best.ravel()[: len(pv.kw)]).rolling(span).max().to_numpy()
+    ends_flat &= highest < _WELL_BELOW * best_in_window
+    return np.convolve(ends_flat, np.ones(span))[span - 1 :] > 0

@@ -1,6 +1,6 @@
 """Chooses how to forecast from a history, by how recently it ended."""
 
-from datetime import UTC
+from datetime import UTC, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -18,9 +18,13 @@ from scheduler.timegrid import DAY, HOUR, Grid, local_day, local_text, step_star
 Quantity = Literal["load", "pv"]
 LABELS: dict[Quantity, str] = {"load": "load", "pv": "PV"}
 
-LEARNING_DAYS = 28  # read beyond the reserve's window, so that its first errors are fair ones
 _RECENT = 14 * DAY
 _WORTH_SAYING = 3 * DAY
+
+
+def learning_span(window_days: int) -> timedelta:
+    """The history worth reading: a year or the reserve's window, and a month to warm up on."""
+    return (max(window_days, 365) + 28) * DAY
 
 
 def forecast_from_history(
@@ -28,7 +32,7 @@ def forecast_from_history(
 ) -> Forecast:
     """`history` holds only what is known when the plan is made."""
     hours = Grid.spanning(step_start(grid.start, HOUR, zone), grid.end, HOUR)
-    known = hourly(history, hours, max(days, 365) + LEARNING_DAYS)
+    known = hourly(history, hours, learning_span(days).days)
     lag = hours.start - known.end
     if not len(known.kw):
         raise _too_little(quantity, grid, zone)

@@ -26,6 +26,8 @@ class Problem:
     reserve_up_kw: tuple[float, ...]
     reserve_down_kw: tuple[float, ...]
     windows: tuple[Window, ...] = ()
+    solar_discount_per_hour: float = 0.0
+    """How much less a cost counts for coming an hour later, were all the load met by sun."""
 
     def battery_cap_kw(self, index: int) -> float:
         return battery_limit_kw(self.windows, self.grid.time(index), self.grid.time(index + 1))

@@ -25,26 +25,25 @@ _MOST_TICKS, _MOST_TICKS_ON_A_PHONE = 16, 4
 
 @dataclass(frozen=True)
 class Slot:
-    """A step for as long as it stands: a run with shorter steps may take over before its end."""
+    """A step, with the run that it belongs to."""
 
     run: Run
     step: Step
-    end: datetime
 
     @property
     def start(self) -> datetime:
         return self.step.start
+
+    @property
+    def end(self) -> datetime:
+        return self.step.end
 
 
 class Timeline:
     def __init__(self, view: PlanView, now: datetime) -> None:
         self.zone, self.now = view.zone, now
         self.start, self.end = view.steps[0].start, view.steps[-1].end
-        next_starts = [*(step.start for step in view.steps[1:]), self.end]
-        self.slots = [
-            Slot(run, step, min(step.end, next_start))
-            for (run, step), next_start in zip(view.runs_and_steps, next_starts, strict=True)
-        ]
+        self.slots = [Slot(run, step) for run, step in view.runs_and_steps]
         self.current = next((slot for slot in self.slots if slot.start <= now < slot.end), None)
         self.gaps = [(a.end, b.start) for a, b in pairwise(self.slots) if a.end < b.start]
         self.clocks_change = (

@@ -10,6 +10,7 @@ from scheduler.notice import Notice
 from scheduler.optimise.schedule import Cost, Step
 from scheduler.optimise.shortfalls import describe_shortfalls
 from scheduler.plant.state import PlantState
+from scheduler.report.totals import totals_of
 from scheduler.settings.operation import SiteTable
 from scheduler.storage.run import Run, Standing
 
@@ -85,23 +86,7 @@ class PlanView:
 
     @property
     def totals(self) -> dict[str, float | None]:
-        steps = self.steps
-        litres = [step.fuel_litres for step in steps if step.fuel_litres is not None]
-        total_litres = sum(litres) if len(litres) == len(steps) else None
-        co2_kg_per_litre = self.run.problem.plant.co2_kg_per_litre
-        return {
-            "load_kwh": sum(s.load_kw * s.hours for s in steps),
-            "pv_kwh": sum(s.pv_kw * s.hours for s in steps),
-            "diesel_kwh": sum(s.setpoints.diesel_kw * s.hours for s in steps),
-            "curtailed_kwh": sum(s.setpoints.curtailed_kw * s.hours for s in steps),
-            "dump_kwh": sum(s.setpoints.dump_kw * s.hours for s in steps),
-            "surplus_kwh": sum(s.setpoints.surplus_kw * s.hours for s in steps),
-            "unserved_kwh": sum(s.setpoints.unserved_kw * s.hours for s in steps),
-            "diesel_hours": sum(len(s.setpoints.running_kw) * s.hours for s in steps),
-            "starts": sum(s.starts for s in steps),
-            "fuel_litres": total_litres,
-            "co2_kg": None if total_litres is None else total_litres * co2_kg_per_litre,
-        }
+        return totals_of(self.steps, self.run.problem.plant)
 
     def _steps_of(self, part: Standing) -> list[Step]:
         return [step for step in part.steps if self.start < step.end and step.start < self.end]

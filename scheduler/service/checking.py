@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scheduler.errors import InputError, SchedulerError
-from scheduler.forecast.from_history import LEARNING_DAYS
+from scheduler.forecast.from_history import learning_span
 from scheduler.report.plan_document import Document
 from scheduler.service.plausibility import doubts_about_history, doubts_about_plant
 from scheduler.settings.plant import describe_fits, plant_of
@@ -75,7 +75,7 @@ class Check:
         document: dict[str, Any] = {"source": source.source}
         if isinstance(source, FromHistory):
             return document
-        days = 366 * _INFLUX_YEARS if isinstance(source, InfluxSource) else 365 + LEARNING_DAYS
+        days = 366 * _INFLUX_YEARS if isinstance(source, InfluxSource) else learning_span(0).days
         end = self.now + (14 * DAY if setting.startswith("forecast") else 0 * DAY)
         try:
             reading = feeds.read(Request(setting, source, self.now - days * DAY, end, self.now))
@@ -83,6 +83,7 @@ class Check:
             self.errors.append(error)
             return document
         settings = self.state_dir.settings
+        self.warnings += reading.warnings
         self.warnings += doubts_about_history(setting, reading.series, settings, self.now)
         return document | _summary(reading)
 

@@ -23,6 +23,7 @@ from scheduler.storage.run import Run
 from scheduler.timegrid import HOUR, Grid, local_text, span_text
 
 _POOR_GAP = 0.05
+SOLAR_DISCOUNT_PER_HOUR = 0.03  # chosen by backtest; see docs/backtest.md
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Cycle:
         measured, doubts = self._telemetry(span, now)
         tracker = StateTracker(settings, self.record)
         starting = tracker.at(span.start, measured)
+        known_to_err = outlook.reserve.method == "forecast-error"
         problem = Problem(
             plant=tracker.plant,
             state=starting.state,
@@ -61,6 +63,7 @@ class Cycle:
             reserve_up_kw=outlook.reserve.up_kw,
             reserve_down_kw=outlook.reserve.down_kw,
             windows=tuple(b.window for b in self.record.windows.between(grid.start, grid.end)),
+            solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,
         )
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)

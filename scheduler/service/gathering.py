@@ -1,16 +1,17 @@
 """Collects what a plan's outlook is made from: cleaned history, and any outside forecasts."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from scheduler.errors import InputError, SourceDownError
 from scheduler.forecast.cleaning import clean_load, clean_pv
 from scheduler.forecast.curtailment import restore_curtailed
 from scheduler.forecast.forecast import Forecast
-from scheduler.forecast.from_history import LABELS, LEARNING_DAYS, Quantity
+from scheduler.forecast.from_history import LABELS, Quantity, learning_span
 from scheduler.forecast.outlook import Outlook, outlook_for
 from scheduler.forecast.outside import forecast_from_issues, forecast_from_series
 from scheduler.notice import Notice
+from scheduler.service.plausibility import doubts_about_unit
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import (
     FromHistory,
@@ -56,20 +57,24 @@ class Gathering:
         }
         return outlook_for(self.settings, grid, published_end, history, outside)
 
-    def history(self, until: datetime) -> dict[Quantity, PowerSeries]:
+    def history(
+        self, until: datetime, since: datetime | None = None
+    ) -> dict[Quantity, PowerSeries]:
+        """Cleaned, and long enough for a plan made at any time from `since` to `until`."""
         table = self.settings.history
+        length = learning_span(self.settings.reserve.window_days) + (until - (since or until))
         history: dict[Quantity, PowerSeries] = {
-            "load": clean_load(self.metered("load", table.load, until))
+            "load": clean_load(self._metered("load", table.load, until, length))
         }
         if table.pv:
-            pv = clean_pv(self.metered("pv", table.pv, until))
+            pv = clean_pv(self._metered("pv", table.pv, until, length))
             limits = self.hindsight.pv_limits(pv.start, pv.end)
-            history["pv"] = restore_curtailed(pv, limits, self._curtailment_signal(until))
+            history["pv"] = restore_curtailed(pv, limits, self._curtailment_signal(until, length))
         return history
 
-    def metered(self, name: str, source: HistorySource, until: datetime) -> PowerSeries:
-        """As much of the source's data before `until` as forecasts and reserve can use."""
-        length = (max(self.settings.reserve.window_days, 365) + LEARNING_DAYS) * DAY
+    def _metered(
+        self, name: str, source: HistorySource, until: datetime, length: timedelta
+    ) -> PowerSeries:
         request = Request(f"history.{name}", source, until - length, until, self.now)
         delivery = self.feeds.series(request)
         self.notices += delivery.notices
@@ -79,13 +84,16 @@ class Gathering:
             since = local_text(series.end, self.settings.site.zone)
             text = f"history.{name} has had no new data since {since}. Check the meter."
             self.notices.append(Notice(text, degrades=True))
-        return series.since(series.end - length)
+        series = series.since(series.end - length)
+        if len(series.kw):
+            self.notices += map(Notice, doubts_about_unit(request.setting, series, self.settings))
+        return series
 
-    def _curtailment_signal(self, until: datetime) -> PowerSeries | None:
+    def _curtailment_signal(self, until: datetime, length: timedelta) -> PowerSeries | None:
         if not (source := self.settings.history.curtailment):
             return None
         try:
-            return self.metered("curtailment", source, until)
+            return self._metered("curtailment", source, until, length)
         except (SourceDownError, InputError) as error:
             self._do_without(error, "Curtailed hours may be taken for poor sun.", degrades=False)
             return None

@@ -9,7 +9,8 @@ from datetime import date
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.responses import HTMLResponse, JSONResponse, Response
+from plotly.offline import get_plotlyjs, get_plotlyjs_version
 
 from scheduler.errors import SchedulerError
 from scheduler.optimise.problem import SolverLimits
@@ -97,6 +98,8 @@ def _api_routes(daemon: Daemon) -> APIRouter:
 def _page_route(daemon: Daemon) -> APIRouter:
     routes, settings = APIRouter(), daemon.settings
 
+    plotly = f"plotly-{get_plotlyjs_version()}.js"
+
     @routes.get("/")
     def page() -> HTMLResponse:
         now, troubles = daemon.clock(), list(dict.fromkeys(daemon.errors.values()))
@@ -105,7 +108,13 @@ def _page_route(daemon: Daemon) -> APIRouter:
             health = record.health.between(FAR_PAST, view.end) if view else []
         if view is None:
             return HTMLResponse(no_plan_page(settings.site, troubles), 503, _NO_STORE)
-        return HTMLResponse(plan_page(view, health, now, troubles), headers=_NO_STORE)
+        return HTMLResponse(plan_page(view, health, now, troubles, plotly), headers=_NO_STORE)
+
+    @routes.get(f"/{plotly}")
+    def chart_library() -> Response:
+        """Nearly all of the page's weight; on a poor link it should travel once."""
+        keep = {"Cache-Control": "private, max-age=31536000, immutable"}
+        return Response(get_plotlyjs(), headers=keep, media_type="text/javascript")
 
     return routes
 

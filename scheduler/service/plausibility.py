@@ -34,8 +34,9 @@ def doubts_about_history(
 ) -> Iterator[str]:
     if setting.endswith("curtailment"):
         return
-    doubts = _load_doubts if setting.endswith("load") else _pv_doubts
-    yield from (f"{setting} {doubt}" for doubt in doubts(series, settings))
+    yield from doubts_about_unit(setting, series, settings)
+    if setting.endswith("pv"):
+        yield from (f"{setting} {doubt}" for doubt in _pv_doubts(series, settings))
     last_day = local_day(series.end - series.step, settings.site.zone)
     if setting.startswith("forecast"):
         if series.end < now + DAY:
@@ -54,21 +55,28 @@ def doubts_about_history(
         yield f"{setting} has {dropped} negative or wildly high values, which are left out."
 
 
-def _load_doubts(load: PowerSeries, settings: Settings) -> Iterator[str]:
-    usual_kw, plant_kw = float(np.nanmedian(load.kw)), plant_of(settings).diesel_capacity_kw
-    compared = f"is usually {usual_kw:,.6g} kW, and the diesels can give {plant_kw:,.0f} kW."
-    if usual_kw < 0:
-        yield "is mostly negative. Export it with consumption as positive numbers."
-    elif usual_kw > 1.5 * plant_kw:
-        yield f'{compared} If the data is in watts, set unit = "W".'
-    elif usual_kw < 0.01 * plant_kw:
-        yield f'{compared} If the data is in megawatts, set unit = "MW".'
+def doubts_about_unit(setting: str, series: PowerSeries, settings: Settings) -> Iterator[str]:
+    """Values far off the plant's scale. Every plan repeats these, since it may well look right."""
+    if setting.endswith("pv") and settings.pv:
+        high_kw, peak_kw = float(np.nanquantile(series.kw, 0.99)), settings.pv.peak_kw
+        if high_kw > 10 * peak_kw:
+            compared = f"reaches {high_kw:,.0f} kW, but pv.peak_kw is {peak_kw:,.0f}"
+            yield f'{setting} {compared}. If the data is in watts, set unit = "W".'
+    if setting.endswith("load"):
+        usual_kw, plant_kw = float(np.nanmedian(series.kw)), plant_of(settings).diesel_capacity_kw
+        compared = f"is usually {usual_kw:,.8g} kW, and the diesels can give {plant_kw:,.0f} kW"
+        if usual_kw < 0:
+            yield f"{setting} is mostly negative. Export it with consumption as positive numbers."
+        elif usual_kw > 1.5 * plant_kw:
+            yield f'{setting} {compared}. If the data is in watts, set unit = "W".'
+        elif usual_kw < 0.005 * plant_kw:
+            yield f'{setting} {compared}. If the data is in megawatts, set unit = "MW".'
 
 
 def _pv_doubts(pv: PowerSeries, settings: Settings) -> Iterator[str]:
     assert settings.pv is not None
     high_kw, peak_kw = float(np.nanquantile(pv.kw, 0.99)), settings.pv.peak_kw
-    if not 0.05 * peak_kw <= high_kw <= 1.3 * peak_kw:
+    if high_kw < 0.05 * peak_kw or 1.3 * peak_kw < high_kw <= 10 * peak_kw:
         yield (
             f"reaches {high_kw:,.6g} kW, but pv.peak_kw is {peak_kw:,.0f}. "
             "Check its unit, scale and sign."

@@ -40,7 +40,7 @@ def setpoint_document(settings: Settings, record: Record, now: datetime) -> Docu
     step = [step for step in part.steps if step.start <= now][-1]
     view = PlanView(settings.site, [part], step.start, part.until)
     return step_document(part.run, step, view.units) | {
-        "expires": utc_text(min(step.end, part.until)),
+        "expires": utc_text(step.end),
         "status": view.status,
         "stale": view.stale,
         "warnings": [notice.text for notice in view.notices],

@@ -20,8 +20,8 @@ def demo_load(settings: Settings, start: datetime, end: datetime) -> PowerSeries
     times, hours = _hours(start, end)
     local = times.tz_convert(settings.site.zone)
     shape = np.interp(local.hour + 0.5, _HOURS_OF_DAY, _DAILY_SHAPE)
-    tourists = 1 + 0.2 * np.cos(2 * np.pi * (local.dayofyear.to_numpy() - 215) / 365)
-    weekend = np.where(local.dayofweek >= 5, 0.95, 1.0)
+    tourists = 1 + 0.2 * np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 215) / 365)
+    weekend = np.where(local.day_of_week >= 5, 0.95, 1.0)
     chance = 1 + 0.03 * _wander(hours / 48, stream=1) + 0.02 * _wander(hours / 2, stream=2)
     kw = _MEAN_LOAD_KW * shape * tourists * weekend * chance
     return PowerSeries(times[0].to_pydatetime(), HOUR, np.round(kw, 1))
@@ -32,7 +32,7 @@ def demo_pv(settings: Settings, start: datetime, end: datetime) -> PowerSeries:
     site = settings.site
     latitude = np.radians(_LIPARI[0] if site.latitude is None else site.latitude)
     longitude_deg = _LIPARI[1] if site.longitude is None else site.longitude
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times.dayofyear.to_numpy() + 10) / 365)
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times.day_of_year.to_numpy() + 10) / 365)
     hour_angle = np.radians(15 * (hours % 24 + 0.5 - 12) + longitude_deg)
     overhead = np.cos(declination) * np.cos(hour_angle)
     height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * overhead

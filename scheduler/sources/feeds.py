@@ -75,15 +75,15 @@ class LiveFeeds:
             return Delivery(self.read(request).series, request.now, notices)
         key = request.setting + source.model_dump_json()
         try:
-            series = self.read(request).series
+            reading = self.read(request)
         except (SourceDownError, InputError) as error:
             tolerated = self.unattended or isinstance(error, SourceDownError)
             if not tolerated or not (copy := self.cache.load(key)):
                 raise
             return Delivery(copy.series, copy.fetched_at, (self._from_copy(request, copy, error),))
         if self.keeps_copies:
-            self.cache.save(key, Copy(series, request.now))
-        return Delivery(series, request.now)
+            self.cache.save(key, Copy(reading.series, request.now))
+        return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
 
     def read(self, request: Request) -> Reading:
         """The source itself, with no copy to fall back on."""

@@ -53,8 +53,9 @@ class PowerSeries:
 
         cover = integral(np.isfinite(kw).astype(float))
         enough = cover >= _LEAST_COVER * (step / self.step)
-        means: Floats = integral(np.nan_to_num(kw)) / np.where(enough, cover, np.nan)
-        return means.round(6)  # drops the noise of the running sum
+        exact = integral(np.nan_to_num(kw)) / np.where(enough, cover, np.nan)
+        means: Floats = np.round(exact, 6)  # drops the noise of the running sum
+        return means
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Reading:
 
     series: PowerSeries
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Doubts that every plan made from it should repeat."""
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,9 @@ class Record:
         self.plans.add(run)
         self.health.replace(run, until, self._settings.site.zone)
         self.hindsight.replace_pv_limits(run, until)
-        self.queue(run.start, until, clear=_leaves_points_behind(replaced, run))
+        cut = replaced[0].steps if replaced else []
+        since = min([run.start, *(step.start for step in cut if step.start < run.start < step.end)])
+        self.queue(since, until, clear=_leaves_points_behind(replaced, run))
         following = self.plans.covering(run.end)
         if until > run.end or not (
             following and run.state_at(run.end).leads_to(following.run.problem.state)

@@ -1,7 +1,7 @@
 """A run: one audited plan with everything that went into it. This is a stored format."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from typing import Literal
@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from scheduler.notice import Notice
 from scheduler.optimise.problem import Problem, SolverLimits
-from scheduler.optimise.schedule import Schedule, Step
+from scheduler.optimise.schedule import Cost, Schedule, Step
 from scheduler.plant.state import PlantState
 
 Origin = Literal["initial", "planned", "guessed", "corrected", "measured"]
@@ -80,7 +80,19 @@ class Standing:
 
     @property
     def steps(self) -> list[Step]:
-        return self.run.steps_between(self.run.start, self.until)
+        *whole, last = self.run.steps_between(self.run.start, self.until)
+        return [*whole, last if last.end <= self.until else self._cut_short(last)]
+
+    def _cut_short(self, step: Step) -> Step:
+        """A run with shorter steps may take over within one of these."""
+        share, cost = (self.until - step.start) / (step.end - step.start), step.cost
+        return replace(
+            step,
+            end=self.until,
+            battery=self.run.state_at(self.until).battery,
+            cost=Cost(cost.fuel * share, cost.start, cost.curtailment * share, cost.wear * share),
+            fuel_litres=step.fuel_litres and step.fuel_litres * share,
+        )
 
 
 @cache

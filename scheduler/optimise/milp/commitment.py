@@ -20,9 +20,8 @@ def add_commitment(diesel: Block, pool: Pool, frame: Frame) -> None:
         steps, rule=lambda _, t: diesel.power[t] <= most * diesel.running[t]
     )
     diesel.start_up = pyo.Constraint(steps, rule=lambda _, t: stops(diesel, pool, t) >= 0)
-    diesel.cost = frame.hours * _fuel_cost(diesel, pool, frame) + frame.money(
-        pool.group.start_cost
-    ) * pyo.quicksum(diesel.starts.values())
+    fuel, start = _fuel_per_hour(diesel, pool, frame), frame.money(pool.group.start_cost)
+    diesel.cost = [frame.hours * fuel[t] + start * diesel.starts[t] for t in steps]
 
 
 def stops(diesel: Block, pool: Pool, t: int) -> Expression:
@@ -30,7 +29,7 @@ def stops(diesel: Block, pool: Pool, t: int) -> Expression:
     return before + diesel.starts[t] - diesel.running[t]
 
 
-def _fuel_cost(diesel: Block, pool: Pool, frame: Frame) -> Expression:
+def _fuel_per_hour(diesel: Block, pool: Pool, frame: Frame) -> list[Expression]:
     """Running units share load equally, so a convex curve's lines hold for their sum."""
     curve = pool.group.cost_per_hour
     lines = [(frame.money(idle), frame.price(slope)) for idle, slope in curve.lines()]
@@ -40,9 +39,9 @@ def _fuel_cost(diesel: Block, pool: Pool, frame: Frame) -> Expression:
         return idle * diesel.running[t] + slope * diesel.power[t]
 
     if len(lines) == 1:
-        return pyo.quicksum(along(0, t) for t in frame.steps)
+        return [along(0, t) for t in frame.steps]
     diesel.fuel = pyo.Var(frame.steps, bounds=(0, None))
     diesel.fuel_curve = pyo.Constraint(
         range(len(lines)), frame.steps, rule=lambda _, line, t: diesel.fuel[t] >= along(line, t)
     )
-    return pyo.quicksum(diesel.fuel.values())
+    return list(diesel.fuel.values())

@@ -1,33 +1,25 @@
-"""One run of HiGHS on a Pyomo model.
-
-The model goes over as one matrix, which is several times quicker than Pyomo's own interface and
-leaves the reading of HiGHS's status to us.
-"""
+"""One minimisation with HiGHS: round the relaxation, and branch only if that is not enough."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from scheduler.errors import SchedulerError
 from scheduler.optimise.milp.frame import Block
+from scheduler.optimise.milp.matrix import Highs, Matrix, Values
 
 _Status = highspy.HighsModelStatus
 
 # These models are small and close to their relaxation; most of HiGHS's extras only cost time.
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_find_analytic_centre": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
 }
+_ROUNDING_NODES = 30
 
 
 @dataclass(frozen=True)
@@ -44,93 +36,96 @@ class Outcome:
     """None if the model has no solution."""
     bound: float
     seconds: float
-    timed_out: bool = False
+    timed_out: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Solution:
+    objective: float
+    values: Values
 
 
 def run_highs(model: Block, effort: Effort) -> Outcome:
-    """Minimise, starting from the variables' values, and leave the best solution in them."""
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-    integers = np.flatnonzero([variable.is_integer() for variable in form.columns]).astype(np.int32)
-    highs = _loaded(form, integers)
-    _start_from_values(highs, form, integers)
-    timed_out = _search(highs, effort)
-    if not _has_solution(highs):
-        return Outcome(None, np.inf, highs.getRunTime(), timed_out)
-    bound = highs.getInfo().mip_dual_bound
-    objective, values = _polished(highs, integers)
-    for variable, value in zip(form.columns, values, strict=True):
-        variable.set_value(value, skip_validation=True)
-    return Outcome(objective, min(bound, objective), highs.getRunTime(), timed_out)
+    """Minimise, and leave the best solution in the model's variables."""
+    return _Run(Matrix(model), effort).outcome()
 
 
-def _loaded(form: Any, integers: Any) -> Any:
-    highs = highspy.Highs()
-    _set(highs, **_OPTIONS)
-    lower, upper = np.array([variable.bounds for variable in form.columns], dtype=float).T
-    sense = np.array([row.bound_type for row in form.rows])
-    rhs = np.array(form.rhs, dtype=float)
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = form.A.shape
-    lp.col_cost_, lp.offset_ = form.c.toarray()[0], float(form.c_offset[0])
-    lp.col_lower_ = np.where(np.isnan(lower), -np.inf, lower)
-    lp.col_upper_ = np.where(np.isnan(upper), np.inf, upper)
-    lp.row_lower_ = np.where(sense <= 0, rhs, -np.inf)
-    lp.row_upper_ = np.where(sense >= 0, rhs, np.inf)
-    matrix = lp.a_matrix_
-    matrix.start_, matrix.index_, matrix.value_ = form.A.indptr, form.A.indices, form.A.data
-    if highs.passModel(lp) == highspy.HighsStatus.kError:
-        raise SchedulerError("HiGHS refused the model. Look for a rating or price far off scale.")
-    _set_integrality(highs, integers, whole=True)
-    return highs
+class _Run:
+    def __init__(self, matrix: Matrix, effort: Effort) -> None:
+        self.matrix, self.effort = matrix, effort
+        self.seconds, self.bound, self.timed_out = 0.0, -np.inf, False
 
+    def outcome(self) -> Outcome:
+        relaxation = self.matrix.loaded(whole=False)
+        relaxed = self._solve(relaxation) or self._solve(relaxation, presolve="off")
+        if relaxed is None:
+            return Outcome(None, np.inf, self.seconds, timed_out=False)
+        self.bound = relaxed.objective
+        best = self._rounded(relaxed)
+        if best is None or not self._is_close_enough(best):
+            best = self._branched(best)
+        if best is None:
+            return Outcome(None, np.inf, self.seconds, self.timed_out)
+        # A gap or a tolerance leaves the continuous values loose; with the integers fixed, an LP
+        # makes them exact.
+        self.matrix.narrow(relaxation, best.values)
+        best = self._solve(relaxation) or best
+        self.matrix.store(best.values.tolist())
+        return Outcome(
+            best.objective, min(self.bound, best.objective), self.seconds, self.timed_out
+        )
 
-def _start_from_values(highs: Any, form: Any, integers: Any) -> None:
-    known = np.array([i for i in integers if form.columns[i].value is not None], dtype=np.int32)
-    if known.size:
-        highs.setSolution(known.size, known, np.array([form.columns[i].value for i in known]))
+    def _is_close_enough(self, solution: _Solution) -> bool:
+        allowed = max(self.effort.gap * abs(solution.objective), self.effort.absolute_gap)
+        return bool(solution.objective - self.bound <= allowed)
 
+    def _rounded(self, relaxed: _Solution) -> _Solution | None:
+        """HiGHS would try this too, but only after rounds of cuts that take far longer."""
+        highs = self._brancher(self.effort.gap / 4, _ROUNDING_NODES)
+        self.matrix.narrow(highs, relaxed.values)
+        return self._solve(highs, time_limit=self._seconds_left() / 2)
 
-def _search(highs: Any, effort: Effort) -> bool:
-    """Run the branch and bound. True if the time limit ended it."""
-    _set(
-        highs,
-        mip_rel_gap=effort.gap,
-        mip_abs_gap=effort.absolute_gap,
-        mip_max_nodes=effort.nodes,
-        time_limit=max(effort.seconds, 1e-3),
-    )
-    highs.run()
-    timed_out = highs.getModelStatus() == _Status.kTimeLimit
-    if not _has_solution(highs):
-        # A late plan beats none, and presolve has been known to call a sound model infeasible.
-        _set(highs, time_limit=np.inf)
-        _set(highs, **({"mip_max_improving_sols": 1} if timed_out else {"presolve": "off"}))
-        highs.clearSolver()
+    def _branched(self, start: _Solution | None) -> _Solution | None:
+        highs = self._brancher(self.effort.gap, self.effort.nodes)
+        columns, values = self.matrix.known_integers()
+        if start:
+            columns, values = np.arange(len(start.values), dtype=np.int32), start.values
+        if columns.size:
+            highs.setSolution(columns.size, columns, values)
+        found = self._solve(highs, time_limit=self._seconds_left())
+        self.timed_out = highs.getModelStatus() == _Status.kTimeLimit
+        if found is None and start is None:
+            # A late plan beats none, and presolve has been known to call a sound model infeasible.
+            highs.clearSolver()
+            retry = {"mip_max_improving_sols": 1} if self.timed_out else {"presolve": "off"}
+            found = self._solve(highs, time_limit=np.inf, **retry)
+        if found:
+            self.bound = max(self.bound, highs.getInfo().mip_dual_bound)
+        return min(filter(None, (found, start)), key=lambda s: s.objective, default=None)
+
+    def _brancher(self, gap: float, nodes: int) -> Highs:
+        highs = self.matrix.loaded(whole=True)
+        limits = {
+            "mip_rel_gap": gap,
+            "mip_abs_gap": self.effort.absolute_gap,
+            "mip_max_nodes": nodes,
+        }
+        _set(highs, **_OPTIONS, **limits)
+        return highs
+
+    def _seconds_left(self) -> float:
+        return max(self.effort.seconds - self.seconds, 1e-3)
+
+    def _solve(self, highs: Highs, **options: object) -> _Solution | None:
+        _set(highs, **options)
+        before = highs.getRunTime()
         highs.run()
-    return bool(timed_out)
+        self.seconds += highs.getRunTime() - before
+        if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+            return None
+        return _Solution(highs.getObjectiveValue(), np.array(highs.getSolution().col_value))
 
 
-def _polished(highs: Any, integers: Any) -> tuple[float, list[float]]:
-    """Fix the whole numbers and solve for the rest, which a gap or a tolerance leaves loose."""
-    found = highs.getObjectiveValue(), list(highs.getSolution().col_value)
-    whole = np.round(np.array(found[1])[integers])
-    _set_integrality(highs, integers, whole=False)
-    highs.changeColsBounds(integers.size, integers, whole, whole)
-    _set(highs, time_limit=np.inf)
-    highs.run()
-    if highs.getModelStatus() != _Status.kOptimal:
-        return found
-    return highs.getObjectiveValue(), list(highs.getSolution().col_value)
-
-
-def _has_solution(highs: Any) -> bool:
-    return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
-
-
-def _set_integrality(highs: Any, integers: Any, *, whole: bool) -> None:
-    highs.changeColsIntegrality(integers.size, integers, np.full(integers.size, whole, np.uint8))
-
-
-def _set(highs: Any, **options: object) -> None:
+def _set(highs: Highs, **options: object) -> None:
     for name, value in options.items():
         highs.setOptionValue(name, value)

@@ -48,7 +48,7 @@ def add_line_ups(model: Block, frame: Frame) -> None:
     for t in frame.steps:
         step = _Step(model, frame, t, every)
         step = _Step(model, frame, t, every.only(step.possible()))
-        if 0 < len(step.line_ups.counts) <= _MOST_IN_A_STEP:
+        if 1 < len(step.line_ups.counts) <= _MOST_IN_A_STEP:
             step.add_rules()
 
 

@@ -42,7 +42,8 @@ def read_series(source: FileSource, site_zone: ZoneInfo, setting: str) -> Readin
         )
     except InputError as error:
         raise InputError(f"{source.path}: {error}") from None
-    return Reading(reading.series, (*_notes(paths, files), *reading.notes))
+    warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
+    return Reading(reading.series, (*_notes(paths, files), *reading.notes), tuple(warnings))
 
 
 def _matching_files(pattern: Path, setting: str) -> list[Path]:

@@ -19,7 +19,7 @@ from scheduler.sources.files.steps import find_steps
 from scheduler.sources.files.table import NoRowsError, TextTable, read_table
 from scheduler.sources.files.time_columns import TimeColumns, find_time_columns
 from scheduler.sources.files.timeline import is_ninja, read_timeline
-from scheduler.sources.files.units import IN_KILO, find_unit
+from scheduler.sources.files.units import IN_KILO, find_unit, overruled_unit, stated_unit
 from scheduler.sources.files.wording import counted, one_of, quoted
 from scheduler.sources.series import Floats
 
@@ -34,6 +34,7 @@ class Samples:
     kw: Floats
     understood: tuple[str, ...]
     repairs: tuple[str, ...]
+    warnings: tuple[str, ...]
     shown: dict[str, str | None]
     """The settings that this file showed, which may settle a doubt in its neighbours."""
 
@@ -49,7 +50,7 @@ def read_samples(path: Path, source: FileSource, site_zone: ZoneInfo, setting: s
         raise NoRowsError(f"{path} has fewer than two different times. Export a longer period.")
     numbers = read_numbers(table, column, source.decimal)
     repairs = (*table.notes, *timeline.repairs, *_report_gaps(table, column, numbers, dated))
-    unit, unit_origin = find_unit(table, column, source, setting)
+    unit, unit_origin = find_unit(table, column, source)
 
     direction = -1 if is_newest_first(timeline.utc) else 1
     seconds, values = timeline.utc[dated][::direction], numbers.values[dated][::direction]
@@ -75,7 +76,8 @@ def read_samples(path: Path, source: FileSource, site_zone: ZoneInfo, setting: s
         "decimal": numbers.decimal,
         "time_marks": timeline.midnight_shows,
     }
-    return Samples(seconds, steps, kw, (timeline.understood, understood), repairs, shown)
+    warnings = tuple(overruled_unit(table, column, source, setting))
+    return Samples(seconds, steps, kw, (timeline.understood, understood), repairs, warnings, shown)
 
 
 def _lone_value_column(table: TextTable, times: TimeColumns) -> int:
@@ -119,6 +121,7 @@ def _check_cumulative(
     if source.cumulative and not unit.endswith("h"):
         problem = f"{place} is set as a running total, which is energy, but is read in {unit}."
         raise AmbiguityError(problem, "unit", '"Wh" or "kWh" or "MWh"')
-    if source.cumulative is None and looks_cumulative(seconds, values):
+    known_power = not unit.endswith("h") and (source.unit or stated_unit(table, column))
+    if source.cumulative is None and not known_power and looks_cumulative(seconds, values):
         problem = f"{place} keeps rising, like a meter's running total of energy."
         raise AmbiguityError(problem, "cumulative", "true if it is one, or false if not")

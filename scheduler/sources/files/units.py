@@ -27,15 +27,25 @@ _NOT_POWER = re.compile(
 )
 
 
-def find_unit(table: TextTable, column: int, source: FileSource, setting: str) -> tuple[str, str]:
+def stated_unit(table: TextTable, column: int) -> str | None:
+    return _in_name(table.names[column]) or _in_unit_column(table)
+
+
+def overruled_unit(table: TextTable, column: int, source: FileSource, setting: str) -> list[str]:
+    """The setting wins, since an export's header may be wrong for good; but never silently."""
+    stated = stated_unit(table, column)
+    if not (source.unit and stated) or stated == source.unit:
+        return []
+    return [
+        f"Column {quoted(table.names[column])} says that it is in {stated}, but is read in "
+        f"{source.unit}, as {setting}.unit says. Check which is right."
+    ]
+
+
+def find_unit(table: TextTable, column: int, source: FileSource) -> tuple[str, str]:
     """The unit, and where it comes from in words."""
     name = table.names[column]
-    stated = _in_name(name) or _in_unit_column(table)
-    if source.unit and stated and stated != source.unit:
-        raise InputError(
-            f"{table.path}: column {quoted(name)} is in {stated}, but {setting}.unit is "
-            f'"{source.unit}". Set it to "{stated}", or correct the file.'
-        )
+    stated = stated_unit(table, column)
     if source.unit:
         return source.unit, "as set"
     if stated and (source.scale == 1 or stated == "kW"):

@@ -4,16 +4,11 @@ import plotly.graph_objects as go
 
 from scheduler.report import charts
 from scheduler.report.html_page import Chart, Table
+from scheduler.report.plan_document import Document
 from scheduler.studies.paper.ageing import BASE, AgeingStudy
-from scheduler.studies.paper.presentation import (
-    Document,
-    Presentation,
-    bench_document,
-    bench_facts,
-    change,
-    figure,
-)
+from scheduler.studies.paper.bench_facts import bench_document, bench_facts
 from scheduler.studies.paper.year_charts import daily
+from scheduler.studies.presentation import Presentation, change, figure
 
 _CURVE_COLUMNS = (
     ("At empty", "rate_at_empty", ".5f"),

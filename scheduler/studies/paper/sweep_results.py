@@ -6,8 +6,9 @@ import plotly.graph_objects as go
 
 from scheduler.report import charts
 from scheduler.report.html_page import Chart, Table, Warnings
-from scheduler.studies.paper.presentation import Document, Presentation, figure
+from scheduler.report.plan_document import Document
 from scheduler.studies.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
+from scheduler.studies.presentation import Presentation, figure
 from scheduler.timegrid import utc_text
 
 _LEVELS = [f"{level:.0%}" for level in CONFIDENCES]

@@ -3,17 +3,12 @@
 from dataclasses import asdict
 
 from scheduler.report.html_page import Table
+from scheduler.report.plan_document import Document
+from scheduler.studies.paper.bench_facts import bench_document, bench_facts
 from scheduler.studies.paper.models import FULL
-from scheduler.studies.paper.presentation import (
-    Document,
-    Presentation,
-    bench_document,
-    bench_facts,
-    change,
-    figure,
-)
 from scheduler.studies.paper.year import YearStudy
 from scheduler.studies.paper.year_charts import year_charts
+from scheduler.studies.presentation import Presentation, change, figure
 from scheduler.timegrid import DAY
 
 _YEAR = 365.2425 * DAY

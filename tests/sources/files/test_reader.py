@@ -50,7 +50,6 @@ def test_units(read, name, settings, kw):
 @pytest.mark.parametrize(
     ("text", "settings", "message"),
     [
-        (meter([1, 2], "Load (MW)"), {"unit": "kW"}, 'is in MW, but history.load.unit is "kW"'),
         (meter([1, 2], "Load (MW)"), {"scale": 1000}, 'Set history.load.unit = "MW"'),
         (meter([1, 2], "Feeder 2 MW"), {}, 'unit = "MW" or "kW"'),
         ("Values in MW\n" + meter([1, 2]), {}, 'unit = "MW" or "kW"'),
@@ -160,3 +159,13 @@ def test_ninja_downloads_need_only_a_path(read, data, name, year, hours, column)
         hours,
     )
     assert column in reading.notes[2]
+
+
+def test_a_unit_setting_overrules_the_header_with_a_warning(read):
+    reading = read(meter([1, 2], "Load (MW)"), unit="kW")
+    assert_allclose(reading.series.kw, [1, 2])
+    assert "says that it is in MW, but is read in kW" in reading.warnings[0]
+
+
+def test_a_column_that_says_it_is_power_may_rise_all_day(read):
+    assert_allclose(read(meter(range(48), "load_kw")).series.kw, range(48))

@@ -98,13 +98,13 @@ def test_table_and_csv(pasted):
     assert pasted(table.out[table.out.index("# Under") :]).loss_kw(100) == pytest.approx(10)
     rows = csv.DictReader(cli("fit", "efficiency", "cell.csv", "--format", "csv").out.splitlines())
     assert [float(row["fitted_loss_pu"]) for row in rows] == pytest.approx([0.02, 0.025, 0.1])
-    assert cli("fit", "efficiency", "cell.csv", "--report", "cell.csv").code == 2
+    assert cli("fit", "efficiency", "cell.csv", "--output", "cell.csv").code == 2
     assert Path("cell.csv").read_text() == PLAIN
 
 
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
 def test_the_report(browser, fit, width):
-    result = fit("efficiency", PLAIN, "--report", "own.html").json
+    result = fit("efficiency", PLAIN, "--output", "own.html").json
     with browser.open(Path("own.html"), width) as shown:
         shown.assert_sound()
         assert shown.charts == ["Round-trip efficiency", "One-way loss"]

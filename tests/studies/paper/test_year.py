@@ -36,7 +36,7 @@ def test_a_year_with_three_sunny_hours(metered, tmp_path, browser):
     site = metered(LOAD, sunny_noons(10, 100, 200)).change(site={"name": HOSTILE[:40]})
     table, report = tmp_path / "table.csv", tmp_path / "year.html"
     table.write_text("power_pu,efficiency\n0,0.81\n0.5,0.81\n1,0.81")
-    study = site.json("study", "year", "--efficiency-table", table, "--report", report)
+    study = site.json("study", "year", "--efficiency-table", table, "--output", report)
     models = study["models"]
     assert list(models) == ["no-battery", "constant", "constant-ageing", "full"]
     assert models["no-battery"]["cost"] == pytest.approx(0.5 * (LOAD.sum() - 362 * 50 - 300))
@@ -81,8 +81,8 @@ def test_a_site_without_pv_or_without_a_battery_is_told_so(metered, four_days):
 
 @pytest.mark.parametrize("report", ["meters.csv", "absent/report.html"])
 def test_a_report_that_should_not_be_written_is_refused_before_the_work(site, report):
-    outcome = site.run("study", "year", "--report", site.folder / report)
-    assert (outcome.code, "--report" in outcome.err, "progress" in outcome.err) == (2, True, False)
+    outcome = site.run("study", "year", "--output", site.folder / report)
+    assert (outcome.code, "--output" in outcome.err, "progress" in outcome.err) == (2, True, False)
 
 
 def test_table_4_goes_by_its_slopes_and_intercepts():

@@ -1,0 +1,49 @@
+"""`backtest`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scheduler.cli.options import (
+    ConfigOption,
+    Format,
+    FormatOption,
+    StateDirOption,
+    open_site,
+    parse_day,
+)
+from scheduler.cli.reports import ReportOption, give_out
+
+app = typer.Typer()
+
+
+@app.command()
+def backtest(
+    first: Annotated[str, typer.Option("--from", metavar="DAY", help="The first local day.")],
+    last: Annotated[str, typer.Option("--to", metavar="DAY", help="The last, which is included.")],
+    policies: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Some of scheduler, paper, constant-efficiency, load-following, cycle-charging "
+            "and perfect-foresight. Default: all.",
+        ),
+    ] = None,
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    report: ReportOption = Path("backtest.html"),
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """Replay your history against a simulated plant, and compare ways of running it."""
+    from scheduler.sources.feeds import LiveFeeds
+    from scheduler.studies.backtest.findings import present_backtest
+    from scheduler.studies.backtest.period import load_period
+    from scheduler.studies.backtest.results import chosen_policies, run_backtest
+
+    site, names = open_site(config, state_dir), chosen_policies(policies)
+    zone, feeds = site.settings.site.zone, LiveFeeds(site.settings, site.cache, keeps_copies=False)
+    days = parse_day(first, "--from", zone), parse_day(last, "--to", zone)
+    period = load_period(site.settings, feeds, *days, datetime.now(UTC))
+    give_out(present_backtest(run_backtest(period, names)), report, output_format)

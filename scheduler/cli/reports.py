@@ -1,0 +1,51 @@
+"""What the backtest, the studies and the fits share: a result to print, and a report to write."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Protocol
+
+import typer
+
+from scheduler.cli.options import Format
+from scheduler.cli.output import Row, emit
+from scheduler.errors import InputError
+
+
+class Result(Protocol):
+    @property
+    def document(self) -> Row: ...
+
+    @property
+    def rows(self) -> Sequence[Row]: ...
+
+    def print(self) -> None: ...
+
+    def html(self) -> str: ...
+
+
+def _writable_report(report: Path) -> Path:
+    """Before the work, not after it. The suffix also keeps data files from being overwritten."""
+    if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
+        raise InputError(f"--output {report} must name a file that ends in .html.")
+    if not report.parent.is_dir():
+        raise InputError(f"--output {report}: there is no folder {report.parent}.")
+    return report
+
+
+ReportOption = Annotated[
+    Path,
+    typer.Option(
+        "--output", metavar="FILE", callback=_writable_report, help="The HTML report to write."
+    ),
+]
+
+
+def give_out(result: Result, report: Path, output_format: Format) -> None:
+    emit(output_format, result.document, result.print, result.rows)
+    write_report(report, result.html())
+
+
+def write_report(report: Path, html: str) -> None:
+    report.write_text(html, encoding="utf-8")
+    print(f"The report is in {report}", file=sys.stderr)

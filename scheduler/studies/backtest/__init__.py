@@ -1,0 +1,1 @@
+"""The closed-loop backtest: policies run a simulated plant through the site's history."""

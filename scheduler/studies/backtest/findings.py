@@ -1,0 +1,120 @@
+"""A backtest for people: its tables and charts."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from scheduler.optimise.schedule import Step
+from scheduler.report.charts import PALETTE
+from scheduler.report.html_page import Chart, Table
+from scheduler.report.plan_document import Document
+from scheduler.studies.backtest.policies import POLICIES
+from scheduler.studies.backtest.results import Backtest, backtest_document
+from scheduler.studies.presentation import Presentation, change, figure
+from scheduler.timegrid import local_text, span_text
+
+_MOST_POINTS = 400
+
+_COST_COLUMNS = (
+    ("Diesel\nkWh", "diesel_kwh", ",.0f"),
+    ("Fuel\nlitres", "fuel_litres", ",.0f"),
+    ("Curtailed\nkWh", "curtailed_kwh", ",.0f"),
+    ("Health", "soh", ".2%"),
+)
+_SECURITY_COLUMNS = (
+    ("Starts", "starts", ",d"),
+    ("Unplanned\nstarts", "unplanned_starts", ",d"),
+    ("Unserved\nkWh", "unserved_kwh", ",.0f"),
+    ("Surplus\nkWh", "surplus_kwh", ",.0f"),
+    ("Covered\nup", "coverage_up", ".1%"),
+    ("Covered\ndown", "coverage_down", ".1%"),
+)
+
+
+def present_backtest(backtest: Backtest) -> Presentation:
+    document, period = backtest_document(backtest), backtest.period
+    policies, coverage, errors = document["policies"], document["coverage"], document["forecast"]
+    facts = [
+        ("Period", span_text(period.grid.start, period.grid.end, period.settings.site.zone)),
+        (
+            "Day-ahead error",
+            f"load {errors['load_mae_kw']:,.1f} kW, PV {errors['pv_mae_kw']:,.1f} kW on average",
+        ),
+        (
+            "Day-ahead reserve",
+            f"was enough in {coverage['up']:.1%} of steps upward ({coverage['worst_hour_up']:.1%} "
+            f"at the worst hour) and {coverage['down']:.1%} downward",
+        ),
+    ]
+    return Presentation(
+        title="Backtest",
+        site=document["site"],
+        document=document,
+        rows=[{"policy": name, **figures} for name, figures in policies.items()],
+        facts=facts,
+        tables=[_cost_table(policies), _table("Security", policies, _SECURITY_COLUMNS)],
+        charts=_charts(backtest),
+    )
+
+
+def _cost_table(policies: Document) -> Table:
+    base = next(iter(policies))
+    compared = {
+        name: figures | {"against": change(figures["cost"], policies[base]["cost"])}
+        for name, figures in policies.items()
+    }
+    columns = (("Cost", "cost", ",.0f"), (f"Against\n{base}", "against", "+z.2%"), *_COST_COLUMNS)
+    return _table("Cost, with the charge left at the end valued alike", compared, columns)
+
+
+def _table(title: str, policies: Document, columns: Sequence[tuple[str, str, str]]) -> Table:
+    shown = [c for c in columns if any(figures[c[1]] is not None for figures in policies.values())]
+    rows = [
+        [name, *(figure(figures[key], layout) for _, key, layout in shown)]
+        for name, figures in policies.items()
+    ]
+    return Table(["Policy", *(header for header, _, _ in shown)], rows, title)
+
+
+def _charts(backtest: Backtest) -> list[Chart]:
+    def running_total(value: Callable[[Step], float]) -> dict[str, np.ndarray]:
+        outcomes = backtest.outcomes.items()
+        return {name: np.cumsum([value(step) for step in o.steps]) for name, o in outcomes}
+
+    costs = running_total(lambda step: step.cost.total)
+    base = next(iter(costs))
+    extra = {name: cost - costs[base] for name, cost in costs.items()}
+    curtailed = running_total(lambda step: step.setpoints.curtailed_kw * step.hours)
+    charts = [
+        Chart(f"Cost above {base}", _lines(backtest, extra), "Added up from the start.")
+        if len(costs) > 1
+        else Chart("Cost", _lines(backtest, costs), "Added up from the start."),
+        Chart("Curtailed PV", _lines(backtest, curtailed), "In kWh, added up from the start."),
+    ]
+    health = {
+        name: np.array([100 * step.battery.soh for step in outcome.steps if step.battery])
+        for name, outcome in backtest.outcomes.items()
+    }
+    if backtest.period.settings.battery:
+        charts.append(Chart("Battery health", _lines(backtest, health), "In percent."))
+    return charts
+
+
+def _lines(backtest: Backtest, series: dict[str, np.ndarray]) -> go.Figure:
+    grid, zone = backtest.period.grid, backtest.period.settings.site.zone
+    shown = np.unique(np.linspace(0, grid.count - 1, _MOST_POINTS).round().astype(int))
+    times = [local_text(grid.time(int(index) + 1), zone) for index in shown]
+    return go.Figure(
+        [
+            go.Scatter(
+                x=times,
+                y=values[shown].round(4).tolist(),
+                name=name,
+                mode="lines",
+                line={"color": PALETTE[POLICIES.index(name)]},
+            )
+            for name, values in series.items()
+        ],
+        layout={"hovermode": "x unified", "showlegend": True},
+    )

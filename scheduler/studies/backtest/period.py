@@ -1,0 +1,130 @@
+"""The stretch of history to replay: what really happened, and what could be known of it."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+import numpy as np
+
+from scheduler.errors import InputError
+from scheduler.forecast.from_history import learning_span
+from scheduler.notice import Notice
+from scheduler.plant.observation import Observation
+from scheduler.service.gathering import Gathering
+from scheduler.settings.schema import Settings
+from scheduler.settings.sources import FromHistory, OpenMeteoSource
+from scheduler.sources.feeds import Delivery, Feeds, Request
+from scheduler.sources.series import Floats, PowerSeries
+from scheduler.storage.record import Record
+from scheduler.timegrid import DAY, Grid, day_start, local_day
+
+_MOST_DAYS = 3660
+_MOST_MISSING = 0.1
+_BEYOND_THE_END = 16 * DAY  # the longest horizon and look-ahead
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    settings: Settings
+    grid: Grid
+    load_kw: Floats
+    pv_kw: Floats
+    measured: np.typing.NDArray[np.bool_]
+    """False for steps that the history lacks, which borrow another day's values."""
+    sources: dict[str, PowerSeries]
+    """Each source's data, by the table that names it."""
+    warnings: tuple[str, ...]
+
+
+@dataclass
+class ReplayFeeds:
+    """The sources as they stood at the simulated time, and the simulated plant's telemetry."""
+
+    sources: dict[str, PowerSeries]
+    observations: list[Observation] = field(default_factory=list)
+
+    def series(self, request: Request) -> Delivery:
+        series = self.sources[request.setting]
+        is_history = request.setting.startswith("history")
+        return Delivery(series.before(request.now) if is_history else series, request.now)
+
+    def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
+        return self.observations, []
+
+
+def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: datetime) -> Period:
+    """From the start of the local day `first` to the end of `last`."""
+    if not 0 <= (last - first).days < _MOST_DAYS:
+        raise InputError("--to must be on or after --from, and less than ten years after it.")
+    if settings.plan.horizon_hours < 24:
+        raise InputError("A backtest plans whole days. Set plan.horizon_hours to 24 or more.")
+    zone, warnings = settings.site.zone, list[str]()
+    grid = Grid.spanning(day_start(first, zone), day_start(last + DAY, zone), settings.plan.step)
+    if isinstance(settings.forecast.pv, OpenMeteoSource):
+        warnings.append("Open-Meteo's past forecasts are not at hand; PV is forecast from history.")
+        forecast = settings.forecast.model_copy(update={"pv": FromHistory()})
+        settings = settings.model_copy(update={"forecast": forecast})
+    sources = _read_sources(settings, feeds, grid, now, warnings)
+    actual = _actual_kw(settings, sources, grid)
+    measured = np.isfinite(actual["load"] + actual["pv"])
+    if not measured.all():
+        warnings.append(
+            f"The history lacks {(~measured).sum()} of {grid.count} steps. They take the values "
+            "of the nearest day that has them, and are left out of coverage and forecast error."
+        )
+    load_kw, pv_kw = (_borrowing(actual[name], DAY // grid.step) for name in ("load", "pv"))
+    return Period(settings, grid, load_kw, pv_kw, measured, sources, tuple(dict.fromkeys(warnings)))
+
+
+def _read_sources(
+    settings: Settings, feeds: Feeds, grid: Grid, now: datetime, warnings: list[str]
+) -> dict[str, PowerSeries]:
+    start = grid.start - learning_span(settings.reserve.window_days)
+    history, forecast, sources = settings.history, settings.forecast, {}
+    for setting, source in (
+        ("history.load", history.load),
+        ("history.pv", history.pv),
+        ("history.curtailment", history.curtailment),
+        ("forecast.load", forecast.load),
+        ("forecast.pv", forecast.pv),
+    ):
+        if source and not isinstance(source, FromHistory):
+            end = grid.end if source.source == "ninja" else grid.end + _BEYOND_THE_END
+            delivery = feeds.series(Request(setting, source, start, end, now))
+            sources[setting] = delivery.series
+            warnings += [notice.text for notice in delivery.notices]
+    if forecast.load == history.load or forecast.pv == history.pv:
+        warnings.append(
+            "A forecast comes from the same data as the history, so it is perfect. Remove the "
+            "[forecast] tables to see what forecasts from history would have done."
+        )
+    return sources
+
+
+def _actual_kw(
+    settings: Settings, sources: dict[str, PowerSeries], grid: Grid
+) -> dict[str, Floats]:
+    gathering = Gathering(
+        settings, ReplayFeeds(sources), Record.in_memory(settings).hindsight, grid.end
+    )
+    actual = {"pv": np.zeros(grid.count)}
+    for name, series in gathering.history(grid.end, since=grid.start).items():
+        actual[name] = kw = series.means(grid.start, grid.step, grid.count)
+        by_time_of_day = np.arange(grid.count) % (DAY // grid.step)
+        never_known = set(by_time_of_day) - set(by_time_of_day[np.isfinite(kw)])
+        if np.isnan(kw).mean() > _MOST_MISSING or never_known:
+            whole, zone = sources[f"history.{name}"], settings.site.zone
+            raise InputError(
+                f"history.{name} lacks {np.isnan(kw).mean():.0%} of the period. It runs from "
+                f"{local_day(whole.start, zone)} to {local_day(whole.end - whole.step, zone)}; "
+                "choose --from and --to among the days that it has."
+            )
+    return actual
+
+
+def _borrowing(kw: Floats, per_day: int) -> Floats:
+    filled = kw.copy()
+    for index in np.flatnonzero(np.isnan(kw)):
+        alike = np.arange(index % per_day, len(kw), per_day)
+        known = alike[np.isfinite(kw[alike])]
+        filled[index] = kw[known[np.abs(known - index).argmin()]]
+    return filled

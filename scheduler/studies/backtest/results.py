@@ -1,0 +1,94 @@
+"""A whole backtest, and its figures. These names are promised: add, never change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from scheduler.errors import InputError
+from scheduler.optimise.schedule import Cost
+from scheduler.plant.equipment import Plant
+from scheduler.plant.state import PlantState
+from scheduler.report.plan_document import Document
+from scheduler.report.totals import totals_of
+from scheduler.settings.plant import initial_state, plant_of
+from scheduler.settings.spelling import did_you_mean
+from scheduler.studies.backtest.expectations import Expectations, day_ahead
+from scheduler.studies.backtest.period import Period
+from scheduler.studies.backtest.policies import POLICIES, Outcome, run_policy
+from scheduler.studies.workers import run_all
+from scheduler.timegrid import utc_text
+
+
+@dataclass(frozen=True)
+class Backtest:
+    period: Period
+    outcomes: dict[str, Outcome]
+    day_ahead: Expectations
+
+
+def chosen_policies(text: str | None) -> list[str]:
+    names = list(POLICIES) if text is None else [name.strip() for name in text.split(",")]
+    for name in names:
+        if name not in POLICIES:
+            raise InputError(
+                f"There is no policy {name!r}.{did_you_mean(name, POLICIES)} "
+                f"Give --policies from {','.join(POLICIES)}."
+            )
+    return list(dict.fromkeys(names))
+
+
+def run_backtest(period: Period, policies: Sequence[str]) -> Backtest:
+    *outcomes, forecasts = run_all(partial(_task, period), [*policies, None], label="Backtest")
+    assert isinstance(forecasts, Expectations)
+    by_name = {n: o for n, o in zip(policies, outcomes, strict=True) if isinstance(o, Outcome)}
+    return Backtest(period, by_name, forecasts)
+
+
+def _task(period: Period, policy: str | None) -> Outcome | Expectations:
+    return day_ahead(period) if policy is None else run_policy(policy, period)
+
+
+def backtest_document(backtest: Backtest) -> Document:
+    period = backtest.period
+    return {
+        "site": period.settings.site.name,
+        "start": utc_text(period.grid.start),
+        "end": utc_text(period.grid.end),
+        "warnings": [*period.warnings, *backtest.day_ahead.warnings],
+        "policies": {name: policy_figures(o, period) for name, o in backtest.outcomes.items()},
+        "coverage": backtest.day_ahead.coverage(period),
+        "forecast": backtest.day_ahead.errors(period),
+    }
+
+
+def policy_figures(outcome: Outcome, period: Period) -> Document:
+    plant, steps = plant_of(period.settings), outcome.steps
+    cost, last = Cost.sum(step.cost for step in steps), steps[-1].battery
+    stored = _value_of_energy_used(plant, initial_state(period.settings), last.soc if last else 0.0)
+    coverage = outcome.expectations.coverage(period)
+    return {
+        "cost": cost.total + stored,
+        "fuel_cost": cost.fuel,
+        "start_cost": cost.start,
+        "curtailment_cost": cost.curtailment,
+        "wear_cost": cost.wear,
+        "stored_energy_cost": stored,
+        **totals_of(steps, plant),
+        "unplanned_starts": outcome.unplanned_starts,
+        "shedding_steps": sum(step.setpoints.unserved_kw > 0 for step in steps),
+        "soh": last.soh if last else None,
+        "full_cycles": last.full_cycles if last else None,
+        "plans": outcome.plans,
+        "coverage_up": coverage["up"],
+        "coverage_down": coverage["down"],
+        **outcome.expectations.errors(period),
+    }
+
+
+def _value_of_energy_used(plant: Plant, initial: PlantState, final_soc: float) -> float:
+    """Charge that a policy used up, or left over, counts at the fuel that it stands for."""
+    if not (plant.battery and initial.battery):
+        return 0.0
+    per_kwh = min(group.full_load_cost_per_kwh for group in plant.groups)
+    used_kwh = (initial.battery.soc - final_soc) * plant.battery.energy_kwh
+    return used_kwh / plant.battery.drawn_per_kwh_out * per_kwh

@@ -1,0 +1,139 @@
+from datetime import timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from scheduler.errors import InputError
+from scheduler.forecast.cleaning import clean_load, clean_pv
+from scheduler.forecast.clock import wall_hours
+from scheduler.forecast.curtailment import restore_curtailed
+from scheduler.forecast.from_history import forecast_from_history
+from scheduler.sources.demo import demo_load
+from scheduler.sources.series import PowerSeries, PvLimit
+from scheduler.timegrid import DAY, HOUR, Grid
+from tests.sites import Site, utc
+
+UTC, ROME = ZoneInfo("UTC"), ZoneInfo("Europe/Rome")
+START = utc("2026-06-01")  # a Monday
+SUN = np.clip(100 - 4 * (np.arange(24) - 11.3) ** 2, 0, None)
+
+
+def history(kw, end=START):
+    return PowerSeries(end - len(kw) * HOUR, HOUR, np.array(kw, dtype=float))
+
+
+def forecast(series, quantity="load", start=START, zone=UTC, step=HOUR, days=30):
+    return forecast_from_history(series, quantity, Grid(start, step, DAY // step), zone, days)
+
+
+@pytest.mark.parametrize("days", [1, 14, 500])
+def test_a_day_that_always_repeats_is_forecast_exactly(days):
+    assert_allclose(forecast(history(np.tile(SUN + 50, days))).kw, SUN + 50)
+
+
+def test_quiet_sundays_are_learnt():
+    week = np.repeat([100] * 6 + [70], 24)
+    assert_allclose(forecast(history(np.tile(week, 40))).kw, 100, rtol=0.03)
+    saturday = history(np.tile(week, 40)[:-24], START - DAY)
+    assert_allclose(forecast(saturday, start=START - DAY).kw, 70, rtol=0.04)
+
+
+def test_load_keeps_to_the_wall_clock_when_the_clocks_change():
+    start = utc("2026-03-29T22:00")
+    hours = wall_hours(Grid(start - 20 * DAY, HOUR, 20 * 24), ROME) % 24
+    assert (
+        forecast(history(50 + 50 * (hours == 20), start), start=start, zone=ROME).kw.argmax() == 20
+    )
+
+
+def test_quarter_hours_are_smooth_and_keep_each_hour_s_energy():
+    kw = forecast(history(np.tile(SUN, 9)), "pv", step=timedelta(minutes=15)).kw
+    assert_allclose(kw.reshape(24, 4).mean(axis=1), SUN, atol=1e-6)
+    assert (np.diff(kw[32:36]) > 0).all()
+
+
+def test_a_history_that_ended_years_ago_gives_the_season_and_says_so():
+    year = np.repeat(np.arange(365.0), 24)  # each hour holds the number of its day
+    result = forecast(history(year, utc("2020-01-01")), "pv")
+    assert_allclose(result.kw, 151, atol=1)
+    (notice,) = result.notices
+    assert ("ends on 2019-12-31" in notice.text, notice.degrades) == (True, False)
+
+
+def test_an_old_history_without_the_season_degrades_the_plan():
+    (notice,) = forecast(history([9] * 24 * 20, utc("2020-01-01"))).notices
+    assert ("another season" in notice.text, notice.degrades) == (True, True)
+
+
+@pytest.mark.parametrize("series", [history([9] * 5), history([9] * 99, START + 9 * DAY)])
+def test_less_than_a_day_is_refused_with_the_cure(series):
+    with pytest.raises(InputError, match="at least a day of earlier data"):
+        forecast(series)
+
+
+def test_each_rehearsal_is_the_forecast_that_would_have_been_made_then(site):
+    whole = demo_load(site.settings, START - 90 * DAY, START)
+    then = START - 5 * DAY
+    made_then = forecast(whole.before(then - 6 * HOUR), start=then).kw
+    rehearsed = forecast(whole.before(START - 6 * HOUR)).earlier_kw[-5]
+    assert_allclose(rehearsed, made_then, rtol=1e-4)
+
+
+def test_data_after_the_issue_time_changes_neither_forecast_nor_reserve(tmp_path):
+    rng, now, problems = np.random.default_rng(1), START - 6 * HOUR, []
+    load, pv = rng.uniform(60, 120, 60 * 24), np.tile(SUN, 60) * rng.uniform(0.3, 1, 60 * 24)
+    for factor in (1, 3):
+        site, changed = (
+            Site(tmp_path / str(factor)),
+            np.where(np.arange(1440) >= 50 * 24 - 6, factor, 1),
+        )
+        site.change(
+            history=site.write_csv(
+                "m.csv", START - 50 * DAY, HOUR, load=load * changed, pv=pv / changed
+            )
+        )
+        run = site.plan_at(now, None).run
+        problems.append(run.problem)
+        assert run.reserve_method == "forecast-error"
+    assert problems[0] == problems[1]
+
+
+def test_logger_codes_are_left_out_and_true_zeros_stay():
+    kw = clean_load(history([50] * 200 + [65535, -9999, 0])).kw
+    assert_allclose(kw[-3:], [np.nan, np.nan, 0])
+
+
+def test_an_inverter_that_sleeps_gave_nothing_but_a_lost_noon_or_day_is_unknown():
+    logged = np.tile(np.where(SUN > 0, SUN, np.nan), (4, 1))
+    logged[2, 11], logged[3] = np.nan, np.nan
+    expected = np.tile(SUN, (4, 1))
+    expected[2, 11], expected[3] = np.nan, np.nan
+    assert_allclose(clean_pv(history(logged.ravel())).kw, expected.ravel())
+
+
+@pytest.mark.parametrize("evidence", ["flat top", "plan", "signal"])
+def test_a_week_of_curtailment_is_not_learnt_as_poor_sun(evidence):
+    wobble = 0 if evidence == "flat top" else np.random.default_rng(2).uniform(-9, 9, 28 * 24)
+    allowed_kw = np.repeat([999] * 21 + [40] * 7, 24) + wobble
+    metered = history(np.minimum(np.tile(SUN, 28), allowed_kw))
+    held = np.tile(SUN, 28) > allowed_kw
+    times = Grid(metered.start, HOUR, len(held)).times()
+    limits = [PvLimit(times[i], times[i] + HOUR, allowed_kw[i]) for i in np.flatnonzero(held)]
+    assert forecast(metered, "pv").kw[11] < 70
+
+    restored = restore_curtailed(
+        metered,
+        limits if evidence == "plan" else [],
+        history(held) if evidence == "signal" else None,
+    )
+
+    assert_allclose(forecast(restored, "pv").kw, SUN, atol=1e-3)
+
+
+def test_a_cloudy_day_and_an_inverter_s_own_limit_are_left_alone():
+    clipped = np.minimum(SUN, 80)
+    metered = history(np.concatenate([np.tile(clipped, 20), SUN / 4]))
+    limits = [PvLimit(START - DAY, START, 60)]
+    assert_allclose(restore_curtailed(metered, limits, None).kw, metered.kw)

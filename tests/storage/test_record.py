@@ -1,0 +1,118 @@
+import json
+import resource
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from scheduler.storage import database
+from scheduler.storage.migrations import MIGRATIONS
+from tests.sites import Site
+
+
+def dump(path):
+    with closing(sqlite3.connect(path)) as connection:
+        return list(connection.iterdump())
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda whole: b"",
+        lambda whole: b"not a database" * 99,
+        lambda whole: whole[: len(whole) // 2],
+        lambda whole: whole[:8192] + b"\xff" * 8192 + whole[16384:],
+        lambda whole: whole.replace(b"x\x9c", b"??"),  # the head of each stored run
+    ],
+)
+def test_a_damaged_record_is_refused_with_its_cure_and_left_alone(site, damage):
+    site.plan("2017-06-15")
+    path = site.state_dir.record_path
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    for command in (["run-now", "--date", "2017-06-16"], ["status"], ["check"]):
+        outcome = site.run(*command)
+        assert (outcome.code, "Restore it from a backup" in outcome.err) == (1, True), command
+    assert path.read_bytes() == damaged
+
+
+def test_a_full_disk_changes_nothing_and_the_next_run_works(site):
+    first, path = site.plan("2017-06-15"), site.state_dir.record_path
+    before, limits = dump(path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size, limits[1]))
+    try:
+        outcome = site.run("run-now", "--date", "2017-06-16")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (outcome.code, "disk has room" in outcome.err, outcome.out) == (1, True, "")
+    assert dump(path) == before
+    assert site.plan("2017-06-16")["initial"]["soh"] == first["steps"][-1]["soh"]
+
+
+def test_a_backup_restores(site, tmp_path):
+    plan = site.plan("2017-06-15")
+    assert site.run("backup", tmp_path / "copy").code == 0
+    assert site.run("backup", tmp_path / "copy").code == 2
+    shutil.rmtree(site.state)
+    site.state.mkdir()
+    shutil.copy(tmp_path / "copy", site.state_dir.record_path)
+    assert site.json("show") == plan
+
+
+def test_a_record_is_not_shared_between_sites(site):
+    site.plan("2017-06-15")
+    outcome = site.change(site={"name": "other"}).run("run-now")
+    assert (outcome.code, "belongs to the site 'test'" in outcome.err) == (2, True)
+
+
+def test_a_migration_is_applied_whole_or_not_at_all_and_an_older_program_refuses_it(
+    site, monkeypatch
+):
+    plan, path = site.plan("2017-06-15"), site.state_dir.record_path
+    before = dump(path)
+    with monkeypatch.context() as newer:
+        newer.setattr(database, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE a (b);\nnonsense"))
+        assert (site.run("show").code, dump(path)) == (1, before)
+        newer.setattr(database, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE a (b);\n"))
+        assert site.json("show") == plan
+    assert "written by a newer" in site.run("show").err
+
+
+def test_a_stored_run_replays_from_its_own_inputs(site):
+    plan = site.plan("2017-06-15")
+    replayed = site.change(battery=None, pv=None, history={"pv": None}).json(
+        "replay", plan["run_id"]
+    )
+    assert (replayed["steps"], replayed["warnings"]) == (plan["steps"], plan["warnings"])
+
+
+@pytest.mark.parametrize("folder", sorted((Path(__file__).parent / "released").iterdir()))
+def test_a_record_from_each_release_opens_whole_and_is_planned_on(folder, tmp_path):
+    site = Site(tmp_path)
+    shutil.copy(folder / "site.toml", site.config)
+    site.state.mkdir()
+    with closing(sqlite3.connect(site.state_dir.record_path)) as connection:
+        connection.executescript((folder / "record.sql").read_text())
+    shown, then = (
+        site.json("show", "--date", "2017-06-15"),
+        json.loads((folder / "shown.json").read_text()),
+    )
+
+    assert contains(shown, then)
+    status = site.json("status")
+    assert (len(status["windows"]), len(status["corrections"]), status["backlog"]["pending"]) == (
+        1,
+        1,
+        0,
+    )
+    assert site.plan("2017-06-16")["initial"]["soh"] == pytest.approx(0.9, abs=1e-3)
+
+
+def contains(now, then):
+    """Later releases may add keys, and change none."""
+    if isinstance(then, dict):
+        return all(key in now and contains(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(contains, now, then))
+    return now == (pytest.approx(then) if isinstance(then, float) else then)
