@@ -94,7 +94,7 @@ class Call:
 
 
 @contextmanager
-def stand_in(answer):
+def stand_in(answer, remember=True):
     """A server whose `answer(call)` gives a status and a body, or None to drop the connection."""
     calls = []
 
@@ -102,8 +102,9 @@ def stand_in(answer):
         def do_GET(self):
             address = urlsplit(self.path)
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            calls.append(Call(address.path, dict(parse_qsl(address.query)), self.headers, body))
-            if reply := answer(calls[-1]):
+            call = Call(address.path, dict(parse_qsl(address.query)), self.headers, body)
+            calls.extend([call] if remember else [])
+            if reply := answer(call):
                 status, content = reply[0], reply[1]
                 content = content.encode() if isinstance(content, str) else content
                 with suppress(OSError):

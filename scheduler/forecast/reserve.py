@@ -105,7 +105,7 @@ def _ramp_quantiles(
     notices: list[Notice],
 ) -> tuple[Quantile, Quantile]:
     hours = Grid(step_start(grid.start, HOUR, zone), HOUR, 1)
-    net = _net_load(load, pv, hours, table.window_days)
+    net = net_load(load, pv, hours, table.window_days)
     known_days = np.isfinite(net.kw).sum() / 24
     if table.confidence and known_days < 1:
         raise InputError(
@@ -124,7 +124,7 @@ def _ramp_quantiles(
     return by_step(rises), by_step(falls)
 
 
-def _net_load(load: PowerSeries, pv: PowerSeries | None, hours: Grid, days: int) -> PowerSeries:
+def net_load(load: PowerSeries, pv: PowerSeries | None, hours: Grid, days: int) -> PowerSeries:
     """Hourly load less PV over the window. Sun from other years is moved to the load's dates."""
     if pv is None or not len(pv.kw):
         known = hourly(load, hours, days)

@@ -49,7 +49,8 @@ class PowerSeries:
 
         def integral(values: Floats) -> Floats:
             running = np.concatenate([[0.0], np.cumsum(values)])
-            return np.diff(np.interp(edges - first, np.arange(len(running)), running))
+            at_edges: Floats = np.interp(edges - first, np.arange(len(running)), running)
+            return at_edges[1:] - at_edges[:-1]
 
         cover = integral(np.isfinite(kw).astype(float))
         enough = cover >= _LEAST_COVER * (step / self.step)

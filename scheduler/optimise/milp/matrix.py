@@ -32,9 +32,7 @@ class Matrix:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         if highs.passModel(self._lp) == highspy.HighsStatus.kError:
-            raise SchedulerError(
-                "HiGHS refused the model. Look for a figure that is far off scale."
-            )
+            raise SchedulerError("HiGHS refused the model. Look for a figure far off scale.")
         if whole:
             count = self.integers.size
             highs.changeColsIntegrality(count, self.integers, np.ones(count, np.uint8))

@@ -1,0 +1,153 @@
+"""Our model, the paper's printed form and PyPSA, in turn, on 24 days of 2017 at a 1% gap.
+
+Needs the `benchmark` extra. Each contender has a process of its own, so that its memory is its own.
+"""
+
+import json
+import multiprocessing
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date
+from pathlib import Path
+
+from island import arguments, peak_mb, spread
+
+from scheduler.optimise.problem import SolverLimits
+from scheduler.service.solver import solve_here
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+GAP, CAP_SECONDS = 0.01, 20
+DAYS = [date(2017, month, day) for month in range(1, 13) for day in (8, 23)]
+
+
+def ours(problem, _spreads):
+    return solve_here(problem, SolverLimits(GAP)).schedule.cost.total
+
+
+def printed(problem, spreads):
+    from tests.optimise.reference import reference_model, solve_reference
+
+    model = reference_model(problem, 1 / problem.plant.battery.power_kw, spreads, 0.95)
+    return None if solve_reference(model, GAP, CAP_SECONDS) is None else model.cost()
+
+
+def with_pypsa(problem, _spreads):
+    from pypsa_day import plan
+
+    return plan(as_figures(problem))
+
+
+def as_figures(problem):
+    (group,), battery = problem.plant.groups, problem.plant.battery
+    return {
+        "gap": GAP,
+        "load_kw": problem.load_kw,
+        "pv_kw": problem.pv_kw,
+        "up_kw": list(problem.reserve_up_kw),
+        "down_kw": list(problem.reserve_down_kw),
+        "running": {name: unit.running for name, unit in problem.state.units.items()},
+        "min_kw": group.min_kw,
+        "max_kw": group.max_kw,
+        "fuel_cost": group.full_load_cost_per_kwh,
+        "start_cost": group.start_cost,
+        "curtailment_cost": problem.plant.curtailment_cost_per_kwh,
+        "power_kw": battery.power_kw,
+        "energy_kwh": battery.energy_kwh,
+        "initial_kwh": problem.state.battery.soc * battery.energy_kwh,
+        "final_kwh": battery.final_soc * battery.energy_kwh,
+    }
+
+
+def timed(contender, cases):
+    contender(*cases[0])  # loads the libraries
+    seconds, costs = [], []
+    for case in cases:
+        started = time.perf_counter()
+        costs.append(contender(*case))
+        seconds.append(time.perf_counter() - started)
+    return seconds, costs, peak_mb()
+
+
+def cases_of(site, folder):
+    from scheduler.forecast.ramp import ramp_distributions
+    from scheduler.forecast.reserve import net_load
+    from scheduler.service.by_hand import run_by_hand
+    from scheduler.settings.loading import load_settings
+    from scheduler.sources.files.reader import read_series
+    from scheduler.storage.state_dir import StateDir
+
+    settings, cases = load_settings(site), []
+    zone, history = settings.site.zone, settings.history
+    load, pv = (
+        read_series(source, zone, "history").series for source in (history.load, history.pv)
+    )
+    for day in DAYS:
+        problem = run_by_hand(
+            StateDir.of(settings, folder), day, solve_here, dry_run=True
+        ).run.problem
+        rises, falls = ramp_distributions(net_load(load, pv, problem.grid, 365), zone)
+        hours = [time.astimezone(zone).hour for time in problem.grid.times()]
+        cases.append((problem, [(rises[hour], falls[hour]) for hour in hours]))
+    return cases
+
+
+def process_seconds(command):
+    started = time.perf_counter()
+    environment = os.environ | {"SCHEDULER_SOLVER__GAP": str(GAP)}
+    subprocess.run(command, check=True, capture_output=True, env=environment)
+    return time.perf_counter() - started
+
+
+def in_own_process(function, *args):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()
+
+
+def compare_solves(cases):
+    results = {c.__name__: in_own_process(timed, c, cases) for c in (ours, printed, with_pypsa)}
+    base = statistics.median(results["ours"][0])
+    for name, (seconds, costs, memory_mb) in results.items():
+        pairs = [(a, b) for a, b in zip(costs, results["ours"][1], strict=True) if a]
+        print(
+            f"{name}: {spread(seconds)}, {statistics.median(seconds) / base:.0f} times ours; "
+            f"{sum(s >= CAP_SECONDS for s in seconds)} past {CAP_SECONDS} s; {memory_mb:.0f} MB; "
+            f"{len(pairs)} plans, cost {statistics.mean(a / b - 1 for a, b in pairs):+.2%} on ours"
+        )
+    print("day", *results)
+    for day, *costs in zip(DAYS, *(costs for _, costs, _ in results.values()), strict=True):
+        print(day, *(f"{cost:.0f}" if cost else "none" for cost in costs))
+
+
+def compare_processes(site, cases, folder):
+    run_now = [Path(sys.executable).with_name("microgrid-scheduler"), "run-now", "--dry-run"]
+    run_now += ["--config", site, "--state-dir", folder, "--date"]
+    script = [sys.executable, Path(__file__).with_name("pypsa_day.py"), folder / "day.json"]
+    here, there = [], []
+    for day, (problem, _) in zip(DAYS, cases, strict=True):
+        script[-1].write_text(json.dumps(as_figures(problem)))
+        here.append(process_seconds([*run_now, str(day)]))
+        there.append(process_seconds(script))
+    print(f"run-now --dry-run: {spread(here)}\nthe PyPSA script: {spread(there)}", end=", ")
+    print(f"{statistics.median(there) / statistics.median(here):.1f} times ours")
+
+
+def main():
+    parser = arguments(__doc__)
+    parser.add_argument("--only", choices=["solves", "processes"])
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        cases = in_own_process(cases_of, args.site, Path(folder))
+        if args.only != "processes":
+            compare_solves(cases)
+        if args.only != "solves":
+            compare_processes(args.site, cases, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
