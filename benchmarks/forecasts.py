@@ -39,9 +39,7 @@ def main():
             grid.start - days * DAY, grid.step, grid.count
         )
         naive, ours = np.abs(actual_kw - earlier_kw).mean(), errors[f"{name}_mae_kw"]
-        print(
-            f"{name}: {ours:.1f} kW; {days} day(s) earlier {naive:.1f} kW; {1 - ours / naive:.1%} lower"
-        )
+        print(f"{name}: {ours:.1f} kW, {1 - ours / naive:.1%} below the naive {naive:.1f} kW")
     for (method, confidence), result in zip(RESERVES, results, strict=True):
         shares = ", ".join(f"{key} {share:.1%}" for key, share in result.coverage(period).items())
         means = f"{result.reserve_up_kw.mean():.0f} kW up, {result.reserve_down_kw.mean():.0f} down"

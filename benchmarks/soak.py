@@ -182,9 +182,7 @@ class Soak(Daemon):
         print(f"{runs} runs, {len(steps)} standing steps; hours with no setpoint: {self.uncovered}")
         print(f"plans that do not start where the one before ends: {breaks}")
         print(f"differences between InfluxDB and the record: {differences}")
-        print(
-            f"memory: {early:.0f} MB on day 30, {late:.0f} MB on day {days} ({late / early - 1:+.1%})"
-        )
+        print(f"memory: {early:.0f} MB on day 30, {late:.0f} MB at the end")
         print(f"record: {self.state_dir.record_path.stat().st_size / 1e6:.1f} MB")
         return not (self.uncovered or breaks or differences) and abs(late / early - 1) <= 0.1
 

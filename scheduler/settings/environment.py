@@ -1,15 +1,13 @@
 """Settings from the environment and from secret files, laid over those of the site file."""
 
-import json
 import os
 from pathlib import Path
-from typing import Any
-
-from pydantic_settings import BaseSettings, EnvSettingsSource
+from typing import Any, cast
 
 from scheduler.errors import InputError
 from scheduler.settings.keys import is_secret, tables_under
 from scheduler.settings.schema import Settings
+from scheduler.settings.spelling import did_you_mean
 from scheduler.settings.text import read_text
 
 PREFIX = "SCHEDULER_"
@@ -24,35 +22,46 @@ def variable_for(key: str) -> str | None:
 
 
 def with_environment(tree: Tree) -> Tree:
-    source = EnvSettingsSource(BaseSettings, env_ignore_empty=True)
-    for variable, text in sorted(source.env_vars.items()):
-        if text and variable.startswith(PREFIX.lower()) and "__" in variable:
-            path = variable.removeprefix(PREFIX.lower()).split("__")
-            try:
-                _set(tree, path, _parsed(text, path[-1]))
-            except (LookupError, TypeError, ValueError, AttributeError):
-                raise InputError(
-                    f"The environment variable {variable.upper()} fits no place in the site file. "
-                    "Write SCHEDULER_TABLE__KEY, or SCHEDULER_GENERATORS__1__KEY for a group."
-                ) from None
+    names = [name for name in os.environ if name.upper().startswith(PREFIX) and "__" in name]
+    if not names:
+        return tree
+    for name in names:
+        table = name[len(PREFIX) :].partition("__")[0].lower()
+        if table not in Settings.model_fields:
+            hint = did_you_mean(table, Settings.model_fields)
+            raise InputError(f"The variable {name} names no table of the site file.{hint}")
+    try:
+        _lay_over(tree, _from_environment())
+    except (LookupError, ValueError):
+        raise InputError(
+            f"One of the variables {', '.join(sorted(names))} fits no place in the site file. "
+            "Write SCHEDULER_TABLE__KEY, or SCHEDULER_GENERATORS__1__KEY for the first group, and "
+            "give lists as JSON."
+        ) from None
     return tree
 
 
-def _parsed(text: str, key: str) -> Any:
-    structured = text.lstrip()[:1] in "[{" and key not in ("token", "password", "api_key")
-    return json.loads(text) if structured else text
+def _from_environment() -> Tree:
+    from pydantic_settings import EnvSettingsSource  # slow to import, and often not needed
+
+    source = EnvSettingsSource(
+        cast(Any, Settings), env_prefix=PREFIX, env_nested_delimiter="__", env_ignore_empty=True
+    )
+    return source()
 
 
-def _set(tree: Any, path: list[str], value: Any) -> None:
-    key, *rest = path
-    if not rest:
-        # A secret from the environment replaces the file's, in whichever form that is given.
-        tree.pop(key.removesuffix("_file") if key.endswith("_file") else f"{key}_file", None)
-        tree[key] = value
-    elif isinstance(tree, list):
-        _set(dict(enumerate(tree, start=1))[int(key)], rest, value)
-    else:
-        _set(tree.setdefault(key, {}), rest, value)
+def _lay_over(tree: Any, changes: Tree) -> None:
+    if isinstance(tree, list):
+        tree = {str(number): table for number, table in enumerate(tree, start=1)}
+        if changes.keys() - tree.keys():
+            raise LookupError
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(tree.get(key), dict | list):
+            _lay_over(tree[key], value)
+        else:
+            # A secret from the environment replaces the file's, in whichever form that is given.
+            tree.pop(key.removesuffix("_file") if key.endswith("_file") else f"{key}_file", None)
+            tree[key] = value
 
 
 def with_secret_files(tree: Tree, folder: Path) -> Tree:

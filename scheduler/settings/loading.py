@@ -19,11 +19,6 @@ def load_settings(path: Path | None) -> Settings:
     """The settings of a site file, or of the demo island if there is none."""
     path = (path or DEMO_SITE).absolute()
     tree = with_secret_files(with_environment(_parse(path)), path.parent)
-    for table in (
-        tree.get("forecast", {}).values() if isinstance(tree.get("forecast"), dict) else ()
-    ):
-        if table == {}:
-            table["source"] = "history"
     try:
         return Settings.model_validate(tree, context={"folder": path.parent})
     except ValidationError as error:

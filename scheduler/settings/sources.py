@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from scheduler.settings.equipment import Amount
 from scheduler.settings.file_source import FileSource
@@ -72,6 +72,10 @@ class OpenMeteoSource(Table):
     """Every value is multiplied by this."""
 
 
+def _history_if_empty(table: object) -> object:
+    return table or {"source": "history"}
+
+
 _BY_SOURCE = Field(discriminator="source")
 Metered = FileSource | InfluxSource
 HistorySource = Metered | NinjaPvSource | DemoSource
@@ -94,7 +98,11 @@ class HistoryTable(Table):
 class ForecastTable(Table):
     """The hours to be planned."""
 
-    load: Annotated[FromHistory | Metered, _BY_SOURCE] = FromHistory()
+    load: Annotated[FromHistory | Metered, _BY_SOURCE, BeforeValidator(_history_if_empty)] = (
+        FromHistory()
+    )
     """Default: from the history."""
-    pv: Annotated[FromHistory | OutsideForecast, _BY_SOURCE] = FromHistory()
+    pv: Annotated[FromHistory | OutsideForecast, _BY_SOURCE, BeforeValidator(_history_if_empty)] = (
+        FromHistory()
+    )
     """Default: from the history."""

@@ -140,3 +140,20 @@ def test_a_site_s_own_battery_figures_are_used(site):
     assert battery.loss_kw(50) == approx(5)
     assert (battery.ageing.calendar.at(0.5), battery.ageing.per_full_cycle) == approx((0.002, 1e-4))
     assert battery.cost_per_soh * 0.2 == approx(300 * 200)
+
+
+@pytest.mark.parametrize(
+    ("variable", "message"),
+    [
+        ("SCHEDULER_SOLVR__GAP", "Did you mean 'solver'"),
+        ("SCHEDULER_GENERATORS__2__COUNT", "no place"),
+    ],
+)
+def test_a_variable_for_a_table_that_is_not_there_is_refused(site, monkeypatch, variable, message):
+    monkeypatch.setenv(variable, "1")
+    with pytest.raises(InputError, match=message):
+        load_settings(site.config)
+
+
+def test_an_empty_forecast_table_means_from_history(site):
+    assert site.change(forecast={"load": {}}).settings.forecast.load.source == "history"

@@ -1,0 +1,73 @@
+"""Writes docs/settings.md from the schema. Run it after changing a setting."""
+
+import inspect
+import json
+from datetime import time
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from scheduler.settings.keys import is_secret, source_name, tables_under
+from scheduler.settings.schema import Settings
+
+PAGE = Path(__file__).with_name("settings.md")
+OPENING = """# Settings
+
+<!-- Written by settings_reference.py from the schema. Edit the schema, not this page. -->
+
+The site file is TOML. `microgrid-scheduler init` writes one to start from, `configs/` has examples,
+and `check` says what it understood. Paths are relative to the file. An unknown key is an error.
+
+- Any key can be set in the environment, which wins over the file: `SCHEDULER_SOLVER__GAP=0.01`,
+  `SCHEDULER_HISTORY__LOAD__SCALE=2`, or `SCHEDULER_GENERATORS__1__COUNT=12` for the first group.
+- A secret can be kept in a file of its own: `token_file = "token.txt"` in place of `token`.
+"""
+
+
+def reference():
+    parts, sources = [OPENING], {}
+    for name in Settings.model_fields:
+        (table,) = tables_under(Settings, name)
+        title = f"[[{name}]]" if name == "generators" else f"[{name}]"
+        parts.append(_section(f"## `{title}`", table))
+        for key in table.model_fields:
+            for kind in tables_under(table, key):
+                sources.setdefault(kind, []).append(f"`[{name}.{key}]`")
+    parts.append("## Sources\n")
+    for kind, places in sources.items():
+        heading = f'### `source = "{source_name(kind)}"`\n\nFor {", ".join(places)}.'
+        parts.append(_section(heading, kind))
+    return "\n".join(parts)
+
+
+def _section(heading, table):
+    rows = [_row(table, key) for key in table.model_fields if key != "source"]
+    header = ["", "| Key | Default | Meaning |", "|---|---|---|"] if rows else []
+    return "\n".join([heading, "", inspect.getdoc(table), *header, *rows, ""])
+
+
+def _row(table, key):
+    field = table.model_fields[key]
+    meaning = field.description + (" A secret." if is_secret(table, key) else "")
+    if kinds := tables_under(table, key):
+        meaning += f" A table, whose [`source`](#sources) is {_choices(map(source_name, kinds))}."
+    for kind in (field.annotation, *get_args(field.annotation)):
+        if get_origin(kind) is Literal:
+            meaning += f" One of {_choices(get_args(kind))}."
+    return f"| `{key}` | {_default(field)} | {meaning} |"
+
+
+def _choices(values):
+    *others, last = (f"`{json.dumps(value)}`" for value in values)
+    return f"{', '.join(others)} or {last}"
+
+
+def _default(field):
+    if field.is_required():
+        return "required"
+    if isinstance(field.default, time):
+        return f'`"{field.default:%H:%M}"`'
+    return f"`{json.dumps(field.default)}`" if isinstance(field.default, str | int | float) else ""
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), encoding="utf-8")
