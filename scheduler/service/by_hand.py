@@ -16,7 +16,7 @@ from scheduler.sources.feeds import LiveFeeds
 from scheduler.storage.record import Record
 from scheduler.storage.run import Run
 from scheduler.storage.state_dir import StateDir
-from scheduler.timegrid import DAY, local_day, span_text
+from scheduler.timegrid import DAY, local_day, span_text, utc_text
 
 log = structlog.get_logger()
 
@@ -57,6 +57,7 @@ def run_by_hand(
                 draft = cycle.plan(sparing_the_past(span, settings, record.plans, now), now, run_id)
                 planned_until = record.plans.covered_until(draft.run.start)
                 cycle.store(draft)
+            log.info("plan stored", start=utc_text(draft.run.start), end=utc_text(draft.run.end))
             remarks = _effect_on_later_plans(draft.run, planned_until, state_dir, record)
             _compare(state_dir, record, feeds, now)
             trouble = _publish(state_dir, record)

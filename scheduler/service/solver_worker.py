@@ -5,8 +5,6 @@ import pickle
 import signal
 import sys
 
-import scipy.sparse  # noqa: F401  Pyomo would load it in the middle of the solve.
-
 import scheduler.optimise.solve  # noqa: F401  Loaded while the parent is still reading its data.
 from scheduler.service.solver import deadline_seconds, solve_here
 

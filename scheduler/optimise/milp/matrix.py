@@ -1,7 +1,8 @@
 """A Pyomo model as the matrix that HiGHS takes.
 
 Handing it over whole is several times quicker than Pyomo's own interface, and lets one model be
-solved relaxed, narrowed and in full without being translated again.
+solved relaxed, narrowed and in full without being translated again. Pyomo's matrix compiler would
+do, but it loads SciPy, which takes ten times as long as a solve.
 """
 
 from collections.abc import Sequence
@@ -9,11 +10,12 @@ from typing import Any
 
 import highspy
 import numpy as np
+import pyomo.core as pyo
 from numpy.typing import NDArray
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from pyomo.repn import generate_standard_repn
 
 from scheduler.errors import SchedulerError
-from scheduler.optimise.milp.frame import Block
+from scheduler.optimise.milp.frame import Block, Expression
 
 Values = NDArray[np.float64]
 Highs = Any
@@ -21,10 +23,9 @@ Highs = Any
 
 class Matrix:
     def __init__(self, model: Block) -> None:
-        mixed = StandardFormFormat.MIXED_STANDARD_FORM
-        form = LinearStandardFormCompiler().write(model, format=mixed)
-        self._variables, self._lp = form.columns, _as_lp(form)
-        self.integers = np.flatnonzero([v.is_integer() for v in form.columns]).astype(np.int32)
+        columns = _Columns()
+        self._lp, self._variables = _as_lp(model, columns), columns.variables
+        self.integers = np.flatnonzero([v.is_integer() for v in self._variables]).astype(np.int32)
 
     def loaded(self, *, whole: bool) -> Highs:
         """A silent HiGHS that holds the model, or without `whole` its relaxation."""
@@ -54,17 +55,48 @@ class Matrix:
             variable.set_value(value, skip_validation=True)
 
 
-def _as_lp(form: Any) -> Any:
-    lower, upper = np.array([variable.bounds for variable in form.columns], dtype=float).T
-    sense, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
+class _Columns:
+    """Numbers the variables as expressions mention them."""
+
+    def __init__(self) -> None:
+        self.variables: list[Block] = []
+        self._numbers: dict[int, int] = {}
+
+    def terms(self, expression: Expression) -> tuple[list[int], Sequence[float], float]:
+        """A linear expression's columns, their coefficients, and its constant."""
+        linear = generate_standard_repn(expression, quadratic=False)
+        for variable in linear.linear_vars:
+            if id(variable) not in self._numbers:
+                self._numbers[id(variable)] = len(self.variables)
+                self.variables.append(variable)
+        columns = [self._numbers[id(variable)] for variable in linear.linear_vars]
+        return columns, linear.linear_coefs, linear.constant
+
+
+def _as_lp(model: Block, columns: _Columns) -> Any:
+    starts, indices, coefficients, row_bounds, constants = [0], [], [], [], []
+    for constraint in model.component_data_objects(pyo.Constraint):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        row_columns, row_coefficients, constant = columns.terms(body)
+        indices += row_columns
+        coefficients += row_coefficients
+        starts.append(len(indices))
+        row_bounds.append((lower, upper))
+        constants.append(constant)
+    priced, prices, offset = columns.terms(model.objective.expr)
+
     lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = form.A.shape
-    lp.col_cost_, lp.offset_ = form.c.toarray()[0], float(form.c_offset[0])
-    lp.col_lower_ = np.where(np.isnan(lower), -np.inf, lower)
-    lp.col_upper_ = np.where(np.isnan(upper), np.inf, upper)
-    lp.row_lower_ = np.where(sense <= 0, rhs, -np.inf)
-    lp.row_upper_ = np.where(sense >= 0, rhs, np.inf)
+    lp.num_row_, lp.num_col_, lp.offset_ = len(constants), len(columns.variables), offset
+    lp.col_cost_ = np.bincount(np.array(priced, int), np.array(prices), lp.num_col_)
+    lp.col_lower_, lp.col_upper_ = _bounds_array([v.bounds for v in columns.variables])
+    lp.row_lower_, lp.row_upper_ = _bounds_array(row_bounds) - np.array(constants)
     matrix = lp.a_matrix_
-    matrix.start_, matrix.index_ = form.A.indptr.tolist(), form.A.indices.tolist()
-    matrix.value_ = form.A.data.tolist()
+    matrix.format_ = highspy.MatrixFormat.kRowwise
+    matrix.start_, matrix.index_, matrix.value_ = starts, indices, coefficients
     return lp
+
+
+def _bounds_array(bounds: Sequence[tuple[float | None, float | None]]) -> Values:
+    """A row of lower bounds and a row of upper ones, infinite where Pyomo has None."""
+    given = np.array(bounds, dtype=float).T
+    return np.where(np.isnan(given), [[-np.inf], [np.inf]], given)
