@@ -13,7 +13,7 @@ from scheduler.timegrid import DAY, HOUR, Grid
 def forecast_from_series(series: PowerSeries, grid: Grid, days: int) -> Forecast:
     """The series' own past is taken for what it forecast then."""
     kw = series.means(grid.start, grid.step, grid.count)
-    return Forecast(np.maximum(kw, 0.0), np.maximum(same_steps_earlier(series, grid, days), 0.0))
+    return Forecast(kw, same_steps_earlier(series, grid, days))
 
 
 def forecast_from_issues(

@@ -79,8 +79,8 @@ def _cannot_learn(errors_kw: Floats, confidence: float) -> str | None:
     needed = max(_FEWEST_ERRORS, min(99, ceil(confidence / (1.000001 - confidence))))
     if np.isfinite(errors_kw).sum(axis=0).min() < needed:
         return f"the forecast has not yet been checked against {needed} recent days of history"
-    if np.nanmax(np.abs(errors_kw)) < 1e-3:
-        return "the forecast has always equalled the history, so it shows no errors to learn from"
+    if np.nanquantile(np.abs(errors_kw), 0.9) < 1e-3:  # all but the hours that were repaired
+        return "the forecast has equalled the history, so it shows no errors to learn from"
     return None
 
 

@@ -46,5 +46,6 @@ class Plant:
         return forming and any(self.battery_limits_kw(cap_kw))
 
     def units_needed(self, cap_kw: float) -> int:
-        """The fewest units that may run: something has to set the voltage and frequency."""
-        return max(self.rules.min_running_units, 0 if self.battery_forms_grid(cap_kw) else 1)
+        """The fewest units that may run: one forms the grid, and under N-1 one must be left."""
+        forming = 0 if self.battery_forms_grid(cap_kw) else 2 if self.rules.n_minus_1 else 1
+        return max(self.rules.min_running_units, forming)

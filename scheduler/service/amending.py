@@ -13,6 +13,8 @@ from scheduler.timegrid import FAR_FUTURE, FAR_PAST
 
 
 def correct_state(record: Record, seen: Observation, note: str, now: datetime) -> None:
+    if not record.plans.latest_before(seen.at) and record.health.between(FAR_PAST, seen.at):
+        raise InputError("The record no longer has the plans of that time. Give a later --at.")
     applies_from = seen.at
     if not record.plans.covering(seen.at):
         # With no plan in force the plant is taken to rest, so this holds for the whole gap.

@@ -51,10 +51,13 @@ def run_by_hand(
                 return Result(Cycle(settings, record, feeds, solver).plan(span, now, run_id).run)
         with state_dir.writing() as record:
             with state_dir.lock("plan"):
-                now = clock()  # after any wait for the lock
-                span = _span(when, state_dir, record, now)
-                cycle = Cycle(settings, record, feeds, solver)
-                draft = cycle.plan(sparing_the_past(span, settings, record.plans, now), now, run_id)
+                cycle, draft = Cycle(settings, record, feeds, solver), None
+                while draft is None or cycle.is_overtaken(draft, clock()):
+                    now = clock()
+                    span = sparing_the_past(
+                        _span(when, state_dir, record, now), settings, record.plans, now
+                    )
+                    draft = cycle.plan(span, now, run_id)
                 planned_until = record.plans.covered_until(draft.run.start)
                 cycle.store(draft)
             log.info("plan stored", start=utc_text(draft.run.start), end=utc_text(draft.run.end))

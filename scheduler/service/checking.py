@@ -52,7 +52,7 @@ class Check:
             "record": self._record(),
         }
         errors = list(dict.fromkeys(map(str, self.errors)))
-        return document | {"warnings": self.warnings, "errors": errors}
+        return document | {"warnings": list(dict.fromkeys(self.warnings)), "errors": errors}
 
     @property
     def exit_status(self) -> int:

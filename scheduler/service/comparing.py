@@ -27,14 +27,16 @@ def compare_with_meters(settings: Settings, record: Record, feeds: Feeds, now: d
     ]
     if not over:
         return
-    history = Gathering(settings, feeds, record.hindsight, now, unattended=True).history(now)
+    gathering = Gathering(settings, feeds, record.hindsight, now, unattended=True)
+    history = gathering.history(now)
+    meters = {"load_kw": history["load"], "pv_kw": gathering.metered_pv}
+    meters["available_pv_kw"] = history.get("pv")
     known_until = min(series.end for series in history.values())
     charge = _charge_seen(settings, record, feeds, now)
     compared = [
         measured
         for run, step in over
-        if step.end <= known_until
-        and (measured := _compared(run, step, history["load"], history.get("pv"), charge))
+        if step.end <= known_until and (measured := _compared(run, step, meters, charge))
     ]
     if compared:
         with record.db.transaction():
@@ -46,9 +48,9 @@ def compare_with_meters(settings: Settings, record: Record, feeds: Feeds, now: d
 def _charge_seen(
     settings: Settings, record: Record, feeds: Feeds, now: datetime
 ) -> tuple[datetime, float] | None:
+    tracker = StateTracker(settings, record)
     for seen in feeds.telemetry(now)[0]:
-        battery = StateTracker(settings, record).at(seen.at, [seen]).state.battery
-        if seen.has_charge and battery:
+        if seen.has_charge and (battery := tracker.at(seen.at, [seen]).state.battery):
             return seen.at, battery.soc
     return None
 
@@ -56,24 +58,17 @@ def _charge_seen(
 def _compared(
     run: Run,
     step: Step,
-    load: PowerSeries,
-    pv: PowerSeries | None,
+    meters: dict[str, PowerSeries | None],
     charge: tuple[datetime, float] | None,
 ) -> MeasuredStep | None:
-    def mean_kw(series: PowerSeries | None) -> float:
-        return float(series.means(step.start, step.end - step.start, 1)[0]) if series else 0.0
-
-    load_kw, pv_kw = mean_kw(load), mean_kw(pv)
-    error_kw = (load_kw - pv_kw) - (step.load_kw - step.pv_kw)
+    fields = {
+        name: float(series.means(step.start, step.end - step.start, 1)[0]) if series else 0.0
+        for name, series in meters.items()
+    }
+    error_kw = (fields["load_kw"] - fields["available_pv_kw"]) - (step.load_kw - step.pv_kw)
     if np.isnan(error_kw):
         return None
-    fields = {
-        "load_kw": load_kw,
-        "pv_kw": pv_kw,
-        "planned_load_kw": step.load_kw,
-        "planned_pv_kw": step.pv_kw,
-        "error_kw": error_kw,
-    }
+    fields |= {"planned_load_kw": step.load_kw, "planned_pv_kw": step.pv_kw, "error_kw": error_kw}
     if step.battery:
         fields["planned_soc"] = step.battery.soc
     if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:

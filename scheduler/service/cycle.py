@@ -1,10 +1,9 @@
 """One planning cycle. The daemon, `run-now` and the backtest all come through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from uuid import uuid4
 
-from scheduler.errors import InputError
 from scheduler.notice import Notice
 from scheduler.optimise.audit.verdict import audit
 from scheduler.optimise.problem import Problem, SolverLimits
@@ -20,7 +19,7 @@ from scheduler.sources.feeds import Feeds
 from scheduler.sources.series import IssuedForecast
 from scheduler.storage.record import Record
 from scheduler.storage.run import Run
-from scheduler.timegrid import HOUR, Grid, local_text, span_text
+from scheduler.timegrid import HOUR, Grid, local_text
 
 _POOR_GAP = 0.05
 SOLAR_DISCOUNT_PER_HOUR = 0.03  # chosen by backtest; see docs/backtest.md
@@ -47,7 +46,10 @@ class Cycle:
     unattended: bool = False
 
     def plan(self, span: Span, now: datetime, run_id: str) -> Draft:
-        settings, grid = self.settings, self._grid(span)
+        settings, step = self.settings, self.settings.plan.step
+        # Where clocks change by half an hour, the last step runs over and the next plan cuts it.
+        span = replace(span, end=Grid.spanning(span.start, span.end, step).end)
+        grid = Grid.spanning(span.start, span.end + settings.plan.lookahead_hours * HOUR, step)
         gathering = Gathering(settings, self.feeds, self.record.hindsight, now, self.unattended)
         outlook = gathering.outlook(grid, span.end)
         measured, doubts = self._telemetry(span, now)
@@ -80,6 +82,7 @@ class Cycle:
             schedule=solved.schedule,
             solver_seconds=solved.seconds,
             origin=starting.origin,
+            unplanned=starting.unplanned,
             last_correction=starting.last_correction,
             reserve_method=outlook.reserve.method,
             reserve_quantiles_kw=outlook.reserve.quantiles_kw,
@@ -87,21 +90,18 @@ class Cycle:
         )
         return Draft(run, gathering.weather)
 
+    def is_overtaken(self, draft: Draft, now: datetime) -> bool:
+        """Whether its first step began, on another plan's setpoints, while it was being made."""
+        start = draft.run.start
+        return draft.run.created_at < start < now and self.record.plans.covered_until(start) > start
+
     def store(self, draft: Draft) -> None:
         with self.record.db.transaction():
             self.record.add_run(draft.run)
             if draft.weather:
                 self.record.hindsight.add_weather(draft.weather)
+            self.record.settle_stale(draft.run.created_at)
             self.record.prune(draft.run.created_at)
-
-    def _grid(self, span: Span) -> Grid:
-        plan = self.settings.plan
-        if (span.end - span.start) % plan.step:
-            raise InputError(
-                f"{span_text(span.start, span.end, self.settings.site.zone)} is not a whole "
-                f"number of {plan.step_minutes}-minute steps. Set a shorter plan.step_minutes."
-            )
-        return Grid.spanning(span.start, span.end + plan.lookahead_hours * HOUR, plan.step)
 
     def _telemetry(self, span: Span, now: datetime) -> tuple[list[Observation], list[Notice]]:
         if is_live(span.start, now):

@@ -108,6 +108,9 @@ class Daemon:
         log.info("planning", reason=span.reason, start=utc_text(span.start), end=utc_text(span.end))
         cycle = Cycle(self.settings, record, self._feeds, self._solver, unattended=True)
         draft = cycle.plan(span, now, run_id)
+        if cycle.is_overtaken(draft, self.clock()):
+            log.warning("the plan came too late for its first step, and is dropped")
+            return
         cycle.store(draft)
         self.last_tick, self._last_heartbeat = time.monotonic(), None
         view = PlanView.of_run(self.settings.site, draft.run)
@@ -123,6 +126,8 @@ class Daemon:
         now = self.clock()
         step = step_start(now - _METERS_SETTLE, self.settings.plan.step, self.settings.site.zone)
         if step != self._last_compared:
+            with record.db.transaction():
+                record.settle_stale(now)
             compare_with_meters(self.settings, record, self._feeds, now)
             self._last_compared = step
 

@@ -12,7 +12,7 @@ from scheduler.service.starting_state import StateTracker
 from scheduler.settings.schema import Settings
 from scheduler.sources.feeds import Feeds
 from scheduler.storage.record import Record
-from scheduler.timegrid import DAY, local_day, next_boundary
+from scheduler.timegrid import DAY, local_day, next_boundary, step_start
 
 # A re-plan takes effect at the next step, so it waits for the freshest data that leaves it time.
 REPLAN_LEAD = timedelta(minutes=5)
@@ -35,7 +35,7 @@ class Agenda:
         slots = self.record.plans.unbroken_slots(boundary)
         for slot in slots:
             if slot.stale:
-                start = max(slot.start, boundary)
+                start = self._step_start(max(slot.start, boundary))
                 return from_time(start, self.settings, self.record.plans, slot.stale)
         return None
 
@@ -48,7 +48,7 @@ class Agenda:
         if not due or covered_until >= horizon_end(tomorrow, self.settings):
             return None
         day = whole_day(tomorrow, self.settings, "daily plan")
-        return Span(min(day.start, covered_until), day.end, day.reason)
+        return Span(self._step_start(min(day.start, covered_until)), day.end, day.reason)
 
     def _refresh(self, now: datetime, boundary: datetime) -> Span | None:
         slots = self.record.plans.unbroken_slots(boundary)
@@ -59,6 +59,10 @@ class Agenda:
         reason = "regular re-plan" if self._on_interval(boundary) else self._drift(now)
         return from_time(boundary, self.settings, self.record.plans, reason) if reason else None
 
+    def _step_start(self, moment: datetime) -> datetime:
+        """A standing plan may be on another grid, if the step or the zone has been changed."""
+        return step_start(moment, self.settings.plan.step, self.settings.site.zone)
+
     def _on_interval(self, boundary: datetime) -> bool:
         local, hours = boundary.astimezone(self.settings.site.zone), self.settings.plan.replan_hours
         return hours > 0 and local.minute == 0 and local.hour % hours == 0
@@ -67,6 +71,8 @@ class Agenda:
         most = self.settings.plan.replan_soc_drift
         tracker = StateTracker(self.settings, self.record)
         for seen in self.feeds.telemetry(now)[0] if most < 1 else ():
+            if not seen.has_charge:
+                continue
             expected = tracker.at(seen.at).state
             actual = seen.applied_to(expected).battery
             if expected.battery and actual and abs(actual.soc - expected.battery.soc) > most:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from scheduler.errors import InputError, SourceDownError
 from scheduler.forecast.cleaning import clean_load, clean_pv
 from scheduler.forecast.curtailment import restore_curtailed
@@ -44,6 +46,8 @@ class Gathering:
     unattended: bool = False
     notices: list[Notice] = field(default_factory=list)
     weather: IssuedForecast | None = None
+    metered_pv: PowerSeries | None = None
+    """The PV history before its curtailed hours were restored."""
 
     def outlook(self, grid: Grid, published_end: datetime) -> Outlook:
         known_until = min(self.now, grid.start) if is_live(grid.start, self.now) else grid.start
@@ -67,7 +71,7 @@ class Gathering:
             "load": clean_load(self._metered("load", table.load, until, length))
         }
         if table.pv:
-            pv = clean_pv(self._metered("pv", table.pv, until, length))
+            self.metered_pv = pv = clean_pv(self._metered("pv", table.pv, until, length))
             limits = self.hindsight.pv_limits(pv.start, pv.end)
             history["pv"] = restore_curtailed(pv, limits, self._curtailment_signal(until, length))
         return history
@@ -110,10 +114,17 @@ class Gathering:
             return None
         self.notices += delivery.notices
         if not isinstance(source, OpenMeteoSource):
-            return forecast_from_series(delivery.series, grid, days)
+            return forecast_from_series(self._checked(request, delivery.series), grid, days)
         self.weather = IssuedForecast(delivery.fetched_at, delivery.series)
         earlier = self.hindsight.weather(start - 2 * DAY, self.now)
         return forecast_from_issues(self.weather, earlier, grid, days)
+
+    def _checked(self, request: Request, series: PowerSeries) -> PowerSeries:
+        """Negative PV is none. Negative load is no forecast, and the history stands in for it."""
+        if np.isfinite(series.kw).any():
+            self.notices += map(Notice, doubts_about_unit(request.setting, series, self.settings))
+        instead = np.nan if request.setting.endswith("load") else 0.0
+        return PowerSeries(series.start, series.step, np.where(series.kw < 0, instead, series.kw))
 
     def _do_without(self, error: Exception, consequence: str, *, degrades: bool) -> None:
         """Someone at the keyboard would rather hear of a wrong setting than get a lesser plan."""

@@ -17,14 +17,15 @@ _POLAR_DEG = 60
 
 
 def doubts_about_plant(settings: Settings, now: datetime) -> Iterator[str]:
+    plant = plant_of(settings)
     if settings.battery:
         age_days = (local_day(now, settings.site.zone) - settings.battery.commissioned).days
         if age_days < 0:
             yield "battery.commissioned is in the future. The battery does not age until then."
         if age_days > 365 and "initial_soh" not in settings.battery.model_fields_set:
             yield "The battery is over a year old, but is taken as new. Set battery.initial_soh."
-    if settings.reserve.n_minus_1 and not settings.battery and len(plant_of(settings).units) == 1:
-        yield "reserve.n_minus_1 cannot be met with one unit and no battery."
+    if plant.units_needed(np.inf) > len(plant.units):
+        yield "reserve.n_minus_1 cannot be met with one unit and no grid-forming battery."
     if not (settings.http.on_loopback or settings.http.token):
         yield "`serve` will not start: http.host is not loopback, and there is no http.token."
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 from scheduler.notice import Notice
 from scheduler.optimise.schedule import Step
@@ -14,17 +15,22 @@ from scheduler.plant.observation import Observation
 from scheduler.plant.state import PlantState
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
+from scheduler.storage.corrections import Correction
 from scheduler.storage.record import Record
 from scheduler.storage.run import Origin, Standing, StateOrigin
-from scheduler.timegrid import DAY, span_text
+from scheduler.timegrid import DAY, FAR_FUTURE, local_day, span_text
 
 _SEEN_CHARGE_KEEPS = DAY  # how long a charge that was seen is trusted with no plan to follow
+
+Sighting = tuple[Observation, Origin]
+Period = tuple[datetime, datetime]
 
 
 @dataclass(frozen=True)
 class StartingState:
     state: PlantState
     origin: StateOrigin
+    unplanned: Period | None
     notices: tuple[Notice, ...]
     last_correction: int
 
@@ -38,31 +44,46 @@ class StateTracker:
     def plant(self) -> Plant:
         return plant_of(self.settings)
 
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.settings.site.zone
+
     def at(self, moment: datetime, measured: Sequence[Observation] = ()) -> StartingState:
-        anchor = self._anchor(moment)
-        corrections = self.record.corrections.all()
-        seen: list[tuple[Observation, Origin]] = [
-            (correction.observation, "corrected")
-            for correction in corrections
-            if correction.applies_from <= moment
-            and not (
-                anchor
-                and anchor.run.start >= correction.applies_from
-                and anchor.run.last_correction >= correction.id
-            )
-        ]
-        seen += [(observation, "measured") for observation in measured]
-        seen.sort(key=lambda pair: pair[0].at)
-        state = self._planned(min(seen[0][0].at, moment) if seen else moment)
-        times = [min(observation.at, moment) for observation, _ in seen] + [moment]
+        anchor, corrections = self._anchor(moment), self.record.corrections.all()
+        seen = self._to_replay(moment, corrections, measured)
+        times = [_time_of(sighting, moment) for sighting in seen] + [moment]
+        state = self._planned(times[0])
         for index, (observation, _) in enumerate(seen):
             state = self._followed(observation.applied_to(state), times[index], times[index + 1])
         gap = self._unexplained_gap(anchor, seen, moment)
         origin = _origin("guessed" if gap else "planned" if anchor else "initial", seen)
         if gap:
             origin = replace(origin, soc="guessed")
-        notices = (*self._guess_notices(gap, state), *self._window_notices(state))
-        return StartingState(state, origin, notices, corrections[-1].id if corrections else 0)
+        notices = (*self._guess_notices(gap), *self._window_notices(state))
+        return StartingState(state, origin, gap, notices, corrections[-1].id if corrections else 0)
+
+    def _to_replay(
+        self, moment: datetime, corrections: list[Correction], measured: Sequence[Observation]
+    ) -> list[Sighting]:
+        """What the plans have not taken in, oldest first.
+
+        The replay begins at the oldest, from the run that stood then. That run may be older too,
+        and lack corrections that later ones have.
+        """
+        since = moment
+        while True:
+            anchor = self._anchor(since)
+            seen: list[Sighting] = [
+                (correction.observation, "corrected")
+                for correction in corrections
+                if correction.applies_from <= moment
+                and not (anchor and correction.is_in(anchor.run))
+            ]
+            seen += [(observation, "measured") for observation in measured]
+            seen.sort(key=lambda sighting: _time_of(sighting, FAR_FUTURE))
+            if not seen or _time_of(seen[0], moment) >= since:
+                return seen
+            since = _time_of(seen[0], moment)
 
     def _anchor(self, moment: datetime) -> Standing | None:
         """The run that leads up to the instant; failing that, one that starts at it."""
@@ -106,29 +127,28 @@ class StateTracker:
         return state.after(self.plant, state.running, 0.0, start, end) if start < end else state
 
     def _unexplained_gap(
-        self, anchor: Standing | None, seen: list[tuple[Observation, Origin]], moment: datetime
-    ) -> tuple[datetime, datetime] | None:
-        """The time with no plan before the instant, unless the plant has been seen since."""
-        if anchor is None or anchor.until >= moment:
+        self, anchor: Standing | None, seen: list[Sighting], moment: datetime
+    ) -> Period | None:
+        """Time with no plan and no sight of the plant since. It counts until its day ends."""
+        if anchor is None:
+            return None
+        gap = (anchor.until, moment) if anchor.until < moment else anchor.run.unplanned
+        if gap is None or local_day(gap[1], self.zone) != local_day(moment, self.zone):
             return None
         telling = [o.at for o, _ in seen if (o.has_charge if self.plant.battery else o.running)]
-        if telling and telling[-1] >= max(anchor.until, moment - _SEEN_CHARGE_KEEPS):
+        if telling and telling[-1] >= max(gap[0], gap[1] - _SEEN_CHARGE_KEEPS):
             return None
-        return anchor.until, moment
+        return gap
 
-    def _guess_notices(
-        self, gap: tuple[datetime, datetime] | None, state: PlantState
-    ) -> list[Notice]:
+    def _guess_notices(self, gap: Period | None) -> list[Notice]:
         if gap is None:
             return []
-        guess = "the units that were running then are guessed to be running still"
-        if state.battery:
-            guess = f"the state of charge (SoC) of {state.battery.soc:.0%} is a guess"
+        guess = "the state of charge (SoC)" if self.plant.battery else "which units are running"
         text = (
-            f"There was no plan from {span_text(*gap, self.settings.site.zone)}, so {guess}. "
+            f"There was no plan from {span_text(*gap, self.zone)}, so {guess} is a guess. "
             "Check the plant, and correct it with `state set`."
         )
-        return [Notice(text, degrades=state.battery is not None)]
+        return [Notice(text, degrades=self.plant.battery is not None)]
 
     def _window_notices(self, state: PlantState) -> list[Notice]:
         if not (self.plant.battery and state.battery):
@@ -143,7 +163,14 @@ class StateTracker:
         return [Notice(text)]
 
 
-def _origin(otherwise: Origin, seen: list[tuple[Observation, Origin]]) -> StateOrigin:
+def _time_of(sighting: Sighting, latest: datetime) -> datetime:
+    """An operator who names the start of a step means that step, and so comes after its orders."""
+    observation, source = sighting
+    within_step = source == "corrected" and observation.running
+    return min(observation.at + timedelta(seconds=bool(within_step)), latest)
+
+
+def _origin(otherwise: Origin, seen: list[Sighting]) -> StateOrigin:
     origin = StateOrigin(otherwise, "planned" if otherwise == "guessed" else otherwise, otherwise)
     for observation, source in seen:
         origin = StateOrigin(

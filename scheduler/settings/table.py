@@ -44,7 +44,7 @@ SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
 
 def _plain_name(name: str) -> str:
     # InfluxDB's line protocol has no way to carry these unchanged in a tag.
-    if not name.strip() or not name.isprintable() or re.search(r"\\([,= ]|$)", name):
+    if not name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]|\\([,= ]|$)", name):
         raise ValueError(
             "use a name of visible characters on one line, with no backslash at its end or "
             "before a space, comma or equals sign."

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from scheduler.influxdb import Influx
 
 Source = HistorySource | OutsideForecast
-SYNTHETIC = "This plan is made from synthetic demo data. Do not run a plant by it."
+_SYNTHETIC = "This is made from synthetic demo data. Do not run a plant by it."
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ class LiveFeeds:
     def series(self, request: Request) -> Delivery:
         source = request.source
         if isinstance(source, DemoSource | NinjaPvSource):
-            notices = (Notice(SYNTHETIC),) if isinstance(source, DemoSource) else ()
-            return Delivery(self.read(request).series, request.now, notices)
+            reading = self.read(request)  # one needs no copy, and the other keeps its own
+            return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
         key = request.setting + source.model_dump_json()
         try:
             reading = self.read(request)
@@ -93,9 +93,8 @@ class LiveFeeds:
         if isinstance(source, DemoSource):
             make = demo_load if request.setting.endswith("load") else demo_pv
             series = make(settings, request.start, request.end)
-            return Reading(
-                PowerSeries(series.start, HOUR, series.kw * source.scale), ("Synthetic.",)
-            )
+            scaled = PowerSeries(series.start, HOUR, series.kw * source.scale)
+            return Reading(scaled, warnings=(_SYNTHETIC,))
         if isinstance(source, InfluxSource):
             from scheduler.sources.influx_series import read_influx_series
 

@@ -3,7 +3,7 @@
 import json
 import re
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -38,6 +38,7 @@ class Ninja:
     settings: Settings
     cache: Cache
     now: datetime
+    _warnings: list[str] = field(default_factory=list)
 
     def read(self, before: datetime) -> Reading:
         """At least a year that ends by `before`, as recent as the service has."""
@@ -51,10 +52,11 @@ class Ninja:
             if earlier.end == start:
                 kw, start = np.append(earlier.kw, kw), earlier.start
         note = f"Simulated by {_SERVICE} for {year} (CC BY-NC 4.0: not for commercial use)."
-        return Reading(PowerSeries(start, HOUR, kw * self.source.scale), (note,))
+        scaled = PowerSeries(start, HOUR, kw * self.source.scale)
+        return Reading(scaled, (note,), tuple(self._warnings))
 
     def _newest(self, year: int) -> tuple[int, PowerSeries]:
-        """That year; or an earlier one if it is not served yet, or the service is down."""
+        """That year; or an earlier one if it is not served yet, or cannot be had."""
         copy = self.cache.load(self._key(year))
         if copy and len(copy.series.kw):
             return year, copy.series
@@ -65,8 +67,9 @@ class Ninja:
         except _NotServedError as limit:
             # An empty copy that starts in the last year served remembers the refusal.
             series = PowerSeries(datetime(limit.last_year, 1, 1, tzinfo=UTC), HOUR, _NOTHING)
-        except SourceDownError:
+        except (SourceDownError, InputError) as error:
             if kept := self._kept_before(year):
+                self._warnings.append(f"{error} The copy of {kept[0]} is used meanwhile.")
                 return kept
             raise
         self.cache.save(self._key(year), Copy(series, self.now))

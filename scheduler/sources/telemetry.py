@@ -70,17 +70,15 @@ def _read_units(
         return
     measurement = table.units_measurement or table.measurement
     samples = _latest(influx, table, measurement, table.running_field, now, table.unit_tag)
-    running, doubts = {}, dict[str, list[str]]()
+    doubts: dict[str, list[str]] = {}
     for unit in units:
         try:
-            _, value = _fresh(samples.get(table.unit_names.get(unit, unit)), table, now)
-            running[unit] = _number(value) > 0
+            at, value = _fresh(samples.get(table.unit_names.get(unit, unit)), table, now)
+            into.observations.append(Observation(at, running={unit: _number(value) > 0}))
         except _UnusableError as why:
             doubts.setdefault(str(why), []).append(unit)
     for reason, names in doubts.items():
         into.doubt(", ".join(names), reason)
-    if running:
-        into.observations.append(Observation(now, running=running))
 
 
 def _latest(

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from scheduler.plant.observation import Observation
 from scheduler.storage.database import Database, moment
+from scheduler.storage.run import Run
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,10 @@ class Correction:
     """Plans that start from here on take it in. In a gap between plans, that is the gap's start."""
     observation: Observation
     note: str
+
+    def is_in(self, run: Run) -> bool:
+        """Whether the run's starting state has taken it in."""
+        return run.start >= self.applies_from and run.last_correction >= self.id
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,9 @@ class Slot:
         """Whether it has been in force, unlike a plan still to come or one made for a past day."""
         return self.start < now and self.created_at < self.until
 
+    def is_history(self, now: datetime) -> bool:
+        return self.was_lived(now) and self.until <= now
+
 
 @dataclass(frozen=True)
 class Plans:
@@ -40,16 +43,14 @@ class Plans:
             *(run.id, run.created_at, run.start, run.end, encode(run)),
         )
 
-    def mark_stale(self, slot: Slot, reason: str) -> None:
+    def mark_stale(self, slot: Slot, reason: str | None) -> None:
         self.db.run(f"UPDATE runs SET stale = ? WHERE {_STANDS} AND start = ?", reason, slot.start)
 
     def slots(self, start: datetime, end: datetime) -> list[Slot]:
-        rows = self.db.run(
-            "SELECT start, standing_until, created_at, stale FROM runs "
-            f"WHERE {_STANDS} AND standing_until > ? AND start < ? ORDER BY start",
-            *(start, end),
-        )
-        return [Slot(moment(a), moment(b), moment(made), stale) for a, b, made, stale in rows]
+        return self._slots("standing_until > ? AND start < ?", start, end)
+
+    def stale_slots(self) -> list[Slot]:
+        return self._slots("stale NOTNULL")
 
     def unbroken_slots(self, start: datetime) -> list[Slot]:
         """What stands from `start` on, up to the first gap."""
@@ -87,6 +88,14 @@ class Plans:
     def by_id(self, run_id: str) -> Run | None:
         document = self.db.value("SELECT document FROM runs WHERE id = ?", run_id)
         return self._decoded(document) if document else None
+
+    def _slots(self, condition: str, *values: datetime) -> list[Slot]:
+        rows = self.db.run(
+            "SELECT start, standing_until, created_at, stale FROM runs "
+            f"WHERE {_STANDS} AND {condition} ORDER BY start",
+            *values,
+        )
+        return [Slot(moment(a), moment(b), moment(made), stale) for a, b, made, stale in rows]
 
     def _standing(self, condition: str, *values: datetime) -> list[Standing]:
         rows = self.db.run(

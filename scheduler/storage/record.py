@@ -50,8 +50,15 @@ class Record:
     def mark_stale(self, start: datetime, end: datetime, reason: str, now: datetime) -> None:
         """Flag what stands in the period for planning again, unless it has been lived through."""
         for slot in self.plans.slots(start, end):
-            if not slot.stale and not (slot.was_lived(now) and slot.until <= now):
+            if not slot.stale and not slot.is_history(now):
                 self.plans.mark_stale(slot, reason)
+                self.queue(slot.start, slot.until)
+
+    def settle_stale(self, now: datetime) -> None:
+        """What has been lived through cannot be planned again, so it is stale no longer."""
+        for slot in self.plans.stale_slots():
+            if slot.is_history(now):
+                self.plans.mark_stale(slot, None)
                 self.queue(slot.start, slot.until)
 
     def queue(self, start: datetime, end: datetime, *, clear: bool = False) -> None:

@@ -37,6 +37,8 @@ class Run:
     schedule: Schedule
     solver_seconds: float
     origin: StateOrigin
+    unplanned: tuple[datetime, datetime] | None
+    """The time with no plan that makes the starting state a guess, if it is one."""
     last_correction: int
     """The newest correction that was on record when the run was made."""
     reserve_method: str

@@ -174,3 +174,10 @@ def test_report_writes_one_file(site, tmp_path):
     plan = site.plan("2017-06-15")
     assert site.run("report", "--output", tmp_path / "p.html").code == 0
     assert plan["run_id"] in (tmp_path / "p.html").read_text()
+
+
+def test_a_forecast_of_negative_load_is_not_taken_for_no_load(site):
+    site.change(forecast=site.write_csv("f.csv", utc("2017-06-14"), HOUR, load=[-77] * 72))
+    plan = site.plan("2017-06-15")
+    assert (plan["status"], plan["totals"]["load_kwh"] > 2000) == ("degraded", True)
+    assert any("mostly negative" in warning for warning in plan["warnings"])

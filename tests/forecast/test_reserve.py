@@ -75,7 +75,7 @@ def test_confidence_means_what_it_says(confidence):
 
 
 @pytest.mark.parametrize(
-    ("errors", "why"), [(np.ones((19, 24)), "20 recent days"), (np.zeros((99, 24)), "no errors")]
+    ("errors", "why"), [(np.ones((19, 24)), "20 recent days"), (np.eye(99, 24), "no errors")]
 )
 def test_with_nothing_to_learn_from_it_falls_back_to_ramps_and_says_so(errors, why):
     needed = reserve(errors)

@@ -100,8 +100,8 @@ def test_n_minus_1_is_for_the_largest_unit_that_runs_not_the_largest_there_is():
     groups = (group("large", max_kw=500, per_hour=50), group("small", max_kw=50))
     plant = Plant(
         groups,
-        ideal_battery(60, 500, final_soc=0.5, grid_forming=False),
-        ReserveRules(n_minus_1=True),
+        ideal_battery(60, 500, final_soc=0.5),
+        ReserveRules(n_minus_1=True, min_running_units=1),
     )
     plan = solved(problem(plant, [40]))
     assert (running(plan), plan.steps[0].up.required_kw) == ([["small-1"]], 50)
@@ -148,3 +148,9 @@ def test_reserve_starts_a_unit_or_holds_one_above_its_minimum():
 def test_pv_that_can_be_cut_counts_as_downward_reserve():
     plant = Plant((group(min_kw=20),), rules=ReserveRules(pv_counts_down=True))
     assert column(solved(problem(plant, [90], pv=90, down=25)), "diesel_kw") == [20]
+
+
+def test_under_n_minus_1_a_battery_that_cannot_form_the_grid_does_not_cover_the_last_unit():
+    store = ideal_battery(150, 600, final_soc=0.5, grid_forming=False)
+    plant = Plant((group(count=3, per_hour=1),), store, ReserveRules(n_minus_1=True))
+    assert counts(solved(problem(plant, [60]))) == [2]

@@ -184,3 +184,47 @@ def test_a_damaged_cache_file_is_ignored_and_replaced(site):
     (site.folder / "away.csv").rename(site.folder / "m.csv")
     driven.at(driven.now + MINUTE)
     assert (len(driven.runs()), path.stat().st_size != 99) == (2, True)
+
+
+def book_outage(driven):
+    outage = Window("dg-1", "out", driven.now, driven.now + DAY)
+    with driven.site.state_dir.writing() as record:
+        add_window(record, plant_of(driven.site.settings), outage, "", driven.now)
+
+
+def test_a_plan_that_comes_after_its_first_step_began_is_made_for_the_next(site):
+    def slow(problem, limits):
+        driven.now += MINUTE
+        return solve_here(problem, limits)
+
+    driven = Driven(site)
+    driven.solver = slow
+    book_outage(driven)
+    driven.at(utc("2026-03-10T08:59:30"))
+    assert [run.start.hour for run in driven.runs()] == [8, 10]
+
+
+def test_a_day_is_not_left_stale_once_its_stale_steps_are_over(site):
+    driven = Driven(site)
+    book_outage(driven)
+    for now, stale in ((MORNING + MINUTE, True), (MORNING + HOUR, False)):
+        driven.at(now)
+        assert site.json("show", "--date", "2026-03-10")["stale"] == stale
+
+
+@pytest.mark.parametrize(
+    ("zones", "start"),
+    [
+        (["Australia/Lord_Howe"] * 2, "2026-10-03T06:20"),
+        (["UTC", "Asia/Kolkata"], "2026-03-10T19:20"),
+    ],
+)
+def test_half_hours_in_the_zone_leave_no_gap_and_cause_no_loop(site, zones, start):
+    Driven(site.change(site={"timezone": zones[0]}), utc(start))
+    driven = Driven(site.change(site={"timezone": zones[1]}), utc(start))
+    book_outage(driven)
+    for _ in range(60):
+        driven.at(driven.now + HOUR)
+        assert (driven.daemon.errors, bool(driven.slots())) == ({}, True)
+    assert len(driven.runs()) <= 6
+    assert {run.origin.soc for run in driven.runs()[1:]} == {"planned"}

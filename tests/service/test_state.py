@@ -59,7 +59,9 @@ def test_five_days_off_age_the_battery_and_flag_the_guess(site):
         0.00191 * (sqrt(171) - sqrt(166)), rel=1e-3
     )
     assert (outcome.code, outcome.json["initial"]["origin"]["soc"]) == (3, "guessed")
-    assert "of 30% is a guess" in outcome.json["warnings"][0]
+    assert "(SoC) is a guess" in outcome.json["warnings"][0]
+    assert site.json("run-now", "--from", "2017-06-21T09:00")["status"] == "degraded"
+    assert site.plan("2017-06-22")["status"] == "ok"
 
 
 def test_a_rounding_error_at_the_floor_makes_a_normal_plan(site):
@@ -187,3 +189,29 @@ def test_equipment_can_come_and_go_between_plans(site):
         site.plan("2017-06-16")["initial"] | {"soc": 0.7, "running": []}
         == site.plan("2017-06-16")["initial"]
     )
+
+
+def test_a_later_correction_keeps_an_earlier_one(site):
+    site.json("state", "set", "--soh", "0.8")
+    site.json("run-now")
+    site.json("state", "set", "--soc", "0.4")
+    initial = site.json("run-now")["initial"]
+    assert (initial["soc"], initial["soh"]) == approx((0.4, 0.8), abs=1e-4)
+
+
+def test_a_back_dated_correction_keeps_a_later_one_that_a_plan_has_taken_in(site):
+    now = utc("2026-03-10T02:50")
+    flat_load(site).plan_at(now - DAY, date(2026, 3, 10))
+    for at, seen in (
+        (now, Observation(now, soh=0.8)),
+        (now + HOUR, Observation(now - HOUR, soc=0.4)),
+    ):
+        with site.state_dir.writing() as record:
+            correct_state(record, seen, "", at)
+        assert site.plan_at(at, "now").run.problem.state.battery.soh == approx(0.8, abs=1e-4)
+
+
+def test_units_corrected_at_the_start_of_a_step_hold_for_that_step(site):
+    flat_load(site).plan("2017-06-15")
+    site.json("state", "set", "--running", "dg-3", "--at", "2017-06-15T02:00")
+    assert site.json("run-now", "--from", "2017-06-15T03:00")["initial"]["running"] == ["dg-3"]

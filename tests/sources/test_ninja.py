@@ -132,9 +132,10 @@ def test_a_server_that_hangs_is_given_up_on(service, site, monkeypatch):
         read(site)
 
 
-def test_an_older_year_serves_while_the_service_is_down(service, site):
+@pytest.mark.parametrize("status", [500, 403])
+def test_an_older_year_serves_while_the_service_fails(service, site, status):
     read(site)
-    service.script = [(500, "")] * 3
+    service.script = [(status, "")] * 3
     assert read(site, utc("2011-02-01")).start.year == 2009
 
 

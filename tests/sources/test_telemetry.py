@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import pytest
 from pytest import approx
 
+from scheduler.plant.windows import Window
 from scheduler.service.daemon import Daemon
 from scheduler.service.solver import solve_here
 from scheduler.timegrid import DAY, HOUR
@@ -156,3 +157,14 @@ def test_two_meters_are_not_averaged_into_one_load(metered, influx):
         meter(influx, NOW - 3 * DAY, NOW, tags=f",meter={name}")
     outcome = metered.run("run-now", "--date", "2026-03-11")
     assert (outcome.code, "Pick one with history.load.tags" in outcome.err) == (2, True)
+
+
+def test_a_unit_seen_running_before_its_planned_stop_is_not_taken_as_restarted(plant, influx):
+    plant.change(telemetry={"soc_field": None, "running_field": "on"})
+    with plant.state_dir.writing() as record:
+        record.windows.add(Window("dg-2", "must-run", NOW - HOUR, NOW), "")
+        record.windows.add(Window("dg-2", "out", NOW, NOW + HOUR), "")
+    plant.plan_at(NOW - DAY, date(2026, 3, 10))
+    influx.write([point("on", "true", NOW - MINUTE, ",unit=dg-2")])
+    unit = plant.plan_at(NOW + MINUTE, "now").run.problem.state.units["dg-2"]
+    assert (unit.running, unit.hours_since_switch) == (False, 1)

@@ -32,7 +32,8 @@ def _grid_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     battery_forms = (
         plant.battery and plant.battery.grid_forming and any(evidence.battery_ratings_kw(step))
     )
-    if step.units_needed != max(plant.rules.min_running_units, not battery_forms):
+    forming_units = (not battery_forms) * (1 + plant.rules.n_minus_1)
+    if step.units_needed != max(plant.rules.min_running_units, forming_units):
         yield t, "the number of units needed is misstated"
     inverters_run = step.setpoints.battery_kw or evidence.differs(
         step.pv_kw, step.setpoints.curtailed_kw

@@ -74,7 +74,8 @@ class _Columns:
 
 
 def _as_lp(model: Block, columns: _Columns) -> Any:
-    starts, indices, coefficients, row_bounds, constants = [0], [], [], [], []
+    starts, indices, coefficients = [0], list[int](), list[float]()
+    row_bounds, constants = [], []
     for constraint in model.component_data_objects(pyo.Constraint):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         row_columns, row_coefficients, constant = columns.terms(body)
@@ -87,7 +88,9 @@ def _as_lp(model: Block, columns: _Columns) -> Any:
 
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_, lp.offset_ = len(constants), len(columns.variables), offset
-    lp.col_cost_ = np.bincount(np.array(priced, int), np.array(prices), lp.num_col_)
+    costs = np.zeros(lp.num_col_)
+    costs[priced] = prices
+    lp.col_cost_ = costs
     lp.col_lower_, lp.col_upper_ = _bounds_array([v.bounds for v in columns.variables])
     lp.row_lower_, lp.row_upper_ = _bounds_array(row_bounds) - np.array(constants)
     matrix = lp.a_matrix_
