@@ -16,7 +16,7 @@ def socs(schedule):
 
 
 def test_sun_is_moved_to_the_evening():
-    plan = solved(problem(Plant((group(),), ideal_battery(final_soc=0.5)), [20, 80], pv=[70, 0]))
+    plan = solved(problem(Plant((group(),), ideal_battery(50, final_soc=0.5)), [20, 80], [70, 0]))
     assert column(plan, "battery_kw") == [-50, 50]
     assert plan.cost.total == approx(30)
 
