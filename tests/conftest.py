@@ -61,7 +61,7 @@ def relay(influx, site):
 
 @pytest.fixture(scope="module")
 def browser():
-    """Not for the whole session: Playwright's event loop would be in the way of other tests."""
+    """One for each module: Playwright's event loop would be in the way of other tests."""
     from tests.browser import chromium
 
     executable = shutil.which("chromium")

@@ -1,15 +1,15 @@
 """A cycle that someone asked for, safe beside a running daemon."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Literal
 
 import structlog
 
 from scheduler.errors import InputError, SchedulerError, SourceDownError
+from scheduler.service.clock import Clock, system_clock
 from scheduler.service.comparing import compare_with_meters
-from scheduler.service.cycle import Cycle, new_run_id
+from scheduler.service.cycle import Cycle, Draft, new_run_id
 from scheduler.service.solver import Solver
 from scheduler.service.spans import Span, from_time, sparing_the_past, whole_day
 from scheduler.sources.feeds import LiveFeeds
@@ -38,7 +38,7 @@ def run_by_hand(
     solver: Solver,
     *,
     dry_run: bool = False,
-    clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+    clock: Clock = system_clock,
 ) -> Result:
     settings = state_dir.settings
     feeds = LiveFeeds(settings, state_dir.cache, keeps_copies=not dry_run)
@@ -46,32 +46,35 @@ def run_by_hand(
     with structlog.contextvars.bound_contextvars(run_id=run_id):
         if dry_run:
             with state_dir.reading() as record:
-                now = clock()
-                span = _span(when, state_dir, record, now)
-                return Result(Cycle(settings, record, feeds, solver).plan(span, now, run_id).run)
+                cycle, now = Cycle(settings, record, feeds, solver), clock()
+                return Result(cycle.plan(_span(cycle, when, now), now, run_id).run)
         with state_dir.writing() as record:
             with state_dir.lock("plan"):
-                cycle, draft = Cycle(settings, record, feeds, solver), None
-                while draft is None or cycle.is_overtaken(draft, clock()):
-                    now = clock()
-                    span = sparing_the_past(
-                        _span(when, state_dir, record, now), settings, record.plans, now
-                    )
-                    draft = cycle.plan(span, now, run_id)
+                cycle = Cycle(settings, record, feeds, solver)
+                draft = _draft_in_time(cycle, when, clock, run_id)
                 planned_until = record.plans.covered_until(draft.run.start)
                 cycle.store(draft)
             log.info("plan stored", start=utc_text(draft.run.start), end=utc_text(draft.run.end))
             remarks = _effect_on_later_plans(draft.run, planned_until, state_dir, record)
-            _compare(state_dir, record, feeds, now)
+            _compare(state_dir, record, feeds, draft.run.created_at)
             trouble = _publish(state_dir, record)
     return Result(draft.run, (*remarks, *trouble), undelivered=bool(trouble))
 
 
-def _span(when: When, state_dir: StateDir, record: Record, now: datetime) -> Span:
-    settings = state_dir.settings
+def _draft_in_time(cycle: Cycle, when: When, clock: Clock, run_id: str) -> Draft:
+    while True:
+        now = clock()
+        span = sparing_the_past(_span(cycle, when, now), cycle.settings, cycle.record.plans, now)
+        draft = cycle.plan(span, now, run_id)
+        if not cycle.is_overtaken(draft, clock()):
+            return draft
+
+
+def _span(cycle: Cycle, when: When, now: datetime) -> Span:
+    settings = cycle.settings
     if when == "now" or isinstance(when, datetime):
         moment = when if isinstance(when, datetime) else now
-        return from_time(moment, settings, record.plans, "re-planned by hand")
+        return from_time(moment, settings, cycle.record.plans, "re-planned by hand")
     day = when if isinstance(when, date) else local_day(now, settings.site.zone) + DAY
     return whole_day(day, settings, "planned by hand")
 

@@ -4,16 +4,19 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from uuid import uuid4
 
+from scheduler.forecast.outlook import Outlook
 from scheduler.notice import Notice
 from scheduler.optimise.audit.verdict import audit
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.schedule import Schedule
 from scheduler.optimise.shortfalls import describe_missed_final_soc, describe_shortfalls
 from scheduler.plant.observation import Observation
+from scheduler.plant.state import PlantState
 from scheduler.service.gathering import Gathering, is_live
 from scheduler.service.solver import Solver
 from scheduler.service.spans import Span
 from scheduler.service.starting_state import StateTracker
+from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.sources.feeds import Feeds
 from scheduler.sources.series import IssuedForecast
@@ -53,20 +56,8 @@ class Cycle:
         gathering = Gathering(settings, self.feeds, self.record.hindsight, now, self.unattended)
         outlook = gathering.outlook(grid, span.end)
         measured, doubts = self._telemetry(span, now)
-        tracker = StateTracker(settings, self.record)
-        starting = tracker.at(span.start, measured)
-        known_to_err = outlook.reserve.method == "forecast-error"
-        problem = Problem(
-            plant=tracker.plant,
-            state=starting.state,
-            grid=grid,
-            load_kw=outlook.load_kw,
-            pv_kw=outlook.pv_kw,
-            reserve_up_kw=outlook.reserve.up_kw,
-            reserve_down_kw=outlook.reserve.down_kw,
-            windows=tuple(b.window for b in self.record.windows.between(grid.start, grid.end)),
-            solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,
-        )
+        starting = StateTracker(settings, self.record).at(span.start, measured)
+        problem = self._problem(grid, starting.state, outlook)
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)
@@ -102,6 +93,20 @@ class Cycle:
                 self.record.hindsight.add_weather(draft.weather)
             self.record.settle_stale(draft.run.created_at)
             self.record.prune(draft.run.created_at)
+
+    def _problem(self, grid: Grid, state: PlantState, outlook: Outlook) -> Problem:
+        known_to_err = outlook.reserve.method == "forecast-error"
+        return Problem(
+            plant=plant_of(self.settings),
+            state=state,
+            grid=grid,
+            load_kw=outlook.load_kw,
+            pv_kw=outlook.pv_kw,
+            reserve_up_kw=outlook.reserve.up_kw,
+            reserve_down_kw=outlook.reserve.down_kw,
+            windows=tuple(b.window for b in self.record.windows.between(grid.start, grid.end)),
+            solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,
+        )
 
     def _telemetry(self, span: Span, now: datetime) -> tuple[list[Observation], list[Notice]]:
         if is_live(span.start, now):

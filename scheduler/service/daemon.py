@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from threading import Event
 
 import structlog
@@ -13,6 +13,7 @@ from scheduler.report.plan_view import PlanView
 from scheduler.report.points import line
 from scheduler.service.amending import notice_changed_plant
 from scheduler.service.backoff import Backoff
+from scheduler.service.clock import Clock, system_clock
 from scheduler.service.comparing import compare_with_meters
 from scheduler.service.cycle import Cycle, new_run_id
 from scheduler.service.due import Agenda
@@ -35,12 +36,7 @@ _METERS_SETTLE = timedelta(minutes=1)
 
 
 class Daemon:
-    def __init__(
-        self,
-        state_dir: StateDir,
-        solver: Solver,
-        clock: Callable[[], datetime] = lambda: datetime.now(UTC),
-    ) -> None:
+    def __init__(self, state_dir: StateDir, solver: Solver, clock: Clock = system_clock) -> None:
         self.state_dir, self.settings, self.clock = state_dir, state_dir.settings, clock
         self.stopping = Event()
         self.last_tick = time.monotonic()

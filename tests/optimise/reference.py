@@ -38,10 +38,9 @@ def reference_model(problem, loss_price, distributions=None, confidence=None):
             m.rules.add(down >= problem.reserve_down_kw[t])
         for unit in plant.units if plant.rules.n_minus_1 else ():
             m.rules.add(up - room[unit] >= m.power[unit, t])
-        fewest = max(
-            plant.rules.min_running_units, not (plant.battery and plant.battery.grid_forming)
-        )
-        m.rules.add(sum(m.on[u, t] for u in plant.units) >= int(fewest))
+        formers = 0 if plant.battery and plant.battery.grid_forming else 1 + plant.rules.n_minus_1
+        fewest = max(plant.rules.min_running_units, formers)
+        m.rules.add(sum(m.on[u, t] for u in plant.units) >= fewest)
     m.cost = pyo.Expression(expr=cost)
     m.objective = pyo.Objective(expr=cost + loss_price * hours * sum(lost))
     return m

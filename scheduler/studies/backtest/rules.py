@@ -29,6 +29,19 @@ class _Choice:
     orders: Orders
 
 
+@dataclass(frozen=True, eq=False)
+class _Options:
+    """What one line-up would do at each of several battery powers."""
+
+    battery_kw: Floats
+    diesel_kw: Floats
+    curtailed_kw: Floats
+    waste_kw: Floats
+    unserved_kw: Floats
+    surplus_kw: Floats
+    reserve_short_kw: Floats
+
+
 def run_rule(plant: SimulatedPlant, expected: Expectations, *, cycle_charging: bool) -> None:
     if prod(group.count + 1 for group in plant.plant.groups) > _MOST_LINE_UPS:
         raise InputError("This fleet has too many line-ups for the rules. Choose other --policies.")
@@ -74,6 +87,20 @@ class _Controller:
         return self._choice(dict(best.orders.counts), fewest_units, charge=True) if charge else best
 
     def _choice(self, counts: dict[str, int], fewest_units: int, *, charge: bool) -> _Choice:
+        options = self._options(counts)
+        units_short = max(self.plant.units_needed(np.inf), fewest_units) - sum(counts.values())
+        missing_units = np.full_like(options.diesel_kw, units_short)
+        by_kind = [options.unserved_kw, options.surplus_kw, missing_units, options.reserve_short_kw]
+        shortfalls = np.maximum(0.0, by_kind).round(3)
+        aim = options.battery_kw if charge else options.diesel_kw
+        pick = np.lexsort((aim, options.waste_kw.round(3), *shortfalls[::-1]))[0]
+        diesel_kw, curtailed_kw = float(options.diesel_kw[pick]), float(options.curtailed_kw[pick])
+        battery_kw, pv_limit_kw = float(options.battery_kw[pick]), self.pv_kw - curtailed_kw
+        orders = Orders(counts, diesel_kw, battery_kw, pv_limit_kw, self.up_kw, self.down_kw)
+        cost = self._cost(counts, diesel_kw, curtailed_kw)
+        return _Choice(tuple(shortfalls[:, pick]), cost, orders)
+
+    def _options(self, counts: dict[str, int]) -> _Options:
         plant = self.plant
         running = [group for group in plant.groups if counts[group.name]]
         least_kw = sum(group.min_kw * counts[group.name] for group in running)
@@ -82,40 +109,26 @@ class _Controller:
 
         battery_kw = self._battery_levels_kw(least_kw, most_kw)
         battery_up_kw, battery_down_kw = self._battery_reserve_kw(battery_kw)
-        left_kw = self.net_load_kw - battery_kw
-        cushion_kw = battery_down_kw + plant.dump_load_kw
+        left_kw, cushion_kw = self.net_load_kw - battery_kw, battery_down_kw + plant.dump_load_kw
         # Diesels run above their minimum, at the cost of PV, only to hold downward reserve.
         lift_kw = 0.0 if plant.rules.pv_counts_down else np.maximum(self.down_kw - cushion_kw, 0.0)
         lifted_kw = np.minimum(least_kw + lift_kw, left_kw + self.pv_kw)
         diesel_kw = np.clip(np.maximum(left_kw, lifted_kw), least_kw, most_kw)
         curtailed_kw = np.clip(diesel_kw - left_kw, 0.0, self.pv_kw)
         excess_kw = np.maximum(diesel_kw - left_kw - curtailed_kw, 0.0)
+
         held_down_kw = diesel_kw - least_kw + cushion_kw - np.minimum(excess_kw, plant.dump_load_kw)
         held_down_kw += (self.pv_kw - curtailed_kw) * plant.rules.pv_counts_down
         up_short_kw = max(self.up_kw, at_risk_kw) - (most_kw - diesel_kw + battery_up_kw)
-        units_short = max(plant.units_needed(np.inf), fewest_units) - sum(counts.values())
-        shortfalls = np.maximum(
-            0.0,
-            [
-                left_kw - diesel_kw,
-                excess_kw - plant.dump_load_kw,
-                np.full_like(left_kw, units_short),
-                np.maximum(up_short_kw, 0.0) + np.maximum(self.down_kw - held_down_kw, 0.0),
-            ],
-        ).round(3)
-        waste_kw = (curtailed_kw + excess_kw).round(3)
-        order = (battery_kw if charge else diesel_kw, waste_kw, *shortfalls[::-1])
-        pick = np.lexsort(order)[0]
-        orders = Orders(
-            counts,
-            float(diesel_kw[pick]),
-            float(battery_kw[pick]),
-            self.pv_kw - curtailed_kw[pick],
-            self.up_kw,
-            self.down_kw,
+        return _Options(
+            battery_kw=battery_kw,
+            diesel_kw=diesel_kw,
+            curtailed_kw=curtailed_kw,
+            waste_kw=curtailed_kw + excess_kw,
+            unserved_kw=left_kw - diesel_kw,
+            surplus_kw=excess_kw - plant.dump_load_kw,
+            reserve_short_kw=up_short_kw.clip(min=0) + (self.down_kw - held_down_kw).clip(min=0),
         )
-        cost = self._cost(counts, float(diesel_kw[pick]), float(curtailed_kw[pick]))
-        return _Choice(tuple(shortfalls[:, pick]), cost, orders)
 
     def _battery_levels_kw(self, least_kw: float, most_kw: float) -> Floats:
         if not self.plant.battery:
