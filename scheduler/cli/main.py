@@ -23,10 +23,13 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _overview(
     _version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Plans an island power station's diesels and battery. Try `run-now` on the demo island.
+
+    Options, such as --config, go after the command's name.
 
     Exit status: 0 fine; 1 failed; 2 bad settings or input; 3 degraded or undelivered plan.
     """

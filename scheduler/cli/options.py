@@ -1,5 +1,6 @@
 """The options that commands share, and reading the dates and times among them."""
 
+import os
 from datetime import UTC, date, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from scheduler.errors import InputError
+from scheduler.timegrid import day_start
 
 if TYPE_CHECKING:
     from scheduler.storage.state_dir import StateDir
@@ -43,13 +45,25 @@ StateDirOption = Annotated[
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 
 
-def open_site(config: Path | None, state_dir: Path | None) -> "StateDir":
+def open_site(config: Path | None, state_dir: Path | None, *, amending: bool = False) -> "StateDir":
+    """A command that is `amending` a record is seldom meant for the demo's, so it says so."""
+    import structlog
+
     from scheduler.cli.logs import configure_logs
     from scheduler.settings.loading import load_settings
     from scheduler.storage.state_dir import StateDir
 
     configure_logs()
+    if config is None and (amending or Path("site.toml").exists()):
+        structlog.get_logger().warning("no --config was given, so this is for the DEMO island")
     return StateDir.of(load_settings(config), state_dir)
+
+
+def check_folder(file: Path, option: str) -> None:
+    if not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):
+        raise InputError(
+            f"{option} {file}: there is no folder {file.parent} that you can write to."
+        )
 
 
 def parse_day(text: str, option: str, zone: ZoneInfo) -> date:
@@ -68,6 +82,8 @@ def parse_time(text: str, option: str, zone: ZoneInfo) -> datetime:
     """A time with no offset is the site's local time."""
     if text == "now":
         return datetime.now(UTC)
+    if text in ("today", "tomorrow"):
+        return day_start(parse_day(text, option, zone), zone)
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

@@ -12,6 +12,7 @@ from scheduler.cli.options import (
     Format,
     FormatOption,
     StateDirOption,
+    check_folder,
     open_site,
     parse_time,
 )
@@ -63,7 +64,7 @@ def set_state(
     from scheduler.service.amending import correct_state
     from scheduler.settings.plant import plant_of
 
-    site = open_site(config, state_dir)
+    site = open_site(config, state_dir, amending=True)
     plant = plant_of(site.settings)
     moment = parse_time(at, "--at", site.settings.site.zone)
     seen = Observation(moment, soc, soc_usable, soh, _statuses(running, plant))
@@ -98,7 +99,12 @@ def publish(
             publisher.send_old_health()
         backlog = record.outbox.backlog()
     document = {"sent": sent, "refused": backlog.refused}
-    emit(output_format, document, lambda: print(f"Batches sent: {sent}."))
+    idle = "Nothing was waiting. `publish --all` sends plans made before [influxdb] was set too."
+    emit(
+        output_format,
+        document,
+        lambda: print(f"Batches sent: {sent}." if sent or backlog.refused or everything else idle),
+    )
     if backlog.refused:
         raise SchedulerError(f"Batches refused, and kept: {backlog.refused}. {backlog.error}")
 
@@ -110,9 +116,10 @@ def backup(
     state_dir: StateDirOption = None,
 ) -> None:
     """Copy the record, whole, even while the daemon runs."""
-    site = open_site(config, state_dir)
+    site = open_site(config, state_dir, amending=True)
     if file.exists():
         raise InputError(f"{file} is there already. Name a new file.")
+    check_folder(file, "backup")
     with site.existing(verify=True) as record:
         record.db.copy_to(file)
     print(file)
@@ -140,6 +147,8 @@ def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
 
 
 def _check_correction(seen: "Observation", plant: "Plant") -> None:
+    from scheduler.plant.battery import LEAST_SOH
+
     shares = {"--soc": seen.soc, "--soc-usable": seen.soc_usable, "--soh": seen.soh}
     given = {option: share for option, share in shares.items() if share is not None}
     if not (given or seen.running):
@@ -149,5 +158,6 @@ def _check_correction(seen: "Observation", plant: "Plant") -> None:
     if "--soc" in given and "--soc-usable" in given:
         raise InputError("Give --soc or --soc-usable, not both.")
     for option, share in given.items():
-        if not 0 <= share <= 1 or (option, share) == ("--soh", 0):
-            raise InputError(f"{option} {share:g} is out of range. Write a share: 0.55 for 55%.")
+        least = LEAST_SOH if option == "--soh" else 0
+        if not least <= share <= 1:
+            raise InputError(f"{option} {share:g} is not from {least:g} to 1. Write 0.55 for 55%.")

@@ -7,7 +7,7 @@ from typing import Annotated, Protocol
 
 import typer
 
-from scheduler.cli.options import Format
+from scheduler.cli.options import Format, check_folder
 from scheduler.cli.output import Row, emit
 from scheduler.errors import InputError
 
@@ -28,8 +28,7 @@ def _writable_report(report: Path) -> Path:
     """Before the work, not after it. The suffix also keeps data files from being overwritten."""
     if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
         raise InputError(f"--output {report} must name a file that ends in .html.")
-    if not report.parent.is_dir():
-        raise InputError(f"--output {report}: there is no folder {report.parent}.")
+    check_folder(report, "--output")
     return report
 
 

@@ -50,13 +50,13 @@ def add(
 
     if limit_kw is not None and kind != "derated":
         raise InputError("--limit-kw goes only with `battery derated`.")
-    site = open_site(config, state_dir)
+    site = open_site(config, state_dir, amending=True)
     zone = site.settings.site.zone
     period = parse_time(start, "--from", zone), parse_time(end, "--to", zone)
     window = Window(target, kind, *period, limit_kw or 0.0)
     with site.writing() as record, site.lock("plan"):
         booking = add_window(record, plant_of(site.settings), window, note, datetime.now(UTC))
-    _emit(site, [booking], output_format, f"Added. {_REPLAN}")
+    _emit(site, [booking], output_format, f"Added for {site.settings.site.name}. {_REPLAN}")
 
 
 @window_app.command("list")
@@ -83,7 +83,7 @@ def clear(
     """Remove a window."""
     from scheduler.service.amending import clear_window
 
-    site = open_site(config, state_dir)
+    site = open_site(config, state_dir, amending=True)
     with site.writing() as record, site.lock("plan"):
         booking = clear_window(record, number, datetime.now(UTC))
     _emit(site, [booking], output_format, f"Cleared. {_REPLAN}")

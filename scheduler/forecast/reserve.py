@@ -50,7 +50,8 @@ def size_reserve(
         method = "ramp"
         text = (
             f"Reserve is sized from hour-to-hour changes (ramp), not from forecast errors: {why}. "
-            "It may be enough less often than reserve.confidence says."
+            "It may be enough less often than reserve.confidence says; "
+            "reserve.floor_up_kw adds a margin."
         )
         notices += [Notice(text)] if table.confidence else []
     if method == "ramp":

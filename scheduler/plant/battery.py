@@ -14,6 +14,8 @@ _LEAST_POWER_OVER_BREAK_EVEN = 1.4
 # Fade moves the window's edge past a resting battery; that little is not worth a word.
 SOC_SLIP = 1e-3
 
+LEAST_SOH = 0.3  # anything lower is a slip of the finger, or of a gateway
+
 
 @dataclass(frozen=True)
 class BatteryState:

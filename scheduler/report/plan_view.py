@@ -13,6 +13,7 @@ from scheduler.plant.state import PlantState
 from scheduler.report.totals import totals_of
 from scheduler.settings.operation import SiteTable
 from scheduler.storage.run import Run, Standing
+from scheduler.timegrid import local_text
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class PlanView:
 
     @property
     def stale(self) -> bool:
-        return any(part.stale for part in self.parts)
+        return any(part.stale_before(self.end) for part in self.parts)
 
     @cached_property
     def notices(self) -> list[Notice]:
@@ -66,8 +67,12 @@ class PlanView:
         for part in self.parts:
             plant = part.run.problem.plant
             shortfalls = describe_shortfalls(self._steps_of(part), plant, self.zone)
-            if part.stale:
-                shortfalls.append(f"This plan is stale: {part.stale}. Plan it again.")
+            if stale := part.stale_before(self.end):
+                since = local_text(stale.since, self.zone)
+                shortfalls.append(
+                    f"This plan is stale from {since}: {stale.reason}. "
+                    "The daemon, or `run-now`, plans it again, but for a step that is under way."
+                )
             notices += [Notice(text, degrades=True) for text in shortfalls]
             notices += part.run.notices
         return sorted(dict.fromkeys(notices), key=lambda notice: not notice.degrades)

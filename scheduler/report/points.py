@@ -53,9 +53,10 @@ def line(measurement: str, site: SiteTable, time: datetime, fields: Fields, **ta
 
 def _plan_lines(site: SiteTable, part: Standing, start: datetime, end: datetime) -> Iterator[str]:
     run = part.run
-    flags = {"degraded": PlanView.of_run(site, run).degraded, "stale": bool(part.stale)}
+    degraded = PlanView.of_run(site, run).degraded
     for index, step in enumerate(part.steps):
         if start <= step.start < end:
+            flags = {"degraded": degraded, "stale": bool(part.stale_before(step.end))}
             yield from _step_lines(site, run, step, flags)
             quantiles = {name: kw[index] for name, kw in run.reserve_quantiles_kw.items()}
             labels = {"method": run.reserve_method, "run_id": run.id}

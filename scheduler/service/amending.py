@@ -22,7 +22,7 @@ def correct_state(record: Record, seen: Observation, note: str, now: datetime) -
         applies_from = before.until if before else FAR_PAST
     with record.db.transaction():
         record.corrections.add(seen, now, applies_from, note)
-        record.mark_stale(seen.at, FAR_FUTURE, "the plant's state was corrected", now)
+        record.mark_coming_stale(seen.at, "the plant's state was corrected", now)
 
 
 def add_window(record: Record, plant: Plant, window: Window, note: str, now: datetime) -> Booking:
@@ -56,7 +56,7 @@ def notice_changed_plant(record: Record, plant: Plant, now: datetime) -> None:
     with record.db.transaction():
         for part in record.plans.standing(now, FAR_FUTURE):
             if part.run.problem.plant != plant:
-                record.mark_stale(part.run.start, part.until, "the site file has changed", now)
+                record.mark_coming_stale(max(part.run.start, now), "the site file has changed", now)
 
 
 def check_unit(name: str, plant: Plant) -> None:
@@ -69,7 +69,9 @@ def check_unit(name: str, plant: Plant) -> None:
 
 def _check_window(window: Window, plant: Plant) -> None:
     if window.end <= window.start:
-        raise InputError("The window ends before it begins. Give a --to that is after --from.")
+        raise InputError(
+            "The window ends before it begins. Give a later --to; a day alone means its 00:00."
+        )
     if window.target != BATTERY:
         check_unit(window.target, plant)
         if window.kind == "derated":

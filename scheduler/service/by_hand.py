@@ -12,11 +12,12 @@ from scheduler.service.comparing import compare_with_meters
 from scheduler.service.cycle import Cycle, Draft, new_run_id
 from scheduler.service.solver import Solver
 from scheduler.service.spans import Span, from_time, sparing_the_past, whole_day
+from scheduler.settings.schema import Settings
 from scheduler.sources.feeds import LiveFeeds
 from scheduler.storage.record import Record
 from scheduler.storage.run import Run
 from scheduler.storage.state_dir import StateDir
-from scheduler.timegrid import DAY, local_day, span_text, utc_text
+from scheduler.timegrid import DAY, day_start, local_day, local_text, span_text, utc_text
 
 log = structlog.get_logger()
 
@@ -55,7 +56,8 @@ def run_by_hand(
                 planned_until = record.plans.covered_until(draft.run.start)
                 cycle.store(draft)
             log.info("plan stored", start=utc_text(draft.run.start), end=utc_text(draft.run.end))
-            remarks = _effect_on_later_plans(draft.run, planned_until, state_dir, record)
+            remarks = _about_the_start(draft.run, when, settings)
+            remarks += _effect_on_later_plans(draft.run, planned_until, state_dir, record)
             _compare(state_dir, record, feeds, draft.run.created_at)
             trouble = _publish(state_dir, record)
     return Result(draft.run, (*remarks, *trouble), undelivered=bool(trouble))
@@ -79,6 +81,16 @@ def _span(cycle: Cycle, when: When, now: datetime) -> Span:
     return whole_day(day, settings, "planned by hand")
 
 
+def _about_the_start(run: Run, when: When, settings: Settings) -> list[str]:
+    zone, start = settings.site.zone, local_text(run.start, settings.site.zone)
+    if run.start + settings.plan.step <= run.created_at < run.end:
+        return [f"{start} has passed. To plan from the plant as it is now, use --from now."]
+    asked = when if isinstance(when, datetime) else isinstance(when, date) and day_start(when, zone)
+    if asked and run.start >= asked + settings.plan.step:
+        return [f"The steps before {start} have begun, and stay as they were."]
+    return []
+
+
 def _effect_on_later_plans(
     run: Run, planned_until: datetime, state_dir: StateDir, record: Record
 ) -> list[str]:
@@ -86,7 +98,7 @@ def _effect_on_later_plans(
     if planned_until <= run.end or (later and not later[0].stale):
         return []
     period = span_text(run.end, planned_until, state_dir.settings.site.zone)
-    fate = "is now stale" if later else "has been withdrawn"
+    fate = "is now stale" if later else "has been withdrawn with the run that this one replaces"
     return [f"The plan for {period} {fate}. Plan it again, or leave that to the daemon."]
 
 

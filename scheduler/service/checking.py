@@ -1,5 +1,6 @@
 """`check`: read every source, try InfluxDB, and say what was understood and what looks wrong."""
 
+import os
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -111,9 +112,14 @@ class Check:
             if (value := getattr(seen, key)) is not None
         }
         running = [name for seen in observations for name, on in seen.running.items() if on]
-        return values | {"running": running}
+        return values | ({"running": running} if any(seen.running for seen in observations) else {})
 
     def _record(self) -> str:
+        folder = next(p for p in self.state_dir.record_path.parents if p.exists())
+        if not os.access(folder, os.W_OK):
+            self.errors.append(
+                InputError(f"You cannot write to {folder}. Give another --state-dir.")
+            )
         try:
             with self.state_dir.reading() as record:
                 record.plans.newest()

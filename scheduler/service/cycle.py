@@ -10,7 +10,6 @@ from scheduler.optimise.audit.verdict import audit
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.schedule import Schedule
 from scheduler.optimise.shortfalls import describe_missed_final_soc, describe_shortfalls
-from scheduler.plant.observation import Observation
 from scheduler.plant.state import PlantState
 from scheduler.service.gathering import Gathering, is_live
 from scheduler.service.solver import Solver
@@ -22,7 +21,7 @@ from scheduler.sources.feeds import Feeds
 from scheduler.sources.series import IssuedForecast
 from scheduler.storage.record import Record
 from scheduler.storage.run import Run
-from scheduler.timegrid import HOUR, Grid, local_text
+from scheduler.timegrid import HOUR, Grid
 
 _POOR_GAP = 0.05
 SOLAR_DISCOUNT_PER_HOUR = 0.03  # chosen by backtest; see docs/backtest.md
@@ -55,13 +54,13 @@ class Cycle:
         grid = Grid.spanning(span.start, span.end + settings.plan.lookahead_hours * HOUR, step)
         gathering = Gathering(settings, self.feeds, self.record.hindsight, now, self.unattended)
         outlook = gathering.outlook(grid, span.end)
-        measured, doubts = self._telemetry(span, now)
+        measured, doubts = self.feeds.telemetry(now) if is_live(span.start, now) else ([], [])
         starting = StateTracker(settings, self.record).at(span.start, measured)
         problem = self._problem(grid, starting.state, outlook)
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)
-        notices = [*span.notices, *gathering.notices, *outlook.notices, *doubts, *starting.notices]
+        notices = [*gathering.notices, *outlook.notices, *doubts, *starting.notices]
         notices += self._schedule_notices(problem, solved.schedule, span)
         run = Run(
             id=run_id,
@@ -107,17 +106,6 @@ class Cycle:
             windows=tuple(b.window for b in self.record.windows.between(grid.start, grid.end)),
             solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,
         )
-
-    def _telemetry(self, span: Span, now: datetime) -> tuple[list[Observation], list[Notice]]:
-        if is_live(span.start, now):
-            return self.feeds.telemetry(now)
-        if span.start < now < span.end:
-            text = (
-                f"This plan starts at {local_text(span.start, self.settings.site.zone)}, which has "
-                "passed. To plan from the plant as it is, use --from now."
-            )
-            return [], [Notice(text)]
-        return [], []
 
     def _schedule_notices(self, problem: Problem, schedule: Schedule, span: Span) -> list[Notice]:
         beyond = [step for step in schedule.steps if step.start >= span.end]

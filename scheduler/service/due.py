@@ -36,7 +36,7 @@ class Agenda:
         for slot in slots:
             if slot.stale:
                 start = self._step_start(max(slot.start, boundary))
-                return from_time(start, self.settings, self.record.plans, slot.stale)
+                return from_time(start, self.settings, self.record.plans, slot.stale.reason)
         return None
 
     def _tomorrow(self, now: datetime) -> Span | None:

@@ -20,6 +20,9 @@ def doubts_about_plant(settings: Settings, now: datetime) -> Iterator[str]:
     plant = plant_of(settings)
     if settings.battery:
         age_days = (local_day(now, settings.site.zone) - settings.battery.commissioned).days
+        hours = settings.battery.energy_kwh / settings.battery.power_kw
+        if settings.battery.power_kw < 0.005 * plant.diesel_capacity_kw or not 0.05 < hours < 50:
+            yield "The battery's size looks wrong. Give power_kw in kW and energy_kwh in kWh."
         if age_days < 0:
             yield "battery.commissioned is in the future. The battery does not age until then."
         if age_days > 365 and "initial_soh" not in settings.battery.model_fields_set:
@@ -61,7 +64,7 @@ def doubts_about_unit(setting: str, series: PowerSeries, settings: Settings) -> 
     if setting.endswith("pv") and settings.pv:
         high_kw, peak_kw = float(np.nanquantile(series.kw, 0.99)), settings.pv.peak_kw
         if high_kw > 10 * peak_kw:
-            compared = f"reaches {high_kw:,.0f} kW, but pv.peak_kw is {peak_kw:,.0f}"
+            compared = f"often reaches {high_kw:,.0f} kW, but pv.peak_kw is {peak_kw:,.0f}"
             yield f'{setting} {compared}. If the data is in watts, set unit = "W".'
     if setting.endswith("load"):
         usual_kw, plant_kw = float(np.nanmedian(series.kw)), plant_of(settings).diesel_capacity_kw
@@ -79,7 +82,7 @@ def _pv_doubts(pv: PowerSeries, settings: Settings) -> Iterator[str]:
     high_kw, peak_kw = float(np.nanquantile(pv.kw, 0.99)), settings.pv.peak_kw
     if high_kw < 0.05 * peak_kw or 1.3 * peak_kw < high_kw <= 10 * peak_kw:
         yield (
-            f"reaches {high_kw:,.6g} kW, but pv.peak_kw is {peak_kw:,.0f}. "
+            f"often reaches {high_kw:,.6g} kW, but pv.peak_kw is {peak_kw:,.0f}. "
             "Check its unit, scale and sign."
         )
     if high_kw <= 0 or abs(settings.site.latitude or 0) > _POLAR_DEG:
@@ -91,6 +94,6 @@ def _pv_doubts(pv: PowerSeries, settings: Settings) -> Iterator[str]:
     elif settings.site.longitude is not None:
         angle = np.angle(kw @ np.exp(2j * np.pi * (wall_hours(grid, UTC) % 24 + 0.5) / 24))
         late_hours = (angle * 12 / np.pi + settings.site.longitude / 15) % 24 - 12
-        if abs(late_hours) > 1.5:
+        if abs(late_hours) > 1.2:
             side = "after" if late_hours > 0 else "before"
             yield f"peaks {abs(late_hours):.1f} hours {side} solar noon. Check its timezone."

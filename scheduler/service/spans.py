@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from scheduler.errors import InputError
-from scheduler.notice import Notice
 from scheduler.settings.schema import Settings
 from scheduler.storage.plans import Plans
 from scheduler.timegrid import (
@@ -22,7 +21,6 @@ class Span:
     start: datetime
     end: datetime
     reason: str
-    notices: tuple[Notice, ...] = ()
 
 
 def horizon_end(day: date, settings: Settings) -> datetime:
@@ -58,5 +56,4 @@ def sparing_the_past(span: Span, settings: Settings, plans: Plans, now: datetime
             f"The plan up to {local_text(span.end, zone)} has already been in force, and the past "
             "is not rewritten. Use --dry-run to see what would be planned for it now."
         )
-    kept = Notice(f"The steps before {local_text(start, zone)} have begun and stay as they were.")
-    return Span(start, span.end, span.reason, (kept,))
+    return Span(start, span.end, span.reason)

@@ -38,7 +38,7 @@ def setpoint_document(settings: Settings, record: Record, now: datetime) -> Docu
     if part is None:
         return None
     step = [step for step in part.steps if step.start <= now][-1]
-    view = PlanView(settings.site, [part], step.start, part.until)
+    view = PlanView(settings.site, [part], step.start, step.end)
     return step_document(part.run, step, view.units) | {
         "expires": utc_text(step.end),
         "status": view.status,

@@ -36,6 +36,8 @@ def _sentence(detail: ErrorDetails, table: type[Table]) -> str:
             return "write [[generators]], with double brackets, above each group."
         case "model_type" | "model_attributes_type":
             return f"this must be a table. Write [{key}] with its keys on the lines below."
+        case kind if kind.startswith("date_"):
+            return "write a date as year-month-day, such as 2024-01-31."
         case "value_error":
             return str(context["error"])
     return _wrong_value(detail, key in table.model_fields and is_secret(table, key))

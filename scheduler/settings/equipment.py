@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from scheduler.plant.battery import LEAST_SOH
 from scheduler.settings.table import Name, Table
 
 _MOST_KW = 1e6
@@ -46,7 +47,7 @@ class BatteryTable(Table):
     """The day that it entered service. Calendar ageing counts from here."""
     initial_soc: Share = 0.5
     """State of charge for the very first plan. After that, use `state set`."""
-    initial_soh: float = Field(1.0, gt=0, le=1)
+    initial_soh: float = Field(1.0, ge=LEAST_SOH, le=1)
     """State of health for the very first plan. After that, use `state set`."""
     final_soc: Share | None = None
     """The least charge to end with, after any look-ahead. Default: midway between the limits."""

@@ -7,13 +7,14 @@ from typing import Any
 
 from scheduler.influxdb import Influx, InfluxError, conditions, identifier
 from scheduler.notice import Notice
+from scheduler.plant.battery import LEAST_SOH
 from scheduler.plant.observation import Observation
 from scheduler.settings.services import TelemetryTable
 from scheduler.timegrid import DAY, HOUR
 
 _LOOK_BACK = 7 * DAY
 _CLOCK_SKEW = timedelta(minutes=1)
-_LEAST_SOH, _MOST_SHARE = 0.3, 1.05  # a BMS may report a little over full
+_MOST_SHARE = 1.05  # a BMS may report a little over full
 
 Sample = tuple[datetime, Any]
 
@@ -48,7 +49,7 @@ def _read_battery(influx: Influx, table: TelemetryTable, now: datetime, into: Te
     soc_key = "soc_usable" if table.soc_basis == "usable" else "soc"
     seen: dict[str, Any] = {}
     for key, what, name, least in (
-        ("soh", "the state of health (SoH)", table.soh_field, _LEAST_SOH),
+        ("soh", "the state of health (SoH)", table.soh_field, LEAST_SOH),
         (soc_key, "the state of charge (SoC)", table.soc_field, 0.0),
     ):
         if name:
@@ -99,7 +100,7 @@ def _latest(
 
 def _fresh(sample: Sample | None, table: TelemetryTable, now: datetime) -> Sample:
     if sample is None:
-        raise _UnusableError("is missing")
+        raise _UnusableError("is missing; check the names in [telemetry]")
     at, value = sample
     if now - at > timedelta(minutes=table.max_age_minutes):
         hours = (now - at) / HOUR

@@ -13,7 +13,8 @@ MIGRATIONS: tuple[str, ...] = (
         created_at REAL NOT NULL,
         start REAL NOT NULL,
         standing_until REAL NOT NULL,
-        stale TEXT,
+        stale_from REAL,
+        stale_reason TEXT,
         document BLOB NOT NULL
     );
     CREATE INDEX runs_by_start ON runs (start);

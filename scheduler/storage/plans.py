@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from scheduler.storage.database import Database, moment
-from scheduler.storage.run import Run, Standing, decode, encode
+from scheduler.storage.run import Run, Stale, Standing, decode, encode
 from scheduler.timegrid import FAR_FUTURE
 
 _STANDS = "standing_until > start"
@@ -18,7 +18,7 @@ class Slot:
     start: datetime
     until: datetime
     created_at: datetime
-    stale: str | None
+    stale: Stale | None
 
     def was_lived(self, now: datetime) -> bool:
         """Whether it has been in force, unlike a plan still to come or one made for a past day."""
@@ -38,19 +38,24 @@ class Plans:
             "UPDATE runs SET standing_until = max(start, ?) WHERE standing_until > ? AND start < ?",
             *(run.start, run.start, run.end),
         )
+        self.db.run("UPDATE runs SET stale_from = NULL WHERE stale_from >= standing_until")
         self.db.run(
-            "INSERT INTO runs VALUES (?, ?, ?, ?, NULL, ?)",
+            "INSERT INTO runs VALUES (?, ?, ?, ?, NULL, NULL, ?)",
             *(run.id, run.created_at, run.start, run.end, encode(run)),
         )
 
-    def mark_stale(self, slot: Slot, reason: str | None) -> None:
-        self.db.run(f"UPDATE runs SET stale = ? WHERE {_STANDS} AND start = ?", reason, slot.start)
+    def mark_stale(self, slot: Slot, stale: Stale | None) -> None:
+        self.db.run(
+            f"UPDATE runs SET stale_from = ?, stale_reason = ? WHERE {_STANDS} AND start = ?",
+            *((stale.since, stale.reason) if stale else (None, None)),
+            slot.start,
+        )
 
     def slots(self, start: datetime, end: datetime) -> list[Slot]:
         return self._slots("standing_until > ? AND start < ?", start, end)
 
     def stale_slots(self) -> list[Slot]:
-        return self._slots("stale NOTNULL")
+        return self._slots("stale_from NOTNULL")
 
     def unbroken_slots(self, start: datetime) -> list[Slot]:
         """What stands from `start` on, up to the first gap."""
@@ -91,21 +96,26 @@ class Plans:
 
     def _slots(self, condition: str, *values: datetime) -> list[Slot]:
         rows = self.db.run(
-            "SELECT start, standing_until, created_at, stale FROM runs "
+            "SELECT start, standing_until, created_at, stale_from, stale_reason FROM runs "
             f"WHERE {_STANDS} AND {condition} ORDER BY start",
             *values,
         )
-        return [Slot(moment(a), moment(b), moment(made), stale) for a, b, made, stale in rows]
+        return [Slot(moment(a), moment(b), moment(made), _stale(*why)) for a, b, made, *why in rows]
 
     def _standing(self, condition: str, *values: datetime) -> list[Standing]:
         rows = self.db.run(
-            f"SELECT document, standing_until, stale FROM runs WHERE {_STANDS} AND {condition}",
+            "SELECT document, standing_until, stale_from, stale_reason FROM runs "
+            f"WHERE {_STANDS} AND {condition}",
             *values,
         )
-        return [Standing(self._decoded(row[0]), moment(row[1]), row[2]) for row in rows]
+        return [Standing(self._decoded(row[0]), moment(row[1]), _stale(*row[2:])) for row in rows]
 
     def _decoded(self, document: bytes) -> Run:
         try:
             return decode(document)
         except (zlib.error, ValueError, TypeError):
             raise self.db.damaged("a stored run cannot be read") from None
+
+
+def _stale(since: float | None, reason: str) -> Stale | None:
+    return None if since is None else Stale(moment(since), reason)

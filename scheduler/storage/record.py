@@ -11,9 +11,9 @@ from scheduler.storage.hindsight import Hindsight
 from scheduler.storage.measured import COVERAGE_PERIOD, Measured
 from scheduler.storage.outbox import Outbox
 from scheduler.storage.plans import Plans
-from scheduler.storage.run import Run, Standing
+from scheduler.storage.run import Run, Stale, Standing
 from scheduler.storage.windows import Windows
-from scheduler.timegrid import DAY, FAR_FUTURE
+from scheduler.timegrid import DAY, FAR_FUTURE, next_boundary
 
 
 class Record:
@@ -50,9 +50,15 @@ class Record:
     def mark_stale(self, start: datetime, end: datetime, reason: str, now: datetime) -> None:
         """Flag what stands in the period for planning again, unless it has been lived through."""
         for slot in self.plans.slots(start, end):
-            if not slot.stale and not slot.is_history(now):
-                self.plans.mark_stale(slot, reason)
+            since = max(start, slot.start)
+            if not (slot.is_history(now) or (slot.stale and slot.stale.since <= since)):
+                self.plans.mark_stale(slot, Stale(since, reason))
                 self.queue(slot.start, slot.until)
+
+    def mark_coming_stale(self, after: datetime, reason: str, now: datetime) -> None:
+        """Flag all from the next step on. The one under way can no longer be changed."""
+        boundary = next_boundary(after, self._settings.plan.step, self._settings.site.zone)
+        self.mark_stale(boundary, FAR_FUTURE, reason, now)
 
     def settle_stale(self, now: datetime) -> None:
         """What has been lived through cannot be planned again, so it is stale no longer."""

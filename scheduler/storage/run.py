@@ -72,13 +72,23 @@ class Run:
 
 
 @dataclass(frozen=True)
+class Stale:
+    """From when a plan should be made again, and why."""
+
+    since: datetime
+    reason: str
+
+
+@dataclass(frozen=True)
 class Standing:
     """The part of a run that no later one has replaced: from its start to `until`."""
 
     run: Run
     until: datetime
-    stale: str | None = None
-    """Why it should be planned again, if it should."""
+    stale: Stale | None = None
+
+    def stale_before(self, moment: datetime) -> Stale | None:
+        return self.stale if self.stale and self.stale.since < moment else None
 
     @property
     def steps(self) -> list[Step]:

@@ -75,7 +75,7 @@ def test_init_writes_a_file_that_checks_and_never_overwrites(tmp_path):
         (["publish"], 2, "no [influxdb]"),
         (["state", "set"], 2, "at least one of"),
         (["state", "set", "--soc", "55"], 2, "0.55 for 55%"),
-        (["state", "set", "--soh", "nan"], 2, "out of range"),
+        (["state", "set", "--soh", "nan"], 2, "is not from 0.3 to 1"),
         (["state", "set", "--running", "dg1"], 2, "Did you mean 'dg-1'?"),
         (["window", "add", "dg-9", "out", "--to", "2099-01-01"], 2, "has no unit 'dg-9'"),
         (["window", "add", "dg-1", "out", "--to", "2001-01-01"], 2, "ends before it begins"),
@@ -181,3 +181,12 @@ def test_a_forecast_of_negative_load_is_not_taken_for_no_load(site):
     plan = site.plan("2017-06-15")
     assert (plan["status"], plan["totals"]["load_kwh"] > 2000) == ("degraded", True)
     assert any("mostly negative" in warning for warning in plan["warnings"])
+
+
+def test_a_change_to_the_demo_s_record_says_that_it_is_the_demo_s():
+    assert "DEMO island" in cli("window", "add", "dg-1", "out", "--to", "2099-01-01").err
+
+
+def test_check_warns_of_a_battery_in_megawatts(site):
+    check = site.change(battery={"power_kw": 0.1, "energy_kwh": 0.2}).json("check")
+    assert any("size looks wrong" in warning for warning in check["warnings"])

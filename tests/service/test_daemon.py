@@ -6,10 +6,12 @@ from datetime import timedelta
 
 import pytest
 
+from scheduler.plant.observation import Observation
 from scheduler.plant.windows import Window
-from scheduler.service.amending import add_window
+from scheduler.service.amending import add_window, correct_state
 from scheduler.service.daemon import Daemon
 from scheduler.service.solver import GuardedSolver, solve_here
+from scheduler.service.status import setpoint_document
 from scheduler.settings.plant import plant_of
 from scheduler.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
 from tests.sites import SMALL, utc
@@ -228,3 +230,15 @@ def test_half_hours_in_the_zone_leave_no_gap_and_cause_no_loop(site, zones, star
         assert (driven.daemon.errors, bool(driven.slots())) == ({}, True)
     assert len(driven.runs()) <= 6
     assert {run.origin.soc for run in driven.runs()[1:]} == {"planned"}
+
+
+def test_an_outage_booked_for_later_or_a_correction_never_degrades_the_step_under_way(site):
+    driven = Driven(site)
+    later = Window("dg-1", "out", MORNING + 5 * HOUR, MORNING + 9 * HOUR)
+    with site.state_dir.writing() as record:
+        add_window(record, plant_of(site.settings), later, "", MORNING)
+        correct_state(record, Observation(MORNING, soc=0.4), "", MORNING)
+        assert setpoint_document(site.settings, record, MORNING)["status"] == "ok"
+    assert site.json("show", "--date", "2026-03-10")["stale"]
+    driven.at(MORNING + MINUTE)
+    assert site.json("show", "--date", "2026-03-10")["status"] == "ok"

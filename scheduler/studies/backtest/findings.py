@@ -1,6 +1,6 @@
 """A backtest for people: its tables and charts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import plotly.graph_objects as go
@@ -10,7 +10,7 @@ from scheduler.report.charts import PALETTE
 from scheduler.report.html_page import Chart, Table
 from scheduler.report.plan_document import Document
 from scheduler.studies.backtest.policies import POLICIES
-from scheduler.studies.backtest.results import Backtest, backtest_document
+from scheduler.studies.backtest.results import Backtest, backtest_document, stored_energy_costs
 from scheduler.studies.presentation import Presentation, change, figure
 from scheduler.timegrid import local_text, span_text
 
@@ -27,8 +27,8 @@ _SECURITY_COLUMNS = (
     ("Unplanned\nstarts", "unplanned_starts", ",d"),
     ("Unserved\nkWh", "unserved_kwh", ",.0f"),
     ("Surplus\nkWh", "surplus_kwh", ",.0f"),
-    ("Covered\nup", "coverage_up", ".1%"),
-    ("Covered\ndown", "coverage_down", ".1%"),
+    ("Reserve\nenough up", "coverage_up", ".1%"),
+    ("Reserve\nenough down", "coverage_down", ".1%"),
 )
 
 
@@ -37,6 +37,7 @@ def present_backtest(backtest: Backtest) -> Presentation:
     policies, coverage, errors = document["policies"], document["coverage"], document["forecast"]
     facts = [
         ("Period", span_text(period.grid.start, period.grid.end, period.settings.site.zone)),
+        *_savings(policies),
         (
             "Day-ahead error",
             f"load {errors['load_mae_kw']:,.1f} kW, PV {errors['pv_mae_kw']:,.1f} kW on average",
@@ -53,9 +54,20 @@ def present_backtest(backtest: Backtest) -> Presentation:
         document=document,
         rows=[{"policy": name, **figures} for name, figures in policies.items()],
         facts=facts,
-        tables=[_cost_table(policies), _table("Security", policies, _SECURITY_COLUMNS)],
+        tables=[
+            _cost_table(policies),
+            _table("Security, under the plans in force", policies, _SECURITY_COLUMNS),
+        ],
         charts=_charts(backtest),
     )
+
+
+def _savings(policies: Document) -> Iterator[tuple[str, str]]:
+    for rule in ("load-following", "cycle-charging"):
+        if {"scheduler", rule} <= policies.keys():
+            saved = policies[rule]["cost"] - policies["scheduler"]["cost"]
+            verdict = "saves" if saved >= 0 else "COSTS an extra"
+            yield "The scheduler", f"{verdict} {abs(saved):,.0f} against a {rule} controller"
 
 
 def _cost_table(policies: Document) -> Table:
@@ -83,11 +95,13 @@ def _charts(backtest: Backtest) -> list[Chart]:
         return {name: np.cumsum([value(step) for step in o.steps]) for name, o in outcomes}
 
     costs = running_total(lambda step: step.cost.total)
+    for name, outcome in backtest.outcomes.items():
+        costs[name] += stored_energy_costs(outcome.steps, backtest.period)
     base = next(iter(costs))
     extra = {name: cost - costs[base] for name, cost in costs.items()}
     curtailed = running_total(lambda step: step.setpoints.curtailed_kw * step.hours)
     charts = [
-        Chart(f"Cost above {base}", _lines(backtest, extra), "Added up from the start.")
+        Chart(f"Cost above {base}", _lines(backtest, extra), "Added up, with stored charge valued.")
         if len(costs) > 1
         else Chart("Cost", _lines(backtest, costs), "Added up from the start."),
         Chart("Curtailed PV", _lines(backtest, curtailed), "In kWh, added up from the start."),

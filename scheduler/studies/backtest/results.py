@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from scheduler.errors import InputError
-from scheduler.optimise.schedule import Cost
-from scheduler.plant.equipment import Plant
-from scheduler.plant.state import PlantState
+from scheduler.optimise.schedule import Cost, Step
 from scheduler.report.plan_document import Document
 from scheduler.report.totals import totals_of
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.spelling import did_you_mean
+from scheduler.sources.series import Floats
 from scheduler.studies.backtest.expectations import Expectations, day_ahead
 from scheduler.studies.backtest.period import Period
 from scheduler.studies.backtest.policies import POLICIES, Outcome, run_policy
@@ -64,7 +65,7 @@ def backtest_document(backtest: Backtest) -> Document:
 def policy_figures(outcome: Outcome, period: Period) -> Document:
     plant, steps = plant_of(period.settings), outcome.steps
     cost, last = Cost.sum(step.cost for step in steps), steps[-1].battery
-    stored = _value_of_energy_used(plant, initial_state(period.settings), last.soc if last else 0.0)
+    stored = float(stored_energy_costs(steps, period)[-1])
     coverage = outcome.expectations.coverage(period)
     return {
         "cost": cost.total + stored,
@@ -85,10 +86,11 @@ def policy_figures(outcome: Outcome, period: Period) -> Document:
     }
 
 
-def _value_of_energy_used(plant: Plant, initial: PlantState, final_soc: float) -> float:
-    """Charge that a policy used up, or left over, counts at the fuel that it stands for."""
-    if not (plant.battery and initial.battery):
-        return 0.0
+def stored_energy_costs(steps: Sequence[Step], period: Period) -> Floats:
+    """By each step's end, the charge used up (or put by), at the fuel that it stands for."""
+    plant, initial = plant_of(period.settings), initial_state(period.settings).battery
+    if not (plant.battery and initial):
+        return np.zeros(len(steps))
+    used: Floats = np.array([initial.soc - step.battery.soc for step in steps if step.battery])
     per_kwh = min(group.full_load_cost_per_kwh for group in plant.groups)
-    used_kwh = (initial.battery.soc - final_soc) * plant.battery.energy_kwh
-    return used_kwh / plant.battery.drawn_per_kwh_out * per_kwh
+    return used * (plant.battery.energy_kwh / plant.battery.drawn_per_kwh_out * per_kwh)
