@@ -1,6 +1,7 @@
 """From a problem to its cheapest schedule."""
 
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from scheduler.errors import SchedulerError
 from scheduler.optimise.consequences import steps_of
@@ -25,6 +26,11 @@ _SLACK_PRICE = 10.0  # in fuel prices; the order of the slacks is already fixed 
 
 def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
     """The cheapest plan with no shortfall or, if there is none, with the least."""
+    with PauseGC():  # collecting among Pyomo's many small objects takes a tenth of the time
+        return _optimise(problem, limits)
+
+
+def _optimise(problem: Problem, limits: SolverLimits) -> Schedule:
     frame = Frame(problem)
     model = build_model(frame)
     search = Search(model, frame, limits.seconds)

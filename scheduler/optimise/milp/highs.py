@@ -19,7 +19,6 @@ _OPTIONS = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-_ROUNDING_NODES = 30
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,10 @@ class _Run:
 
     def _rounded(self, relaxed: _Solution) -> _Solution | None:
         """HiGHS would try this too, but only after rounds of cuts that take far longer."""
-        highs = self._brancher(self.effort.gap / 4, _ROUNDING_NODES)
+        near = relaxed.values[self.matrix.integers]
+        if np.allclose(near, near.round(), rtol=0, atol=1e-6):
+            return relaxed
+        highs = self._brancher(self.effort.gap / 4, nodes=1)
         self.matrix.narrow(highs, relaxed.values)
         return self._solve(highs, time_limit=self._seconds_left() / 2)
 

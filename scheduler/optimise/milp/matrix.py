@@ -12,7 +12,8 @@ import highspy
 import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
-from pyomo.repn import generate_standard_repn
+from pyomo.repn.linear import LinearRepnVisitor
+from pyomo.repn.util import VarRecorder
 
 from scheduler.errors import SchedulerError
 from scheduler.optimise.milp.frame import Block, Expression
@@ -59,18 +60,19 @@ class _Columns:
     """Numbers the variables as expressions mention them."""
 
     def __init__(self) -> None:
-        self.variables: list[Block] = []
+        self._by_id: dict[int, Block] = {}
         self._numbers: dict[int, int] = {}
+        self._visitor = LinearRepnVisitor({}, var_recorder=VarRecorder(self._by_id, None))
 
-    def terms(self, expression: Expression) -> tuple[list[int], Sequence[float], float]:
+    @property
+    def variables(self) -> list[Block]:
+        return [self._by_id[key] for key in self._numbers]
+
+    def terms(self, expression: Expression) -> tuple[list[int], list[float], float]:
         """A linear expression's columns, their coefficients, and its constant."""
-        linear = generate_standard_repn(expression, quadratic=False)
-        for variable in linear.linear_vars:
-            if id(variable) not in self._numbers:
-                self._numbers[id(variable)] = len(self.variables)
-                self.variables.append(variable)
-        columns = [self._numbers[id(variable)] for variable in linear.linear_vars]
-        return columns, linear.linear_coefs, linear.constant
+        form, numbers = self._visitor.walk_expression(expression), self._numbers
+        columns = [numbers.setdefault(key, len(numbers)) for key in form.linear]
+        return columns, list(form.linear.values()), form.constant
 
 
 def _as_lp(model: Block, columns: _Columns) -> Any:
