@@ -64,14 +64,10 @@ def as_figures(problem):
     }
 
 
-def timed(contender, cases):
-    contender(*cases[0])  # loads the libraries
-    seconds, costs = [], []
-    for case in cases:
-        started = time.perf_counter()
-        costs.append(contender(*case))
-        seconds.append(time.perf_counter() - started)
-    return seconds, costs, peak_mb()
+def timed(contender, case):
+    started = time.perf_counter()
+    cost = contender(*case)
+    return time.perf_counter() - started, cost, peak_mb()
 
 
 def cases_of(site, folder):
@@ -104,19 +100,33 @@ def process_seconds(command):
     return time.perf_counter() - started
 
 
-def in_own_process(function, *args):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *args).result()
+def own_process():
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
+def take_turns(cases):
+    """Day by day, so that a slow spell of the machine falls on all alike."""
+    with own_process() as first, own_process() as second, own_process() as third:
+        pools = {ours: first, printed: second, with_pypsa: third}
+        turns = [
+            [pool.submit(timed, contender, case).result() for contender, pool in pools.items()]
+            for case in [cases[0], *cases]
+        ]
+    by_contender = zip(*turns[1:], strict=True)  # the first turn only loads the libraries
+    return {
+        contender.__name__: tuple(zip(*results, strict=True))
+        for contender, results in zip(pools, by_contender, strict=True)
+    }
 
 
 def compare_solves(cases):
-    results = {c.__name__: in_own_process(timed, c, cases) for c in (ours, printed, with_pypsa)}
+    results = take_turns(cases)
     base = statistics.median(results["ours"][0])
     for name, (seconds, costs, memory_mb) in results.items():
         pairs = [(a, b) for a, b in zip(costs, results["ours"][1], strict=True) if a]
         print(
             f"{name}: {spread(seconds)}, {statistics.median(seconds) / base:.0f} times ours; "
-            f"{sum(s >= CAP_SECONDS for s in seconds)} past {CAP_SECONDS} s; {memory_mb:.0f} MB; "
+            f"{sum(s >= CAP_SECONDS for s in seconds)} past {CAP_SECONDS} s; {max(memory_mb):.0f} MB; "
             f"{len(pairs)} plans, cost {statistics.mean(a / b - 1 for a, b in pairs):+.2%} on ours"
         )
     print("day", *results)
@@ -142,7 +152,8 @@ def main():
     parser.add_argument("--only", choices=["solves", "processes"])
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        cases = in_own_process(cases_of, args.site, Path(folder))
+        with own_process() as pool:
+            cases = pool.submit(cases_of, args.site, Path(folder)).result()
         if args.only != "processes":
             compare_solves(cases)
         if args.only != "solves":
