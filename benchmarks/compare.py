@@ -126,7 +126,8 @@ def compare_solves(cases):
         pairs = [(a, b) for a, b in zip(costs, results["ours"][1], strict=True) if a]
         print(
             f"{name}: {spread(seconds)}, {statistics.median(seconds) / base:.0f} times ours; "
-            f"{sum(s >= CAP_SECONDS for s in seconds)} past {CAP_SECONDS} s; {max(memory_mb):.0f} MB; "
+            f"{sum(s >= CAP_SECONDS for s in seconds)} past {CAP_SECONDS} s; "
+            f"{max(memory_mb):.0f} MB; "
             f"{len(pairs)} plans, cost {statistics.mean(a / b - 1 for a, b in pairs):+.2%} on ours"
         )
     print("day", *results)
