@@ -52,7 +52,9 @@ class Ninja:
             if earlier.end == start:
                 kw, start = np.append(earlier.kw, kw), earlier.start
         note = f"Simulated by {_SERVICE} for {year} (CC BY-NC 4.0: not for commercial use)."
-        scaled = PowerSeries(start, HOUR, kw * self.source.scale)
+        pv, is_load = self.settings.pv, isinstance(self.source, NinjaLoadSource)
+        size = pv.peak_kw if pv and not is_load else 1.0
+        scaled = PowerSeries(start, HOUR, kw * size * self.source.scale)
         return Reading(scaled, (note,), tuple(self._warnings))
 
     def _newest(self, year: int) -> tuple[int, PowerSeries]:
@@ -107,7 +109,7 @@ class Ninja:
         # For the service, 180 faces the equator in both hemispheres.
         turn_deg = 180 if (site.latitude or 0) < 0 else 0
         return "pv", params | {
-            "capacity": pv.peak_kw,
+            "capacity": 1,  # scaled here, so that adding panels needs no new download
             "system_loss": pv.system_loss,
             "tracking": 0,
             "tilt": round(pv.tilt_deg),

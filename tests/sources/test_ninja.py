@@ -52,9 +52,10 @@ def test_a_year_is_fetched_once_with_parameters_that_the_service_knows(service, 
     series = read(site)
     assert read(site).kw.tolist() == series.kw.tolist()
     assert (series.start, series.end) == (utc("2009-01-01"), utc("2010-01-01"))
+    assert 70 < series.kw.max() < 100
     (call,) = service.calls
     assert (call.path, call.headers["Authorization"]) == ("/api/data/pv", f"Token {TOKEN}")
-    assert call.query | {"capacity": "100.0", "azim": "180", "date_to": "2009-12-31"} == call.query
+    assert call.query | {"capacity": "1", "azim": "180", "date_to": "2009-12-31"} == call.query
     assert set(call.query) <= known_parameters(data, "pv")
 
 
