@@ -14,11 +14,10 @@ from scheduler.forecast.ramp import Distribution, ramp_distributions
 from scheduler.notice import Notice
 from scheduler.settings.operation import ReserveTable
 from scheduler.sources.series import Floats, PowerSeries
-from scheduler.timegrid import DAY, HOUR, Grid, local_text, step_start
+from scheduler.timegrid import DAY, HOUR, YEAR_DAYS, Grid, local_text, step_start
 
 PUBLISHED_PERCENTILES = (50, 90, 95, 99)
 
-_YEAR_DAYS = 365.2425
 _FEWEST_ERRORS = 20
 _FEW_DAYS = 7
 
@@ -134,10 +133,10 @@ def net_load(load: PowerSeries, pv: PowerSeries | None, hours: Grid, days: int) 
         load = load.before(pv.end)
     known = hourly(load, hours, days)
     pv_kw = pv.means(known.start, HOUR, len(known.kw))
-    years_apart = round((known.end - pv.end) / DAY / _YEAR_DAYS)
+    years_apart = round((known.end - pv.end) / DAY / YEAR_DAYS)
     outside = _outside(pv, known)
     for years in (years_apart - 1, years_apart, years_apart + 1):
-        moved = pv.means(known.start - round(years * _YEAR_DAYS) * DAY, HOUR, len(known.kw))
+        moved = pv.means(known.start - round(years * YEAR_DAYS) * DAY, HOUR, len(known.kw))
         pv_kw = np.where(outside & np.isnan(pv_kw), moved, pv_kw)
     return PowerSeries(known.start, HOUR, known.kw - pv_kw)
 

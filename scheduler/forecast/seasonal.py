@@ -4,8 +4,8 @@ import numpy as np
 
 from scheduler.forecast.clock import Indices
 from scheduler.sources.series import Floats
+from scheduler.timegrid import YEAR_DAYS
 
-_YEAR_DAYS = 365.2425
 _SEASON_DAYS = 14
 
 
@@ -21,8 +21,8 @@ def seasonal_means(
         if not alike.any():
             alike = (clock - target) % 24 == 0
         if alike.any():
-            days = (target - clock[alike]) / 24 % _YEAR_DAYS
-            apart = np.minimum(days, _YEAR_DAYS - days)
+            days = (target - clock[alike]) / 24 % YEAR_DAYS
+            apart = np.minimum(days, YEAR_DAYS - days)
             forecast[index] = kw[alike][apart <= apart.min() + _SEASON_DAYS].mean()
             in_season &= bool(apart.min() <= 2 * _SEASON_DAYS)
     return forecast, in_season

@@ -15,10 +15,10 @@ from scheduler.settings.sources import FromHistory, OpenMeteoSource
 from scheduler.sources.feeds import Delivery, Feeds, Request
 from scheduler.sources.series import Floats, PowerSeries
 from scheduler.storage.record import Record
+from scheduler.studies.gaps import MOST_FILLED, from_nearest_day
 from scheduler.timegrid import DAY, Grid, day_start, local_day
 
 _MOST_DAYS = 3660
-_MOST_MISSING = 0.1
 _BEYOND_THE_END = 16 * DAY  # the longest horizon and look-ahead
 
 
@@ -71,7 +71,7 @@ def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: 
             f"The history lacks {(~measured).sum()} of {grid.count} steps. They take the values "
             "of the nearest day that has them, and are left out of coverage and forecast error."
         )
-    load_kw, pv_kw = (_borrowing(actual[name], DAY // grid.step) for name in ("load", "pv"))
+    load_kw, pv_kw = (from_nearest_day(actual[name], DAY // grid.step) for name in ("load", "pv"))
     return Period(settings, grid, load_kw, pv_kw, measured, sources, tuple(dict.fromkeys(warnings)))
 
 
@@ -111,7 +111,7 @@ def _actual_kw(
         actual[name] = kw = series.means(grid.start, grid.step, grid.count)
         by_time_of_day = np.arange(grid.count) % (DAY // grid.step)
         never_known = set(by_time_of_day) - set(by_time_of_day[np.isfinite(kw)])
-        if np.isnan(kw).mean() > _MOST_MISSING or never_known:
+        if np.isnan(kw).mean() > MOST_FILLED or never_known:
             whole, zone = sources[f"history.{name}"], settings.site.zone
             raise InputError(
                 f"history.{name} lacks {np.isnan(kw).mean():.0%} of the period. It runs from "
@@ -119,12 +119,3 @@ def _actual_kw(
                 "choose --from and --to among the days that it has."
             )
     return actual
-
-
-def _borrowing(kw: Floats, per_day: int) -> Floats:
-    filled = kw.copy()
-    for index in np.flatnonzero(np.isnan(kw)):
-        alike = np.arange(index % per_day, len(kw), per_day)
-        known = alike[np.isfinite(kw[alike])]
-        filled[index] = kw[known[np.abs(known - index).argmin()]]
-    return filled

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from scheduler.optimise.schedule import Step
+from scheduler.plant.losses import PAPER_CONSTANT_EFFICIENCY
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
@@ -24,7 +25,6 @@ POLICIES = (
     "perfect-foresight",
 )
 
-_ONE_WAY_EFFICIENCY = 0.94  # the paper's constant
 _ONCE_A_DAY = {"replan_hours": 0, "replan_soc_drift": 1.0}
 
 
@@ -51,7 +51,7 @@ def run_policy(name: str, period: Period) -> Outcome:
 
 def _beliefs(name: str, settings: Settings) -> Settings:
     """The site file as that policy's planner would have it."""
-    round_trip = _ONE_WAY_EFFICIENCY**2
+    round_trip = PAPER_CONSTANT_EFFICIENCY**2
     known = FileSource(source="csv", path=Path("what-happened"))
     changes: dict[str, dict[str, dict[str, Any]]] = {
         "scheduler": {},

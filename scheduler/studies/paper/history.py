@@ -12,9 +12,9 @@ from scheduler.forecast.curtailment import restore_curtailed
 from scheduler.settings.sources import DemoSource, HistorySource
 from scheduler.sources.feeds import LiveFeeds, Request
 from scheduler.sources.series import Floats, PowerSeries
+from scheduler.studies.gaps import MOST_FILLED, from_nearest_day
 from scheduler.timegrid import DAY, HOUR, Grid, day_start, local_day
 
-_MOST_FILLED = 0.1
 _SEARCHED = 3 * 366 * DAY
 
 
@@ -75,10 +75,10 @@ def without_gaps(year: Year) -> Year:
         if not (missing := int(np.isnan(kw).sum())):
             continue
         lack = f"history.{name} lacks {missing:,} of the {len(kw):,} hours from {year.period}"
-        filled = _filled(kw)
-        if missing > _MOST_FILLED * len(kw) or np.isnan(filled).any():
+        filled = from_nearest_day(kw, 24)
+        if missing > MOST_FILLED * len(kw) or np.isnan(filled).any():
             raise InputError(
-                f"{lack}. A study fills in at most {_MOST_FILLED:.0%}, from the same hours of "
+                f"{lack}. A study fills in at most {MOST_FILLED:.0%}, from the same hours of "
                 "other days. Add data, or choose another --year."
             )
         year = replace(year, load_kw=filled) if name == "load" else replace(year, pv_kw=filled)
@@ -94,7 +94,7 @@ def _calendar_year(number: int, zone: ZoneInfo) -> Grid:
 def _newest_year(load: PowerSeries, zone: ZoneInfo) -> Grid:
     for number in range(load.end.year, load.start.year - 1, -1):
         grid = _calendar_year(number, zone)
-        if grid.end <= load.end + DAY and np.isnan(_hourly(load, grid)).mean() <= _MOST_FILLED:
+        if grid.end <= load.end + DAY and np.isnan(_hourly(load, grid)).mean() <= MOST_FILLED:
             return grid
     last = local_day(load.end, zone)
     return Grid.spanning(day_start(last - 365 * DAY, zone), day_start(last, zone), HOUR)
@@ -107,7 +107,7 @@ def _with_pv(year: Year, pv: PowerSeries) -> Year:
         for number in range(pv.end.year, pv.start.year - 1, -1):
             shift = date(year.first_day.year, 1, 1) - date(number, 1, 1)
             other_kw = pv.means(year.grid.start - shift, HOUR, year.grid.count)
-            if np.isnan(other_kw).mean() <= _MOST_FILLED:
+            if np.isnan(other_kw).mean() <= MOST_FILLED:
                 text = f"history.pv does not cover {year.period}, so the sun of {number} is used."
                 return _warned(replace(year, pv_kw=other_kw), text)
     return replace(year, pv_kw=own_kw)
@@ -115,16 +115,6 @@ def _with_pv(year: Year, pv: PowerSeries) -> Year:
 
 def _hourly(series: PowerSeries, grid: Grid) -> Floats:
     return series.means(grid.start, grid.step, grid.count)
-
-
-def _filled(kw: Floats) -> Floats:
-    filled = kw.copy()
-    for hour in range(24):
-        by_day = filled[hour::24]
-        known, missing = np.flatnonzero(~np.isnan(by_day)), np.flatnonzero(np.isnan(by_day))
-        if known.size:
-            by_day[missing] = by_day[known[np.abs(missing[:, None] - known).argmin(axis=1)]]
-    return filled
 
 
 def _warned(year: Year, text: str) -> Year:

@@ -7,11 +7,10 @@ from scheduler.plant.battery import Battery
 from scheduler.plant.curve import Curve
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import GeneratorGroup
+from scheduler.plant.losses import PAPER_CONSTANT_EFFICIENCY
 from scheduler.studies.paper.history import Year
 
 NO_BATTERY, FULL = "no-battery", "full"
-
-_ONE_WAY_EFFICIENCY = 0.94
 
 
 def slack_plant(site: Plant, year: Year) -> Plant:
@@ -46,8 +45,8 @@ def battery_models(plant: Plant) -> dict[str, Plant]:
 
 def _with_constant_efficiency(battery: Battery) -> Battery:
     """Losses go by AC power, which is what enters on charging but what leaves on discharging."""
-    charging = Curve((0.0, 1.0), (0.0, 1 - _ONE_WAY_EFFICIENCY))
-    discharging = Curve((0.0, 1.0), (0.0, 1 / _ONE_WAY_EFFICIENCY - 1))
+    charging = Curve((0.0, 1.0), (0.0, 1 - PAPER_CONSTANT_EFFICIENCY))
+    discharging = Curve((0.0, 1.0), (0.0, 1 / PAPER_CONSTANT_EFFICIENCY - 1))
     return replace(
         battery,
         charge=replace(battery.charge, losses=charging),
