@@ -9,9 +9,9 @@ from pathlib import Path
 from island import arguments, changed, with_defaults
 
 from scheduler.cli.logs import configure_logs
-from scheduler.service import cycle
-from scheduler.sources.cache import Cache
-from scheduler.sources.feeds import LiveFeeds
+from scheduler.integrations.cache import Cache
+from scheduler.integrations.feeds import LiveFeeds
+from scheduler.planning import cycle
 from scheduler.studies.backtest.findings import present_backtest
 from scheduler.studies.backtest.period import load_period
 from scheduler.studies.backtest.policies import run_policy

@@ -18,7 +18,7 @@ from pathlib import Path
 from island import arguments, peak_mb, spread
 
 from scheduler.optimise.problem import SolverLimits
-from scheduler.service.solver import solve_here
+from scheduler.planning.solver import solve_here
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -73,10 +73,10 @@ def timed(contender, case):
 def cases_of(site, folder):
     from scheduler.forecast.ramp import ramp_distributions
     from scheduler.forecast.reserve import net_load
-    from scheduler.service.by_hand import run_by_hand
+    from scheduler.integrations.files.reader import read_series
+    from scheduler.planning.manual_run import manual_run
+    from scheduler.record.state_dir import StateDir
     from scheduler.settings.loading import load_settings
-    from scheduler.sources.files.reader import read_series
-    from scheduler.storage.state_dir import StateDir
 
     settings, cases = load_settings(site), []
     zone, history = settings.site.zone, settings.history
@@ -84,7 +84,7 @@ def cases_of(site, folder):
         read_series(source, zone, "history").series for source in (history.load, history.pv)
     )
     for day in DAYS:
-        problem = run_by_hand(
+        problem = manual_run(
             StateDir.of(settings, folder), day, solve_here, dry_run=True
         ).run.problem
         rises, falls = ramp_distributions(net_load(load, pv, problem.grid, 365), zone)

@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from scheduler.integrations.files.reader import read_series
 from scheduler.settings.file_source import FileSource
-from scheduler.sources.files.reader import read_series
 
 ZONE = ZoneInfo("Europe/Rome")
 

@@ -8,9 +8,9 @@ from backtest import period_of
 from island import arguments, changed, with_defaults
 
 from scheduler.cli.logs import configure_logs
+from scheduler.core.timegrid import DAY
 from scheduler.studies.backtest.expectations import day_ahead
 from scheduler.studies.workers import run_all
-from scheduler.timegrid import DAY
 
 RESERVES = [
     ("forecast-error", 0.9),

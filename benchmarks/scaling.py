@@ -9,12 +9,12 @@ from pathlib import Path
 
 from island import changed, spread
 
+from scheduler.core.timegrid import HOUR, day_start
+from scheduler.planning.manual_run import manual_run
+from scheduler.planning.solver import solve_here
 from scheduler.plant.windows import Window
-from scheduler.service.by_hand import run_by_hand
-from scheduler.service.solver import solve_here
+from scheduler.record.state_dir import StateDir
 from scheduler.settings.loading import load_settings
-from scheduler.storage.state_dir import StateDir
-from scheduler.timegrid import HOUR, day_start
 
 DAYS = [date(2026, month, 10) for month in range(1, 13)]
 
@@ -28,7 +28,7 @@ def runs(settings, days, windows=lambda midnight: ()):
                 for window in windows(day_start(day, settings.site.zone)):
                     record.windows.add(window, "")
             started = time.perf_counter()
-            run = run_by_hand(state_dir, day, solve_here, dry_run=True).run
+            run = manual_run(state_dir, day, solve_here, dry_run=True).run
             yield run, time.perf_counter() - started
 
 

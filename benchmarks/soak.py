@@ -25,18 +25,18 @@ import requests
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from scheduler import influxdb
 from scheduler.cli.logs import configure_logs
+from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR, utc_text
+from scheduler.daemon.jobs import Daemon
+from scheduler.daemon.process import serve
+from scheduler.integrations.demo import demo_load
+from scheduler.integrations.influxdb import client as influxdb
+from scheduler.planning.manual_run import manual_run
+from scheduler.planning.operator_actions import add_window
+from scheduler.planning.solver import GuardedSolver
 from scheduler.plant.windows import Window
 from scheduler.report.plan_document import step_numbers
-from scheduler.service.amending import add_window
-from scheduler.service.by_hand import run_by_hand
-from scheduler.service.daemon import Daemon
-from scheduler.service.serving import serve
-from scheduler.service.solver import GuardedSolver
 from scheduler.settings.plant import plant_of
-from scheduler.sources.demo import demo_load
-from scheduler.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR, utc_text
 from tests.servers import InfluxDatabase, Relay, free_port, influxd, stand_in
 from tests.sites import Site, utc
 
@@ -165,7 +165,7 @@ class Soak(Daemon):
         outage = Window("dg-2", "out", self.now + HOUR, self.now + 30 * HOUR)
         with self.state_dir.writing() as record, self.state_dir.lock("plan"):
             add_window(record, plant_of(self.settings), outage, "", self.now)
-        run_by_hand(self.state_dir, "now", GuardedSolver(), clock=self.clock)
+        manual_run(self.state_dir, "now", GuardedSolver(), clock=self.clock)
         yield 0
 
     def _verdict(self, days):

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from island import arguments, peak_mb, spread
 
+from scheduler.core.timegrid import DAY
+from scheduler.planning.manual_run import manual_run
+from scheduler.planning.solver import solve_here
+from scheduler.record.state_dir import StateDir
 from scheduler.report.plan_view import PlanView
-from scheduler.service.by_hand import run_by_hand
-from scheduler.service.solver import solve_here
 from scheduler.settings.loading import load_settings
-from scheduler.storage.state_dir import StateDir
-from scheduler.timegrid import DAY
 
 
 def main():
@@ -21,9 +21,9 @@ def main():
     seconds, degraded, cost = {}, [], 0.0
     with tempfile.TemporaryDirectory() as folder:
         state_dir = StateDir.of(settings, Path(folder))
-        run_by_hand(state_dir, days[0], solve_here, dry_run=True)  # loads the libraries
+        manual_run(state_dir, days[0], solve_here, dry_run=True)  # loads the libraries
         for day in days:
-            run = run_by_hand(state_dir, day, solve_here).run  # raises if the audit fails
+            run = manual_run(state_dir, day, solve_here).run  # raises if the audit fails
             view = PlanView.of_run(settings.site, run)
             seconds[day], cost = run.solver_seconds, cost + view.cost.total
             degraded += [str(day)] if view.degraded else []

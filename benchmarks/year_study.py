@@ -13,19 +13,19 @@ from pathlib import Path
 
 import numpy as np
 
-from scheduler.errors import SchedulerError
+from scheduler.core.errors import SchedulerError
+from scheduler.core.timegrid import Grid
+from scheduler.integrations.cache import Cache
+from scheduler.integrations.feeds import LiveFeeds
 from scheduler.optimise.problem import Problem, SolverLimits
-from scheduler.service.solver import GuardedSolver
+from scheduler.planning.solver import GuardedSolver
 from scheduler.settings.loading import load_settings
 from scheduler.settings.plant import plant_of
-from scheduler.sources.cache import Cache
-from scheduler.sources.feeds import LiveFeeds
 from scheduler.studies.paper.history import read_year, without_gaps
 from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.models import slack_plant
 from scheduler.studies.paper.outcome import run_horizon
 from scheduler.studies.paper.rolling import solve_window
-from scheduler.timegrid import Grid
 
 PAPER_GAP = 0.01
 TARGET_SPEED_UP = 20
@@ -116,7 +116,7 @@ def in_fresh_process(horizon: Horizon) -> tuple[float, float, float]:
 
 def measure(horizon: Horizon) -> tuple[float, float, float]:
     """Seconds, seconds of CPU and peak megabytes, with the libraries already loaded."""
-    import scheduler.service.solver_worker  # noqa: F401
+    import scheduler.planning.solver_worker  # noqa: F401
 
     started = time.process_time()
     seconds = run_horizon(horizon).seconds

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from scheduler.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError
 
 __all__ = ["InputError", "SchedulerError", "plan_day"]
 
@@ -23,14 +23,14 @@ def plan_day(
     By default it plans tomorrow for the demo island. Raises InputError for a wrong setting or
     data file, and SchedulerError if no plan can be made.
     """
+    from scheduler.planning.manual_run import manual_run
+    from scheduler.planning.solver import solve_here
+    from scheduler.record.state_dir import StateDir
     from scheduler.report.plan_document import plan_document
     from scheduler.report.plan_view import PlanView
-    from scheduler.service.by_hand import run_by_hand
-    from scheduler.service.solver import solve_here
     from scheduler.settings.loading import load_settings
-    from scheduler.storage.state_dir import StateDir
 
     settings = load_settings(Path(config) if config else None)
     folder = StateDir.of(settings, Path(state_dir) if state_dir else None)
-    result = run_by_hand(folder, day, solve_here, dry_run=True)
+    result = manual_run(folder, day, solve_here, dry_run=True)
     return plan_document(PlanView.of_run(settings.site, result.run))

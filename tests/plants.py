@@ -4,18 +4,18 @@ import random
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+from scheduler.core.curve import Curve
+from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.optimise.audit.verdict import audit
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.solve import optimise
 from scheduler.plant.ageing import NO_AGEING, PAPER_AGEING
 from scheduler.plant.battery import Battery, BatteryState, Converter
-from scheduler.plant.curve import Curve
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import GeneratorGroup, UnitState
 from scheduler.plant.losses import PAPER_LOSSES
 from scheduler.plant.state import PlantState
 from scheduler.plant.windows import Window
-from scheduler.timegrid import DAY, HOUR, Grid
 
 START = datetime(2026, 6, 1, tzinfo=UTC)
 LOSSLESS = Curve((0.0, 1.0), (0.0, 0.0))

@@ -10,10 +10,10 @@ from pathlib import Path
 from unittest.mock import patch
 
 from scheduler.cli.main import main
-from scheduler.service.by_hand import run_by_hand
-from scheduler.service.solver import solve_here
+from scheduler.planning.manual_run import manual_run
+from scheduler.planning.solver import solve_here
+from scheduler.record.state_dir import StateDir
 from scheduler.settings.loading import load_settings
-from scheduler.storage.state_dir import StateDir
 
 COMMAND = (sys.executable, "-m", "scheduler")
 
@@ -54,7 +54,7 @@ def cli(*args):
     out, err, code = io.StringIO(), io.StringIO(), 0
     with (
         patch.object(sys, "argv", ["microgrid-scheduler", *map(str, args)]),
-        patch("scheduler.service.solver.GuardedSolver", _SolverHere),
+        patch("scheduler.planning.solver.GuardedSolver", _SolverHere),
         redirect_stdout(out),
         redirect_stderr(err),
     ):
@@ -110,7 +110,7 @@ class Site:
 
     def plan_at(self, now, when):
         """`run-now` with the clock at `now`."""
-        return run_by_hand(self.state_dir, when, solve_here, clock=lambda: now)
+        return manual_run(self.state_dir, when, solve_here, clock=lambda: now)
 
     def write_csv(self, name, start, step, **columns):
         rows = zip(*columns.values(), strict=True)

@@ -37,7 +37,7 @@ def backtest(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Replay your history against a simulated plant, and compare ways of running it."""
-    from scheduler.sources.feeds import LiveFeeds
+    from scheduler.integrations.feeds import LiveFeeds
     from scheduler.studies.backtest.findings import present_backtest
     from scheduler.studies.backtest.period import load_period
     from scheduler.studies.backtest.results import chosen_policies, run_backtest

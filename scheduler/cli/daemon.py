@@ -5,7 +5,7 @@ import sys
 import typer
 
 from scheduler.cli.options import ConfigOption, StateDirOption, open_site
-from scheduler.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError
 
 app = typer.Typer()
 
@@ -15,13 +15,13 @@ def serve(config: ConfigOption = None, state_dir: StateDirOption = None) -> None
     """Run unattended: plan each day, publish, and serve the page and the setpoints."""
     import structlog
 
-    from scheduler.service import serving
-    from scheduler.service.daemon import Daemon
-    from scheduler.service.solver import GuardedSolver
+    from scheduler.daemon import process
+    from scheduler.daemon.jobs import Daemon
+    from scheduler.planning.solver import GuardedSolver
 
     solver = GuardedSolver()
     try:
-        serving.serve(Daemon(open_site(config, state_dir), solver), solver)
+        process.serve(Daemon(open_site(config, state_dir), solver), solver)
     except SchedulerError as error:
         if sys.stderr.isatty():
             raise

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from scheduler.cli import backtest, daemon, fits, plans, record, setting_up, studies, windows
-from scheduler.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

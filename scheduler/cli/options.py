@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from scheduler.errors import InputError
-from scheduler.timegrid import day_start
+from scheduler.core.errors import InputError
+from scheduler.core.timegrid import day_start
 
 if TYPE_CHECKING:
-    from scheduler.storage.state_dir import StateDir
+    from scheduler.record.state_dir import StateDir
 
 _YEARS = range(1972, 2100)
 
@@ -50,8 +50,8 @@ def open_site(config: Path | None, state_dir: Path | None, *, amending: bool = F
     import structlog
 
     from scheduler.cli.logs import configure_logs
+    from scheduler.record.state_dir import StateDir
     from scheduler.settings.loading import load_settings
-    from scheduler.storage.state_dir import StateDir
 
     configure_logs()
     if config is None and (amending or Path("site.toml").exists()):

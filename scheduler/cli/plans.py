@@ -20,13 +20,13 @@ from scheduler.cli.options import (
 )
 from scheduler.cli.output import DEGRADED, emit
 from scheduler.cli.reports import ReportOption, write_report
-from scheduler.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError
 
 if TYPE_CHECKING:
+    from scheduler.planning.manual_run import When
+    from scheduler.record.record import Record
+    from scheduler.record.state_dir import StateDir
     from scheduler.report.plan_view import PlanView
-    from scheduler.service.by_hand import When
-    from scheduler.storage.record import Record
-    from scheduler.storage.state_dir import StateDir
 
 app = typer.Typer()
 
@@ -56,17 +56,17 @@ def run_now(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Plan a day, audit it, store it and publish it."""
-    from scheduler.service.solver import GuardedSolver
+    from scheduler.planning.solver import GuardedSolver
 
     if day and start:
         raise InputError("Give --date or --from, not both.")
     with closing(GuardedSolver()) as solver:
         solver.warm_up()
+        from scheduler.planning.manual_run import manual_run
         from scheduler.report.plan_view import PlanView
-        from scheduler.service.by_hand import run_by_hand
 
         site = open_site(config, state_dir)
-        result = run_by_hand(site, _when(day, start, site), solver, dry_run=dry_run)
+        result = manual_run(site, _when(day, start, site), solver, dry_run=dry_run)
     view = PlanView.of_run(site.settings.site, result.run)
     _emit_plan(view, output_format, result.remarks)
     if dry_run and output_format is Format.TABLE:
@@ -95,8 +95,8 @@ def report(
     state_dir: StateDirOption = None,
 ) -> None:
     """Write a stored plan as one HTML file that needs no internet."""
+    from scheduler.core.timegrid import FAR_PAST
     from scheduler.report.plan_page import plan_page
-    from scheduler.timegrid import FAR_PAST
 
     site = open_site(config, state_dir)
     with site.reading() as record:
@@ -114,8 +114,8 @@ def replay(
 ) -> None:
     """Solve and audit a stored run again from its stored inputs. Nothing is changed."""
     from scheduler.optimise.audit.verdict import audit
+    from scheduler.planning.solver import GuardedSolver
     from scheduler.report.plan_view import PlanView
-    from scheduler.service.solver import GuardedSolver
 
     site = open_site(config, state_dir)
     with site.reading() as record:
@@ -139,8 +139,8 @@ def _when(day: str | None, start: str | None, site: "StateDir") -> "When":
 
 
 def _stored_view(site: "StateDir", record: "Record", day: str | None) -> "PlanView":
+    from scheduler.planning.status import current_view, day_view
     from scheduler.report.plan_view import PlanView
-    from scheduler.service.status import current_view, day_view
 
     settings = site.settings
     if day is not None:
@@ -148,7 +148,7 @@ def _stored_view(site: "StateDir", record: "Record", day: str | None) -> "PlanVi
     else:
         newest = record.plans.newest()
         view = current_view(settings, record, datetime.now(UTC)) or (
-            PlanView.of_standing(settings.site, newest) if newest else None
+            PlanView.of_active_plan(settings.site, newest) if newest else None
         )
     if view is None:
         raise SchedulerError(

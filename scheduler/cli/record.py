@@ -17,13 +17,13 @@ from scheduler.cli.options import (
     parse_time,
 )
 from scheduler.cli.output import emit
-from scheduler.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError
 
 if TYPE_CHECKING:
     from scheduler.plant.equipment import Plant
     from scheduler.plant.observation import Observation
-    from scheduler.storage.record import Record
-    from scheduler.storage.state_dir import StateDir
+    from scheduler.record.record import Record
+    from scheduler.record.state_dir import StateDir
 
 app = typer.Typer()
 state_app = typer.Typer(no_args_is_help=True, help="Correct the plant's state.")
@@ -60,8 +60,8 @@ def set_state(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Say what the charge, the health or the running units really are. Later plans go stale."""
+    from scheduler.planning.operator_actions import correct_state
     from scheduler.plant.observation import Observation
-    from scheduler.service.amending import correct_state
     from scheduler.settings.plant import plant_of
 
     site = open_site(config, state_dir, amending=True)
@@ -84,7 +84,7 @@ def publish(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Send what is waiting to InfluxDB, including what it refused before."""
-    from scheduler.service.publishing import Publisher
+    from scheduler.publish.influxdb import Publisher
 
     site = open_site(config, state_dir)
     if not site.settings.influxdb:
@@ -126,15 +126,15 @@ def backup(
 
 
 def _emit_status(site: "StateDir", record: "Record", output_format: Format) -> None:
+    from scheduler.planning.status import status_document
     from scheduler.report.status_table import print_status
-    from scheduler.service.status import status_document
 
     document = status_document(site.settings, record, datetime.now(UTC))
     emit(output_format, document, lambda: print_status(document, site.settings.site.zone))
 
 
 def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
-    from scheduler.service.amending import check_unit
+    from scheduler.planning.operator_actions import check_unit
 
     if running is None:
         return {}

@@ -9,7 +9,7 @@ import typer
 
 from scheduler.cli.options import Format, check_folder
 from scheduler.cli.output import Row, emit
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
 
 
 class Result(Protocol):

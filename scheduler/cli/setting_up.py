@@ -8,7 +8,7 @@ import typer
 
 from scheduler.cli.options import ConfigOption, Format, FormatOption, StateDirOption, open_site
 from scheduler.cli.output import emit
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
 
 app = typer.Typer()
 
@@ -40,8 +40,8 @@ def check(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Check the site file, read each source, try InfluxDB, and say what was understood."""
+    from scheduler.planning.check import Check
     from scheduler.report.check_table import print_check
-    from scheduler.service.checking import Check
 
     checking = Check(open_site(config, state_dir), datetime.now(UTC))
     document = checking.run()

@@ -17,7 +17,7 @@ from scheduler.cli.options import (
 from scheduler.cli.reports import ReportOption, give_out
 
 if TYPE_CHECKING:
-    from scheduler.storage.state_dir import StateDir
+    from scheduler.record.state_dir import StateDir
     from scheduler.studies.paper.history import Year
 
 app = typer.Typer(name="study", no_args_is_help=True, help="The paper's analyses, for any site.")
@@ -122,7 +122,7 @@ def sweep(
 
 
 def _history(site: "StateDir", number: int | None) -> "Year":
-    from scheduler.sources.feeds import LiveFeeds
+    from scheduler.integrations.feeds import LiveFeeds
     from scheduler.studies.paper.history import read_year
 
     feeds = LiveFeeds(site.settings, site.cache, keeps_copies=False)

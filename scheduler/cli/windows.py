@@ -15,13 +15,13 @@ from scheduler.cli.options import (
     parse_time,
 )
 from scheduler.cli.output import emit
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.plant.windows import Window, WindowKind
-from scheduler.timegrid import FAR_FUTURE, FAR_PAST
 
 if TYPE_CHECKING:
-    from scheduler.storage.state_dir import StateDir
-    from scheduler.storage.windows import Booking
+    from scheduler.record.state_dir import StateDir
+    from scheduler.record.windows import Booking
 
 app = typer.Typer()
 window_app = typer.Typer(no_args_is_help=True, help="Outages, deratings and must-run periods.")
@@ -45,7 +45,7 @@ def add(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Take a unit or the battery out, make a unit run, or derate the battery, for a time."""
-    from scheduler.service.amending import add_window
+    from scheduler.planning.operator_actions import add_window
     from scheduler.settings.plant import plant_of
 
     if limit_kw is not None and kind != "derated":
@@ -81,7 +81,7 @@ def clear(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Remove a window."""
-    from scheduler.service.amending import clear_window
+    from scheduler.planning.operator_actions import clear_window
 
     site = open_site(config, state_dir, amending=True)
     with site.writing() as record, site.lock("plan"):
@@ -92,8 +92,8 @@ def clear(
 def _emit(
     site: "StateDir", bookings: Sequence["Booking"], output_format: Format, outcome: str = ""
 ) -> None:
+    from scheduler.planning.status import window_document
     from scheduler.report.status_table import print_windows
-    from scheduler.service.status import window_document
 
     def print_table() -> None:
         print_windows(rows, site.settings.site.zone)

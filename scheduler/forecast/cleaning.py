@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from scheduler.sources.series import Floats, PowerSeries
-from scheduler.timegrid import DAY
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import DAY
 
 _SPIKE_OVER_USUAL_PEAK = 4
 _DARK_SHARE = 0.02

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scheduler.timegrid import Grid
+from scheduler.core.timegrid import Grid
 
 Indices = NDArray[np.int64]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scheduler.core.series import PowerSeries, PvLimit
+from scheduler.core.timegrid import HOUR
 from scheduler.forecast.cleaning import by_day
-from scheduler.sources.series import PowerSeries, PvLimit
-from scheduler.timegrid import HOUR
 
 Mask = NDArray[np.bool_]
 

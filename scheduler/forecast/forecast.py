@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scheduler.notice import Notice
-from scheduler.sources.series import Floats, PowerSeries
-from scheduler.timegrid import DAY, HOUR, Grid
+from scheduler.core.notice import Notice
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.notice import Notice
+from scheduler.core.series import PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, Grid, local_day, local_text, step_start
 from scheduler.forecast.clock import wall_hours
 from scheduler.forecast.forecast import Forecast, hours_to_steps
-from scheduler.forecast.recent import forecast_and_rehearse
+from scheduler.forecast.recent import forecast_and_hindcast
 from scheduler.forecast.seasonal import seasonal_means
-from scheduler.notice import Notice
-from scheduler.sources.series import PowerSeries
-from scheduler.timegrid import DAY, HOUR, Grid, local_day, local_text, step_start
 
 Quantity = Literal["load", "pv"]
 LABELS: dict[Quantity, str] = {"load": "load", "pv": "PV"}
@@ -41,7 +41,7 @@ def forecast_from_history(
     ended = f"The {LABELS[quantity]} history ends on {local_day(known.end - HOUR, zone)}, so "
     if lag <= _RECENT:
         leads = lag // HOUR + np.arange(hours.count)
-        rows = forecast_and_rehearse(known.kw, clock, leads, days, weekly=weekly)
+        rows = forecast_and_hindcast(known.kw, clock, leads, days, weekly=weekly)
         stale = Notice(ended + "the forecast knows nothing of the days since.")
         notices = (stale,) if lag > _WORTH_SAYING else ()
     else:

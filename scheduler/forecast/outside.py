@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scheduler.core.series import IssuedForecast, PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.forecast.forecast import Forecast, same_steps_earlier
-from scheduler.sources.series import IssuedForecast, PowerSeries
-from scheduler.timegrid import DAY, HOUR, Grid
 
 
 def forecast_from_series(series: PowerSeries, grid: Grid, days: int) -> Forecast:

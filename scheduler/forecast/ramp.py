@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import HOUR, Grid
 from scheduler.forecast.clock import wall_hours
-from scheduler.sources.series import Floats, PowerSeries
-from scheduler.timegrid import HOUR, Grid
 
 _BINS = 30
 

@@ -1,24 +1,24 @@
 """A forecast from the last few weeks: the usual shape of a day, scaled by how things stand now.
 
 The same forecast is made as of this hour on each earlier day, from what was known then. Those
-rehearsals teach it how long a departure from the usual lasts, and show the reserve its errors.
+hindcasts teach it how long a departure from the usual lasts, and show the reserve its errors.
 """
 
 import numpy as np
 import pandas as pd
 
+from scheduler.core.series import Floats
 from scheduler.forecast.clock import Indices
-from scheduler.sources.series import Floats
 
 _DAY, _WEEK = 24, 168
 _SHAPE_HALF_LIFE_DAYS = 5
 _WEEKDAY_HALF_LIFE_WEEKS = 10
 _DEPARTURE_HALF_LIVES_HOURS = (0.5, 2, 12)
-_WARM_UP_DAYS = 3  # rehearsals on less history than this say nothing about later ones
+_WARM_UP_DAYS = 3  # hindcasts on less history than this say nothing about later ones
 _CAUTION = 0.025  # ridge, in squared mean power: a few days of evidence move the weights little
 
 
-def forecast_and_rehearse(
+def forecast_and_hindcast(
     known_kw: Floats, clock: Indices, leads: Indices, days: int, *, weekly: bool
 ) -> Floats:
     """A row for each of `days` earlier origins and a last for now; a column for each lead.
@@ -95,7 +95,7 @@ def _departures(values: Floats, expected: Floats) -> Floats:
 def _weights_known_at_origin(
     features: Floats, misses: Floats, leads: Indices, ridge: float
 ) -> Floats:
-    """For each origin and lead, a ridge regression on the rehearsals that had ended by then."""
+    """For each origin and lead, a ridge regression on the hindcasts that had ended by then."""
     usable = np.isfinite(misses)[..., None]
     x, y = np.where(usable, features, 0.0), np.where(usable, misses[..., None], 0.0)
     gram = np.cumsum(x[..., :, None] * x[..., None, :], axis=0) + ridge * np.eye(x.shape[-1])

@@ -7,14 +7,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.notice import Notice
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, YEAR_DAYS, Grid, local_text, step_start
 from scheduler.forecast.clock import wall_hours
 from scheduler.forecast.from_history import hourly
 from scheduler.forecast.ramp import Distribution, ramp_distributions
-from scheduler.notice import Notice
 from scheduler.settings.operation import ReserveTable
-from scheduler.sources.series import Floats, PowerSeries
-from scheduler.timegrid import DAY, HOUR, YEAR_DAYS, Grid, local_text, step_start
 
 PUBLISHED_PERCENTILES = (50, 90, 95, 99)
 

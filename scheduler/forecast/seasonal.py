@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from scheduler.core.series import Floats
+from scheduler.core.timegrid import YEAR_DAYS
 from scheduler.forecast.clock import Indices
-from scheduler.sources.series import Floats
-from scheduler.timegrid import YEAR_DAYS
 
 _SEASON_DAYS = 14
 

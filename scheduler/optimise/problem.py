@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from scheduler.core.timegrid import Grid
 from scheduler.plant.equipment import Plant
 from scheduler.plant.state import PlantState
 from scheduler.plant.windows import Window, battery_limit_kw
-from scheduler.timegrid import Grid
 
 
 @dataclass(frozen=True)

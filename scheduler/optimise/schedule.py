@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
+from scheduler.core.timegrid import HOUR
 from scheduler.plant.battery import BatteryState
-from scheduler.timegrid import HOUR
 
 
 @dataclass(frozen=True)

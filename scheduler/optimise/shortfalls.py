@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
+from scheduler.core.timegrid import span_text
 from scheduler.optimise.schedule import Step
 from scheduler.plant.battery import SOC_SLIP
 from scheduler.plant.equipment import Plant
-from scheduler.timegrid import span_text
 
 _MOST_SPANS_NAMED = 4
 
@@ -60,7 +60,7 @@ def describe_shortfalls(steps: Sequence[Step], plant: Plant, zone: ZoneInfo) -> 
 def describe_missed_final_soc(last: Step, plant: Plant) -> list[str]:
     if not (plant.battery and last.battery):
         return []
-    target = min(plant.battery.final_soc, plant.battery.window(last.battery.soh)[1])
+    target = min(plant.battery.final_soc, plant.battery.soc_limits(last.battery.soh)[1])
     short = target - last.battery.soc
     if short <= SOC_SLIP:
         return []

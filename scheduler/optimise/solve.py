@@ -3,18 +3,18 @@
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from scheduler.errors import SchedulerError
-from scheduler.optimise.consequences import steps_of
-from scheduler.optimise.milp.frame import Frame
+from scheduler.core.errors import SchedulerError
 from scheduler.optimise.milp.highs import Effort
 from scheduler.optimise.milp.line_ups import add_line_ups
 from scheduler.optimise.milp.model import build_model
 from scheduler.optimise.milp.objective import lost_energy, operating_cost
+from scheduler.optimise.milp.per_unit import PerUnitProblem
 from scheduler.optimise.milp.read_back import read_setpoints
 from scheduler.optimise.milp.search import Search
 from scheduler.optimise.milp.slacks import in_use, open_slacks, settle, slacks_by_kind
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.schedule import Schedule, Setpoints
+from scheduler.optimise.simulate import steps_of
 
 _EXACT_ROUNDS = 3
 
@@ -31,7 +31,7 @@ def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
 
 
 def _optimise(problem: Problem, limits: SolverLimits) -> Schedule:
-    frame = Frame(problem)
+    frame = PerUnitProblem(problem)
     model = build_model(frame)
     search = Search(model, frame, limits.seconds)
     effort = Effort(limits.gap, limits.seconds)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from math import sqrt
 
-from scheduler.plant.curve import Curve
-from scheduler.timegrid import DAY
+from scheduler.core.curve import Curve
+from scheduler.core.timegrid import DAY
 
 
 @dataclass(frozen=True)

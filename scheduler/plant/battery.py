@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from scheduler.core.curve import Curve
+from scheduler.core.timegrid import HOUR
 from scheduler.plant.ageing import PAPER_AGEING, Ageing, root_days_between
-from scheduler.plant.curve import Curve
 from scheduler.plant.losses import PAPER_LOSSES
-from scheduler.timegrid import HOUR
 
 # Charging just above the converter's own draw would store nothing and only burn energy.
 _LEAST_POWER_OVER_BREAK_EVEN = 1.4
@@ -62,7 +62,7 @@ class Battery:
     cost_per_soh: float = 0.0
     """What losing all of the rated capacity would cost, at the price of wear."""
 
-    def window(self, soh: float) -> tuple[float, float]:
+    def soc_limits(self, soh: float) -> tuple[float, float]:
         """The lowest and highest state of charge allowed (Eq. 28-29)."""
         margin = (1 - soh) / 2
         return max(self.soc_min, margin), min(self.soc_max, 1 - margin)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from scheduler.plant.curve import Curve
+from scheduler.core.curve import Curve
 
 _LONG_AGO_HOURS = 1e4
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import sqrt
 
-from scheduler.plant.curve import Curve
+from scheduler.core.curve import Curve
 
 _BREAKPOINTS_PU = (0.0, 0.05, 0.09, 0.18, 0.36, 0.54, 0.72, 0.9, 1.0)
 

@@ -4,10 +4,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 
+from scheduler.core.timegrid import HOUR
 from scheduler.plant.battery import BatteryState
 from scheduler.plant.equipment import Plant
 from scheduler.plant.generators import UnitState
-from scheduler.timegrid import HOUR
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from itertools import groupby
 
 import plotly.graph_objects as go
 
+from scheduler.core.timegrid import local_text
 from scheduler.plant.battery import BatteryState
 from scheduler.report import charts
 from scheduler.report.html_page import Chart
 from scheduler.report.plan_timeline import Slot, Timeline
-from scheduler.timegrid import local_text
 
 Reading = tuple[datetime, BatteryState]
 
@@ -75,7 +75,7 @@ def _state_at_end(slot: Slot) -> BatteryState | None:
 def _limit(timeline: Timeline, side: int) -> go.Scatter:
     def percent(slot: Slot) -> float | None:
         battery, state = slot.run.problem.plant.battery, slot.step.battery
-        return 100 * battery.window(state.soh)[side] if battery and state else None
+        return 100 * battery.soc_limits(state.soh)[side] if battery and state else None
 
     line = {"shape": "hv", "color": charts.GREY, "width": 1.5, "dash": "dash"}
     stairs = timeline.stairs(percent)

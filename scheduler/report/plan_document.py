@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
+from scheduler.core.timegrid import utc_text
 from scheduler.optimise.schedule import Cost, Step
+from scheduler.record.run import Run
 from scheduler.report.plan_view import PlanView
-from scheduler.storage.run import Run
-from scheduler.timegrid import utc_text
 
 Document = dict[str, Any]
 

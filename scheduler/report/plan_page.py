@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from scheduler.core.timegrid import local_text, span_text
 from scheduler.optimise.schedule import Reserve
 from scheduler.plant.battery import BatteryState
 from scheduler.report.battery_charts import charge_chart, health_chart
@@ -13,7 +14,6 @@ from scheduler.report.plan_view import PlanView
 from scheduler.report.power_charts import dispatch_chart, flows_in, kw_text, reserve_chart
 from scheduler.report.unit_chart import unit_chart
 from scheduler.settings.operation import SiteTable
-from scheduler.timegrid import local_text, span_text
 
 _TROUBLES = "The scheduler is having trouble"
 

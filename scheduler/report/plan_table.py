@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
+from scheduler.core.timegrid import DAY, HOUR, span_text
 from scheduler.optimise.schedule import Reserve, Step
 from scheduler.report.plan_summary import summary_facts, units_text
 from scheduler.report.plan_view import PlanView
 from scheduler.report.terminal import console, print_facts, print_table, print_warnings
-from scheduler.timegrid import DAY, HOUR, span_text
 
 Column = tuple[str, Callable[[Step], str]]
 

@@ -11,11 +11,11 @@ from itertools import pairwise
 
 import plotly.graph_objects as go
 
+from scheduler.core.timegrid import DAY, HOUR, hours_into, local_day
 from scheduler.optimise.schedule import Step
+from scheduler.record.run import Run
 from scheduler.report.charts import INK
 from scheduler.report.plan_view import PlanView
-from scheduler.storage.run import Run
-from scheduler.timegrid import DAY, HOUR, hours_into, local_day
 
 LONGEST_LABEL = 18
 

@@ -6,29 +6,29 @@ from datetime import datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from scheduler.notice import Notice
+from scheduler.core.notice import Notice
+from scheduler.core.timegrid import local_text
 from scheduler.optimise.schedule import Cost, Step
 from scheduler.optimise.shortfalls import describe_shortfalls
 from scheduler.plant.state import PlantState
+from scheduler.record.run import ActivePlan, Run
 from scheduler.report.totals import totals_of
 from scheduler.settings.operation import SiteTable
-from scheduler.storage.run import Run, Standing
-from scheduler.timegrid import local_text
 
 
 @dataclass(frozen=True)
 class PlanView:
     site: SiteTable
-    parts: Sequence[Standing]
+    parts: Sequence[ActivePlan]
     start: datetime
     end: datetime
 
     @classmethod
     def of_run(cls, site: SiteTable, run: Run) -> "PlanView":
-        return cls.of_standing(site, Standing(run, run.end))
+        return cls.of_active_plan(site, ActivePlan(run, run.end))
 
     @classmethod
-    def of_standing(cls, site: SiteTable, part: Standing) -> "PlanView":
+    def of_active_plan(cls, site: SiteTable, part: ActivePlan) -> "PlanView":
         return cls(site, [part], part.run.start, part.until)
 
     @property
@@ -93,5 +93,5 @@ class PlanView:
     def totals(self) -> dict[str, float | None]:
         return totals_of(self.steps, self.run.problem.plant)
 
-    def _steps_of(self, part: Standing) -> list[Step]:
+    def _steps_of(self, part: ActivePlan) -> list[Step]:
         return [step for step in part.steps if self.start < step.end and step.start < self.end]

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from scheduler.core.timegrid import local_text
 from scheduler.report.plan_document import Document
 from scheduler.report.plan_summary import units_text
 from scheduler.report.terminal import console, print_facts, print_table, print_warnings
-from scheduler.timegrid import local_text
 
 
 def print_status(status: Document, zone: ZoneInfo) -> None:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, cast
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
 from scheduler.settings.keys import is_secret, tables_under
 from scheduler.settings.schema import Settings
 from scheduler.settings.spelling import did_you_mean

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from scheduler.errors import InputError
-from scheduler.settings.complaints import complaints
+from scheduler.core.errors import InputError
 from scheduler.settings.environment import Tree, variable_for, with_environment, with_secret_files
 from scheduler.settings.schema import Settings
 from scheduler.settings.text import read_text
+from scheduler.settings.validation_errors import validation_errors
 
 DEMO_SITE = Path(__file__).with_name("demo.toml")
 
@@ -22,7 +22,7 @@ def load_settings(path: Path | None) -> Settings:
     try:
         return Settings.model_validate(tree, context={"folder": path.parent})
     except ValidationError as error:
-        lines = [_line(key, sentence) for key, sentence in complaints(error)]
+        lines = [_line(key, sentence) for key, sentence in validation_errors(error)]
         raise InputError(f"{path} needs correcting:\n" + "\n".join(lines)) from None
 
 

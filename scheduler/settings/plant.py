@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from scheduler.errors import InputError
+from scheduler.core.curve import Curve
+from scheduler.core.errors import InputError
+from scheduler.core.timegrid import day_start
 from scheduler.plant.ageing import PAPER_AGEING, Ageing
 from scheduler.plant.battery import Battery, BatteryState, Converter
-from scheduler.plant.curve import Curve
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import GeneratorGroup, UnitState
 from scheduler.plant.losses import PAPER_LOSSES, measured_losses
 from scheduler.plant.state import PlantState
 from scheduler.settings.equipment import BatteryTable, FuelTable, GeneratorTable
 from scheduler.settings.schema import Settings
-from scheduler.timegrid import day_start
 
 _MOST_IDLE_LOSS, _STEEPEST_LOSS = 0.04, 0.5
 

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
 
 _MOST_BYTES = 1_000_000
 _MARKS = (

@@ -1,8 +1,8 @@
-"""Standing in for the steps that a history lacks, since a simulation needs every one."""
+"""ActivePlan in for the steps that a history lacks, since a simulation needs every one."""
 
 import numpy as np
 
-from scheduler.sources.series import Floats
+from scheduler.core.series import Floats
 
 MOST_FILLED = 0.1
 

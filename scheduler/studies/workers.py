@@ -15,7 +15,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
-from scheduler.errors import SchedulerError
+from scheduler.core.errors import SchedulerError
 from scheduler.studies.cluster import run_on_cluster
 from scheduler.studies.progress import Advance, progress
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import scheduler
-from scheduler.timegrid import HOUR
+from scheduler.core.timegrid import HOUR
 from tests.sites import SMALL, cli, utc
 
 (ENGINE,) = SMALL["generators"]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from scheduler.timegrid import utc_text
+from scheduler.core.timegrid import utc_text
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

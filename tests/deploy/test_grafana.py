@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from scheduler.errors import SchedulerError
-from scheduler.service.daemon import Daemon
-from scheduler.service.solver import solve_here
+from scheduler.core.errors import SchedulerError
+from scheduler.daemon.jobs import Daemon
+from scheduler.planning.solver import solve_here
 from tests.deploy.grafana import DASHBOARDS, DATA_SOURCE, RULES, evaluate, expanded
 from tests.servers import InfluxDatabase
 from tests.sites import SMALL, Site

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.series import PowerSeries, PvLimit
+from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.forecast.cleaning import clean_load, clean_pv
 from scheduler.forecast.clock import wall_hours
 from scheduler.forecast.curtailment import restore_curtailed
 from scheduler.forecast.from_history import forecast_from_history
-from scheduler.sources.demo import demo_load
-from scheduler.sources.series import PowerSeries, PvLimit
-from scheduler.timegrid import DAY, HOUR, Grid
+from scheduler.integrations.demo import demo_load
 from tests.sites import Site, utc
 
 UTC, ROME = ZoneInfo("UTC"), ZoneInfo("Europe/Rome")

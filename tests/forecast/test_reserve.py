@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from scheduler.core.series import PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.forecast.ramp import Distribution
 from scheduler.forecast.reserve import size_reserve
 from scheduler.settings.operation import ReserveTable
-from scheduler.sources.series import PowerSeries
-from scheduler.timegrid import DAY, HOUR, Grid
 from tests.sites import utc
 
 START = utc("2026-06-01")

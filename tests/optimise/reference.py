@@ -10,7 +10,7 @@ from math import ceil, sqrt
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from scheduler.timegrid import DAY
+from scheduler.core.timegrid import DAY
 
 
 def reference_model(problem, loss_price, distributions=None, confidence=None):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from scheduler.core.curve import Curve
 from scheduler.forecast.ramp import Distribution
 from scheduler.optimise.milp.objective import LOSS_OVER_CURTAILMENT
 from scheduler.optimise.shortfalls import shortfall_kw
-from scheduler.plant.curve import Curve
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import UnitState
 from tests.optimise.reference import reference_model, solve_reference

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from scheduler.optimise.audit.verdict import AuditError, audit
-from scheduler.optimise.consequences import steps_of
 from scheduler.optimise.schedule import Cost, Reserve, Schedule, Setpoints
+from scheduler.optimise.simulate import steps_of
 from scheduler.plant.battery import BatteryState
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import UnitState

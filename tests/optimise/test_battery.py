@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from scheduler.core.curve import Curve
 from scheduler.plant.ageing import Ageing
 from scheduler.plant.battery import Converter
-from scheduler.plant.curve import Curve
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import UnitState
 from tests.plants import LOSSLESS, battery, column, group, ideal_battery, problem, solved, window

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from scheduler.plant.curve import Curve
+from scheduler.core.curve import Curve
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import UnitState
 from tests.plants import column, group, ideal_battery, problem, running, solved, window

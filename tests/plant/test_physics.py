@@ -3,10 +3,10 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from scheduler.core.curve import Curve
+from scheduler.core.timegrid import DAY, HOUR
 from scheduler.plant.battery import BatteryState, soc_from_usable
-from scheduler.plant.curve import Curve
 from scheduler.plant.losses import PAPER_LOSSES
-from scheduler.timegrid import DAY, HOUR
 from tests.plants import START, battery
 
 
@@ -32,8 +32,8 @@ def test_the_first_year_of_calendar_ageing_counts_in_days(soc, fade):
 
 
 def test_fade_narrows_the_window_from_both_ends_within_the_site_s_own_limits():
-    assert battery().window(0.8) == approx((0.1, 0.9))
-    assert battery(soc_min=0.2, soc_max=0.95).window(0.8) == approx((0.2, 0.9))
+    assert battery().soc_limits(0.8) == approx((0.1, 0.9))
+    assert battery(soc_min=0.2, soc_max=0.95).soc_limits(0.8) == approx((0.2, 0.9))
 
 
 def test_a_bms_shows_a_share_of_usable_energy():

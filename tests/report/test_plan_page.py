@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import pytest
 from plotly.offline import get_plotlyjs
 
+from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.plant.battery import BatteryState
 from scheduler.report.battery_charts import health_chart
 from scheduler.report.plan_page import no_plan_page, plan_page
@@ -12,7 +13,6 @@ from scheduler.report.plan_timeline import Timeline
 from scheduler.report.plan_view import PlanView
 from scheduler.report.power_charts import dispatch_chart, reserve_chart
 from scheduler.report.unit_chart import unit_chart
-from scheduler.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
 from tests.browser import DESKTOP, HOSTILE, PHONE
 from tests.servers import stand_in
 from tests.sites import SMALL, Site, utc

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
 from scheduler.settings.loading import DEMO_SITE, load_settings
 from scheduler.settings.plant import describe_fits, plant_of
 from tests.sites import SMALL

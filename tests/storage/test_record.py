@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from scheduler.storage import database
-from scheduler.storage.migrations import MIGRATIONS
+from scheduler.record import database
+from scheduler.record.migrations import MIGRATIONS
 from tests.sites import Site
 
 

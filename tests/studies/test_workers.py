@@ -13,7 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 from scheduler.cli.logs import configure_logs
-from scheduler.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError
 from scheduler.settings.loading import load_settings
 from scheduler.studies import cluster, workers
 from scheduler.studies.workers import report_share, run_all
@@ -86,7 +86,9 @@ def test_no_worker_outlives_its_parent(tmp_path, ending):
             time.sleep(0.02)
         children = psutil.Process(parent.pid).children()
         parent.send_signal(ending)
-        _, complaints = parent.communicate(timeout=30)  # ends once all have let go of the pipe
+        _, complaints = parent.communicate(
+            timeout=30
+        )  # ends once all have let go of the pipe
     assert len(children) >= 2
     if ending != signal.SIGKILL:
         assert (parent.returncode, complaints) == (128 + ending, "")

@@ -6,10 +6,10 @@ from datetime import datetime
 
 import numpy as np
 
+from scheduler.core.curve import Curve
 from scheduler.optimise.audit.evidence import SOC_TOLERANCE, Evidence, Fault
 from scheduler.optimise.schedule import Step
 from scheduler.plant.battery import Battery, BatteryState
-from scheduler.plant.curve import Curve
 
 
 def battery_faults(evidence: Evidence) -> Iterator[Fault]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from scheduler.errors import SchedulerError
+from scheduler.core.errors import SchedulerError
+from scheduler.core.timegrid import utc_text
 from scheduler.optimise.audit.battery import battery_faults
 from scheduler.optimise.audit.cost import cost_faults
 from scheduler.optimise.audit.evidence import Evidence, Fault
@@ -11,7 +12,6 @@ from scheduler.optimise.audit.reserve import reserve_faults
 from scheduler.optimise.audit.units import unit_faults
 from scheduler.optimise.problem import Problem
 from scheduler.optimise.schedule import Schedule
-from scheduler.timegrid import utc_text
 
 
 class AuditError(SchedulerError):

@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 from scheduler.plant.ageing import root_days_between
 from scheduler.plant.battery import Battery
 
 FADE_UNIT = 1e-4  # a step's fade, about 1e-6, would drown in the solver's tolerances
 
 
-def add_ageing(store: Block, battery: Battery, frame: Frame) -> None:
+def add_ageing(store: Block, battery: Battery, frame: PerUnitProblem) -> None:
     grid, ageing = frame.problem.grid, battery.ageing
     root_days = [
         root_days_between(battery.commissioned, grid.time(t), grid.time(t + 1)) for t in frame.steps
@@ -31,14 +31,14 @@ def add_ageing(store: Block, battery: Battery, frame: Frame) -> None:
     )
 
 
-def _throughput(store: Block, frame: Frame) -> Expression:
+def _throughput(store: Block, frame: PerUnitProblem) -> Expression:
     """DC energy moved. Energy in is energy out less the fall in charge, so one way tells both."""
     out = pyo.quicksum(store.discharge.power) + pyo.quicksum(store.discharge.loss)
     net_out = pyo.quicksum(store.power.values()) + pyo.quicksum(store.loss.values())
     return frame.hours * (2 * out - net_out)
 
 
-def _calendar_rates(store: Block, battery: Battery, frame: Frame) -> list[Expression]:
+def _calendar_rates(store: Block, battery: Battery, frame: PerUnitProblem) -> list[Expression]:
     """A(soc) as its first line, plus a hinge at each later breakpoint."""
     curve = battery.ageing.calendar
     lines = curve.lines()

@@ -1,6 +1,6 @@
 """Windows in which units are out or must run."""
 
-from scheduler.optimise.milp.frame import Block
+from scheduler.optimise.milp.per_unit import Block
 from scheduler.optimise.pools import Pool
 
 

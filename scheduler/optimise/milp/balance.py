@@ -2,10 +2,10 @@
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 
 
-def add_balance(model: Block, frame: Frame) -> None:
+def add_balance(model: Block, frame: PerUnitProblem) -> None:
     problem, steps = frame.problem, frame.steps
     model.curtailed = pyo.Var(steps, bounds=lambda _, t: (0, frame.power(problem.pv_kw[t])))
     model.dump = pyo.Var(steps, bounds=(0, frame.power(problem.plant.dump_load_kw)))

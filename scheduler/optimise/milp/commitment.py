@@ -2,11 +2,11 @@
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 from scheduler.optimise.pools import Pool
 
 
-def add_commitment(diesel: Block, pool: Pool, frame: Frame) -> None:
+def add_commitment(diesel: Block, pool: Pool, frame: PerUnitProblem) -> None:
     steps = frame.steps
     least, most = frame.power(pool.group.min_kw), frame.power(pool.group.max_kw)
     diesel.running = pyo.Var(steps, domain=pyo.Integers, bounds=(0, pool.size))
@@ -29,7 +29,7 @@ def stops(diesel: Block, pool: Pool, t: int) -> Expression:
     return before + diesel.starts[t] - diesel.running[t]
 
 
-def _fuel_per_hour(diesel: Block, pool: Pool, frame: Frame) -> list[Expression]:
+def _fuel_per_hour(diesel: Block, pool: Pool, frame: PerUnitProblem) -> list[Expression]:
     """Running units share load equally, so a convex curve's lines hold for their sum."""
     curve = pool.group.cost_per_hour
     lines = [(frame.money(idle), frame.price(slope)) for idle, slope in curve.lines()]

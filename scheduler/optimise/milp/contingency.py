@@ -5,10 +5,10 @@ The others must replace its output without its headroom, so the total must reach
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Frame
+from scheduler.optimise.milp.per_unit import Block, PerUnitProblem
 
 
-def add_contingency(model: Block, frame: Frame) -> None:
+def add_contingency(model: Block, frame: PerUnitProblem) -> None:
     if not frame.problem.plant.rules.n_minus_1:
         return
     model.n_minus_1 = pyo.ConstraintList()

@@ -6,15 +6,19 @@ the curve; any other lies above it, and `hold_to_curve` or `hold_to_segment` rul
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Frame
+from scheduler.core.curve import Curve
+from scheduler.optimise.milp.per_unit import Block, PerUnitProblem
 from scheduler.plant.battery import Battery, Converter
-from scheduler.plant.curve import Curve
 
 _ON_CURVE = 1e-7
 
 
 def add_converter(
-    way: Block, battery: Battery, converter: Converter, limits_kw: list[float], frame: Frame
+    way: Block,
+    battery: Battery,
+    converter: Converter,
+    limits_kw: list[float],
+    frame: PerUnitProblem,
 ) -> None:
     curves = {limit: _scaled_curve(battery, converter, limit, frame) for limit in set(limits_kw)}
     way.curves = [curves[limit] for limit in limits_kw]
@@ -34,7 +38,9 @@ def _steps(way: Block) -> list[tuple[Curve, list[Block]]]:
     return list(zip(way.curves, way.blends, strict=True))
 
 
-def _scaled_curve(battery: Battery, converter: Converter, limit_kw: float, frame: Frame) -> Curve:
+def _scaled_curve(
+    battery: Battery, converter: Converter, limit_kw: float, frame: PerUnitProblem
+) -> Curve:
     rated = frame.power(battery.power_kw)
     highest_kw = limit_kw or converter.limit_kw  # an outage switches `on` off instead
     curve = converter.losses.between(

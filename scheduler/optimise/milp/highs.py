@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from scheduler.optimise.milp.frame import Block
 from scheduler.optimise.milp.matrix import Highs, Matrix, Values
+from scheduler.optimise.milp.per_unit import Block
 
 _Status = highspy.HighsModelStatus
 

@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
 
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 
 Array = NDArray[np.float64]
 
@@ -37,7 +37,7 @@ class _LineUps:
         )
 
 
-def add_line_ups(model: Block, frame: Frame) -> None:
+def add_line_ups(model: Block, frame: PerUnitProblem) -> None:
     """They depend on the slacks' bounds, so call this again whenever those change."""
     model.del_component("line_ups")
     model.line_ups = block = pyo.Block()
@@ -52,7 +52,7 @@ def add_line_ups(model: Block, frame: Frame) -> None:
             step.add_rules()
 
 
-def _every_line_up(frame: Frame) -> _LineUps:
+def _every_line_up(frame: PerUnitProblem) -> _LineUps:
     counts = np.array(list(product(*(range(pool.size + 1) for pool in frame.pools))), dtype=float)
     least = np.array([frame.power(pool.group.min_kw) for pool in frame.pools])
     most = np.array([frame.power(pool.group.max_kw) for pool in frame.pools])
@@ -60,7 +60,7 @@ def _every_line_up(frame: Frame) -> _LineUps:
 
 
 class _Step:
-    def __init__(self, model: Block, frame: Frame, t: int, line_ups: _LineUps) -> None:
+    def __init__(self, model: Block, frame: PerUnitProblem, t: int, line_ups: _LineUps) -> None:
         problem, plant = frame.problem, frame.problem.plant
         self.model, self.frame, self.t, self.line_ups = model, frame, t, line_ups
         self.store = model.store if plant.battery else None

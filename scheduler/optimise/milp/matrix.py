@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import VarRecorder
 
-from scheduler.errors import SchedulerError
-from scheduler.optimise.milp.frame import Block, Expression
+from scheduler.core.errors import SchedulerError
+from scheduler.optimise.milp.per_unit import Block, Expression
 
 Values = NDArray[np.float64]
 Highs = Any

@@ -10,11 +10,11 @@ from math import ceil
 import pyomo.core as pyo
 
 from scheduler.optimise.milp.commitment import stops
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 from scheduler.optimise.pools import Pool
 
 
-def add_minimum_times(diesel: Block, pool: Pool, frame: Frame) -> None:
+def add_minimum_times(diesel: Block, pool: Pool, frame: PerUnitProblem) -> None:
     if pool.group.min_up_hours:
         held_on = _held(pool, frame, True, lambda t: diesel.starts[t])
         diesel.min_up = pyo.Constraint(
@@ -28,7 +28,7 @@ def add_minimum_times(diesel: Block, pool: Pool, frame: Frame) -> None:
 
 
 def _held(
-    pool: Pool, frame: Frame, running: bool, switches: Callable[[int], Expression]
+    pool: Pool, frame: PerUnitProblem, running: bool, switches: Callable[[int], Expression]
 ) -> Callable[[int], Expression]:
     """For a step, how many units their minimum time keeps on (or off)."""
     group = pool.group

@@ -7,9 +7,9 @@ from scheduler.optimise.milp.availability import add_availability
 from scheduler.optimise.milp.balance import add_balance
 from scheduler.optimise.milp.commitment import add_commitment
 from scheduler.optimise.milp.contingency import add_contingency
-from scheduler.optimise.milp.frame import Block, Frame
 from scheduler.optimise.milp.line_ups import add_line_ups
 from scheduler.optimise.milp.minimum_times import add_minimum_times
+from scheduler.optimise.milp.per_unit import Block, PerUnitProblem
 from scheduler.optimise.milp.reserve import add_reserve
 from scheduler.optimise.milp.running_units import add_running_units
 from scheduler.optimise.milp.slacks import add_slacks
@@ -17,7 +17,7 @@ from scheduler.optimise.milp.soc_window import add_final_soc, add_soc_window
 from scheduler.optimise.milp.storage import add_storage
 
 
-def build_model(frame: Frame) -> Block:
+def build_model(frame: PerUnitProblem) -> Block:
     """The constraints, with every slack closed and no objective yet."""
     model = pyo.ConcreteModel()
     add_slacks(model, frame)

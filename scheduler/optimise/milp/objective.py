@@ -5,7 +5,7 @@ from statistics import fmean
 import pyomo.core as pyo
 
 from scheduler.optimise.milp.ageing import FADE_UNIT
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 
 # In shares of the fuel price. Unwanted energy is curtailed before it is dumped, and dumped before
 # it is lost in the battery: were losses the cheapest way out, the solver would invent some.
@@ -16,7 +16,7 @@ _HOUR_OUTSIDE_WINDOW = 5.0  # above any saving, so that a battery beyond its win
 _LONGEST_DISCOUNT_HOURS = 48  # so that the end of a week still counts
 
 
-def operating_cost(model: Block, frame: Frame) -> Expression:
+def operating_cost(model: Block, frame: PerUnitProblem) -> Expression:
     plant = frame.problem.plant
     cost = pyo.quicksum(
         weight * _step_cost(model, frame, t) for t, weight in enumerate(_weights(frame))
@@ -29,7 +29,7 @@ def operating_cost(model: Block, frame: Frame) -> Expression:
     return cost
 
 
-def _step_cost(model: Block, frame: Frame, t: int) -> Expression:
+def _step_cost(model: Block, frame: PerUnitProblem, t: int) -> Expression:
     curtailment = frame.price(frame.problem.plant.curtailment_cost_per_kwh)
     waste = curtailment * model.curtailed[t] + (curtailment + DUMP_OVER_CURTAILMENT) * model.dump[t]
     if frame.problem.plant.battery:
@@ -37,7 +37,7 @@ def _step_cost(model: Block, frame: Frame, t: int) -> Expression:
     return sum(diesel.cost[t] for diesel in model.diesel.values()) + frame.hours * waste
 
 
-def _weights(frame: Frame) -> list[float]:
+def _weights(frame: PerUnitProblem) -> list[float]:
     """Sun beyond the forecast may spare a later cost, so a sunny site leans to putting costs off.
 
     It then empties the battery ahead of the sun, and curtails last rather than first.
@@ -49,7 +49,7 @@ def _weights(frame: Frame) -> list[float]:
     return [kept ** min(t * frame.hours, _LONGEST_DISCOUNT_HOURS) for t in frame.steps]
 
 
-def lost_energy(model: Block, frame: Frame) -> Expression:
+def lost_energy(model: Block, frame: PerUnitProblem) -> Expression:
     if not frame.problem.plant.battery:
         return 0.0
     return frame.hours * pyo.quicksum(model.store.loss.values())

@@ -1,14 +1,14 @@
 """A solved model as setpoints for named units."""
 
 from scheduler.optimise.milp.converter import solved_power
-from scheduler.optimise.milp.frame import Block, Frame
+from scheduler.optimise.milp.per_unit import Block, PerUnitProblem
 from scheduler.optimise.pools import name_units
 from scheduler.optimise.schedule import Setpoints
 
 _NOISE = 2e-7  # twice the solver's tolerance
 
 
-def read_setpoints(model: Block, frame: Frame) -> list[Setpoints]:
+def read_setpoints(model: Block, frame: PerUnitProblem) -> list[Setpoints]:
     def kw(power: float) -> float:
         return 0.0 if abs(power) < _NOISE else round(power * frame.base_kw, 6)
 
@@ -30,7 +30,7 @@ def read_setpoints(model: Block, frame: Frame) -> list[Setpoints]:
     ]
 
 
-def _running_kw(model: Block, frame: Frame) -> list[dict[str, float]]:
+def _running_kw(model: Block, frame: PerUnitProblem) -> list[dict[str, float]]:
     outputs: list[dict[str, float]] = [{} for _ in frame.steps]
     for pool, diesel in zip(frame.pools, model.diesel.values(), strict=True):
         counts = [round(diesel.running[t].value) for t in frame.steps]

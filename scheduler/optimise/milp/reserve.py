@@ -5,11 +5,11 @@ The chance constraints hold exactly when reserve reaches a quantile, so they nee
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 from scheduler.plant.battery import Battery
 
 
-def add_reserve(model: Block, frame: Frame) -> None:
+def add_reserve(model: Block, frame: PerUnitProblem) -> None:
     problem, steps = frame.problem, frame.steps
     if problem.plant.battery:
         _add_battery_share(model.store, problem.plant.battery, frame)
@@ -27,7 +27,7 @@ def add_reserve(model: Block, frame: Frame) -> None:
     )
 
 
-def _held_up(model: Block, frame: Frame, t: int) -> Expression:
+def _held_up(model: Block, frame: PerUnitProblem, t: int) -> Expression:
     headroom = sum(
         frame.power(pool.group.max_kw) * diesel.running[t] - diesel.power[t]
         for pool, diesel in zip(frame.pools, model.diesel.values(), strict=True)
@@ -35,7 +35,7 @@ def _held_up(model: Block, frame: Frame, t: int) -> Expression:
     return headroom + model.store.up[t] if frame.problem.plant.battery else headroom
 
 
-def _held_down(model: Block, frame: Frame, t: int) -> Expression:
+def _held_down(model: Block, frame: PerUnitProblem, t: int) -> Expression:
     plant = frame.problem.plant
     held = sum(
         diesel.power[t] - frame.power(pool.group.min_kw) * diesel.running[t]
@@ -47,7 +47,7 @@ def _held_down(model: Block, frame: Frame, t: int) -> Expression:
     return held + model.store.down[t] if plant.battery else held
 
 
-def _add_battery_share(store: Block, battery: Battery, frame: Frame) -> None:
+def _add_battery_share(store: Block, battery: Battery, frame: PerUnitProblem) -> None:
     """The share needs spare power, and energy for its duration from either end of the step."""
     steps, duration = frame.steps, frame.problem.plant.rules.duration_hours
     drawn, stored = duration * battery.drawn_per_kwh_out, duration * battery.stored_per_kwh_in

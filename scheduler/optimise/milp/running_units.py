@@ -2,10 +2,10 @@
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Frame
+from scheduler.optimise.milp.per_unit import Block, PerUnitProblem
 
 
-def add_running_units(model: Block, frame: Frame) -> None:
+def add_running_units(model: Block, frame: PerUnitProblem) -> None:
     problem = frame.problem
     model.enough_units, model.live_grid = pyo.ConstraintList(), pyo.ConstraintList()
     for t in frame.steps:

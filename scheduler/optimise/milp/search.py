@@ -11,8 +11,8 @@ from scheduler.optimise.milp.converter import (
     is_off_curve,
     solved_power,
 )
-from scheduler.optimise.milp.frame import Block, Expression, Frame
 from scheduler.optimise.milp.highs import Effort, Outcome, run_highs
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 
 _EXACT_NODES = 300  # a solver that wants rid of energy can spend minutes ranking ways to lose it
 
@@ -20,7 +20,7 @@ _EXACT_NODES = 300  # a solver that wants rid of energy can spend minutes rankin
 @dataclass
 class Search:
     model: Block
-    frame: Frame
+    frame: PerUnitProblem
     seconds_left: float
     timed_out: bool = False
 

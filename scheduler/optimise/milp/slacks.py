@@ -2,13 +2,13 @@
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.frame import Block, Frame
+from scheduler.optimise.milp.per_unit import Block, PerUnitProblem
 
 _PER_STEP = ("unserved", "surplus", "units_short", "up_short", "down_short")
 _NEGLIGIBLE = 1e-7
 
 
-def add_slacks(model: Block, frame: Frame) -> None:
+def add_slacks(model: Block, frame: PerUnitProblem) -> None:
     """Each is closed until `open_slacks`."""
     for name in _PER_STEP:
         model.add_component(name, pyo.Var(frame.steps, bounds=(0, 0), initialize=0))
@@ -36,7 +36,7 @@ def settle(slacks: list[Block]) -> None:
         slack.setub(slack.value + _NEGLIGIBLE if slack.value > _NEGLIGIBLE else 0)
 
 
-def open_slacks(model: Block, frame: Frame) -> None:
+def open_slacks(model: Block, frame: PerUnitProblem) -> None:
     plant = frame.problem.plant
     for name in _PER_STEP:
         model.component(name).setub(None)

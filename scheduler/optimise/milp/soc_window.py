@@ -7,14 +7,16 @@ by its edge. `above_floor` and `below_ceiling` give the room at each instant, th
 import pyomo.core as pyo
 
 from scheduler.optimise.milp.ageing import FADE_UNIT
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 from scheduler.plant.battery import SOC_SLIP, Battery, BatteryState
 
 
-def add_soc_window(store: Block, battery: Battery, state: BatteryState, frame: Frame) -> None:
+def add_soc_window(
+    store: Block, battery: Battery, state: BatteryState, frame: PerUnitProblem
+) -> None:
     capacity = store.capacity
-    floor_now, ceiling_now = battery.window(state.soh)
-    floor_at_worst, ceiling_at_worst = battery.window(state.soh - store.most_fade)
+    floor_now, ceiling_now = battery.soc_limits(state.soh)
+    floor_at_worst, ceiling_at_worst = battery.soc_limits(state.soh - store.most_fade)
     store.floor = pyo.Var(bounds=(floor_now * capacity, floor_at_worst * capacity))
     store.ceiling = pyo.Var(bounds=(ceiling_at_worst * capacity, ceiling_now * capacity))
     margin = (1 - state.soh + FADE_UNIT * store.fade) * (capacity / 2)
@@ -64,10 +66,12 @@ def _room(
     return list(edge.room.values())
 
 
-def add_final_soc(model: Block, battery: Battery, state: BatteryState, frame: Frame) -> None:
+def add_final_soc(
+    model: Block, battery: Battery, state: BatteryState, frame: PerUnitProblem
+) -> None:
     """A soft lower bound. One above the window's ceiling means "as full as allowed"."""
     store = model.store
-    _, ceiling = battery.window(state.soh - store.most_fade)
+    _, ceiling = battery.soc_limits(state.soh - store.most_fade)
     target = min(battery.final_soc, ceiling) * store.capacity
     store.final_soc = pyo.Constraint(
         expr=store.energy[frame.steps[-1]] + model.final_soc_short >= target

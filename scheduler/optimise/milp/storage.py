@@ -3,11 +3,11 @@
 import pyomo.core as pyo
 
 from scheduler.optimise.milp.converter import add_converter
-from scheduler.optimise.milp.frame import Block, Expression, Frame
+from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
 from scheduler.plant.battery import Battery, BatteryState
 
 
-def add_storage(store: Block, battery: Battery, state: BatteryState, frame: Frame) -> None:
+def add_storage(store: Block, battery: Battery, state: BatteryState, frame: PerUnitProblem) -> None:
     steps, problem = frame.steps, frame.problem
     limits_kw = [problem.plant.battery_limits_kw(problem.battery_cap_kw(t)) for t in steps]
     charge_kw, discharge_kw = (list(column) for column in zip(*limits_kw, strict=True))

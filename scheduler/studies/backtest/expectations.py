@@ -6,13 +6,13 @@ from datetime import datetime
 
 import numpy as np
 
+from scheduler.core.series import Floats
+from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
 from scheduler.forecast.clock import wall_hours
-from scheduler.service.gathering import Gathering
-from scheduler.sources.series import Floats
-from scheduler.storage.record import Record
+from scheduler.planning.inputs import Inputs
+from scheduler.record.record import Record
 from scheduler.studies.backtest.period import Period, ReplayFeeds
 from scheduler.studies.workers import report_share
-from scheduler.timegrid import DAY, Grid, day_start, hours_into, local_day
 
 _TOLERANCE_KW = 1e-3
 
@@ -71,12 +71,15 @@ def as_replanned(period: Period) -> Expectations:
 def _expectations(period: Period, issues: Iterable[tuple[datetime, datetime]]) -> Expectations:
     """Each issue is a time of forecasting, and the time from which that forecast holds."""
     settings, issues = period.settings, list(issues)
-    feeds, hindsight = ReplayFeeds(period.sources), Record.in_memory(settings).hindsight
+    feeds, forecast_archive = (
+        ReplayFeeds(period.sources),
+        Record.in_memory(settings).forecast_archive,
+    )
     ends = [start for _, start in issues[1:]] + [period.grid.end]
     pieces, warnings = [], dict[str, None]()
     for (issued_at, start), end in zip(issues, ends, strict=True):
         grid = Grid.spanning(start, end, period.grid.step)
-        outlook = Gathering(settings, feeds, hindsight, issued_at).outlook(grid, end)
+        outlook = Inputs(settings, feeds, forecast_archive, issued_at).forecasts(grid, end)
         reserve = outlook.reserve
         pieces.append(np.array([outlook.load_kw, outlook.pv_kw, reserve.up_kw, reserve.down_kw]))
         warnings |= dict.fromkeys(notice.text for notice in outlook.notices)

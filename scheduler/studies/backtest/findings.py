@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
+from scheduler.core.timegrid import local_text, span_text
 from scheduler.optimise.schedule import Step
 from scheduler.report.charts import PALETTE
 from scheduler.report.html_page import Chart, Table
@@ -12,7 +13,6 @@ from scheduler.report.plan_document import Document
 from scheduler.studies.backtest.policies import POLICIES
 from scheduler.studies.backtest.results import Backtest, backtest_document, stored_energy_costs
 from scheduler.studies.presentation import Presentation, change, figure
-from scheduler.timegrid import local_text, span_text
 
 _MOST_POINTS = 400
 

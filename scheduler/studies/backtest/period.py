@@ -5,18 +5,18 @@ from datetime import date, datetime
 
 import numpy as np
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.notice import Notice
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import DAY, Grid, day_start, local_day
 from scheduler.forecast.from_history import learning_span
-from scheduler.notice import Notice
+from scheduler.integrations.feeds import Delivery, Feeds, Request
+from scheduler.planning.inputs import Inputs
 from scheduler.plant.observation import Observation
-from scheduler.service.gathering import Gathering
+from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import FromHistory, OpenMeteoSource
-from scheduler.sources.feeds import Delivery, Feeds, Request
-from scheduler.sources.series import Floats, PowerSeries
-from scheduler.storage.record import Record
 from scheduler.studies.gaps import MOST_FILLED, from_nearest_day
-from scheduler.timegrid import DAY, Grid, day_start, local_day
 
 _MOST_DAYS = 3660
 _BEYOND_THE_END = 16 * DAY  # the longest horizon and look-ahead
@@ -103,11 +103,11 @@ def _read_sources(
 def _actual_kw(
     settings: Settings, sources: dict[str, PowerSeries], grid: Grid
 ) -> dict[str, Floats]:
-    gathering = Gathering(
-        settings, ReplayFeeds(sources), Record.in_memory(settings).hindsight, grid.end
+    inputs = Inputs(
+        settings, ReplayFeeds(sources), Record.in_memory(settings).forecast_archive, grid.end
     )
     actual = {"pv": np.zeros(grid.count)}
-    for name, series in gathering.history(grid.end, since=grid.start).items():
+    for name, series in inputs.history(grid.end, since=grid.start).items():
         actual[name] = kw = series.means(grid.start, grid.step, grid.count)
         by_time_of_day = np.arange(grid.count) % (DAY // grid.step)
         never_known = set(by_time_of_day) - set(by_time_of_day[np.isfinite(kw)])

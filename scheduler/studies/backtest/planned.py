@@ -1,18 +1,18 @@
-"""Policies that plan: the daemon's own agenda and cycle, on a simulated clock."""
+"""Policies that plan: the daemon's own triggers and cycle, on a simulated clock."""
 
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
+from scheduler.core.series import PowerSeries
 from scheduler.optimise.schedule import Step
-from scheduler.service.cycle import Cycle, new_run_id
-from scheduler.service.due import Agenda
-from scheduler.service.solver import solve_here
+from scheduler.planning.cycle import Cycle, new_run_id
+from scheduler.planning.solver import solve_here
+from scheduler.planning.triggers import Triggers
+from scheduler.record.record import Record
+from scheduler.record.run import Run
 from scheduler.settings.schema import Settings
-from scheduler.sources.series import PowerSeries
-from scheduler.storage.record import Record
-from scheduler.storage.run import Run
 from scheduler.studies.backtest.expectations import Expectations
 from scheduler.studies.backtest.period import ReplayFeeds
 from scheduler.studies.backtest.plant import Orders, SimulatedPlant
@@ -30,11 +30,11 @@ def run_planned(
 ) -> Planned:
     """`settings` and `sources` are what the planner believes; the plant keeps the truth."""
     grid, record, feeds = plant.period.grid, Record.in_memory(settings), ReplayFeeds(sources)
-    agenda, cycle = Agenda(settings, record, feeds), Cycle(settings, record, feeds, solve_here)
+    triggers, cycle = Triggers(settings, record, feeds), Cycle(settings, record, feeds, solve_here)
     expected, plans = [], 0
     for index, now in enumerate(grid.times()):
         feeds.observations = [plant.observation()]
-        while (span := agenda.due(now)) and span.start < grid.end:
+        while (span := triggers.due(now)) and span.start < grid.end:
             cycle.store(cycle.plan(span, now, new_run_id(now)))
             plans += 1
         standing = record.plans.covering(now)

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scheduler.optimise.consequences import take_step
+from scheduler.core.timegrid import Grid
 from scheduler.optimise.pools import Pool, name_units
 from scheduler.optimise.problem import Problem
 from scheduler.optimise.schedule import Setpoints, Step
+from scheduler.optimise.simulate import take_step
 from scheduler.plant.equipment import Plant
 from scheduler.plant.generators import GeneratorGroup
 from scheduler.plant.observation import Observation
 from scheduler.plant.state import PlantState
 from scheduler.studies.backtest.period import Period
-from scheduler.timegrid import Grid
 
 _TOLERANCE_KW = 1e-3
 
@@ -60,7 +60,7 @@ class SimulatedPlant:
         battery, state = self.plant.battery, self.state.battery
         if not (battery and state):
             return 0.0, 0.0
-        floor, ceiling = battery.window(state.soh)
+        floor, ceiling = battery.soc_limits(state.soh)
         kw_per_soc = battery.energy_kwh / self.period.grid.step_hours
         limits = []
         for sign, converter, room in (

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from scheduler.core.series import PowerSeries
 from scheduler.optimise.schedule import Step
 from scheduler.plant.losses import PAPER_CONSTANT_EFFICIENCY
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
-from scheduler.sources.series import PowerSeries
 from scheduler.studies.backtest.expectations import Expectations, as_replanned
 from scheduler.studies.backtest.period import Period
 from scheduler.studies.backtest.planned import run_planned

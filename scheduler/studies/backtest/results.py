@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.series import Floats
+from scheduler.core.timegrid import utc_text
 from scheduler.optimise.schedule import Cost, Step
 from scheduler.report.plan_document import Document
 from scheduler.report.totals import totals_of
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.spelling import did_you_mean
-from scheduler.sources.series import Floats
 from scheduler.studies.backtest.expectations import Expectations, day_ahead
 from scheduler.studies.backtest.period import Period
 from scheduler.studies.backtest.policies import POLICIES, Outcome, run_policy
 from scheduler.studies.workers import run_all
-from scheduler.timegrid import utc_text
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from math import prod
 
 import numpy as np
 
-from scheduler.errors import InputError
-from scheduler.sources.series import Floats
+from scheduler.core.errors import InputError
+from scheduler.core.series import Floats
 from scheduler.studies.backtest.expectations import Expectations
 from scheduler.studies.backtest.plant import Orders, SimulatedPlant, merit_order_kw
 
@@ -72,7 +72,7 @@ class _Controller:
         battery, state = self.plant.battery, self.simulated.state.battery
         if not (battery and state):
             return True
-        floor, ceiling = battery.window(state.soh)
+        floor, ceiling = battery.soc_limits(state.soh)
         return state.soc >= floor + _CHARGED * (ceiling - floor)
 
     def best(self, *, charge: bool, fewest_units: int) -> _Choice:
@@ -150,7 +150,7 @@ class _Controller:
         soc = (
             state.soc - (battery_kw + loss_kw * (battery_kw != 0)) * self.hours / battery.energy_kwh
         )
-        floor, ceiling = battery.window(state.soh)
+        floor, ceiling = battery.soc_limits(state.soh)
         kw_per_soc = battery.energy_kwh / self.plant.rules.duration_hours
         up_kw = (np.minimum(soc, state.soc) - floor) * kw_per_soc / battery.drawn_per_kwh_out
         down_kw = (ceiling - np.maximum(soc, state.soc)) * kw_per_soc / battery.stored_per_kwh_in

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from scheduler.errors import InputError
+from scheduler.core.curve import Curve
+from scheduler.core.errors import InputError
 from scheduler.plant.ageing import PAPER_AGEING
-from scheduler.plant.curve import Curve
 from scheduler.settings.equipment import BatteryTable
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scheduler.errors import InputError
-from scheduler.plant.curve import Curve
+from scheduler.core.curve import Curve
+from scheduler.core.errors import InputError
 from scheduler.settings.schema import Settings
 from scheduler.studies.fits.measurements import Measurements
 from scheduler.studies.fits.pasting import Pairs, battery_with, rounded

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduler.sources.series import Floats
+from scheduler.core.series import Floats
 from scheduler.studies.fits.cycle_tests import CycleTest
 from scheduler.studies.fits.pasting import rounded
 

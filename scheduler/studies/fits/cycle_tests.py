@@ -7,11 +7,11 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from scheduler.errors import InputError
-from scheduler.sources.files.limits import too_many
-from scheduler.sources.files.shapes import Mask
-from scheduler.sources.files.wording import counted
-from scheduler.sources.series import Floats
+from scheduler.core.errors import InputError
+from scheduler.core.series import Floats
+from scheduler.integrations.files.limits import too_many
+from scheduler.integrations.files.shapes import Mask
+from scheduler.integrations.files.wording import counted
 from scheduler.studies.fits.measurements import Measurements
 
 CYCLE = r"cycles?( (index|number|no|count|id))?"

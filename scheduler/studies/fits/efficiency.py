@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scheduler.plant.curve import Curve
+from scheduler.core.curve import Curve
 from scheduler.plant.losses import measured_losses
 from scheduler.settings.schema import Settings
 from scheduler.studies.fits.efficiency_table import read_efficiency

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from scheduler.errors import InputError
-from scheduler.sources.files.doubt import AmbiguityError
-from scheduler.sources.files.wording import one_of
-from scheduler.sources.series import Floats
+from scheduler.core.errors import InputError
+from scheduler.core.series import Floats
+from scheduler.integrations.files.doubt import AmbiguityError
+from scheduler.integrations.files.wording import one_of
 from scheduler.studies.fits.measurements import LARGEST_SHARE, SHARE, SOC, Measurements
 
 _KW_PER_UNIT = {"w": 0.001, "kw": 1.0, "mw": 1000.0}

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from scheduler.errors import InputError
-from scheduler.sources.files.doubt import AmbiguityError
-from scheduler.sources.files.limits import too_many
-from scheduler.sources.files.numbers import read_numbers
-from scheduler.sources.files.shapes import Mask
-from scheduler.sources.files.table import read_table
-from scheduler.sources.files.wording import counted, one_of, quoted
-from scheduler.sources.series import Floats
+from scheduler.core.errors import InputError
+from scheduler.core.series import Floats
+from scheduler.integrations.files.doubt import AmbiguityError
+from scheduler.integrations.files.limits import too_many
+from scheduler.integrations.files.numbers import read_numbers
+from scheduler.integrations.files.shapes import Mask
+from scheduler.integrations.files.table import read_table
+from scheduler.integrations.files.wording import counted, one_of, quoted
 
 SHARE = r"( (pct|pu|fraction|share))?"
 SOC = rf"((storage|test) )?soc{SHARE}"

@@ -5,12 +5,12 @@ from datetime import date
 
 from pydantic import ValidationError
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
 from scheduler.plant.battery import Battery
-from scheduler.settings.complaints import complaints
 from scheduler.settings.equipment import BatteryTable
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
+from scheduler.settings.validation_errors import validation_errors
 
 Pairs = list[tuple[float, float]]
 Values = Mapping[str, float | Pairs]
@@ -38,7 +38,7 @@ def battery_with(values: Values, settings: Settings, source: str) -> Battery:
         table = BatteryTable.model_validate({**_ANY_BATTERY, **values})
         battery = plant_of(settings.model_copy(update={"battery": table})).battery
     except ValidationError as error:
-        fault = ": ".join(next(iter(complaints(error))))
+        fault = ": ".join(next(iter(validation_errors(error))))
     except InputError as error:
         fault = str(error)
     else:

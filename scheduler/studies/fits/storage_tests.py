@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from scheduler.errors import InputError
-from scheduler.sources.files.doubt import AmbiguityError
-from scheduler.sources.files.wording import one_of
-from scheduler.sources.series import Floats
+from scheduler.core.errors import InputError
+from scheduler.core.series import Floats
+from scheduler.integrations.files.doubt import AmbiguityError
+from scheduler.integrations.files.wording import one_of
 from scheduler.studies.fits.measurements import SHARE, SOC, Measurements
 
 _RETAINED = rf"((capacity )?retention|soh|(relative|normali[sz]ed) capacity){SHARE}"

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from scheduler.errors import InputError
-from scheduler.plant.curve import Curve
+from scheduler.core.curve import Curve
+from scheduler.core.errors import InputError
 from scheduler.plant.equipment import Plant
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings

@@ -6,14 +6,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, Grid, day_start, local_day
 from scheduler.forecast.cleaning import clean_load, clean_pv
 from scheduler.forecast.curtailment import restore_curtailed
+from scheduler.integrations.feeds import LiveFeeds, Request
 from scheduler.settings.sources import DemoSource, HistorySource
-from scheduler.sources.feeds import LiveFeeds, Request
-from scheduler.sources.series import Floats, PowerSeries
 from scheduler.studies.gaps import MOST_FILLED, from_nearest_day
-from scheduler.timegrid import DAY, HOUR, Grid, day_start, local_day
 
 _SEARCHED = 3 * 366 * DAY
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scheduler.core.series import Floats
+from scheduler.core.timegrid import Grid
 from scheduler.optimise.problem import Problem
 from scheduler.plant.battery import Battery, BatteryState
 from scheduler.plant.equipment import Plant
 from scheduler.plant.generators import UnitState
 from scheduler.plant.state import PlantState
-from scheduler.sources.series import Floats
 from scheduler.studies.paper.history import Year
-from scheduler.timegrid import Grid
 
 _UNHURRIED = 0.75  # of the most efficient power, which leaves the solver hours to choose from
 

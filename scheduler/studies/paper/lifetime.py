@@ -6,8 +6,8 @@ from math import sqrt
 
 import numpy as np
 
+from scheduler.core.timegrid import DAY, HOUR
 from scheduler.studies.paper.outcome import Trace
-from scheduler.timegrid import DAY, HOUR
 
 _LONGEST_DAYS = 36_525
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from scheduler.core.curve import Curve
 from scheduler.plant.ageing import NO_AGEING
 from scheduler.plant.battery import Battery
-from scheduler.plant.curve import Curve
 from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import GeneratorGroup
 from scheduler.plant.losses import PAPER_CONSTANT_EFFICIENCY

@@ -5,9 +5,9 @@ from time import perf_counter
 
 import numpy as np
 
+from scheduler.core.series import Floats
 from scheduler.optimise.schedule import Cost, Step
 from scheduler.plant.battery import BatteryState
-from scheduler.sources.series import Floats
 from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.rolling import roll
 from scheduler.studies.workers import report_share

@@ -6,17 +6,17 @@ from itertools import chain
 
 import numpy as np
 
-from scheduler.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.timegrid import DAY
 from scheduler.optimise.audit.verdict import audit
-from scheduler.optimise.consequences import steps_of
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.schedule import Schedule, Setpoints
 from scheduler.optimise.shortfalls import shortfall_kw
+from scheduler.optimise.simulate import steps_of
+from scheduler.planning.solver import solve_here
 from scheduler.plant.ageing import NO_AGEING
-from scheduler.service.solver import solve_here
 from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.models import fuel_cost_per_kwh
-from scheduler.timegrid import DAY
 
 _KEPT_HOURS, _OVERLAP_HOURS = 48, 48
 
@@ -75,7 +75,7 @@ def _ending_above_floor(problem: Problem) -> Problem:
     spare_kwh = np.subtract(problem.pv_kw, problem.load_kw).clip(min=0).sum()
     if spare_kwh < _LEAST_SPARE_SOC * battery.energy_kwh:  # not worth starting the converter for
         return problem
-    battery = replace(battery, final_soc=battery.window(state.soh)[0] + _SOC_ABOVE_FLOOR)
+    battery = replace(battery, final_soc=battery.soc_limits(state.soh)[0] + _SOC_ABOVE_FLOOR)
     return replace(problem, plant=replace(problem.plant, battery=battery))
 
 

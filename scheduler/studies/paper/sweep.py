@@ -13,7 +13,7 @@ from scheduler.optimise.shortfalls import (
     describe_shortfalls,
     shortfall_kw,
 )
-from scheduler.service.solver import solve_here
+from scheduler.planning.solver import solve_here
 from scheduler.settings.equipment import BatteryTable
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings

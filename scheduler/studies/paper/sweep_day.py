@@ -6,13 +6,13 @@ from datetime import date
 
 import numpy as np
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.series import PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, Grid, day_start
 from scheduler.forecast.clock import wall_hours
 from scheduler.forecast.ramp import Distribution, ramp_distributions
 from scheduler.settings.operation import ReserveTable
-from scheduler.sources.series import PowerSeries
 from scheduler.studies.paper.history import Year
-from scheduler.timegrid import DAY, HOUR, Grid, day_start
 
 Series = tuple[float, ...]
 

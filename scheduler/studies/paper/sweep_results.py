@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import plotly.graph_objects as go
 
+from scheduler.core.timegrid import utc_text
 from scheduler.report import charts
 from scheduler.report.html_page import Chart, Table, Warnings
 from scheduler.report.plan_document import Document
 from scheduler.studies.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
 from scheduler.studies.presentation import Presentation, figure
-from scheduler.timegrid import utc_text
 
 _LEVELS = [f"{level:.0%}" for level in CONFIDENCES]
 _SHORT = '"short" marks a run in which the plant cannot do all that is asked.'

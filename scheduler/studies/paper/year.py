@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
+from scheduler.core.timegrid import local_day
 from scheduler.plant.equipment import Plant
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
@@ -13,7 +14,6 @@ from scheduler.studies.paper.lifetime import Lifetime, lifetime
 from scheduler.studies.paper.models import FULL, NO_BATTERY, battery_models, slack_plant
 from scheduler.studies.paper.outcome import Outcome, run_horizon, timeout_warnings
 from scheduler.studies.workers import run_all
-from scheduler.timegrid import local_day
 
 
 @dataclass(frozen=True)

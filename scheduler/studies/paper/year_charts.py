@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 import plotly.graph_objects as go
 
+from scheduler.core.series import Floats
+from scheduler.core.timegrid import DAY
 from scheduler.report import charts
 from scheduler.report.html_page import Chart
-from scheduler.sources.series import Floats
 from scheduler.studies.paper.efficiency_error import LEAST_POWER_PU, efficiencies
 from scheduler.studies.paper.models import FULL
 from scheduler.studies.paper.outcome import Trace
 from scheduler.studies.paper.year import YearStudy
-from scheduler.timegrid import DAY
 
 _BINS = np.linspace(0, 1, 21)
 _MOST_MARKERS = 3000

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from scheduler.core.timegrid import DAY
 from scheduler.report.html_page import Table
 from scheduler.report.plan_document import Document
 from scheduler.studies.paper.bench_facts import bench_document, bench_facts
@@ -9,7 +10,6 @@ from scheduler.studies.paper.models import FULL
 from scheduler.studies.paper.year import YearStudy
 from scheduler.studies.paper.year_charts import year_charts
 from scheduler.studies.presentation import Presentation, change, figure
-from scheduler.timegrid import DAY
 
 _YEAR = 365.2425 * DAY
 _LINES = (

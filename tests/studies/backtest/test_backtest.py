@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from scheduler.core.timegrid import HOUR
+from scheduler.integrations.feeds import LiveFeeds
 from scheduler.plant.equipment import Plant
 from scheduler.plant.generators import UnitState
-from scheduler.sources.feeds import LiveFeeds
 from scheduler.studies.backtest.expectations import Expectations
 from scheduler.studies.backtest.period import Period, load_period
 from scheduler.studies.backtest.plant import Orders, SimulatedPlant
 from scheduler.studies.backtest.policies import POLICIES, run_policy
 from scheduler.studies.backtest.rules import run_rule
-from scheduler.timegrid import HOUR
 from tests.plants import battery, column, group, ideal_battery, problem
 from tests.sites import Site, utc
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
 from scheduler.studies.paper.efficiency_error import (
     EfficiencyTable,
     efficiency_error,

@@ -3,10 +3,10 @@ from datetime import date
 import numpy as np
 import pytest
 
-from scheduler.errors import InputError
-from scheduler.sources.feeds import LiveFeeds
+from scheduler.core.errors import InputError
+from scheduler.core.timegrid import HOUR
+from scheduler.integrations.feeds import LiveFeeds
 from scheduler.studies.paper.history import read_year, without_gaps
-from scheduler.timegrid import HOUR
 from tests.sites import utc
 
 

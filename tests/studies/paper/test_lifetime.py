@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from scheduler.core.timegrid import DAY
 from scheduler.studies.paper.lifetime import lifetime
 from scheduler.studies.paper.outcome import Trace
-from scheduler.timegrid import DAY
 
 
 def trace(years, per_root_day, per_day):

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scheduler.errors import InputError
+from scheduler.core.errors import InputError
+from scheduler.core.timegrid import HOUR, Grid
 from scheduler.plant.ageing import PAPER_AGEING
 from scheduler.plant.equipment import Plant
 from scheduler.studies.paper.history import Year
@@ -11,7 +12,6 @@ from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.models import battery_models, fuel_cost_per_kwh, slack_plant
 from scheduler.studies.paper.outcome import run_horizon
 from scheduler.studies.paper.rolling import roll, solve_window
-from scheduler.timegrid import HOUR, Grid
 from tests.plants import START, battery, group
 
 

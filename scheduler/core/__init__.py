@@ -1,0 +1,1 @@
+"""What every other package shares: time, series, curves, errors and notices."""

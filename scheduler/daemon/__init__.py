@@ -1,0 +1,1 @@
+"""The unattended process and its jobs."""

@@ -1,0 +1,1 @@
+"""The outside world: files, web services and InfluxDB."""

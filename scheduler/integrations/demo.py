@@ -1,0 +1,60 @@
+"""The demo island's load and sun: synthetic, and the same for a given hour whenever asked."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import HOUR
+from scheduler.settings.schema import Settings
+
+_LIPARI = (38.47, 14.95)
+_MEAN_LOAD_KW = 5000.0
+_HOURS_OF_DAY = (0, 4, 7, 10, 13, 16, 20, 22, 24)
+_DAILY_SHAPE = (0.88, 0.74, 0.88, 1.06, 1.08, 1.0, 1.25, 1.12, 0.88)
+_SEED = 0x9E3779B97F4A7C15
+
+
+def demo_load(settings: Settings, start: datetime, end: datetime) -> PowerSeries:
+    times, hours = _hours(start, end)
+    local = times.tz_convert(settings.site.zone)
+    shape = np.interp(local.hour + 0.5, _HOURS_OF_DAY, _DAILY_SHAPE)
+    tourists = 1 + 0.2 * np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 215) / 365)
+    weekend = np.where(local.day_of_week >= 5, 0.95, 1.0)
+    chance = 1 + 0.03 * _wander(hours / 48, stream=1) + 0.02 * _wander(hours / 2, stream=2)
+    kw = _MEAN_LOAD_KW * shape * tourists * weekend * chance
+    return PowerSeries(times[0].to_pydatetime(), HOUR, np.round(kw, 1))
+
+
+def demo_pv(settings: Settings, start: datetime, end: datetime) -> PowerSeries:
+    times, hours = _hours(start, end)
+    site = settings.site
+    latitude = np.radians(_LIPARI[0] if site.latitude is None else site.latitude)
+    longitude_deg = _LIPARI[1] if site.longitude is None else site.longitude
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times.day_of_year.to_numpy() + 10) / 365)
+    hour_angle = np.radians(15 * (hours % 24 + 0.5 - 12) + longitude_deg)
+    overhead = np.cos(declination) * np.cos(hour_angle)
+    height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * overhead
+    # Panels tilted by the latitude see the sun as the equator does; a low sun is dimmed by air.
+    clear = 0.8 * np.maximum(overhead, 0) * np.clip(2.5 * height, 0, 1)
+    weather = 0.9 + 0.25 * _wander(hours / 30, stream=3) + 0.08 * _wander(hours / 2, stream=4)
+    kw = (settings.pv.peak_kw if settings.pv else 0.0) * clear * np.clip(weather, 0.15, 1)
+    return PowerSeries(times[0].to_pydatetime(), HOUR, np.round(kw, 1))
+
+
+def _hours(start: datetime, end: datetime) -> tuple[pd.DatetimeIndex, Floats]:
+    first, last = int(start.timestamp() // 3600), int(-(-end.timestamp() // 3600))
+    times = pd.date_range(
+        datetime.fromtimestamp(first * 3600, UTC), periods=last - first, freq="h", unit="s"
+    )
+    return times, np.arange(first, last, dtype=float)
+
+
+def _wander(position: Floats, stream: int) -> Floats:
+    """Noise of about unit spread, joining a seeded draw at each whole position."""
+    knots = np.arange(np.floor(position[0]), np.floor(position[-1]) + 2)
+    bits = (knots.astype(np.int64) * 8 + stream).astype(np.uint64) * np.uint64(_SEED)
+    for shift, odd in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64's mixer
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(odd)
+    return np.interp(position, knots, (bits / 2.0**64 - 0.5) * 4.2)

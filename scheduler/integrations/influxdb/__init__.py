@@ -1,0 +1,1 @@
+"""InfluxDB: the connection, and the series and telemetry read through it."""

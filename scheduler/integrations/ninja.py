@@ -1,0 +1,162 @@
+"""Renewables.ninja: simulated PV and demand for past years, fetched once a year and kept."""
+
+import json
+import re
+import tempfile
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from scheduler.core.errors import InputError, SourceDownError
+from scheduler.core.series import PowerSeries, Reading
+from scheduler.core.timegrid import DAY, HOUR
+from scheduler.integrations.cache import Cache, Copy
+from scheduler.integrations.files.reader import read_series
+from scheduler.integrations.web import excerpt, fetch
+from scheduler.settings.file_source import FileSource
+from scheduler.settings.schema import Settings
+from scheduler.settings.sources import NinjaLoadSource, NinjaPvSource
+
+_SERVICE = "Renewables.ninja"
+_ANONYMOUS_YEAR, _FIRST_YEAR = 2019, 1980
+_ASK_AGAIN_AFTER = 30 * DAY  # for a year that was not served yet
+_YEARS_SEARCHED = 15
+_NOTHING = np.empty(0)
+
+
+class _NotServedError(Exception):
+    def __init__(self, last_year: int) -> None:
+        self.last_year = last_year
+
+
+@dataclass(frozen=True)
+class Ninja:
+    source: NinjaPvSource
+    settings: Settings
+    cache: Cache
+    now: datetime
+    _warnings: list[str] = field(default_factory=list)
+
+    def read(self, before: datetime) -> Reading:
+        """At least a year that ends by `before`, as recent as the service has."""
+        wanted = min((before - HOUR).year, self.now.year - 1)
+        if not self.settings.ninja.token:
+            wanted = _ANONYMOUS_YEAR
+        year, series = self._newest(wanted)
+        kw, start = series.kw, series.start
+        if self.settings.ninja.token and series.end > before and year > _FIRST_YEAR:
+            _, earlier = self._newest(year - 1)
+            if earlier.end == start:
+                kw, start = np.append(earlier.kw, kw), earlier.start
+        note = f"Simulated by {_SERVICE} for {year} (CC BY-NC 4.0: not for commercial use)."
+        pv, is_load = self.settings.pv, isinstance(self.source, NinjaLoadSource)
+        size = pv.peak_kw if pv and not is_load else 1.0
+        scaled = PowerSeries(start, HOUR, kw * size * self.source.scale)
+        return Reading(scaled, (note,), tuple(self._warnings))
+
+    def _newest(self, year: int) -> tuple[int, PowerSeries]:
+        """That year; or an earlier one if it is not served yet, or cannot be had."""
+        copy = self.cache.load(self._key(year))
+        if copy and len(copy.series.kw):
+            return year, copy.series
+        if copy and abs(self.now - copy.fetched_at) < _ASK_AGAIN_AFTER:
+            return self._newest(copy.series.start.year)
+        try:
+            series = self._download(year)
+        except _NotServedError as limit:
+            # An empty copy that starts in the last year served remembers the refusal.
+            series = PowerSeries(datetime(limit.last_year, 1, 1, tzinfo=UTC), HOUR, _NOTHING)
+        except (SourceDownError, InputError) as error:
+            if kept := self._kept_before(year):
+                self._warnings.append(f"{error} The copy of {kept[0]} is used meanwhile.")
+                return kept
+            raise
+        self.cache.save(self._key(year), Copy(series, self.now))
+        return (year, series) if len(series.kw) else self._newest(series.start.year)
+
+    def _kept_before(self, year: int) -> tuple[int, PowerSeries] | None:
+        for earlier in range(year - 1, year - _YEARS_SEARCHED, -1):
+            copy = self.cache.load(self._key(earlier))
+            if copy and len(copy.series.kw):
+                return earlier, copy.series
+        return None
+
+    def _key(self, year: int) -> str:
+        return json.dumps([_SERVICE, *self._request(year)], sort_keys=True)
+
+    def _request(self, year: int) -> tuple[str, dict[str, str | float]]:
+        site, pv, source = self.settings.site, self.settings.pv, self.source
+        params: dict[str, str | float] = {
+            "lat": site.latitude or 0.0,
+            "lon": site.longitude or 0.0,
+            "date_from": f"{year}-01-01",
+            "date_to": f"{year}-12-31",
+            "dataset": "merra2",
+            "format": "csv",
+        }
+        if isinstance(source, NinjaLoadSource):
+            return "demand", params | {
+                "base_power": source.base_kw,
+                "heating_power": source.heating_kw_per_c,
+                "cooling_power": source.cooling_kw_per_c,
+                "heating_threshold": source.heating_below_c,
+                "cooling_threshold": source.cooling_above_c,
+            }
+        assert pv is not None
+        # For the service, 180 faces the equator in both hemispheres.
+        turn_deg = 180 if (site.latitude or 0) < 0 else 0
+        return "pv", params | {
+            "capacity": 1,  # scaled here, so that adding panels needs no new download
+            "system_loss": pv.system_loss,
+            "tracking": 0,
+            "tilt": round(pv.tilt_deg),
+            "azim": round(self.settings.pv_bearing_deg + turn_deg) % 360,
+        }
+
+    def _download(self, year: int) -> PowerSeries:
+        ninja = self.settings.ninja
+        token = ninja.token.get_secret_value() if ninja.token else None
+        model, params = self._request(year)
+        status, text = fetch(
+            _SERVICE,
+            f"{ninja.base_url}/data/{model}",
+            params,
+            {"Authorization": f"Token {token}"} if token else {},
+            passing=lambda status, text: status != 200 and "burst limit" in text,
+        )
+        if status != 200:
+            raise _refusal(status, excerpt(text, token), year)
+        return _parsed(text)
+
+
+def _refusal(status: int, text: str, year: int) -> Exception:
+    last = re.search(r"date_to must be (\d{4})-(\d\d-\d\d) or earlier", text)
+    if last and (last_year := int(last[1]) - (last[2] != "12-31")) < year:
+        return _NotServedError(last_year)
+    if status == 429:
+        return SourceDownError(
+            f"{_SERVICE}'s limit is used up (5 requests a day without ninja.token, 50 an hour "
+            "with it). Try again later."
+        )
+    if status in (401, 403):
+        return InputError(f"{_SERVICE} does not accept ninja.token. Copy it from your profile.")
+    return InputError(f"{_SERVICE} answered {status}: {text} Check [site], [pv] and [history].")
+
+
+def _parsed(text: str) -> PowerSeries:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "reply.csv")
+        path.write_text(text, encoding="utf-8")
+        try:
+            source = FileSource(source="csv", path=path, unit="kW", timezone="UTC")
+            series = read_series(source, ZoneInfo("UTC"), "ninja").series
+        except InputError:
+            series = None
+    if series is None or series.step != HOUR or np.isfinite(series.kw).sum() < 365 * 24:
+        raise SourceDownError(
+            f"{_SERVICE} sent something other than a whole year. Try again later."
+        )
+    return series

@@ -1,0 +1,1 @@
+"""One planning cycle: its inputs, its starting state, what triggers it, and operators' actions."""

@@ -1,0 +1,133 @@
+"""A cycle that someone asked for, safe beside a running daemon."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Literal
+
+import structlog
+
+from scheduler.core.errors import InputError, SchedulerError, SourceDownError
+from scheduler.core.timegrid import DAY, day_start, local_day, local_text, span_text, utc_text
+from scheduler.integrations.feeds import LiveFeeds
+from scheduler.planning.clock import Clock, system_clock
+from scheduler.planning.comparison import compare_with_meters
+from scheduler.planning.cycle import Cycle, Draft, new_run_id
+from scheduler.planning.planning_period import (
+    PlanningPeriod,
+    from_time,
+    sparing_the_past,
+    whole_day,
+)
+from scheduler.planning.solver import Solver
+from scheduler.record.record import Record
+from scheduler.record.run import Run
+from scheduler.record.state_dir import StateDir
+from scheduler.settings.schema import Settings
+
+log = structlog.get_logger()
+
+When = date | datetime | Literal["now"] | None
+"""A local day, a time to re-plan from, or None for tomorrow."""
+
+
+@dataclass(frozen=True)
+class Result:
+    run: Run
+    remarks: tuple[str, ...] = ()
+    """About storing and publishing it, rather than about the plan."""
+    undelivered: bool = False
+
+
+def manual_run(
+    state_dir: StateDir,
+    when: When,
+    solver: Solver,
+    *,
+    dry_run: bool = False,
+    clock: Clock = system_clock,
+) -> Result:
+    settings = state_dir.settings
+    feeds = LiveFeeds(settings, state_dir.cache, keeps_copies=not dry_run)
+    run_id = new_run_id(clock())
+    with structlog.contextvars.bound_contextvars(run_id=run_id):
+        if dry_run:
+            with state_dir.reading() as record:
+                cycle, now = Cycle(settings, record, feeds, solver), clock()
+                return Result(cycle.plan(_span(cycle, when, now), now, run_id).run)
+        with state_dir.writing() as record:
+            with state_dir.lock("plan"):
+                cycle = Cycle(settings, record, feeds, solver)
+                draft = _draft_in_time(cycle, when, clock, run_id)
+                planned_until = record.plans.covered_until(draft.run.start)
+                cycle.store(draft)
+            log.info("plan stored", start=utc_text(draft.run.start), end=utc_text(draft.run.end))
+            remarks = _about_the_start(draft.run, when, settings)
+            remarks += _effect_on_later_plans(draft.run, planned_until, state_dir, record)
+            _compare(state_dir, record, feeds, draft.run.created_at)
+            trouble = _publish(state_dir, record)
+    return Result(draft.run, (*remarks, *trouble), undelivered=bool(trouble))
+
+
+def _draft_in_time(cycle: Cycle, when: When, clock: Clock, run_id: str) -> Draft:
+    while True:
+        now = clock()
+        span = sparing_the_past(_span(cycle, when, now), cycle.settings, cycle.record.plans, now)
+        draft = cycle.plan(span, now, run_id)
+        if not cycle.is_overtaken(draft, clock()):
+            return draft
+
+
+def _span(cycle: Cycle, when: When, now: datetime) -> PlanningPeriod:
+    settings = cycle.settings
+    if when == "now" or isinstance(when, datetime):
+        moment = when if isinstance(when, datetime) else now
+        return from_time(moment, settings, cycle.record.plans, "re-planned by hand")
+    day = when if isinstance(when, date) else local_day(now, settings.site.zone) + DAY
+    return whole_day(day, settings, "planned by hand")
+
+
+def _about_the_start(run: Run, when: When, settings: Settings) -> list[str]:
+    zone, start = settings.site.zone, local_text(run.start, settings.site.zone)
+    if run.start + settings.plan.step <= run.created_at < run.end:
+        return [f"{start} has passed. To plan from the plant as it is now, use --from now."]
+    asked = when if isinstance(when, datetime) else isinstance(when, date) and day_start(when, zone)
+    if asked and run.start >= asked + settings.plan.step:
+        return [f"The steps before {start} have begun, and stay as they were."]
+    return []
+
+
+def _effect_on_later_plans(
+    run: Run, planned_until: datetime, state_dir: StateDir, record: Record
+) -> list[str]:
+    later = record.plans.unbroken_slots(run.end)
+    if planned_until <= run.end or (later and not later[0].stale):
+        return []
+    period = span_text(run.end, planned_until, state_dir.settings.site.zone)
+    fate = "is now stale" if later else "has been withdrawn with the run that this one replaces"
+    return [f"The plan for {period} {fate}. Plan it again, or leave that to the daemon."]
+
+
+def _compare(state_dir: StateDir, record: Record, feeds: LiveFeeds, now: datetime) -> None:
+    try:
+        compare_with_meters(state_dir.settings, record, feeds, now)
+    except (SourceDownError, InputError) as error:
+        log.warning("past steps were not compared with the meters", error=str(error))
+
+
+def _publish(state_dir: StateDir, record: Record) -> list[str]:
+    """What went wrong, if anything. The plan is stored by now, so nothing here may fail it."""
+    if not state_dir.settings.influxdb:
+        return []
+    from scheduler.publish.influxdb import Publisher  # influxdb-client is slow to import
+
+    refused_before = record.outbox.backlog().refused
+    try:
+        with state_dir.lock("publish"):
+            Publisher(state_dir.settings, record).send_backlog()
+        backlog = record.outbox.backlog()
+        error = backlog.error if backlog.refused > refused_before else None
+    except SchedulerError as failure:
+        error = str(failure)
+    if error is None:
+        return []
+    return [f"The plan is stored, but not delivered. {error} `publish` sends it again."]

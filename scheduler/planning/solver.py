@@ -1,0 +1,85 @@
+"""Running the optimiser: here, or in a process that can be ended when it overruns."""
+
+import pickle
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Protocol
+
+from scheduler.core.errors import SchedulerError
+from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.schedule import Schedule
+
+WORKER = (sys.executable, "-P", "-m", "scheduler.planning.solver_worker")
+
+
+@dataclass(frozen=True)
+class Solved:
+    schedule: Schedule
+    seconds: float
+    """Building, solving and reading back."""
+
+
+class Solver(Protocol):
+    def __call__(self, problem: Problem, limits: SolverLimits) -> Solved: ...
+
+
+def solve_here(problem: Problem, limits: SolverLimits) -> Solved:
+    from scheduler.optimise.solve import optimise  # Pyomo is loaded only where it is used
+
+    started = perf_counter()
+    schedule = optimise(problem, limits)
+    return Solved(schedule, perf_counter() - started)
+
+
+def deadline_seconds(limits: SolverLimits) -> float:
+    """HiGHS may overrun its own limit, and a plan with shortfalls takes several solves."""
+    return 2 * limits.seconds + 60
+
+
+class GuardedSolver:
+    """Each solve gets a fresh process, which also hands all of its memory back."""
+
+    def __init__(self, command: Sequence[str] = WORKER, deadline: float | None = None) -> None:
+        self._command, self._deadline = command, deadline
+        self._worker: subprocess.Popen[bytes] | None = None
+
+    def warm_up(self) -> "subprocess.Popen[bytes]":
+        """Start the next worker now, so that it loads Pyomo while the data is being read."""
+        if self._worker is None:
+            pipe = subprocess.PIPE
+            self._worker = subprocess.Popen(self._command, stdin=pipe, stdout=pipe, stderr=pipe)
+        return self._worker
+
+    def __call__(self, problem: Problem, limits: SolverLimits) -> Solved:
+        worker, deadline = self.warm_up(), self._deadline or deadline_seconds(limits)
+        try:
+            reply, complaint = worker.communicate(pickle.dumps((problem, limits)), deadline)
+        except subprocess.TimeoutExpired:
+            raise SchedulerError(
+                f"The solver gave no answer in {deadline:.0f} s and was ended. Any earlier plan "
+                "still stands. If this repeats, raise solver.gap or shorten the plan."
+            ) from None
+        finally:
+            self.close()
+        if worker.returncode != 0:
+            last_words = complaint.decode(errors="replace").strip().rpartition("\n")[2]
+            raise SchedulerError(
+                f"The solver stopped without a plan ({last_words or f'status {worker.returncode}'}"
+                "). Any earlier plan still stands."
+            )
+        solved: Solved = pickle.loads(reply)
+        return solved
+
+    def interrupt(self) -> None:
+        """End a solve that another thread is waiting for."""
+        if worker := self._worker:
+            worker.kill()
+
+    def close(self) -> None:
+        if worker := self._worker:
+            self._worker = None
+            with worker:
+                worker.kill()

@@ -1,0 +1,1 @@
+"""The SQLite record: a module for each table."""

@@ -1,0 +1,146 @@
+"""The SQLite file: creating, checking, upgrading and copying it. It is never silently reset."""
+
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from scheduler.core.errors import InputError, SchedulerError
+from scheduler.record.migrations import MIGRATIONS
+
+_BUSY_SECONDS = 30.0
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
+
+
+class RecordError(SchedulerError):
+    """The record cannot be read or written."""
+
+
+def moment(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+class Database:
+    def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
+        self._connection, self._path = connection, path
+
+    @classmethod
+    def in_memory(cls, site: str) -> "Database":
+        database = cls(sqlite3.connect(":memory:", isolation_level=None), None)
+        database._set_up(site)
+        return database
+
+    @classmethod
+    def create(cls, path: Path, site: str) -> None:
+        """Make the file whole elsewhere first, so that an empty one always means damage."""
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            draft = Path(scratch, path.name)
+            with closing(cls(sqlite3.connect(draft, isolation_level=None), path)) as database:
+                database._set_up(site)
+            draft.replace(path)
+
+    @classmethod
+    def open(cls, path: Path, site: str, *, verify: bool) -> "Database":
+        try:
+            uri = f"{path.absolute().as_uri()}?mode=rw"
+            connection = sqlite3.connect(uri, _BUSY_SECONDS, isolation_level=None, uri=True)
+        except sqlite3.Error:
+            raise RecordError(
+                f"{path} cannot be opened. Check that it is there, and yours."
+            ) from None
+        database = cls(connection, path)
+        try:
+            database._check(site, verify=verify)
+        except BaseException:
+            connection.close()
+            raise
+        return database
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def run(self, statement: str, *values: object) -> list[Any]:
+        """The statement's rows. Times among the values are stored as Unix seconds."""
+        plain = [value.timestamp() if isinstance(value, datetime) else value for value in values]
+        with self._explained():
+            return self._connection.execute(statement, plain).fetchall()
+
+    def value(self, statement: str, *values: object) -> Any:
+        rows = self.run(statement, *values)
+        return rows[0][0] if rows else None
+
+    @contextmanager
+    def transaction(self, *, writing: bool = True) -> Iterator[None]:
+        """All or nothing; for a reader, one unchanging view."""
+        self.run("BEGIN IMMEDIATE" if writing else "BEGIN")
+        try:
+            yield
+            self.run("COMMIT")
+        finally:
+            if self._connection.in_transaction:
+                self._connection.rollback()
+
+    def copy_to(self, target: Path) -> None:
+        """A consistent copy, safe to take while the daemon runs."""
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch, self._explained():
+            draft = Path(scratch, target.name)
+            with closing(sqlite3.connect(draft)) as copy:
+                self._connection.backup(copy)
+            draft.replace(target)
+
+    def damaged(self, symptom: object) -> RecordError:
+        return RecordError(
+            f"The record {self._path} is damaged ({symptom}) and has been left as it is. Restore "
+            "it from a backup; or move it aside to start afresh, and give the battery's charge "
+            "and health with `state set`."
+        )
+
+    def _set_up(self, site: str) -> None:
+        self._migrate()
+        self.run("INSERT INTO site VALUES (?)", site)
+
+    def _check(self, site: str, *, verify: bool) -> None:
+        version = self.value("PRAGMA user_version")
+        if version == 0:
+            raise self.damaged("it is empty, or not a record")
+        if version > len(MIGRATIONS):
+            raise RecordError(
+                f"The record {self._path} was written by a newer microgrid-scheduler. "
+                "Install that version again, or restore a backup from before the upgrade."
+            )
+        if verify and (verdict := self.value("PRAGMA quick_check(1)")) != "ok":
+            raise self.damaged(" ".join(verdict.split()))
+        if version < len(MIGRATIONS):
+            self._migrate()
+        if (owner := self.value("SELECT name FROM site")) != site:
+            raise InputError(
+                f"The record {self._path} belongs to the site {owner!r}, not {site!r}. Give its "
+                "site file with --config, or give this site a --state-dir of its own."
+            )
+
+    def _migrate(self) -> None:
+        with self.transaction():
+            for script in MIGRATIONS[self.value("PRAGMA user_version") :]:
+                for statement in script.split(";\n"):
+                    self.run(statement)
+            self.run(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
+            if name.startswith(_DAMAGE):
+                raise self.damaged(error) from None
+            cure = {
+                "SQLITE_BUSY": "Another program is holding it; try again.",
+                "SQLITE_READONLY": "Run as the user who owns it.",
+            }.get(name, "Check that the disk has room and can be written to.")
+            raise RecordError(
+                f"The record {self._path} could not be used ({error}); nothing in it was changed. "
+                f"{cure}"
+            ) from None

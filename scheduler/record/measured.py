@@ -1,0 +1,59 @@
+"""Past steps as they turned out, beside their plan."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+
+from scheduler.core.timegrid import DAY
+from scheduler.record.database import Database, moment
+
+COVERAGE_PERIOD = 30 * DAY
+
+
+@dataclass(frozen=True)
+class MeasuredStep:
+    start: datetime
+    end: datetime
+    covered_up: bool
+    """Whether the forecast's error was within the reserve that the plan required."""
+    covered_down: bool
+    fields: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Coverage:
+    up: float
+    down: float
+    steps: int
+
+
+@dataclass(frozen=True)
+class Measured:
+    db: Database
+
+    def add(self, step: MeasuredStep) -> None:
+        self.db.run(
+            "INSERT OR REPLACE INTO measured VALUES (?, ?, ?, ?, ?)",
+            *(step.start, step.end, step.covered_up, step.covered_down, json.dumps(step.fields)),
+        )
+
+    def between(self, start: datetime, end: datetime) -> list[MeasuredStep]:
+        rows = self.db.run("SELECT * FROM measured WHERE start >= ? AND start < ?", start, end)
+        return [
+            MeasuredStep(moment(first), moment(last), bool(up), bool(down), json.loads(fields))
+            for first, last, up, down, fields in rows
+        ]
+
+    def compared_until(self, now: datetime) -> datetime:
+        """Where comparing should go on from."""
+        last = self.db.value("SELECT max(end) FROM measured WHERE end <= ?", now)
+        return max(moment(last or 0), now - COVERAGE_PERIOD)
+
+    def coverage(self, now: datetime) -> Coverage | None:
+        """The share of the last 30 days' steps in which reserve was enough."""
+        ((up, down, steps),) = self.db.run(
+            "SELECT avg(covered_up), avg(covered_down), count(*) FROM measured "
+            "WHERE start >= ? AND start < ?",
+            *(now - COVERAGE_PERIOD, now),
+        )
+        return Coverage(up, down, steps) if steps else None

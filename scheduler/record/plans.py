@@ -1,0 +1,121 @@
+"""Runs, and the one timeline that their standing parts make."""
+
+import zlib
+from dataclasses import dataclass
+from datetime import datetime
+
+from scheduler.core.timegrid import FAR_FUTURE
+from scheduler.record.database import Database, moment
+from scheduler.record.run import ActivePlan, Run, Stale, decode, encode
+
+_STANDS = "standing_until > start"
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A standing run without its contents, which take time to read."""
+
+    start: datetime
+    until: datetime
+    created_at: datetime
+    stale: Stale | None
+
+    def was_lived(self, now: datetime) -> bool:
+        """Whether it has been in force, unlike a plan still to come or one made for a past day."""
+        return self.start < now and self.created_at < self.until
+
+    def is_history(self, now: datetime) -> bool:
+        return self.was_lived(now) and self.until <= now
+
+
+@dataclass(frozen=True)
+class Plans:
+    db: Database
+
+    def add(self, run: Run) -> None:
+        """The run replaces, from its start on, every run that it overlaps."""
+        self.db.run(
+            "UPDATE runs SET standing_until = max(start, ?) WHERE standing_until > ? AND start < ?",
+            *(run.start, run.start, run.end),
+        )
+        self.db.run("UPDATE runs SET stale_from = NULL WHERE stale_from >= standing_until")
+        self.db.run(
+            "INSERT INTO runs VALUES (?, ?, ?, ?, NULL, NULL, ?)",
+            *(run.id, run.created_at, run.start, run.end, encode(run)),
+        )
+
+    def mark_stale(self, slot: Slot, stale: Stale | None) -> None:
+        self.db.run(
+            f"UPDATE runs SET stale_from = ?, stale_reason = ? WHERE {_STANDS} AND start = ?",
+            *((stale.since, stale.reason) if stale else (None, None)),
+            slot.start,
+        )
+
+    def slots(self, start: datetime, end: datetime) -> list[Slot]:
+        return self._slots("standing_until > ? AND start < ?", start, end)
+
+    def stale_slots(self) -> list[Slot]:
+        return self._slots("stale_from NOTNULL")
+
+    def unbroken_slots(self, start: datetime) -> list[Slot]:
+        """What stands from `start` on, up to the first gap."""
+        slots: list[Slot] = []
+        for slot in self.slots(start, FAR_FUTURE):
+            if slot.start > (slots[-1].until if slots else start):
+                break
+            slots.append(slot)
+        return slots
+
+    def covered_until(self, start: datetime) -> datetime:
+        """Where the unbroken plans from `start` end; `start` itself if there are none."""
+        slots = self.unbroken_slots(start)
+        return slots[-1].until if slots else start
+
+    def standing(self, start: datetime, end: datetime) -> list[ActivePlan]:
+        return self._standing("standing_until > ? AND start < ? ORDER BY start", start, end)
+
+    def covering(self, at: datetime) -> ActivePlan | None:
+        return next(iter(self._standing("start <= ? AND standing_until > ?", at, at)), None)
+
+    def latest_before(self, at: datetime) -> ActivePlan | None:
+        """The last standing run that starts before `at`."""
+        return next(iter(self._standing("start < ? ORDER BY start DESC LIMIT 1", at)), None)
+
+    def newest(self) -> ActivePlan | None:
+        """The standing run that was stored last."""
+        return next(iter(self._standing("1 ORDER BY rowid DESC LIMIT 1")), None)
+
+    def starting_between(self, start: datetime, end: datetime) -> list[Run]:
+        """Replaced runs too."""
+        rows = self.db.run("SELECT document FROM runs WHERE start >= ? AND start < ?", start, end)
+        return [self._decoded(document) for (document,) in rows]
+
+    def by_id(self, run_id: str) -> Run | None:
+        document = self.db.value("SELECT document FROM runs WHERE id = ?", run_id)
+        return self._decoded(document) if document else None
+
+    def _slots(self, condition: str, *values: datetime) -> list[Slot]:
+        rows = self.db.run(
+            "SELECT start, standing_until, created_at, stale_from, stale_reason FROM runs "
+            f"WHERE {_STANDS} AND {condition} ORDER BY start",
+            *values,
+        )
+        return [Slot(moment(a), moment(b), moment(made), _stale(*why)) for a, b, made, *why in rows]
+
+    def _standing(self, condition: str, *values: datetime) -> list[ActivePlan]:
+        rows = self.db.run(
+            "SELECT document, standing_until, stale_from, stale_reason FROM runs "
+            f"WHERE {_STANDS} AND {condition}",
+            *values,
+        )
+        return [ActivePlan(self._decoded(row[0]), moment(row[1]), _stale(*row[2:])) for row in rows]
+
+    def _decoded(self, document: bytes) -> Run:
+        try:
+            return decode(document)
+        except (zlib.error, ValueError, TypeError):
+            raise self.db.damaged("a stored run cannot be read") from None
+
+
+def _stale(since: float | None, reason: str) -> Stale | None:
+    return None if since is None else Stale(moment(since), reason)

@@ -1,0 +1,108 @@
+"""The record of one site: its tables, and the changes that span several of them."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from scheduler.core.timegrid import DAY, FAR_FUTURE, next_boundary
+from scheduler.record.corrections import Corrections
+from scheduler.record.database import Database, moment
+from scheduler.record.forecast_archive import ForecastArchive
+from scheduler.record.health import Health
+from scheduler.record.measured import COVERAGE_PERIOD, Measured
+from scheduler.record.outbox import Outbox
+from scheduler.record.plans import Plans
+from scheduler.record.run import ActivePlan, Run, Stale
+from scheduler.record.windows import Windows
+from scheduler.settings.schema import Settings
+
+
+class Record:
+    """Callers group changes with `db.transaction()`."""
+
+    def __init__(self, db: Database, settings: Settings) -> None:
+        self.db, self._settings = db, settings
+        self.plans, self.health, self.outbox = Plans(db), Health(db), Outbox(db)
+        self.corrections, self.windows = Corrections(db), Windows(db)
+        self.forecast_archive, self.measured = ForecastArchive(db), Measured(db)
+
+    @classmethod
+    def in_memory(cls, settings: Settings) -> "Record":
+        return cls(Database.in_memory(settings.site.name), settings)
+
+    def close(self) -> None:
+        self.db.close()
+
+    def add_run(self, run: Run) -> None:
+        replaced = self.plans.standing(run.start, run.end)
+        until = max([run.end, *(old.until for old in replaced)])
+        self.plans.add(run)
+        self.health.replace(run, until, self._settings.site.zone)
+        self.forecast_archive.replace_pv_limits(run, until)
+        cut = replaced[0].steps if replaced else []
+        since = min([run.start, *(step.start for step in cut if step.start < run.start < step.end)])
+        self.queue(since, until, clear=_leaves_points_behind(replaced, run))
+        following = self.plans.covering(run.end)
+        if until > run.end or not (
+            following and run.state_at(run.end).leads_to(following.run.problem.state)
+        ):
+            self.mark_stale(run.end, FAR_FUTURE, "the plan before it has changed", run.created_at)
+
+    def mark_stale(self, start: datetime, end: datetime, reason: str, now: datetime) -> None:
+        """Flag what stands in the period for planning again, unless it has been lived through."""
+        for slot in self.plans.slots(start, end):
+            since = max(start, slot.start)
+            if not (slot.is_history(now) or (slot.stale and slot.stale.since <= since)):
+                self.plans.mark_stale(slot, Stale(since, reason))
+                self.queue(slot.start, slot.until)
+
+    def mark_coming_stale(self, after: datetime, reason: str, now: datetime) -> None:
+        """Flag all from the next step on. The one under way can no longer be changed."""
+        boundary = next_boundary(after, self._settings.plan.step, self._settings.site.zone)
+        self.mark_stale(boundary, FAR_FUTURE, reason, now)
+
+    def settle_stale(self, now: datetime) -> None:
+        """What has been lived through cannot be planned again, so it is stale no longer."""
+        for slot in self.plans.stale_slots():
+            if slot.is_history(now):
+                self.plans.mark_stale(slot, None)
+                self.queue(slot.start, slot.until)
+
+    def queue(self, start: datetime, end: datetime, *, clear: bool = False) -> None:
+        """Have the period sent to InfluxDB, if there is one."""
+        if self._settings.influxdb:
+            self.outbox.add(start, end, clear=clear)
+
+    def prune(self, now: datetime) -> None:
+        cutoff = self._cutoff(now)
+        if cutoff is None:
+            return
+        run = self.db.run
+        run("DELETE FROM runs WHERE standing_until < ?1 AND created_at < ?1", cutoff)
+        run("DELETE FROM outbox WHERE end < ? AND refused", cutoff)
+        run("DELETE FROM windows WHERE end < ?", cutoff)
+        run("DELETE FROM measured WHERE end < ?", cutoff - COVERAGE_PERIOD)
+        unused = cutoff - self._settings.reserve.window_days * DAY
+        run("DELETE FROM pv_limits WHERE end < ?", unused)
+        run("DELETE FROM weather WHERE issued_at < ?", unused)
+
+    def _cutoff(self, now: datetime) -> datetime | None:
+        """Counted in planned days, so that no downtime or wrong clock can empty the record."""
+        oldest_kept = self.db.value(
+            "SELECT min(start) FROM runs WHERE start <= ? AND standing_until > start "
+            "GROUP BY CAST(start / 86400 AS INTEGER) ORDER BY 1 DESC LIMIT 1 OFFSET ?",
+            *(now, self._settings.record.retention_days),
+        )
+        if oldest_kept is None:
+            return None
+        unsent = [entry.start for entry in self.outbox.pending()] if self._settings.influxdb else []
+        return min([moment(oldest_kept), *unsent])
+
+
+def _leaves_points_behind(replaced: Sequence[ActivePlan], run: Run) -> bool:
+    def shape(of: Run) -> object:
+        first = of.schedule.steps[0]
+        has_fields = first.battery is None, first.fuel_litres is None
+        on_grid = (of.start - run.start) % of.problem.grid.step
+        return of.problem.grid.step, on_grid, set(of.problem.plant.units), has_fields
+
+    return any(old.until > run.end or shape(old.run) != shape(run) for old in replaced)

@@ -1,0 +1,120 @@
+"""A run: one audited plan with everything that went into it. This is a stored format."""
+
+import zlib
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cache
+from typing import Literal
+
+from pydantic import TypeAdapter
+
+from scheduler.core.notice import Notice
+from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.schedule import Cost, Schedule, Step
+from scheduler.plant.state import PlantState
+
+Origin = Literal["initial", "planned", "guessed", "corrected", "measured"]
+
+
+@dataclass(frozen=True)
+class StateOrigin:
+    """Where each part of a plan's starting state came from."""
+
+    soc: Origin
+    soh: Origin
+    units: Origin
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    created_at: datetime
+    reason: str
+    end: datetime
+    """Where the published steps stop and the look-ahead begins."""
+    problem: Problem
+    limits: SolverLimits
+    schedule: Schedule
+    solver_seconds: float
+    origin: StateOrigin
+    unplanned: tuple[datetime, datetime] | None
+    """The time with no plan that makes the starting state a guess, if it is one."""
+    last_correction: int
+    """The newest correction that was on record when the run was made."""
+    reserve_method: str
+    reserve_quantiles_kw: dict[str, tuple[float, ...]]
+    notices: tuple[Notice, ...]
+    """All but the published steps' shortfalls, which are read from the steps themselves."""
+
+    @property
+    def start(self) -> datetime:
+        return self.problem.grid.start
+
+    def steps_between(self, start: datetime, end: datetime) -> list[Step]:
+        """The published steps that begin in the period."""
+        return [step for step in self.schedule.steps if start <= step.start < min(end, self.end)]
+
+    def covers(self, step: Step, error_kw: float) -> tuple[bool, bool]:
+        """Whether an error in net load was within the reserve sized for it, upward and downward."""
+        index = (step.start - self.start) // self.problem.grid.step
+        return (
+            error_kw <= self.problem.reserve_up_kw[index] + 1e-3,
+            -error_kw <= self.problem.reserve_down_kw[index] + 1e-3,
+        )
+
+    def state_at(self, moment: datetime) -> PlantState:
+        state, plant = self.problem.state, self.problem.plant
+        for step in self.steps_between(self.start, moment):
+            told = step.setpoints
+            end = min(step.end, moment)
+            state = state.after(plant, told.running_kw, told.battery_kw, step.start, end)
+        return state
+
+
+@dataclass(frozen=True)
+class Stale:
+    """From when a plan should be made again, and why."""
+
+    since: datetime
+    reason: str
+
+
+@dataclass(frozen=True)
+class ActivePlan:
+    """The part of a run that no later one has replaced: from its start to `until`."""
+
+    run: Run
+    until: datetime
+    stale: Stale | None = None
+
+    def stale_before(self, moment: datetime) -> Stale | None:
+        return self.stale if self.stale and self.stale.since < moment else None
+
+    @property
+    def steps(self) -> list[Step]:
+        *whole, last = self.run.steps_between(self.run.start, self.until)
+        return [*whole, last if last.end <= self.until else self._cut_short(last)]
+
+    def _cut_short(self, step: Step) -> Step:
+        """A run with shorter steps may take over within one of these."""
+        share, cost = (self.until - step.start) / (step.end - step.start), step.cost
+        return replace(
+            step,
+            end=self.until,
+            battery=self.run.state_at(self.until).battery,
+            cost=Cost(cost.fuel * share, cost.start, cost.curtailment * share, cost.wear * share),
+            fuel_litres=step.fuel_litres and step.fuel_litres * share,
+        )
+
+
+@cache
+def _adapter() -> TypeAdapter[Run]:
+    return TypeAdapter(Run)
+
+
+def encode(run: Run) -> bytes:
+    return zlib.compress(_adapter().dump_json(run))
+
+
+def decode(document: bytes) -> Run:
+    return _adapter().validate_json(zlib.decompress(document))

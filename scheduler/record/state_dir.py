@@ -1,0 +1,90 @@
+"""The folder that holds a site's record, cache and locks."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+import structlog
+from filelock import FileLock, Timeout
+
+from scheduler.core.errors import InputError, SchedulerError
+from scheduler.integrations.cache import Cache
+from scheduler.record.database import Database
+from scheduler.record.record import Record
+from scheduler.settings.schema import Settings
+
+log = structlog.get_logger()
+
+
+class BusyError(SchedulerError):
+    """Another process holds a lock."""
+
+
+@dataclass(frozen=True)
+class StateDir:
+    path: Path
+    settings: Settings
+
+    @classmethod
+    def of(cls, settings: Settings, path: Path | None) -> "StateDir":
+        """By default each site has a folder of its own in the user's state directory."""
+        if path is None:
+            home = Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state").expanduser()
+            name = quote(settings.site.name, safe="").replace(".", "%2E")[:200]
+            path = home / "microgrid-scheduler" / name
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file. Give --state-dir a folder.")
+        return cls(path.absolute(), settings)
+
+    @property
+    def record_path(self) -> Path:
+        return self.path / "record.sqlite"
+
+    @property
+    def cache(self) -> Cache:
+        return Cache(self.path / "cache")
+
+    @contextmanager
+    def reading(self, *, verify: bool = True) -> Iterator[Record]:
+        """The record, or an empty one if there is none yet. Nothing is created."""
+        if not self.record_path.exists():
+            with closing(Record.in_memory(self.settings)) as record:
+                yield record
+            return
+        with self.existing(verify=verify) as record:
+            yield record
+
+    @contextmanager
+    def writing(self) -> Iterator[Record]:
+        """The record, created if need be."""
+        with self.lock("create"):
+            if not self.record_path.exists():
+                Database.create(self.record_path, self.settings.site.name)
+        with self.existing(verify=True) as record:
+            yield record
+
+    @contextmanager
+    def existing(self, *, verify: bool) -> Iterator[Record]:
+        db = Database.open(self.record_path, self.settings.site.name, verify=verify)
+        with closing(Record(db, self.settings)) as record:
+            yield record
+
+    @contextmanager
+    def lock(self, name: str, *, wait: bool = True) -> Iterator[None]:
+        """The system frees it when its holder dies, however that happens."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / f"{name}.lock")
+        try:
+            lock.acquire(timeout=2 if wait else 0)
+        except Timeout:
+            if not wait:
+                raise BusyError(f"Another process holds {lock.lock_file}.") from None
+            log.info("waiting for another process to finish", lock=name)
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()

@@ -1,1 +1,0 @@
-"""The planning cycle, the daemon and its HTTP routes."""

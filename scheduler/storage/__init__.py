@@ -1,1 +1,0 @@
-"""The SQLite record, and its copy in InfluxDB."""

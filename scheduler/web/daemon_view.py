@@ -1,0 +1,31 @@
+"""What the routes may know of the daemon."""
+
+from typing import Protocol
+
+from scheduler.planning.clock import Clock
+from scheduler.record.state_dir import StateDir
+from scheduler.settings.schema import Settings
+
+
+class DaemonView(Protocol):
+    """The running daemon, read-only."""
+
+    @property
+    def settings(self) -> Settings:
+        """The settings in force."""
+
+    @property
+    def state_dir(self) -> StateDir:
+        """The folder that holds the record."""
+
+    @property
+    def clock(self) -> Clock:
+        """The daemon's clock."""
+
+    @property
+    def last_tick(self) -> float:
+        """When a job last finished, by `time.monotonic`."""
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """What each failing job last said."""

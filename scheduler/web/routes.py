@@ -1,0 +1,154 @@
+"""The read-only routes, for a plant controller and a browser."""
+
+import secrets
+import time
+from base64 import b64decode
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import HTMLResponse, JSONResponse, Response
+from plotly.offline import get_plotlyjs, get_plotlyjs_version
+
+from scheduler.core.errors import SchedulerError
+from scheduler.core.timegrid import FAR_PAST
+from scheduler.optimise.problem import SolverLimits
+from scheduler.planning.solver import deadline_seconds
+from scheduler.planning.status import current_view, day_view, setpoint_document, status_document
+from scheduler.record.record import Record
+from scheduler.report.plan_document import Document, plan_document
+from scheduler.report.plan_page import no_plan_page, plan_page
+from scheduler.web.daemon_view import DaemonView
+
+_SLOWEST_SOURCES_SECONDS = 900.0
+_NO_PLAN = "No plan covers now."
+_NO_STORE = {"Cache-Control": "no-store"}  # a cached setpoint is an expired one waiting to happen
+
+
+def create_app(daemon: DaemonView) -> FastAPI:
+    app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
+    app.add_middleware(GZipMiddleware, compresslevel=5)
+    app.add_exception_handler(SchedulerError, _unavailable)
+    app.include_router(_health_routes(daemon))
+    guard = Depends(_TokenCheck(daemon))
+    app.include_router(_api_routes(daemon), prefix="/api/v1", dependencies=[guard])
+    app.include_router(_page_route(daemon), dependencies=[guard])
+    return app
+
+
+def _health_routes(daemon: DaemonView) -> APIRouter:
+    routes = APIRouter()
+    limits = SolverLimits(seconds=daemon.settings.solver.time_limit_seconds)
+    longest_job_seconds = deadline_seconds(limits) + _SLOWEST_SOURCES_SECONDS
+
+    @routes.get("/healthz")
+    def healthz() -> JSONResponse:
+        if time.monotonic() - daemon.last_tick > longest_job_seconds:
+            raise HTTPException(503, "The daemon has stopped working.", _NO_STORE)
+        return _json({"status": "ok"})
+
+    @routes.get("/readyz")
+    def readyz() -> JSONResponse:
+        now = daemon.clock()
+        try:
+            with _snapshot(daemon) as record:
+                covered = record.plans.covering(now) is not None
+        except SchedulerError:
+            covered = False  # this route has no token, so it does not say why
+        if not covered:
+            raise HTTPException(503, _NO_PLAN, _NO_STORE)
+        return _json({"status": "ok"})
+
+    return routes
+
+
+def _api_routes(daemon: DaemonView) -> APIRouter:
+    routes, settings = APIRouter(), daemon.settings
+
+    @routes.get("/schedule")
+    def schedule(date: date | None = None) -> JSONResponse:
+        with _snapshot(daemon) as record:
+            if date is None:
+                view = current_view(settings, record, daemon.clock())
+            else:
+                view = day_view(settings, record, date) if 1970 < date.year < 2200 else None
+        if view is None:
+            raise HTTPException(*((404, "No plan for that day.") if date else (503, _NO_PLAN)))
+        return _json(plan_document(view))
+
+    @routes.get("/setpoint")
+    def setpoint() -> JSONResponse:
+        with _snapshot(daemon) as record:
+            document = setpoint_document(settings, record, daemon.clock())
+        if document is None:
+            raise HTTPException(503, _NO_PLAN, _NO_STORE)
+        return _json(document)
+
+    @routes.get("/status")
+    def status() -> JSONResponse:
+        with _snapshot(daemon) as record:
+            document = status_document(settings, record, daemon.clock())
+        return _json(document | {"errors": daemon.errors})
+
+    return routes
+
+
+def _page_route(daemon: DaemonView) -> APIRouter:
+    routes, settings = APIRouter(), daemon.settings
+
+    plotly = f"plotly-{get_plotlyjs_version()}.js"
+
+    @routes.get("/")
+    def page() -> HTMLResponse:
+        now, troubles = daemon.clock(), list(dict.fromkeys(daemon.errors.values()))
+        with _snapshot(daemon) as record:
+            view = current_view(settings, record, now)
+            health = record.health.between(FAR_PAST, view.end) if view else []
+        if view is None:
+            return HTMLResponse(no_plan_page(settings.site, troubles), 503, _NO_STORE)
+        return HTMLResponse(plan_page(view, health, now, troubles, plotly), headers=_NO_STORE)
+
+    @routes.get(f"/{plotly}")
+    def chart_library() -> Response:
+        """Nearly all of the page's weight; on a poor link it should travel once."""
+        keep = {"Cache-Control": "private, max-age=31536000, immutable"}
+        return Response(get_plotlyjs(), headers=keep, media_type="text/javascript")
+
+    return routes
+
+
+class _TokenCheck:
+    """A bearer token for programs; for a browser, the token as the password with any name."""
+
+    def __init__(self, daemon: DaemonView) -> None:
+        self._token = daemon.settings.http.token
+
+    def __call__(self, request: Request) -> None:
+        if self._token is None:
+            return
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        offered = given.strip().encode()
+        if scheme.lower() == "basic":
+            try:
+                offered = b64decode(offered).partition(b":")[2]
+            except ValueError:
+                offered = b""
+        if not secrets.compare_digest(offered, self._token.get_secret_value().encode()):
+            challenge = {"WWW-Authenticate": 'Basic realm="microgrid-scheduler"'}
+            raise HTTPException(401, "Send http.token as a bearer token or a password.", challenge)
+
+
+@contextmanager
+def _snapshot(daemon: DaemonView) -> Iterator[Record]:
+    with daemon.state_dir.existing(verify=False) as record, record.db.transaction(writing=False):
+        yield record
+
+
+def _json(document: Document) -> JSONResponse:
+    return JSONResponse(document, headers=_NO_STORE)
+
+
+def _unavailable(_: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"detail": str(error)}, 503, _NO_STORE)

@@ -1,0 +1,244 @@
+"""The daemon's ticks, on a clock that the test moves."""
+
+import sys
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
+from scheduler.daemon.jobs import Daemon
+from scheduler.planning.operator_actions import add_window, correct_state
+from scheduler.planning.solver import GuardedSolver, solve_here
+from scheduler.planning.status import setpoint_document
+from scheduler.plant.observation import Observation
+from scheduler.plant.windows import Window
+from scheduler.settings.plant import plant_of
+from tests.sites import SMALL, utc
+
+MORNING, MINUTE = utc("2026-03-10T08:20"), timedelta(minutes=1)
+
+
+class Driven:
+    def __init__(self, site, now=MORNING, solver=solve_here):
+        self.site, self.now, self.solver = site, now, solver
+        self.daemon = Daemon(site.state_dir, lambda *task: self.solver(*task), lambda: self.now)
+        self.daemon.prepare()
+        self.daemon.tick()
+
+    def at(self, now):
+        self.now = now
+        self.daemon.tick()
+
+    def runs(self):
+        with self.site.state_dir.reading() as record:
+            runs = record.plans.starting_between(FAR_PAST, FAR_FUTURE)
+        return sorted(runs, key=lambda run: run.created_at)
+
+    def slots(self):
+        with self.site.state_dir.reading() as record:
+            return record.plans.unbroken_slots(self.now)
+
+
+def test_it_plans_the_rest_of_today_at_once_and_tomorrow_at_run_at(site):
+    driven = Driven(site)
+    for clock in ("08:21", "16:59", "17:00", "17:01", "22:59", "23:01"):
+        driven.at(utc(f"2026-03-10T{clock}"))
+    assert [(run.created_at, run.start, run.end) for run in driven.runs()] == [
+        (MORNING, utc("2026-03-10T08:00"), utc("2026-03-10T23:00")),
+        (utc("2026-03-10T17:00"), utc("2026-03-10T23:00"), utc("2026-03-11T23:00")),
+    ]
+
+
+def test_after_five_days_off_it_catches_up_at_once_and_flags_the_guess(site):
+    Driven(site)
+    before, today, tomorrow = Driven(site, MORNING + 5 * DAY + 11 * HOUR).runs()
+    assert (today.origin.soc, tomorrow.origin.soc) == ("guessed", "planned")
+    assert today.problem.state.battery.soh < before.state_at(before.end).battery.soh - 5e-5
+
+
+def test_regular_re_plans_come_just_before_their_step_and_once(site):
+    driven = Driven(site.change(plan={"replan_hours": 3}))
+    for clock in ("09:57", "10:50", "10:56", "10:58", "11:00", "11:57"):
+        driven.at(utc(f"2026-03-10T{clock}"))
+    _, again = driven.runs()
+    assert (again.created_at, again.start) == (utc("2026-03-10T10:56"), utc("2026-03-10T11:00"))
+
+
+def test_a_new_window_is_planned_around_without_a_restart(site):
+    driven = Driven(site, MORNING + 10 * HOUR)
+    outage = Window("dg-1", "out", driven.now, driven.now + 2 * DAY)
+    with site.state_dir.writing() as record:
+        add_window(record, plant_of(site.settings), outage, "", driven.now)
+    driven.at(driven.now + MINUTE)
+    run = driven.runs()[-1]
+    assert (run.start, run.end) == (utc("2026-03-10T19:00"), utc("2026-03-11T23:00"))
+    assert not any("dg-1" in step.setpoints.running_kw for step in run.schedule.steps)
+    driven.at(driven.now + MINUTE)
+    assert len(driven.runs()) == 3
+
+
+def test_a_plan_for_tomorrow_that_today_does_not_lead_to_is_made_again(site):
+    site.plan_at(MORNING, None)
+    driven = Driven(site, MORNING + MINUTE)
+    _, today, tomorrow = driven.runs()
+    assert tomorrow.problem.state == today.state_at(today.end)
+    assert [slot.stale for slot in driven.slots()] == [None, None]
+
+
+def test_a_restart_plans_again_only_if_the_plant_has_changed(site):
+    Driven(site)
+    assert len(Driven(site, MORNING + MINUTE).runs()) == 1
+    site.change(generators=[SMALL["generators"][0] | {"count": 2}])
+    assert Driven(site, MORNING + 2 * MINUTE).runs()[-1].reason == "the site file has changed"
+
+
+def cheating(problem, limits):
+    solved = solve_here(problem, limits)
+    first, *rest = solved.schedule.steps
+    free_energy = replace(first, setpoints=replace(first.setpoints, running_kw={}, battery_kw=0.0))
+    return replace(solved, schedule=replace(solved.schedule, steps=(free_energy, *rest)))
+
+
+@pytest.mark.parametrize(
+    ("solver", "message"),
+    [
+        (GuardedSolver([sys.executable, "-c", "import time; time.sleep(600)"], 0.5), "was ended"),
+        (GuardedSolver([sys.executable, "-c", "raise MemoryError"]), "MemoryError"),
+        (cheating, "failed the audit"),
+        (lambda problem, limits: 1 / 0, "division by zero"),
+    ],
+)
+def test_a_solver_that_hangs_dies_or_cheats_leaves_the_last_plan_and_is_retried(
+    site, relay, influx, solver, message
+):
+    driven = Driven(site)
+    driven.solver = solver
+    driven.at(utc("2026-03-10T17:00"))
+    assert message in driven.daemon.errors["plan"]
+    assert (len(driven.runs()), len(influx.rows("SELECT * FROM run"))) == (1, 1)
+    assert influx.rows("SELECT * FROM heartbeat")[-1]["planning_fails"] == 1
+
+    driven.solver = solve_here
+    driven.at(driven.now + timedelta(seconds=1))
+    assert len(driven.runs()) == 1
+    driven.at(driven.now + MINUTE)
+    assert (len(driven.runs()), driven.daemon.errors) == (2, {})
+
+
+def test_influxdb_down_for_days_costs_no_plan_and_no_point(site, relay, influx):
+    relay.fault = "down"
+    driven = Driven(site, utc("2026-03-10T17:30"))
+    for _ in range(3):
+        driven.at(driven.now + DAY)
+    relay.fault = None
+    driven.at(driven.now + 10 * MINUTE)
+    assert len(influx.rows("SELECT * FROM schedule")) == 6 + 4 * 24
+    (beat,) = influx.rows("SELECT * FROM heartbeat")
+    assert (round(beat["hours_covered"]), beat["backlog"], beat["worst_shortfall_kw"]) == (29, 0, 0)
+
+
+def test_a_clock_that_steps_back_plans_nothing_twice(site):
+    driven = Driven(site)
+    for clock in ("17:05", "16:10", "17:05", "23:30", "22:30"):
+        driven.at(utc(f"2026-03-10T{clock}"))
+    assert len(driven.runs()) == 2
+
+
+def test_a_clock_that_leaps_years_ahead_and_back_loses_nothing(site):
+    driven = Driven(site.change(record={"retention_days": 5}))
+    (today,) = driven.runs()
+    driven.at(MORNING + 3000 * DAY)
+    driven.at(utc("2026-03-10T17:00"))
+    first, tomorrow, _ = driven.runs()
+    assert (first, tomorrow.problem.state) == (today, today.state_at(today.end))
+
+
+def test_retention_bounds_the_plans_but_keeps_the_state_and_each_day_s_health(site):
+    driven = Driven(site.change(record={"retention_days": 3}), utc("2026-03-10T17:30"))
+    for _ in range(9):
+        driven.at(driven.now + DAY)
+    runs = driven.runs()
+    assert len(runs) <= 6
+    assert runs[-1].origin.soh == "planned"
+    with site.state_dir.reading() as record:
+        health = [state.soh for _, state in record.health.between(FAR_PAST, FAR_FUTURE)]
+    assert (len(health), health) == (11, sorted(health, reverse=True))
+
+
+def test_a_broken_file_is_replaced_by_its_copy_while_nobody_is_there(site):
+    columns = site.write_csv("m.csv", utc("2026-02-01"), HOUR, load=[80] * 24 * 38)
+    driven = Driven(site.change(history=columns))
+    (site.folder / "m.csv").write_text("half an exp")
+    driven.at(utc("2026-03-10T17:00"))
+    assert any("the copy from 2026-03-10 09:20" in n.text for n in driven.runs()[-1].notices)
+    assert site.run("run-now").code == 2
+
+
+def test_a_damaged_cache_file_is_ignored_and_replaced(site):
+    columns = site.write_csv("m.csv", utc("2026-02-01"), HOUR, load=[80] * 24 * 38)
+    driven = Driven(site.change(history=columns))
+    (path,) = site.state_dir.cache.folder.iterdir()
+    path.write_bytes(b"\0" * 99)
+    (site.folder / "m.csv").rename(site.folder / "away.csv")
+    driven.at(utc("2026-03-10T17:00"))
+    assert "No file matches" in driven.daemon.errors["plan"]
+    (site.folder / "away.csv").rename(site.folder / "m.csv")
+    driven.at(driven.now + MINUTE)
+    assert (len(driven.runs()), path.stat().st_size != 99) == (2, True)
+
+
+def book_outage(driven):
+    outage = Window("dg-1", "out", driven.now, driven.now + DAY)
+    with driven.site.state_dir.writing() as record:
+        add_window(record, plant_of(driven.site.settings), outage, "", driven.now)
+
+
+def test_a_plan_that_comes_after_its_first_step_began_is_made_for_the_next(site):
+    def slow(problem, limits):
+        driven.now += MINUTE
+        return solve_here(problem, limits)
+
+    driven = Driven(site)
+    driven.solver = slow
+    book_outage(driven)
+    driven.at(utc("2026-03-10T08:59:30"))
+    assert [run.start.hour for run in driven.runs()] == [8, 10]
+
+
+def test_a_day_is_not_left_stale_once_its_stale_steps_are_over(site):
+    driven = Driven(site)
+    book_outage(driven)
+    for now, stale in ((MORNING + MINUTE, True), (MORNING + HOUR, False)):
+        driven.at(now)
+        assert site.json("show", "--date", "2026-03-10")["stale"] == stale
+
+
+@pytest.mark.parametrize(
+    ("zones", "start"),
+    [
+        (["Australia/Lord_Howe"] * 2, "2026-10-03T06:20"),
+        (["UTC", "Asia/Kolkata"], "2026-03-10T19:20"),
+    ],
+)
+def test_half_hours_in_the_zone_leave_no_gap_and_cause_no_loop(site, zones, start):
+    Driven(site.change(site={"timezone": zones[0]}), utc(start))
+    driven = Driven(site.change(site={"timezone": zones[1]}), utc(start))
+    book_outage(driven)
+    for _ in range(60):
+        driven.at(driven.now + HOUR)
+        assert (driven.daemon.errors, bool(driven.slots())) == ({}, True)
+    assert len(driven.runs()) <= 6
+    assert {run.origin.soc for run in driven.runs()[1:]} == {"planned"}
+
+
+def test_an_outage_booked_for_later_or_a_correction_never_degrades_the_step_under_way(site):
+    driven = Driven(site)
+    later = Window("dg-1", "out", MORNING + 5 * HOUR, MORNING + 9 * HOUR)
+    with site.state_dir.writing() as record:
+        add_window(record, plant_of(site.settings), later, "", MORNING)
+        correct_state(record, Observation(MORNING, soc=0.4), "", MORNING)
+        assert setpoint_document(site.settings, record, MORNING)["status"] == "ok"
+    assert site.json("show", "--date", "2026-03-10")["stale"]
+    driven.at(MORNING + MINUTE)
+    assert site.json("show", "--date", "2026-03-10")["status"] == "ok"

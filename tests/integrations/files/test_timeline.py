@@ -1,0 +1,144 @@
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from scheduler.core.errors import InputError
+
+START = datetime(2026, 1, 13, 11, tzinfo=UTC)
+HOURS = [START + timedelta(hours=i) for i in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        *(
+            ("time", spelling)
+            for spelling in [
+                "%Y-%m-%dT%H:%M:%S.000Z", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M", "%d.%m.%y %H.%M",
+                "%m/%d/%Y %I:%M:%S %p", "%d-%b-%y %H:%M", "%a, %d %B %Y %H:%M GMT", "%Y%m%d%H",
+                "%b %d, %Y %I %p", "%Y%m%d:%H%M", "%d gennaio %Y %H:%M", "%Y年%m月%d日 %H:%M",
+            ]
+        ),
+        ("", "%Y-%m-%d %H:%M"),
+        ("Date;Time", "%d/%m/%Y;%H:%M"),
+        ("Time;Date", "%H:%M:%S;%Y-%m-%d 00:00:00"),
+        ("Date;Time", "46035;%H:%M"),
+        ("Date;Hour", "%Y-%m-%d;%H"),
+        ("Date;Period", "%Y-%m-%d;%H:00 - %H:59"),
+        ("Period", "%Y-%m-%d %H:00-%H:30"),
+        ("Date;Time", "%Y%m%d;%H%M"),
+        ("Year;Month;Day;Hour", "%Y;%m;%d;%H"),
+        ("End;Start", "%Y-%m-%d %H:59;%Y-%m-%d %H:00"),
+    ],
+)  # fmt: skip
+def test_spellings(read, header, spelling):
+    series = read(f"{header};load\n" + "".join(f"{t:{spelling}};{t.hour}\n" for t in HOURS)).series
+    assert (series.start, list(series.kw)) == (START, [11, 12, 13])
+
+
+@pytest.mark.parametrize(
+    ("header", "spell"),
+    [
+        ("time", lambda t: int(t.timestamp())),
+        ("time", lambda t: int(t.timestamp()) * 1000),
+        ("time", lambda t: int(t.timestamp()) * 10**9),
+        ("time", lambda t: f"{t.timestamp() / 86400 + 25569 + 1 / 24:.6f}"),
+        ("time", lambda t: t.astimezone(ZoneInfo("America/St_Johns")).isoformat()),
+        ("time", lambda t: f"{t.astimezone(ZoneInfo('Europe/Athens')):%F %R %Z}"),
+        ("time,zone", lambda t: f"{t:%F %R},UTC"),
+        ("time,offset", lambda t: f"{t + timedelta(hours=3):%F %R},+03:00"),
+        ("time", lambda t: f"{t - timedelta(hours=5):%F %R}-05:00"),
+        ("date,time", lambda t: f"{t.date() if t == START else ''},{t.hour + 1}:00"),
+        ("time_utc", lambda t: f"{t:%F %R}"),
+        ("Times are in UTC\ntime", lambda t: f"{t:%F %R}"),
+        ("Time (GMT-03:00)", lambda t: f"{t - timedelta(hours=3):%F %R}"),
+        ("Interval end", lambda t: f"{t + timedelta(hours=2):%F %R}"),
+    ],
+)
+def test_instants_at_a_site_in_rome(read, header, spell):
+    text = f"{header},load\n" + "".join(f"{spell(t)},{t.hour}\n" for t in HOURS)
+    series = read(text, "Europe/Rome").series
+    assert (series.start, list(series.kw)) == (START, [11, 12, 13])
+
+
+@pytest.mark.parametrize("zone", ["Atlantic/Canary", "America/Santiago", "Pacific/Chatham"])
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize("way", ["start", "newest first", "sorted", "end", "end by old clock"])
+def test_naive_times_across_both_clock_changes(read, zone, minutes, way):
+    step, first = timedelta(minutes=minutes), datetime(2026, 3, 20, tzinfo=UTC)
+    kw = np.random.default_rng(0).integers(0, 900, timedelta(days=225) // step)
+
+    def label(i):
+        start = (first + i * step).astimezone(ZoneInfo(zone))
+        end = (first + (i + 1) * step).astimezone(ZoneInfo(zone))
+        return {"end": end, "end by old clock": start + step}.get(way, start).isoformat()[:16]
+
+    rows = [f"{label(i)},{value}\n" for i, value in enumerate(kw)]
+    if way == "sorted":
+        rows.sort(key=lambda row: row[:16])
+    text = "time,load\n" + "".join(rows[::-1] if way == "newest first" else rows)
+    reading = read(text, zone, time_marks="end" if way.startswith("end") else None)
+    assert reading.series.start == first
+    assert_array_equal(reading.series.kw, kw)
+
+
+def test_a_time_that_never_was_is_left_out_with_the_cure(read):
+    text = "time,load\n" + "".join(f"2026-03-29 0{hour}:00,{hour}\n" for hour in range(5))
+    reading = read(text, "Europe/Rome")
+    assert list(reading.series.kw) == [0, 1, 3, 4]
+    assert any("line 4" in note and "history.load.timezone" in note for note in reading.notes)
+    assert len(read(text, "Europe/Rome", timezone="Etc/GMT-1").series.kw) == 5
+
+
+def test_24_00_shows_that_times_are_ends_in_every_file(read, save, tmp_path):
+    save("time,load\n2026-01-13 23:00,1\n2026-01-13 24:00,2\n", "a.csv")
+    save("time,load\n2026-01-14 01:00,3\n2026-01-14 02:00,4\n", "b.csv")
+    series = read(tmp_path / "*.csv").series
+    assert (series.start.hour, list(series.kw)) == (22, [1, 2, 3, 4])
+
+
+def test_day_against_month(read, save, tmp_path):
+    text = "time,load\n01/02/2026 00:00,1\n01/02/2026 01:00,2\n"
+    with pytest.raises(InputError, match=r'line 2.*history.load.date_order = "DMY" or "MDY"'):
+        read(text)
+    assert read(text, date_order="MDY").series.start.month == 1
+    assert read(text.replace("/", ".")).series.start.month == 2
+    save(text.replace("01/02", "13/02"), "later.csv")
+    save(text)
+    assert read(tmp_path / "*.csv").series.start == datetime(2026, 2, 1, tzinfo=UTC)
+
+
+def test_a_two_digit_year_first_is_not_taken_for_the_day(read):
+    text = "time,load\n26/01/13 22:00,1\n26/01/13 23:00,2\n26/01/14 00:00,3\n"
+    with pytest.raises(InputError, match=r'date_order = "DMY" or "YMD"'):
+        read(text)
+    assert read(text, date_order="YMD").series.start == datetime(2026, 1, 13, 22, tzinfo=UTC)
+
+
+def test_dates_half_converted_by_a_spreadsheet_are_refused(read):
+    rows = [["time", "load"], [datetime.fromisoformat("2026-12-01 23:00"), 1]]
+    with pytest.raises(InputError, match="swapped their day and month"):
+        read({"Sheet": [*rows, ["13/01/2026 00:00", 2], ["13/01/2026 01:00", 3]]})
+
+
+def test_a_workbook_with_dates_and_times_apart(read):
+    rows = [[date(2026, 1, 13), time(hour), 1.234] for hour in (11, 12)]
+    series = read({"Sheet": [["Date", "Time", "Load"], *rows]}).series
+    assert (series.start, list(series.kw)) == (START, [1.234, 1.234])
+
+
+def test_two_time_columns_need_the_setting(read):
+    text = "read,sent,load\n" + "".join(f"{t:%F %R},{t:%F %H}:20,1\n" for t in HOURS)
+    with pytest.raises(InputError, match=r'history.load.time_column = "read" or "sent"'):
+        read(text)
+    assert read(text, time_column="read").series.start == START
+
+
+def test_unreadable_times_are_located_or_refused(read):
+    text = "time,load\n" + "".join(f"{t:%F %R},1\n" for t in HOURS * 3)
+    assert "without a readable time, first at line 11: 'Total'" in read(text + "Total,9").notes[3]
+    with pytest.raises(InputError, match=r"line 11: '2026-02-30 00:00' is the first of 6"):
+        read(text + "2026-02-30 00:00,1\n" * 6)

@@ -1,0 +1,31 @@
+from datetime import timedelta
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from scheduler.core.series import PowerSeries
+from scheduler.core.timegrid import DAY, HOUR
+from scheduler.integrations.demo import demo_load, demo_pv
+from tests.sites import utc
+
+START, HALF = utc("2026-01-01"), timedelta(minutes=30)
+SERIES = PowerSeries(START, HOUR, np.array([10, 30, np.nan, 0.0]))
+
+
+def test_means_on_a_grid_half_an_hour_off_share_the_energy():
+    assert_allclose(SERIES.means(START + HALF, HOUR, 3), [20, 30, 0])
+
+
+def test_gaps_and_what_lies_outside_stay_unknown():
+    assert_allclose(SERIES.means(START - HOUR, HOUR, 6), [np.nan, 10, 30, np.nan, 0, np.nan])
+
+
+def test_before_keeps_only_intervals_that_have_ended():
+    assert_allclose(SERIES.before(START + HOUR + HALF).kw, [10])
+
+
+def test_the_demo_gives_the_same_hour_the_same_value_whenever_asked(site):
+    for make in (demo_load, demo_pv):
+        long = make(site.settings, START - 400 * DAY, START + DAY)
+        assert_allclose(long.kw[-24:], make(site.settings, START, START + DAY).kw)
+        assert long.kw.min() >= 0

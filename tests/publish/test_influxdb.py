@@ -1,0 +1,123 @@
+"""The record's copy in a real InfluxDB."""
+
+import pytest
+from pytest import approx
+
+from scheduler.integrations.influxdb import client as influxdb
+from tests.servers import TOKEN
+from tests.sites import SMALL, utc
+
+(ENGINE,) = SMALL["generators"]
+
+
+def assert_same(influx, steps):
+    rows = influx.rows("SELECT * FROM schedule")
+    assert [row["time"] for row in rows] == [step["time"] for step in steps]
+    for row, step in zip(rows, steps, strict=True):
+        plain = {k: v for k, v in step.items() if k not in ("units", "running") and v is not None}
+        assert {key: row[key] for key in plain} == approx(plain)
+    units = {(r["time"], r["unit"]): r["power_kw"] for r in influx.rows("SELECT * FROM generator")}
+    assert units == {(s["time"], name): kw for s in steps for name, kw in s["units"].items()}
+
+
+def test_every_measurement_reads_back_from_1x_and_names_stay_text(site, influx):
+    name = 'L\'île "A", =1 \\x'
+    site.change(influxdb=influx.settings, site={"name": name}, generators=[ENGINE | {"name": name}])
+    plan = site.plan("2017-06-15")
+    assert_same(influx, plan["steps"])
+    assert {row["pv_kw"] == 0 for row in influx.rows("SELECT * FROM schedule")} == {True, False}
+    assert influx.rows("SELECT * FROM battery_state")[-1]["soh"] == plan["steps"][-1]["soh"]
+    reserve = influx.rows("SELECT * FROM reserve")
+    assert [row["up_p95_kw"] for row in reserve] == [
+        s["reserve_up_required_kw"] for s in plan["steps"]
+    ]
+    (run,) = influx.rows("SELECT * FROM run")
+    assert (run["site"], run["run_id"], run["cost_total"]) == (
+        name,
+        plan["run_id"],
+        plan["cost"]["total"],
+    )
+
+    assert_same(influx, site.change(plan={"horizon_hours": 5}).plan("2017-06-15")["steps"])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"plan": {"horizon_hours": 6}},
+        {"plan": {"step_minutes": 60}},
+        {"generators": [ENGINE | {"count": 2}]},
+        {"battery": None},
+    ],
+)
+def test_a_re_plan_leaves_nothing_of_the_old_plan_on_2x(site, relay, influx, change):
+    site.change(plan={"step_minutes": 30}).plan("2017-06-15")
+    plan = site.change(**change).plan("2017-06-15")
+    assert_same(influx, plan["steps"])
+    assert {row["run_id"] for row in influx.rows("SELECT * FROM reserve, battery_state")} == {
+        plan["run_id"]
+    }
+    assert bool(influx.rows("SELECT soc FROM schedule")) == ("battery" not in change)
+
+
+def test_a_stale_plan_is_flagged_there_too(site, relay, influx):
+    site.plan("2017-06-15"), site.plan("2017-06-16")
+    site.change(battery={"final_soc": 0.9}).plan("2017-06-15")
+    assert [row["stale"] for row in influx.rows("SELECT stale FROM schedule")] == [0] * 24 + [
+        1
+    ] * 24
+
+
+@pytest.mark.parametrize("fault", ["down", "hang", 401, 429, 500, 200])
+def test_nothing_is_lost_while_influxdb_fails(site, relay, influx, fault, monkeypatch):
+    relay.fault = fault
+    with monkeypatch.context() as impatient:
+        impatient.setattr(influxdb, "TIMEOUT_SECONDS", 0.2)
+        outcomes = [
+            site.run("run-now", "--date", f"2017-06-{d}", "--format", "json") for d in (15, 16)
+        ]
+        assert site.run("publish").code == 1
+    assert [(outcome.code, outcome.json["status"]) for outcome in outcomes] == [(3, "ok")] * 2
+    assert "stored, but not delivered" in outcomes[0].json["warnings"][-1]
+    assert site.json("status")["backlog"]["pending"] == 2
+
+    relay.fault = None
+    assert site.json("publish") == {"sent": 2, "refused": 0}
+    assert_same(influx, outcomes[0].json["steps"] + outcomes[1].json["steps"])
+
+
+def test_a_batch_refused_for_good_does_not_block_those_behind_it(site, relay, influx):
+    relay.fault = 422
+    assert site.run("run-now", "--date", "2017-06-15").code == 3
+    relay.fault = None
+    assert site.run("run-now", "--date", "2017-06-16").code == 0
+    assert len(influx.rows("SELECT * FROM schedule")) == 24
+    assert (
+        site.json("status")["backlog"] | {"pending": 0, "refused": 1}
+        == site.json("status")["backlog"]
+    )
+    site.json("publish")
+    assert len(influx.rows("SELECT * FROM schedule")) == 48
+
+
+def test_a_real_type_conflict_is_reported_and_the_other_points_are_kept(site, influx):
+    influx.write([f'reserve,site=test up_p95_kw="text" {int(utc("2017-06-15").timestamp())}'])
+    outcome = site.change(influxdb=influx.settings).run("run-now", "--date", "2017-06-15")
+    assert (outcome.code, "field type conflict" in outcome.out) == (3, True)
+    assert len(influx.rows("SELECT * FROM schedule")) == 24
+
+
+def test_publish_all_fills_an_influxdb_that_came_later(site, influx):
+    steps = site.plan("2017-06-15")["steps"] + site.plan("2017-06-25")["steps"]
+    site.change(influxdb=influx.settings).json("publish", "--all")
+    assert_same(influx, steps)
+
+
+def test_a_wrong_token_is_explained_and_reaches_no_output_or_record(site, relay):
+    wrong = f"not-{TOKEN}"
+    site.change(influxdb={"token": wrong})
+    outcomes = [site.run(*command) for command in (["run-now"], ["check"], ["status"], ["publish"])]
+    assert all("Check the token" in outcome.out + outcome.err for outcome in outcomes)
+    assert not any(wrong in outcome.out + outcome.err for outcome in outcomes)
+    assert wrong.encode() not in site.state_dir.record_path.read_bytes()

@@ -1,0 +1,103 @@
+from threading import Thread
+
+import pytest
+import requests
+import uvicorn
+
+from scheduler.core.timegrid import DAY
+from scheduler.daemon.jobs import Daemon
+from scheduler.planning.solver import solve_here
+from scheduler.web.routes import create_app
+from tests.servers import TOKEN, free_port, wait_until
+from tests.sites import utc
+
+GUARDED = ("/", "/api/v1/schedule", "/api/v1/setpoint", "/api/v1/status")
+
+
+class Served:
+    def __init__(self, site):
+        self.now, self.url = utc("2026-03-10T17:20"), f"http://127.0.0.1:{(port := free_port())}"
+        self.daemon = Daemon(site.state_dir, solve_here, lambda: self.now)
+        self.daemon.prepare()
+        self.server = uvicorn.Server(
+            uvicorn.Config(create_app(self.daemon), port=port, log_config=None)
+        )
+
+    def get(self, path, **options):
+        return requests.get(self.url + path, timeout=60, **options)
+
+
+@pytest.fixture
+def serve(site):
+    running = []
+
+    def start(**tables):
+        running.append(served := Served(site.change(**tables)))
+        Thread(target=served.server.run, daemon=True).start()
+        wait_until(lambda: served.get("/healthz").ok)
+        return served
+
+    yield start
+    for served in running:
+        served.server.should_exit = True
+
+
+def test_a_controller_gets_this_step_s_setpoints_with_their_expiry(serve):
+    served = serve()
+    served.daemon.tick()
+    reply, schedule = served.get("/api/v1/setpoint"), served.get("/api/v1/schedule").json()
+    assert reply.json() | schedule["steps"][0] == reply.json()
+    assert (reply.json()["time"], reply.json()["expires"]) == (
+        "2026-03-10T17:00:00Z",
+        "2026-03-10T18:00:00Z",
+    )
+    assert reply.headers["Cache-Control"] == "no-store"
+    assert len(schedule["steps"]) == 6 + 24
+    assert len(served.get("/api/v1/schedule?date=2026-03-11").json()["steps"]) == 24
+    assert served.get("/api/v1/schedule?date=0001-01-01").status_code == 404
+    assert served.get("/api/v1/status").json()["planned_until"] == "2026-03-11T23:00:00Z"
+    assert requests.post(f"{served.url}/api/v1/setpoint", timeout=60).status_code == 405
+
+
+def test_neither_a_missing_plan_nor_an_expired_one_is_served_as_current(serve):
+    served = serve()
+    paths = ("/readyz", "/api/v1/setpoint", "/api/v1/schedule", "/")
+
+    def codes():
+        return {served.get(path).status_code for path in paths}
+
+    assert codes() == {503}
+    served.daemon.tick()
+    assert codes() == {200}
+    served.now += 2 * DAY
+    assert (codes(), served.get("/healthz").status_code) == ({503}, 200)
+    assert "NO PLAN" in served.get("/").text
+
+
+def test_a_token_guards_all_but_the_health_routes(serve):
+    served = serve(http={"token": TOKEN})
+    served.daemon.tick()
+    for path in GUARDED:
+        for wrong in ("", "Bearer nope", "Basic !!", "Bearer é"):
+            assert served.get(path, headers={"Authorization": wrong}).status_code == 401
+        assert served.get(path, headers={"Authorization": f"Bearer {TOKEN}"}).ok
+        assert served.get(path, auth=("anyone", TOKEN)).ok
+    assert served.get("/readyz").ok
+
+
+def test_a_stuck_daemon_is_unhealthy_and_a_lost_record_is_not_made_anew(serve, site):
+    served = serve()
+    served.daemon.last_tick -= 3600
+    assert served.get("/healthz").status_code == 503
+    site.state_dir.record_path.unlink()
+    served.daemon.tick()
+    assert served.get("/api/v1/setpoint").status_code == 503
+    assert not site.state_dir.record_path.exists()
+
+
+def test_the_page_draws_its_charts_from_this_server_alone(serve, browser):
+    served = serve()
+    served.daemon.tick()
+    with browser.open(served.url) as shown:
+        shown.assert_sound()
+        assert len(shown.charts) == 5
