@@ -18,6 +18,8 @@ class Grid:
     start: datetime
     step: timedelta
     count: int
+    elapsed: timedelta = timedelta(0)
+    """How much of the first step had passed. A plan covers only the rest of it: a part step."""
 
     @classmethod
     def spanning(cls, start: datetime, end: datetime, step: timedelta) -> "Grid":
@@ -31,6 +33,22 @@ class Grid:
     @property
     def end(self) -> datetime:
         return self.time(self.count)
+
+    @property
+    def begins(self) -> datetime:
+        """The first instant covered, which a part step puts after `start`."""
+        return self.start + self.elapsed
+
+    def period(self, index: int) -> tuple[datetime, datetime]:
+        """The start and end of what is covered of a step."""
+        return self.time(index) if index else self.begins, self.time(index + 1)
+
+    def periods(self) -> list[tuple[datetime, datetime]]:
+        return [self.period(index) for index in range(self.count)]
+
+    def hours(self) -> list[float]:
+        """The length of each step, less what has elapsed."""
+        return [(end - start) / HOUR for start, end in self.periods()]
 
     def time(self, index: int) -> datetime:
         return self.start + index * self.step

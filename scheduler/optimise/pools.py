@@ -28,7 +28,7 @@ class Pool:
 
 def pools_of(problem: Problem) -> list[Pool]:
     grid = problem.grid
-    spans = [(start, start + grid.step) for start in grid.times()]
+    spans = grid.periods()
     targets = {window.target for window in problem.windows}
     free = (None,) * grid.count
     pools = []
@@ -45,10 +45,10 @@ def pools_of(problem: Problem) -> list[Pool]:
     return pools
 
 
-def name_units(pool: Pool, counts: Sequence[int], step_hours: float) -> list[list[str]]:
+def name_units(pool: Pool, counts: Sequence[int], hours: Sequence[float]) -> list[list[str]]:
     """Which units run in each step, given how many do."""
     units, named = dict(pool.units), []
-    for count in counts:
+    for count, step_hours in zip(counts, hours, strict=True):
         preferred = sorted(units, key=lambda name: _reluctance(units[name], pool.group))
         running = preferred[:count]
         named.append(running)

@@ -30,4 +30,4 @@ class Problem:
     """How much less a cost counts for coming an hour later, were all the load met by sun."""
 
     def battery_cap_kw(self, index: int) -> float:
-        return battery_limit_kw(self.windows, self.grid.time(index), self.grid.time(index + 1))
+        return battery_limit_kw(self.windows, *self.grid.period(index))

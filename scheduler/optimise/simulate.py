@@ -19,8 +19,8 @@ def steps_of(problem: Problem, setpoints: Sequence[Setpoints]) -> tuple[Step, ..
 def take_step(
     problem: Problem, index: int, before: PlantState, setpoints: Setpoints
 ) -> tuple[Step, PlantState]:
-    plant, hours = problem.plant, problem.grid.step_hours
-    start, end = problem.grid.time(index), problem.grid.time(index + 1)
+    plant, hours = problem.plant, problem.grid.hours()[index]
+    start, end = problem.grid.period(index)
     after = before.after(plant, setpoints.running_kw, setpoints.battery_kw, start, end)
     started = [name for name in setpoints.running_kw if not before.units[name].running]
     up, down = _reserves(problem, index, setpoints, before, after)

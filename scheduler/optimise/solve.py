@@ -65,7 +65,7 @@ def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Setpoints],
     add_line_ups(model, frame)
     # Only the part of each slack that could still be spared is priced, so the gap is the cost's.
     spared = pyo.quicksum(slack.ub - slack for slacks in kinds for slack in slacks if slack.ub)
-    objective = operating_cost(model, frame) - _SLACK_PRICE * frame.hours * spared
+    objective = operating_cost(model, frame) - _SLACK_PRICE * frame.hours[-1] * spared
     seconds = max(search.seconds_left, _LEAST_SHORTFALL_SECONDS)
     gap = search.minimise(objective, Effort(limits.gap, seconds), _EXACT_ROUNDS)
     return (setpoints, 1.0) if gap is None else (read_setpoints(model, frame), gap)

@@ -48,7 +48,7 @@ class Run:
 
     @property
     def start(self) -> datetime:
-        return self.problem.grid.start
+        return self.problem.grid.begins
 
     def steps_between(self, start: datetime, end: datetime) -> list[Step]:
         """The published steps that begin in the period."""
@@ -56,7 +56,7 @@ class Run:
 
     def covers(self, step: Step, error_kw: float) -> tuple[bool, bool]:
         """Whether an error in net load was within the reserve sized for it, upward and downward."""
-        index = (step.start - self.start) // self.problem.grid.step
+        index = (step.start - self.problem.grid.start) // self.problem.grid.step
         return (
             error_kw <= self.problem.reserve_up_kw[index] + 1e-3,
             -error_kw <= self.problem.reserve_down_kw[index] + 1e-3,

@@ -18,6 +18,14 @@ def test_any_plant_state_and_day_gets_a_plan_that_passes_the_audit(seed):
             assert step.setpoints.diesel_kw == approx(sum(g.max_kw for g in groups), rel=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(200, 220))
+def test_a_plan_may_begin_within_a_step(seed):
+    day = random_problem(seed, steps=6)
+    grid = replace(day.grid, elapsed=day.grid.step * (seed % 10 + 0.9) / 10)
+    first, second, *_ = solved(replace(day, grid=grid), gap=0.005).steps
+    assert (first.start, first.end, second.start) == (grid.begins, grid.time(1), grid.time(1))
+
+
 @pytest.mark.parametrize("seed", range(120, 140))
 def test_line_up_inequalities_cut_off_no_plan(seed, monkeypatch):
     day = random_problem(seed, steps=5, most_units=2)

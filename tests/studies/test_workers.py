@@ -86,9 +86,7 @@ def test_no_worker_outlives_its_parent(tmp_path, ending):
             time.sleep(0.02)
         children = psutil.Process(parent.pid).children()
         parent.send_signal(ending)
-        _, complaints = parent.communicate(
-            timeout=30
-        )  # ends once all have let go of the pipe
+        _, complaints = parent.communicate(timeout=30)  # ends once all have let go of the pipe
     assert len(children) >= 2
     if ending != signal.SIGKILL:
         assert (parent.returncode, complaints) == (128 + ending, "")

@@ -31,7 +31,7 @@ def audit(problem: Problem, schedule: Schedule) -> None:
 
 def _faults(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     grid = problem.grid
-    if [(s.start, s.end) for s in schedule.steps] != [(t, t + grid.step) for t in grid.times()]:
+    if [(s.start, s.end) for s in schedule.steps] != grid.periods():
         yield 0, "the steps are not those asked for"
         return
     if any(s.setpoints.running_kw.keys() - problem.plant.units.keys() for s in schedule.steps):

@@ -13,11 +13,9 @@ FADE_UNIT = 1e-4  # a step's fade, about 1e-6, would drown in the solver's toler
 
 def add_ageing(store: Block, battery: Battery, frame: PerUnitProblem) -> None:
     grid, ageing = frame.problem.grid, battery.ageing
-    root_days = [
-        root_days_between(battery.commissioned, grid.time(t), grid.time(t + 1)) for t in frame.steps
-    ]
+    root_days = [root_days_between(battery.commissioned, *grid.period(t)) for t in frame.steps]
     cycles = _throughput(store, frame) / (2 * store.capacity)
-    most_cycles = grid.count * frame.hours * battery.power_kw / battery.energy_kwh
+    most_cycles = sum(frame.hours) * battery.power_kw / battery.energy_kwh
     worst_rate = max(ageing.calendar.at(0), ageing.calendar.at(1))
     store.most_fade = worst_rate * sum(root_days) + ageing.per_full_cycle * most_cycles
 
@@ -33,9 +31,11 @@ def add_ageing(store: Block, battery: Battery, frame: PerUnitProblem) -> None:
 
 def _throughput(store: Block, frame: PerUnitProblem) -> Expression:
     """DC energy moved. Energy in is energy out less the fall in charge, so one way tells both."""
-    out = pyo.quicksum(store.discharge.power) + pyo.quicksum(store.discharge.loss)
-    net_out = pyo.quicksum(store.power.values()) + pyo.quicksum(store.loss.values())
-    return frame.hours * (2 * out - net_out)
+    out = store.discharge
+    return pyo.quicksum(
+        hours * (2 * (out.power[t] + out.loss[t]) - store.power[t] - store.loss[t])
+        for t, hours in enumerate(frame.hours)
+    )
 
 
 def _calendar_rates(store: Block, battery: Battery, frame: PerUnitProblem) -> list[Expression]:

@@ -21,7 +21,7 @@ def add_commitment(diesel: Block, pool: Pool, frame: PerUnitProblem) -> None:
     )
     diesel.start_up = pyo.Constraint(steps, rule=lambda _, t: stops(diesel, pool, t) >= 0)
     fuel, start = _fuel_per_hour(diesel, pool, frame), frame.money(pool.group.start_cost)
-    diesel.cost = [frame.hours * fuel[t] + start * diesel.starts[t] for t in steps]
+    diesel.cost = [frame.hours[t] * fuel[t] + start * diesel.starts[t] for t in steps]
 
 
 def stops(diesel: Block, pool: Pool, t: int) -> Expression:

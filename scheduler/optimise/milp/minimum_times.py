@@ -5,7 +5,7 @@ For identical units that is enough for each one to keep its own times.
 """
 
 from collections.abc import Callable
-from math import ceil
+from itertools import accumulate
 
 import pyomo.core as pyo
 
@@ -32,7 +32,8 @@ def _held(
 ) -> Callable[[int], Expression]:
     """For a step, how many units their minimum time keeps on (or off)."""
     group = pool.group
-    span = ceil((group.min_up_hours if running else group.min_down_hours) / frame.hours - 1e-9)
+    minimum = group.min_up_hours if running else group.min_down_hours
+    at = [0.0, *accumulate(frame.hours)]
     carried_hours = [u.hours_held(group) for u in pool.units.values() if u.running == running]
 
     def overruled(first: int, last: int) -> bool:
@@ -40,11 +41,12 @@ def _held(
 
     def held(t: int) -> Expression:
         # A window cuts a minimum time short only where the plan had no say in its beginning.
-        carried = 0 if overruled(0, t) else sum(hours > t * frame.hours for hours in carried_hours)
+        carried = 0 if overruled(0, t) else sum(hours > at[t] + 1e-6 for hours in carried_hours)
         return carried + pyo.quicksum(
             switches(earlier)
-            for earlier in range(max(0, t - span + 1), t + 1)
-            if not (pool.forced[earlier] is running and overruled(earlier, t))
+            for earlier in range(t + 1)
+            if at[t] - at[earlier] < minimum - 1e-6
+            and not (pool.forced[earlier] is running and overruled(earlier, t))
         )
 
     return held

@@ -34,7 +34,7 @@ def _step_cost(model: Block, frame: PerUnitProblem, t: int) -> Expression:
     waste = curtailment * model.curtailed[t] + (curtailment + DUMP_OVER_CURTAILMENT) * model.dump[t]
     if frame.problem.plant.battery:
         waste += (curtailment + LOSS_OVER_CURTAILMENT) * model.store.loss[t]
-    return sum(diesel.cost[t] for diesel in model.diesel.values()) + frame.hours * waste
+    return sum(diesel.cost[t] for diesel in model.diesel.values()) + frame.hours[t] * waste
 
 
 def _weights(frame: PerUnitProblem) -> list[float]:
@@ -46,10 +46,10 @@ def _weights(frame: PerUnitProblem) -> list[float]:
     pairs = zip(problem.load_kw, problem.pv_kw, strict=True)
     solar_share = fmean(pv_kw / max(load_kw, pv_kw, 1e-9) for load_kw, pv_kw in pairs)
     kept = 1 - problem.solar_discount_per_hour * solar_share
-    return [kept ** min(t * frame.hours, _LONGEST_DISCOUNT_HOURS) for t in frame.steps]
+    return [kept ** min(sum(frame.hours[:t]), _LONGEST_DISCOUNT_HOURS) for t in frame.steps]
 
 
 def lost_energy(model: Block, frame: PerUnitProblem) -> Expression:
     if not frame.problem.plant.battery:
         return 0.0
-    return frame.hours * pyo.quicksum(model.store.loss.values())
+    return frame.hours[-1] * pyo.quicksum(model.store.loss.values())

@@ -27,8 +27,8 @@ class PerUnitProblem:
         return range(self.problem.grid.count)
 
     @cached_property
-    def hours(self) -> float:
-        return self.problem.grid.step_hours
+    def hours(self) -> list[float]:
+        return self.problem.grid.hours()
 
     @cached_property
     def base_kw(self) -> float:

@@ -42,7 +42,7 @@ def add_soc_window(
     store.time_outside = 0
     if not floor_now - SOC_SLIP <= state.soc <= ceiling_now + SOC_SLIP:
         gaps = store.low.gap if state.soc < floor_now else store.high.gap
-        store.time_outside = frame.hours * pyo.quicksum(gaps.values())
+        store.time_outside = frame.hours[-1] * pyo.quicksum(gaps.values())
 
 
 def _room(

@@ -36,6 +36,6 @@ def add_storage(store: Block, battery: Battery, state: BatteryState, frame: PerU
     store.energy_balance = pyo.Constraint(
         steps,
         rule=lambda _, t: (
-            store.energy[t] == before(t) - frame.hours * (store.power[t] + store.loss[t])
+            store.energy[t] == before(t) - frame.hours[t] * (store.power[t] + store.loss[t])
         ),
     )

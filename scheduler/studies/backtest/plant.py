@@ -136,7 +136,7 @@ class SimulatedPlant:
         running_kw: dict[str, float] = {}
         for group, kw in merit_order_kw(self.plant, counts, diesel_kw):
             pool = Pool(group, {name: self.state.units[name] for name in group.unit_names}, ())
-            (names,) = name_units(pool, [counts[group.name]], self.period.grid.step_hours)
+            (names,) = name_units(pool, [counts[group.name]], [self.period.grid.step_hours])
             running_kw |= dict.fromkeys(names, kw)
         return running_kw
 
