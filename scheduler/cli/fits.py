@@ -30,7 +30,7 @@ def efficiency(
     from scheduler.studies.fits.efficiency_findings import efficiency_findings
 
     settings = load_settings(config)
-    rated_kw = settings.battery.power_kw if config and settings.battery else None
+    rated_kw = settings.battery[0].power_kw if config and settings.battery else None
     with _naming_cures():
         fit = fit_efficiency(file, settings, rated_kw)
     give_out(efficiency_findings(fit), report, output_format)

@@ -69,7 +69,7 @@ def year(
     from scheduler.studies.paper.year_results import present_year
 
     site = open_site(config, state_dir)
-    rated_kw = site.settings.battery.power_kw if site.settings.battery else None
+    rated_kw = site.settings.battery[0].power_kw if site.settings.battery else None
     table = read_lookup_table(efficiency_table, rated_kw) if efficiency_table else None
     study = study_year(site.settings, _history(site, number), years, table, dask)
     give_out(present_year(study), report, output_format)

@@ -39,7 +39,7 @@ def demo_pv(settings: Settings, start: datetime, end: datetime) -> PowerSeries:
     # Panels tilted by the latitude see the sun as the equator does; a low sun is dimmed by air.
     clear = 0.8 * np.maximum(overhead, 0) * np.clip(2.5 * height, 0, 1)
     weather = 0.9 + 0.25 * _wander(hours / 30, stream=3) + 0.08 * _wander(hours / 2, stream=4)
-    kw = (settings.pv.peak_kw if settings.pv else 0.0) * clear * np.clip(weather, 0.15, 1)
+    kw = (settings.pv[0].peak_kw if settings.pv else 0.0) * clear * np.clip(weather, 0.15, 1)
     return PowerSeries(times[0].to_pydatetime(), HOUR, np.round(kw, 1))
 
 

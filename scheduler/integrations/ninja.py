@@ -52,7 +52,7 @@ class Ninja:
             if earlier.end == start:
                 kw, start = np.append(earlier.kw, kw), earlier.start
         note = f"Simulated by {_SERVICE} for {year} (CC BY-NC 4.0: not for commercial use)."
-        pv, is_load = self.settings.pv, isinstance(self.source, NinjaLoadSource)
+        pv, is_load = next(iter(self.settings.pv), None), isinstance(self.source, NinjaLoadSource)
         size = pv.peak_kw if pv and not is_load else 1.0
         scaled = PowerSeries(start, HOUR, kw * size * self.source.scale)
         return Reading(scaled, (note,), tuple(self._warnings))
@@ -88,7 +88,7 @@ class Ninja:
         return json.dumps([_SERVICE, *self._request(year)], sort_keys=True)
 
     def _request(self, year: int) -> tuple[str, dict[str, str | float]]:
-        site, pv, source = self.settings.site, self.settings.pv, self.source
+        site, pv, source = self.settings.site, next(iter(self.settings.pv), None), self.source
         params: dict[str, str | float] = {
             "lat": site.latitude or 0.0,
             "lon": site.longitude or 0.0,
@@ -113,7 +113,8 @@ class Ninja:
             "system_loss": pv.system_loss,
             "tracking": 0,
             "tilt": round(pv.tilt_deg),
-            "azim": round(self.settings.pv_bearing_deg + turn_deg) % 360,
+            "azim": round(self.settings.pv[0].bearing_deg(self.settings.site.latitude) + turn_deg)
+            % 360,
         }
 
     def _download(self, year: int) -> PowerSeries:

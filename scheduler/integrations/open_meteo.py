@@ -20,27 +20,32 @@ _AIR_C_IF_UNKNOWN = 20.0
 
 
 def read_open_meteo(source: OpenMeteoSource, settings: Settings) -> Reading:
-    assert settings.pv is not None
+    assert settings.pv
     text = _download(settings)
     try:
         start, irradiance, air_c = _hourly(json.loads(text))
     except (ValueError, LookupError, TypeError):
         raise SourceDownError(f"{_SERVICE} sent something other than a forecast.") from None
-    kw = _ac_share(irradiance, air_c, settings.pv.system_loss) * settings.pv.peak_kw * source.scale
+    kw = (
+        _ac_share(irradiance, air_c, settings.pv[0].system_loss)
+        * settings.pv[0].peak_kw
+        * source.scale
+    )
     note = "Weather data by Open-Meteo.com (CC BY 4.0)."
     return Reading(PowerSeries(start, HOUR, kw), (note,))
 
 
 def _download(settings: Settings) -> str:
-    assert settings.pv is not None
+    assert settings.pv
     table, plan = settings.open_meteo, settings.plan
     key = table.api_key.get_secret_value() if table.api_key else None
     params: dict[str, str | float] = {
         "latitude": settings.site.latitude or 0.0,
         "longitude": settings.site.longitude or 0.0,
         "hourly": "global_tilted_irradiance,temperature_2m",
-        "tilt": settings.pv.tilt_deg,
-        "azimuth": (settings.pv_bearing_deg - 180) or 0,  # the service counts from south
+        "tilt": settings.pv[0].tilt_deg,
+        "azimuth": (settings.pv[0].bearing_deg(settings.site.latitude) - 180)
+        or 0,  # the service counts from south
         "timezone": "GMT",  # a named zone gets one offset across a clock change
         "timeformat": "unixtime",
         "past_days": 1,

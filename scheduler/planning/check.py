@@ -67,7 +67,7 @@ class Check:
         return {
             "units": list(plant.units),
             "diesel_kw": plant.diesel_capacity_kw,
-            "pv_kw": settings.pv and settings.pv.peak_kw,
+            "pv_kw": sum(array.peak_kw for array in settings.pv) or None,
             "battery_kw": plant.battery and plant.battery.power_kw,
             "battery_kwh": plant.battery and plant.battery.energy_kwh,
         }

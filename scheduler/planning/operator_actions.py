@@ -3,13 +3,13 @@
 from datetime import datetime
 
 from scheduler.core.errors import InputError
+from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.plant.equipment import Plant
 from scheduler.plant.observation import Observation
 from scheduler.plant.windows import BATTERY, Window
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking
-from scheduler.settings.spelling import did_you_mean
 
 
 def correct_state(record: Record, seen: Observation, note: str, now: datetime) -> None:

@@ -19,13 +19,13 @@ _POLAR_DEG = 60
 def doubts_about_plant(settings: Settings, now: datetime) -> Iterator[str]:
     plant = plant_of(settings)
     if settings.battery:
-        age_days = (local_day(now, settings.site.zone) - settings.battery.commissioned).days
-        hours = settings.battery.energy_kwh / settings.battery.power_kw
-        if settings.battery.power_kw < 0.005 * plant.diesel_capacity_kw or not 0.05 < hours < 50:
+        age_days = (local_day(now, settings.site.zone) - settings.battery[0].commissioned).days
+        hours = settings.battery[0].energy_kwh / settings.battery[0].power_kw
+        if settings.battery[0].power_kw < 0.005 * plant.diesel_capacity_kw or not 0.05 < hours < 50:
             yield "The battery's size looks wrong. Give power_kw in kW and energy_kwh in kWh."
         if age_days < 0:
             yield "battery.commissioned is in the future. The battery does not age until then."
-        if age_days > 365 and "initial_soh" not in settings.battery.model_fields_set:
+        if age_days > 365 and "initial_soh" not in settings.battery[0].model_fields_set:
             yield "The battery is over a year old, but is taken as new. Set battery.initial_soh."
     if plant.units_needed(np.inf) > len(plant.units):
         yield "reserve.n_minus_1 cannot be met with one unit and no grid-forming battery."
@@ -62,7 +62,7 @@ def doubts_about_history(
 def doubts_about_unit(setting: str, series: PowerSeries, settings: Settings) -> Iterator[str]:
     """Values far off the plant's scale. Every plan repeats these, since it may well look right."""
     if setting.endswith("pv") and settings.pv:
-        high_kw, peak_kw = float(np.nanquantile(series.kw, 0.99)), settings.pv.peak_kw
+        high_kw, peak_kw = float(np.nanquantile(series.kw, 0.99)), settings.pv[0].peak_kw
         if high_kw > 10 * peak_kw:
             compared = f"often reaches {high_kw:,.0f} kW, but pv.peak_kw is {peak_kw:,.0f}"
             yield f'{setting} {compared}. If the data is in watts, set unit = "W".'
@@ -78,8 +78,8 @@ def doubts_about_unit(setting: str, series: PowerSeries, settings: Settings) -> 
 
 
 def _pv_doubts(pv: PowerSeries, settings: Settings) -> Iterator[str]:
-    assert settings.pv is not None
-    high_kw, peak_kw = float(np.nanquantile(pv.kw, 0.99)), settings.pv.peak_kw
+    assert settings.pv
+    high_kw, peak_kw = float(np.nanquantile(pv.kw, 0.99)), settings.pv[0].peak_kw
     if high_kw < 0.05 * peak_kw or 1.3 * peak_kw < high_kw <= 10 * peak_kw:
         yield (
             f"often reaches {high_kw:,.6g} kW, but pv.peak_kw is {peak_kw:,.0f}. "

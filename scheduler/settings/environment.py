@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from scheduler.core.errors import InputError
+from scheduler.core.spelling import did_you_mean
 from scheduler.settings.keys import is_secret, tables_under
 from scheduler.settings.schema import Settings
-from scheduler.settings.spelling import did_you_mean
 from scheduler.settings.text import read_text
 
 PREFIX = "SCHEDULER_"

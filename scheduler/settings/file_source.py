@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from scheduler.settings.table import SitePath, Table, ZoneName
+from scheduler.core.table import SitePath, Table, ZoneName
 
 
 class FileSource(Table):

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from pydantic import SecretStr
 
-from scheduler.settings.table import Table
+from scheduler.core.table import Table
 
 
 def _types_in(annotation: Any) -> Iterator[Any]:

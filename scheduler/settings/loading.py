@@ -22,7 +22,9 @@ def load_settings(path: Path | None) -> Settings:
     try:
         return Settings.model_validate(tree, context={"folder": path.parent})
     except ValidationError as error:
-        lines = [_line(key, sentence) for key, sentence in validation_errors(error)]
+        lines = [
+            _line(_as_written(key, tree), sentence) for key, sentence in validation_errors(error)
+        ]
         raise InputError(f"{path} needs correcting:\n" + "\n".join(lines)) from None
 
 
@@ -44,6 +46,12 @@ def _syntax_cure(text: str, message: str) -> str:
     if not line.isascii():
         return "Retype the line with plain quotes and spaces."
     return 'Write key = value, with "quotes" around text and numbers such as 1400.5.'
+
+
+def _as_written(key: str, tree: Tree) -> str:
+    """A single `[table]` is read as a list of one, but has no number in the file."""
+    name = key.partition("[")[0]
+    return key.replace("[1]", "", 1) if isinstance(tree.get(name), dict) else key
 
 
 def _line(key: str, sentence: str) -> str:

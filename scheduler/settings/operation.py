@@ -1,25 +1,12 @@
 """Settings for how plans are made and kept."""
 
-from datetime import time, timedelta
+from datetime import date, time, timedelta
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
-from scheduler.settings.equipment import Amount
-from scheduler.settings.table import Name, Table, ZoneName
-
-
-def _wall_clock(at: time) -> time:
-    if at.tzinfo:
-        raise ValueError('write the local time with no offset, such as "18:00".')
-    return at
-
-
-def _clock_text(value: object) -> object:
-    if isinstance(value, int | float):
-        raise ValueError('write a time of day, such as "18:00".')
-    return f"0{value}" if isinstance(value, str) and value[1:2] == ":" else value
+from scheduler.core.table import Amount, Name, Table, TimeOfDay, ZoneName
 
 
 def _whole(value: object) -> object:
@@ -37,10 +24,23 @@ class SiteTable(Table):
     """Degrees north. Needed for Renewables.ninja and Open-Meteo."""
     longitude: float | None = Field(None, ge=-180, le=180)
     """Degrees east. Needed for Renewables.ninja and Open-Meteo."""
+    country: Name | None = None
+    """Its two-letter code, such as `IT`, so that the load forecast knows the public holidays."""
+    subdivision: Name | None = None
+    """The code of the region or province, for its own holidays."""
+    holidays: list[date] = Field(default_factory=list, max_length=1000)
+    """More days on which the load is a holiday's."""
 
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+
+class CostsTable(Table):
+    """Costs that belong to no one machine. All costs are in one currency, of your choice."""
+
+    curtailment_per_kwh: Amount = 0.0
+    """What each kWh of sun or wind that is turned away costs."""
 
 
 class ReserveTable(Table):
@@ -75,7 +75,7 @@ class PlanTable(Table):
     """Solved beyond the horizon but not published, so that a plan leaves the next one well set."""
     step_minutes: Annotated[Literal[60, 30, 15], BeforeValidator(_whole)] = 60
     """The length of each setpoint."""
-    run_at: Annotated[time, BeforeValidator(_clock_text), AfterValidator(_wall_clock)] = time(18)
+    run_at: TimeOfDay = time(18)
     """The local time at which the daemon plans tomorrow."""
     replan_hours: int = Field(3, ge=0, le=24)
     """The daemon plans again this often, counting from midnight. 0: only when it has to."""

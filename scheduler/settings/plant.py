@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from scheduler.assets.battery.settings import BatteryTable
+from scheduler.assets.genset.settings import FuelTable, GeneratorTable
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
 from scheduler.core.timegrid import day_start
@@ -11,7 +13,6 @@ from scheduler.plant.equipment import Plant, ReserveRules
 from scheduler.plant.generators import GeneratorGroup, UnitState
 from scheduler.plant.losses import PAPER_LOSSES, measured_losses
 from scheduler.plant.state import PlantState
-from scheduler.settings.equipment import BatteryTable, FuelTable, GeneratorTable
 from scheduler.settings.schema import Settings
 
 _MOST_IDLE_LOSS, _STEEPEST_LOSS = 0.04, 0.5
@@ -21,7 +22,7 @@ def plant_of(settings: Settings) -> Plant:
     reserve = settings.reserve
     return Plant(
         groups=tuple(_group(table, settings.fuel) for table in settings.generators),
-        battery=_battery(settings.battery, settings) if settings.battery else None,
+        battery=_battery(settings.battery[0], settings) if settings.battery else None,
         rules=ReserveRules(
             duration_hours=reserve.duration_hours,
             pv_counts_down=reserve.pv_counts_down,
@@ -35,7 +36,7 @@ def plant_of(settings: Settings) -> Plant:
 
 
 def initial_state(settings: Settings) -> PlantState:
-    battery = settings.battery
+    battery = next(iter(settings.battery), None)
     units = {
         name: UnitState(running=index < table.initially_on)
         for table in settings.generators
@@ -47,7 +48,7 @@ def initial_state(settings: Settings) -> PlantState:
 
 def describe_fits(settings: Settings) -> Iterator[str]:
     """A sentence for each curve that had to be fitted, with the fit's error."""
-    battery = settings.battery
+    battery = next(iter(settings.battery), None)
     curves = [
         (
             f"The fuel curve of {group.name}",

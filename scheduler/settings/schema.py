@@ -5,15 +5,14 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from scheduler.settings.equipment import (
-    BatteryTable,
-    CostsTable,
-    DumpLoadTable,
-    FuelTable,
-    GeneratorTable,
-    PvTable,
-)
+from scheduler.assets.battery.settings import BatteryTable
+from scheduler.assets.dump_load.settings import DumpLoadTable
+from scheduler.assets.genset.settings import FuelTable, GeneratorTable
+from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTable
+from scheduler.core.spelling import did_you_mean
+from scheduler.core.table import Several, Table
 from scheduler.settings.operation import (
+    CostsTable,
     PlanTable,
     RecordTable,
     ReserveTable,
@@ -28,14 +27,13 @@ from scheduler.settings.services import (
     TelemetryTable,
 )
 from scheduler.settings.sources import ForecastTable, HistoryTable
-from scheduler.settings.spelling import did_you_mean
-from scheduler.settings.table import Table
 
 
 class Settings(Table):
     site: SiteTable
-    pv: PvTable | None = None
-    battery: BatteryTable | None = None
+    pv: Several[PvTable] = Field(default_factory=list)
+    wind: Several[WindTable] = Field(default_factory=list)
+    battery: Several[BatteryTable] = Field(default_factory=list)
     generators: list[GeneratorTable] = Field(min_length=1, max_length=50)
     fuel: FuelTable | None = None
     dump_load: DumpLoadTable | None = None
@@ -53,11 +51,10 @@ class Settings(Table):
     record: RecordTable = Field(default_factory=RecordTable)
 
     @property
-    def pv_bearing_deg(self) -> float:
-        """The compass bearing that the panels face."""
-        if self.pv and self.pv.azimuth_deg is not None:
-            return self.pv.azimuth_deg
-        return 0.0 if (self.site.latitude or 0) < 0 else 180.0
+    def renewables(self) -> list[RenewableTable]:
+        """Every array, wind farm or other source that needs a forecast."""
+        tables = (table for _, value in self if isinstance(value, list) for table in value)
+        return [table for table in tables if isinstance(table, RenewableTable)]
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from scheduler.settings.table import Name, Secret, Table, Token, WebAddress
+from scheduler.core.table import Name, Secret, Table, Token, WebAddress
 
 
 class InfluxTable(Table):

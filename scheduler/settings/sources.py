@@ -4,9 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from scheduler.settings.equipment import Amount
+from scheduler.core.table import Amount, Name, Table
 from scheduler.settings.file_source import FileSource
-from scheduler.settings.table import Name, Table
 
 
 class InfluxSource(Table):

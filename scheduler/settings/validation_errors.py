@@ -3,10 +3,10 @@
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from scheduler.core.spelling import did_you_mean
+from scheduler.core.table import Table
 from scheduler.settings.keys import is_secret, locate, tables_under
 from scheduler.settings.schema import Settings
-from scheduler.settings.spelling import did_you_mean
-from scheduler.settings.table import Table
 
 _MOST_SHOWN = 10
 

@@ -98,7 +98,7 @@ def test_the_environment_sets_any_key(site, monkeypatch):
     monkeypatch.setenv("SCHEDULER_INFLUXDB__TOKEN", "[007")
     settings = site.change(influxdb=INFLUX | {"token_file": "absent"}).settings
     assert (settings.plan.step_minutes, settings.generators[0].count) == (15, 7)
-    assert (settings.history.load.scale, settings.battery.efficiency[1]) == (2, (1, 0.9))
+    assert (settings.history.load.scale, settings.battery[0].efficiency[1]) == (2, (1, 0.9))
     assert settings.influxdb.token.get_secret_value() == "[007"
     assert "007" not in repr(settings.influxdb)
 

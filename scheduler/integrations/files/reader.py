@@ -8,6 +8,7 @@ import numpy as np
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Reading
+from scheduler.core.spelling import did_you_mean
 from scheduler.integrations.files.doubt import AmbiguityError
 from scheduler.integrations.files.limits import check_size
 from scheduler.integrations.files.samples import Samples, read_samples
@@ -15,7 +16,6 @@ from scheduler.integrations.files.table import NoRowsError
 from scheduler.integrations.files.wording import counted
 from scheduler.integrations.regularise import regularise
 from scheduler.settings.file_source import FileSource
-from scheduler.settings.spelling import did_you_mean
 
 _MOST_REPAIR_NOTES = 20
 

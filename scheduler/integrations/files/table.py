@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from scheduler.core.errors import InputError
+from scheduler.core.spelling import did_you_mean
 from scheduler.integrations.files.delimited import delimited_rows
 from scheduler.integrations.files.doubt import AmbiguityError
 from scheduler.integrations.files.layout import PADDING, SAMPLE_ROWS, Layout, Row, find_layout
@@ -17,7 +18,6 @@ from scheduler.integrations.files.limits import check_size, too_many
 from scheduler.integrations.files.shapes import TEXT, Ints, Mask, Texts
 from scheduler.integrations.files.wording import counted, one_of, quoted
 from scheduler.integrations.files.workbook import workbook_rows
-from scheduler.settings.spelling import did_you_mean
 
 _BATCH_ROWS = 256  # small batches die young, which spares the garbage collector
 _ZIP = b"PK\x03\x04"

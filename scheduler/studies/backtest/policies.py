@@ -65,11 +65,17 @@ def _beliefs(name: str, settings: Settings) -> Settings:
     }
     return settings.model_copy(
         update={
-            table: getattr(settings, table).model_copy(update=update)
+            table: _changed(getattr(settings, table), update)
             for table, update in changes[name].items()
             if getattr(settings, table)
         }
     )
+
+
+def _changed(table: Any, update: dict[str, Any]) -> Any:
+    if isinstance(table, list):
+        return [_changed(each, update) for each in table]
+    return table.model_copy(update=update)
 
 
 def _the_truth(period: Period) -> dict[str, PowerSeries]:

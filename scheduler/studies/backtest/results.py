@@ -8,12 +8,12 @@ import numpy as np
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
+from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import utc_text
 from scheduler.optimise.schedule import Cost, Step
 from scheduler.report.plan_document import Document
 from scheduler.report.totals import totals_of
 from scheduler.settings.plant import initial_state, plant_of
-from scheduler.settings.spelling import did_you_mean
 from scheduler.studies.backtest.expectations import Expectations, day_ahead
 from scheduler.studies.backtest.period import Period
 from scheduler.studies.backtest.policies import POLICIES, Outcome, run_policy

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from scheduler.assets.battery.settings import BatteryTable
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
 from scheduler.plant.ageing import PAPER_AGEING
-from scheduler.settings.equipment import BatteryTable
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.studies.fits.calendar_fit import CalendarFit, fit_calendar
@@ -48,7 +48,7 @@ def fit_ageing(
 
     end_of_life_soh = BatteryTable.model_fields["end_of_life_soh"].default
     if settings.battery:
-        end_of_life_soh = settings.battery.end_of_life_soh
+        end_of_life_soh = settings.battery[0].end_of_life_soh
     tests = [
         read_cycle_test(file, index, end_of_life_soh)
         for file in files
@@ -65,6 +65,6 @@ def fit_ageing(
 
 def _known_calendar(settings: Settings) -> tuple[Curve, str]:
     battery = plant_of(settings).battery
-    if battery and settings.battery and settings.battery.calendar_ageing:
+    if battery and settings.battery and settings.battery[0].calendar_ageing:
         return battery.ageing.calendar, "the site's calendar_ageing"
     return PAPER_AGEING.calendar, "the paper's LFP cell"

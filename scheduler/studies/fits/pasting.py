@@ -5,9 +5,9 @@ from datetime import date
 
 from pydantic import ValidationError
 
+from scheduler.assets.battery.settings import BatteryTable
 from scheduler.core.errors import InputError
 from scheduler.plant.battery import Battery
-from scheduler.settings.equipment import BatteryTable
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.settings.validation_errors import validation_errors

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import product
 from zoneinfo import ZoneInfo
 
+from scheduler.assets.battery.settings import BatteryTable
 from scheduler.optimise.audit.verdict import audit
 from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.optimise.shortfalls import (
@@ -14,7 +15,6 @@ from scheduler.optimise.shortfalls import (
     shortfall_kw,
 )
 from scheduler.planning.solver import solve_here
-from scheduler.settings.equipment import BatteryTable
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
 from scheduler.studies.paper.history import Year
@@ -64,11 +64,13 @@ def study_sweep(
     settings: Settings, year: Year, day: date | None = None, dask_address: str | None = None
 ) -> Sweep:
     chosen = sweep_day(year, day, CONFIDENCES, settings.reserve)
-    reference = settings.battery or _stand_in_battery(chosen, year)
+    reference = settings.battery[0] if settings.battery else _stand_in_battery(chosen, year)
     factors = product(_POWER_FACTORS, _DURATION_FACTORS)
     tables = [None, *(_resized(reference, power, duration) for power, duration in factors)]
     problems = [
-        _problem(settings.model_copy(update={"battery": table}), chosen, confidence)
+        _problem(
+            settings.model_copy(update={"battery": [table] if table else []}), chosen, confidence
+        )
         for table, confidence in product(tables, CONFIDENCES)
     ]
     limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)

@@ -39,7 +39,7 @@ class YearStudy:
         """By the full model."""
         if not (self.settings.battery and (trace := self.outcomes[FULL].trace)):
             return None
-        return lifetime(trace, self.settings.battery.end_of_life_soh, self.year.grid.count)
+        return lifetime(trace, self.settings.battery[0].end_of_life_soh, self.year.grid.count)
 
     def last_day(self, life: Lifetime) -> date:
         return local_day(self.year.grid.start + life.age, self.year.zone)
@@ -73,7 +73,7 @@ def study_year(
     models = battery_models(plant)
     slowest_first = [Horizon.of(model, year, years) for model in reversed(models.values())]
     outcomes = run_all(run_horizon, slowest_first, label="Year", dask_address=dask_address)
-    if table is None and settings.battery and settings.battery.efficiency:
-        table = EfficiencyTable.by_power("battery.efficiency", settings.battery.efficiency)
+    if table is None and settings.battery and settings.battery[0].efficiency:
+        table = EfficiencyTable.by_power("battery.efficiency", settings.battery[0].efficiency)
     by_name = dict(zip(models, reversed(outcomes), strict=True))
     return YearStudy(settings, plant, year, years, by_name, table)

@@ -78,9 +78,9 @@ def _model(study: YearStudy, name: str) -> Document:
 
 
 def _end_of_life(study: YearStudy) -> Document | None:
-    if not (table := study.settings.battery):
+    if not study.settings.battery:
         return None
-    life = study.lifetime
+    table, life = study.settings.battery[0], study.lifetime
     return {
         "soh": table.end_of_life_soh,
         "years": life and life.age / _YEAR,

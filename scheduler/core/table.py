@@ -1,14 +1,23 @@
 """What every table of the site file has in common."""
 
 import re
+from datetime import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+)
 
-from scheduler.settings.spelling import did_you_mean
+from scheduler.core.spelling import did_you_mean
 
 
 class Table(BaseModel):
@@ -78,3 +87,40 @@ Name = Annotated[str, Field(max_length=100), AfterValidator(_plain_name)]
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 Secret = Annotated[SecretStr, AfterValidator(_trimmed_secret)]
 Token = Annotated[Secret, AfterValidator(_header_safe)]
+
+
+def _distinct_points(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if len({x for x, _ in points}) < max(2, len(points)):
+        raise ValueError("give two or more pairs, each with a different first number.")
+    return sorted(points)
+
+
+def _wall_clock(at: time) -> time:
+    if at.tzinfo:
+        raise ValueError('write the local time with no offset, such as "18:00".')
+    return at
+
+
+def _clock_text(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError('write a time of day, such as "18:00".')
+    if value == "24:00":
+        return "00:00"
+    return f"0{value}" if isinstance(value, str) and value[1:2] == ":" else value
+
+
+def _as_list(tables: object) -> object:
+    return [tables] if isinstance(tables, dict) else tables
+
+
+MOST_KW = 1e6
+Share = Annotated[float, Field(ge=0, le=1)]
+Amount = Annotated[float, Field(ge=0, le=1e12)]
+Rating = Annotated[float, Field(gt=0, le=MOST_KW)]
+TimeOfDay = Annotated[time, BeforeValidator(_clock_text), AfterValidator(_wall_clock)]
+
+_T = TypeVar("_T")
+Points = Annotated[list[_T], Field(max_length=30), AfterValidator(_distinct_points)]
+"""A curve's pairs of numbers, put in order."""
+Several = Annotated[list[_T], BeforeValidator(_as_list), Field(max_length=20)]
+"""One `[table]`, or any number of `[[tables]]`."""

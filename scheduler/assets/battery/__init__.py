@@ -1,0 +1,1 @@
+"""Batteries, with their converters."""

@@ -1,0 +1,1 @@
+"""A resistor bank for unwanted power."""

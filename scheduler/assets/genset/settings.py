@@ -1,0 +1,57 @@
+"""The `[[generators]]` and `[fuel]` tables."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from scheduler.core.table import Amount, Name, Points, Rating, Table
+
+
+class GeneratorTable(Table):
+    """A group of identical diesels. Repeat the table for each kind of engine."""
+
+    name: Name
+    """Units are called `NAME-1`, `NAME-2` and so on."""
+    count: int = Field(1, ge=1, le=500)
+    """How many units the group has."""
+    min_kw: Amount = 0.0
+    """A running unit's lowest output."""
+    max_kw: Rating
+    """A unit's rated output."""
+    cost_per_kwh: float | None = Field(None, gt=0, le=1e9)
+    """Fuel cost of each kWh. Give this or `fuel_curve`."""
+    no_load_cost_per_hour: Amount = 0.0
+    """What a unit costs for running at all, on top of `cost_per_kwh` or `fuel_curve`."""
+    fuel_curve: Points[tuple[Amount, Amount]] | None = None
+    """Pairs of [kW, litres an hour] from the data sheet. Needs `fuel.price_per_litre`."""
+    start_cost: Amount = 0.0
+    """The cost of one start."""
+    min_up_hours: float = Field(0.0, ge=0, le=168)
+    """Once started, a unit runs at least this long."""
+    min_down_hours: float = Field(0.0, ge=0, le=168)
+    """Once stopped, a unit rests at least this long."""
+    initially_on: int = Field(0, ge=0)
+    """How many run before the very first plan. After that, use `state set`."""
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise ValueError("min_kw is above max_kw. Both are for one unit.")
+        if self.initially_on > self.count:
+            raise ValueError("initially_on is more than count.")
+        if (self.cost_per_kwh is None) == (self.fuel_curve is None):
+            raise ValueError("give either cost_per_kwh or fuel_curve.")
+        if self.fuel_curve and not 0.5 <= self.fuel_curve[-1][0] / self.max_kw <= 1.5:
+            raise ValueError("fuel_curve must be pairs of [kW, litres an hour] up to about max_kw.")
+        if self.fuel_curve and self.fuel_curve[-1][1] <= self.fuel_curve[0][1]:
+            raise ValueError("fuel_curve must rise with power. Give litres an hour, not per kWh.")
+        return self
+
+
+class FuelTable(Table):
+    """For generators that have a `fuel_curve`."""
+
+    price_per_litre: float = Field(gt=0, le=1e9)
+    """In the same currency as every other cost."""
+    co2_kg_per_litre: Amount = 2.68
+    """The default is for fossil diesel."""

@@ -1,0 +1,1 @@
+"""Solar arrays and wind farms."""

@@ -1,0 +1,63 @@
+"""The `[pv]` and `[wind]` tables."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from scheduler.core.table import Amount, Name, Points, Rating, Table
+
+
+class RenewableTable(Table):
+    """A source whose output the weather sets, so that it has a history and a forecast."""
+
+    kind: ClassVar[str]
+    name: Name
+
+    @property
+    def capacity_kw(self) -> float:
+        """The most that it can give."""
+        raise NotImplementedError
+
+
+class PvTable(RenewableTable):
+    """A solar array. For several, repeat `[[pv]]`."""
+
+    kind = "pv"
+    name: Name = "pv"
+    """Needed when there are several. Its data is under `[history.NAME]`."""
+    peak_kw: Rating
+    """Rated DC power."""
+    tilt_deg: float = Field(30.0, ge=0, le=90)
+    """Tilt from horizontal. Used for Renewables.ninja and Open-Meteo."""
+    azimuth_deg: float | None = Field(None, ge=0, le=360)
+    """Compass bearing that the panels face: 180 is south. Default: toward the equator."""
+    system_loss: float = Field(0.1, ge=0, lt=1)
+    """Share lost in cables and inverters. Used for Renewables.ninja and Open-Meteo."""
+
+    @property
+    def capacity_kw(self) -> float:
+        return self.peak_kw
+
+    def bearing_deg(self, latitude: float | None) -> float:
+        """The compass bearing that the panels face."""
+        if self.azimuth_deg is not None:
+            return self.azimuth_deg
+        return 0.0 if (latitude or 0) < 0 else 180.0
+
+
+class WindTable(RenewableTable):
+    """A wind turbine or farm. For several, repeat `[[wind]]`."""
+
+    kind = "wind"
+    name: Name = "wind"
+    """Needed when there are several. Its data is under `[history.NAME]`."""
+    rated_kw: Rating
+    """Rated power, of all its turbines together."""
+    hub_height_m: float = Field(60.0, ge=5, le=250)
+    """Used for Renewables.ninja and Open-Meteo."""
+    power_curve: Points[tuple[Annotated[float, Field(ge=0, le=60)], Amount]] | None = None
+    """Pairs of [m/s, kW] up to the cut-out speed, for Open-Meteo. Default: a generic turbine."""
+
+    @property
+    def capacity_kw(self) -> float:
+        return self.rated_kw
