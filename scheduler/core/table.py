@@ -1,6 +1,7 @@
 """What every table of the site file has in common."""
 
 import re
+import unicodedata
 from datetime import time
 from pathlib import Path
 from typing import Annotated, TypeVar
@@ -61,13 +62,24 @@ def _plain_name(name: str) -> str:
     return name
 
 
-def _web_address(url: str) -> str:
-    parts = urlsplit(url.strip())
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-        raise ValueError("write a full address, such as http://localhost:8086.")
-    if parts.username or parts.password or parts.query:
+def checked_address(url: str, schemes: tuple[str, ...], example: str) -> str:
+    """The address without a last slash. No message quotes it, since it may hold a password."""
+    url = url.strip()
+    # Looked for before parsing: a `#`, `/` or `?` in a password makes it parse as a port or a path.
+    if re.search(r"[@?#]", unicodedata.normalize("NFKC", url)):
         raise ValueError("leave the user, password and query out of the address.")
-    return url.strip().rstrip("/")
+    try:
+        parts = urlsplit(url)
+        whole = parts.scheme in schemes and parts.hostname and parts.port != 0
+    except ValueError:
+        whole = False
+    if not whole or not url.isprintable():
+        raise ValueError(f"write a full address, such as {example}.")
+    return url.rstrip("/")
+
+
+def _web_address(url: str) -> str:
+    return checked_address(url, ("http", "https"), "http://localhost:8086")
 
 
 def _trimmed_secret(secret: SecretStr) -> SecretStr:

@@ -15,7 +15,7 @@ from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.integrations.cache import Cache, Copy
 from scheduler.integrations.files.reader import read_series
-from scheduler.integrations.web import excerpt, fetch
+from scheduler.integrations.web import fetch
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import NinjaLoadSource, NinjaPvSource
@@ -23,6 +23,7 @@ from scheduler.settings.sources import NinjaLoadSource, NinjaPvSource
 _SERVICE = "Renewables.ninja"
 _ANONYMOUS_YEAR, _FIRST_YEAR = 2019, 1980
 _ASK_AGAIN_AFTER = 30 * DAY  # for a year that was not served yet
+_REST_AFTER_FAILURE = 6 * HOUR  # while an earlier year serves almost as well
 _YEARS_SEARCHED = 15
 _NOTHING = np.empty(0)
 
@@ -64,18 +65,35 @@ class Ninja:
             return year, copy.series
         if copy and abs(self.now - copy.fetched_at) < _ASK_AGAIN_AFTER:
             return self._newest(copy.series.start.year)
+        if self._failed_lately() and (kept := self._kept_before(year)):
+            self._warnings.append(
+                f"{_SERVICE} failed in the last {_REST_AFTER_FAILURE / HOUR:g} hours, and is not "
+                f"asked again yet. The copy of {kept[0]} is used meanwhile."
+            )
+            return kept
         try:
             series = self._download(year)
         except _NotServedError as limit:
             # An empty copy that starts in the last year served remembers the refusal.
             series = PowerSeries(datetime(limit.last_year, 1, 1, tzinfo=UTC), HOUR, _NOTHING)
         except (SourceDownError, InputError) as error:
+            if isinstance(error, SourceDownError):
+                self._remember_failure()
             if kept := self._kept_before(year):
                 self._warnings.append(f"{error} The copy of {kept[0]} is used meanwhile.")
                 return kept
             raise
         self.cache.save(self._key(year), Copy(series, self.now))
         return (year, series) if len(series.kw) else self._newest(series.start.year)
+
+    def _remember_failure(self) -> None:
+        """An empty copy under the service's address, so that no other plan waits for it again."""
+        nothing = PowerSeries(self.now, HOUR, _NOTHING)
+        self.cache.save(self.settings.ninja.base_url, Copy(nothing, self.now))
+
+    def _failed_lately(self) -> bool:
+        failure = self.cache.load(self.settings.ninja.base_url)
+        return failure is not None and abs(self.now - failure.fetched_at) < _REST_AFTER_FAILURE
 
     def _kept_before(self, year: int) -> tuple[int, PowerSeries] | None:
         for earlier in range(year - 1, year - _YEARS_SEARCHED, -1):
@@ -127,9 +145,10 @@ class Ninja:
             params,
             {"Authorization": f"Token {token}"} if token else {},
             passing=lambda status, text: status != 200 and "burst limit" in text,
+            secret=token,
         )
         if status != 200:
-            raise _refusal(status, excerpt(text, token), year)
+            raise _refusal(status, text, year)
         return _parsed(text)
 
 

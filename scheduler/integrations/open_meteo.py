@@ -9,7 +9,7 @@ import numpy as np
 from scheduler.core.errors import SourceDownError
 from scheduler.core.series import Floats, PowerSeries, Reading
 from scheduler.core.timegrid import HOUR
-from scheduler.integrations.web import excerpt, fetch
+from scheduler.integrations.web import fetch
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import OpenMeteoSource
 
@@ -53,9 +53,9 @@ def _download(settings: Settings) -> str:
     }
     base_url = table.base_url or (_CUSTOMER_URL if key else _FREE_URL)
     url = f"{base_url.removesuffix('/v1')}/v1/forecast"
-    status, text = fetch(_SERVICE, url, params | ({"apikey": key} if key else {}), {})
+    status, text = fetch(_SERVICE, url, params | ({"apikey": key} if key else {}), {}, secret=key)
     if status != 200:
-        raise SourceDownError(f"{_SERVICE} answered {status}: {excerpt(text, key)}")
+        raise SourceDownError(f"{_SERVICE} answered {status}: {text}")
     return text
 
 

@@ -2,14 +2,17 @@
 
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from threading import Thread
 
 import requests
 
 from scheduler.core.errors import SourceDownError
+from scheduler.integrations.redaction import excerpt
 
-TIMEOUT_SECONDS = (10.0, 45.0)  # to connect, and between bytes
+TIMEOUT_SECONDS = (10.0, 30.0)  # to connect, and between bytes
 PAUSES_SECONDS = (2.0, 10.0)
-_LONGEST_SECONDS = 180.0
+LONGEST_SECONDS = 90.0  # for all tries together
 _MOST_BYTES = 20_000_000
 
 
@@ -19,33 +22,55 @@ def fetch(
     params: Mapping[str, str | float],
     headers: Mapping[str, str],
     passing: Callable[[int, str], bool] = lambda status, text: False,
+    secret: str | None = None,
 ) -> tuple[int, str]:
-    """A reply's status and text. Lost connections, 5xx and `passing` replies are tried again."""
-    pauses = list(PAUSES_SECONDS)
+    """A reply's status and text. Unless the status is 200, the text is safe to quote.
+
+    Lost connections, 5xx and `passing` replies are tried again. A service that hangs is not.
+    """
+    pauses, deadline = list(PAUSES_SECONDS), time.monotonic() + LONGEST_SECONDS
     while True:
         try:
-            status, text = _get(url, params, headers)
+            status, text = _get_by(deadline, url, params, headers)
+            quote = text if status == 200 else excerpt(text, secret)
             if status < 500 and not passing(status, text):
-                return status, text
-            trouble = f"answered {status}" + (f": {excerpt(text)}" if status < 500 else "")
-        except requests.RequestException as error:
+                return status, quote
+            trouble = f"answered {status}" + (f": {excerpt(text, secret)}" if status < 500 else "")
+        except requests.exceptions.SSLError:
+            raise SourceDownError(
+                f"{service} could not be reached securely. Check this machine's clock. Behind a "
+                "proxy with its own certificate authority, name that in REQUESTS_CA_BUNDLE."
+            ) from None
+        except (OSError, ValueError) as error:
             # The error's own text holds the address, and with it any key in the query.
-            late = isinstance(error, requests.Timeout) or "timed out" in str(error)
-            trouble = "did not answer in time" if late else "cannot be reached"
-        if not pauses:
+            trouble = "cannot be reached"
+            if isinstance(error, requests.Timeout | TimeoutError) or "timed out" in str(error):
+                trouble, pauses = "did not answer in time", []
+        if not pauses or time.monotonic() + pauses[0] > deadline:
             raise SourceDownError(f"{service} {trouble}. Check the link, or try again later.")
         time.sleep(pauses.pop(0))
 
 
-def excerpt(text: str, secret: str | None = None) -> str:
-    """The start of a reply, on one line, fit to quote in a message."""
-    return " ".join((text.replace(secret, "***") if secret else text).split())[:200]
+def _get_by(
+    deadline: float, url: str, params: Mapping[str, str | float], headers: Mapping[str, str]
+) -> tuple[int, str]:
+    """In a thread, since no socket time-out bounds a name look-up or a trickle of bytes."""
+    reply: Future[tuple[int, str]] = Future()
+
+    def get() -> None:
+        try:
+            reply.set_result(_get(deadline, url, params, headers))
+        except Exception as error:
+            reply.set_exception(error)
+
+    Thread(target=get, daemon=True).start()
+    return reply.result(deadline - time.monotonic())
 
 
 def _get(
-    url: str, params: Mapping[str, str | float], headers: Mapping[str, str]
+    deadline: float, url: str, params: Mapping[str, str | float], headers: Mapping[str, str]
 ) -> tuple[int, str]:
-    deadline, content = time.monotonic() + _LONGEST_SECONDS, b""
+    content = b""
     with requests.get(url, params, headers=headers, timeout=TIMEOUT_SECONDS, stream=True) as reply:
         for chunk in reply.iter_content(16_384):
             content += chunk

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from scheduler.core.errors import InputError, SourceDownError
-from scheduler.core.timegrid import DAY
+from scheduler.core.timegrid import DAY, HOUR
 from scheduler.integrations import web
 from scheduler.integrations.ninja import Ninja
 from tests.servers import TOKEN, stand_in
@@ -114,6 +114,7 @@ def test_passing_trouble_is_retried(service, site, trouble):
             SourceDownError,
             "whole",
         ),
+        ([(400, f"burst limit for {TOKEN}")] * 3, SourceDownError, r"limit for \*\*\*"),
         ([(403, "")], InputError, "does not accept ninja.token"),
         ([(400, f"bad lat for {TOKEN}")], InputError, r"bad lat for \*\*\*"),
     ],
@@ -131,6 +132,24 @@ def test_a_server_that_hangs_is_given_up_on(service, site, monkeypatch):
     service.script = [lambda: time.sleep(1)] * 3
     with pytest.raises(SourceDownError, match="did not answer in time"):
         read(site)
+    assert len(service.calls) == 1
+
+
+def test_no_fetch_outlasts_its_deadline(service, site, monkeypatch):
+    monkeypatch.setattr(web, "LONGEST_SECONDS", 0.1)
+    service.script = [lambda: time.sleep(1)]
+    with pytest.raises(SourceDownError, match="did not answer in time"):
+        read(site)
+
+
+def test_a_hang_is_remembered_while_an_older_year_serves(service, site, monkeypatch):
+    read(site)
+    monkeypatch.setattr(web, "TIMEOUT_SECONDS", (1, 0.2))
+    service.script, now = [lambda: time.sleep(1)] * 3, utc("2011-02-01")
+    assert read(site, now).start.year == read(site, now + 5 * HOUR).start.year == 2009
+    assert len(service.calls) == 2
+    read(site, now + 7 * HOUR)
+    assert len(service.calls) == 3
 
 
 @pytest.mark.parametrize("status", [500, 403])
