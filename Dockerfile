@@ -40,6 +40,6 @@ EXPOSE 8080
 
 # http.client, because urllib would send this through any proxy that the environment names.
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \
-    CMD ["python", "-I", "-c", "import http.client, os, sys; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['SCHEDULER_HTTP__PORT']), timeout=5); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]
+    CMD ["python", "-I", "-c", "import http.client, os, sys; h = os.environ.get('SCHEDULER_HTTP__HOST', '0.0.0.0').strip('[]'); c = http.client.HTTPConnection({'0.0.0.0': '127.0.0.1', '::': '::1'}.get(h, h), int(os.environ['SCHEDULER_HTTP__PORT']), timeout=5); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["microgrid-scheduler"]
 CMD ["serve"]

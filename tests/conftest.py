@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -57,6 +58,16 @@ def relay(influx, site):
         site.change(influxdb=relay.settings(server.url))
         yield relay
         relay.released.set()
+
+
+@pytest.fixture(scope="session")
+def certificate(tmp_path_factory):
+    """A self-signed certificate for 127.0.0.1, with its key beside it as `.key`."""
+    path = tmp_path_factory.mktemp("tls") / "server.pem"
+    options = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    files = "-out", path, "-keyout", path.with_suffix(".key")
+    subprocess.run(["openssl", *options.split(), *files], check=True, capture_output=True)
+    return path
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 """Servers on loopback: a real InfluxDB, and a scriptable stand-in for any other."""
 
 import socket
+import ssl
 import subprocess
 import threading
 import time
@@ -94,7 +95,7 @@ class Call:
 
 
 @contextmanager
-def stand_in(answer, remember=True):
+def stand_in(answer, remember=True, certificate=None):
     """A server whose `answer(call)` gives a status and a body, or None to drop the connection."""
     calls = []
 
@@ -120,6 +121,11 @@ def stand_in(answer, remember=True):
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url, server.calls = f"http://127.0.0.1:{server.server_port}", calls
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(certificate, certificate.with_suffix(".key"))
+            server.socket = context.wrap_socket(server.socket, server_side=True)
+            server.url = server.url.replace("http", "https")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server
@@ -132,11 +138,14 @@ class Relay:
 
     def __init__(self, database):
         self.database, self.fault, self.released = database, None, threading.Event()
+        self.intercept = lambda call: None  # a reply from this is given in the database's place
 
     def settings(self, url):
         return {"url": url, "bucket": self.database.name, "org": "plant", "token": TOKEN}
 
     def __call__(self, call):
+        if reply := self.intercept(call):
+            return reply
         if self.fault == "hang":
             self.released.wait(30)
         if self.fault in ("down", "hang"):
@@ -147,7 +156,8 @@ class Relay:
             return 401, f'{{"message": "unauthorized: {call.headers["Authorization"]}"}}'
         path, query = call.path, call.query
         if path == "/api/v2/write":
-            path, query = "/write", {"db": query["bucket"]}
+            database, _, policy = query["bucket"].partition("/")
+            path, query = "/write", {"db": database, "rp": policy}
         elif path != "/query":
             return 404, "{}"
         reply = requests.post(self.database.url + path, call.body, params=query, timeout=60)

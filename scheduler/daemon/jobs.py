@@ -18,7 +18,7 @@ from scheduler.planning.cycle import Cycle, new_run_id
 from scheduler.planning.operator_actions import notice_changed_plant
 from scheduler.planning.planning_period import PlanningPeriod
 from scheduler.planning.solver import Solver
-from scheduler.planning.status import current_view, outlook_numbers
+from scheduler.planning.status import current_view, hours_required, outlook_numbers
 from scheduler.planning.triggers import Triggers
 from scheduler.publish.influxdb import Publisher
 from scheduler.publish.points import line
@@ -47,7 +47,11 @@ class Daemon:
             "compare": self._compare,
         }
         if self.settings.influxdb:
-            self._jobs |= {"publish": self._publish, "heartbeat": self._heartbeat}
+            self._jobs |= {
+                "publish": self._publish,
+                "heartbeat": self._heartbeat,
+                "clear": self._clear,
+            }
         self._backoffs = {name: Backoff() for name in self._jobs}
         self._last_heartbeat: datetime | None = None
         self._last_compared: datetime | None = None
@@ -130,11 +134,17 @@ class Daemon:
     def _publish(self, record: Record) -> None:
         until = time.monotonic() + _LONGEST_SENDING_SECONDS
         with self.state_dir.lock("publish", wait=False):
-            sent = Publisher(self.settings, record).send_backlog(
+            sent = Publisher(self.settings, record).write_backlog(
                 lambda: time.monotonic() < until and not self.stopping.is_set()
             )
         if sent:
             log.info("published", batches=sent)
+
+    def _clear(self, record: Record) -> None:
+        """A job of its own, so that waiting to retry a DELETE holds up no write."""
+        until = time.monotonic() + _LONGEST_SENDING_SECONDS
+        with self.state_dir.lock("publish", wait=False):
+            Publisher(self.settings, record).clear_backlog(lambda: time.monotonic() < until)
 
     def _heartbeat(self, record: Record) -> None:
         """Sent directly or not at all: one that arrived late would be a lie."""
@@ -144,8 +154,10 @@ class Daemon:
             return
         view, backlog = current_view(self.settings, record, now), record.outbox.backlog()
         coverage = record.measured.coverage(now)
+        outlook = outlook_numbers(view, now)
         fields = {
-            **outlook_numbers(view, now),
+            **outlook,
+            "hours_spare": outlook["hours_covered"] - hours_required(self.settings, now),
             "degraded": bool(view and view.degraded),
             "backlog": backlog.pending,
             "refused": backlog.refused,

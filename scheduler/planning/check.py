@@ -94,7 +94,7 @@ class Check:
         from scheduler.integrations.influxdb.client import Influx
 
         try:
-            Influx(table).query('SELECT "hours_covered" FROM "heartbeat" LIMIT 1')
+            Influx(table).check_access()
         except SchedulerError as error:
             self.errors.append(error)
             return {"url": table.url, "reachable": False}

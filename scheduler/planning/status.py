@@ -1,9 +1,9 @@
 """How things stand, read from the record. These names are promised: add, never change."""
 
 from dataclasses import asdict
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
-from scheduler.core.timegrid import FAR_FUTURE, HOUR, day_start, utc_text
+from scheduler.core.timegrid import FAR_FUTURE, HOUR, day_start, local_day, utc_text
 from scheduler.optimise.shortfalls import shortfall_kw
 from scheduler.planning.planning_period import horizon_end
 from scheduler.planning.starting_state import StateTracker
@@ -76,6 +76,15 @@ def outlook_numbers(view: PlanView | None, now: datetime) -> dict[str, float]:
         "hours_covered": round((view.end - now) / HOUR, 3),
         "worst_shortfall_kw": max(shortfall_kw(step, run.problem.plant) for run, step in coming),
     }
+
+
+def hours_required(settings: Settings, now: datetime) -> float:
+    """How far plans should always reach: an hour less than they do just before the daily plan."""
+    zone = settings.site.zone
+    today = local_day(now, zone)
+    run_at = datetime.combine(today, settings.plan.run_at, zone).astimezone(UTC)
+    least_hours = (horizon_end(today, settings) - run_at) / HOUR
+    return max(least_hours - 1, least_hours / 2)
 
 
 def window_document(booking: Booking) -> Document:

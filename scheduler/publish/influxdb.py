@@ -9,10 +9,10 @@ from scheduler.integrations.influxdb.client import (
     Influx,
     InfluxError,
     InfluxRefusedError,
-    conditions,
-    identifier,
+    InfluxTooOldError,
 )
-from scheduler.publish.points import STEP_MEASUREMENTS, health_line, lines_between
+from scheduler.publish.leftovers import deletions
+from scheduler.publish.points import health_line, lines_between
 from scheduler.record.outbox import Entry
 from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
@@ -24,32 +24,30 @@ _RESENT_TOGETHER = 7 * DAY
 
 
 class Publisher:
-    """Only one may be sending at a time: hold the state folder's `publish` lock."""
+    """Sends the outbox. Only one may do so at a time: hold the state folder's `publish` lock."""
 
     def __init__(self, settings: Settings, record: Record) -> None:
         assert settings.influxdb is not None
         self._settings, self._record, self._influx = settings, record, Influx(settings.influxdb)
 
     def send_backlog(self, keep_going: Callable[[], bool] = lambda: True) -> int:
-        """The number of entries sent. Raises InfluxError, losing nothing, if InfluxDB is down."""
-        outbox, sent = self._record.outbox, 0
-        for entry in outbox.pending():
-            if not keep_going():
-                break
-            try:
-                self._send(entry)
-            except InfluxRefusedError as error:
-                outbox.note_failure(entry, str(error), refused=True)
-                log.error("InfluxDB refused a batch; it is set aside", error=str(error))
-            except InfluxError as error:
-                outbox.note_failure(entry, str(error), refused=False)
-                raise
-            else:
-                outbox.remove(entry)
-                sent += 1
+        """Write, then clear. Raises InfluxError, losing nothing, if InfluxDB is down."""
+        sent = self.write_backlog(keep_going)
+        self.clear_backlog(keep_going)
         return sent
 
+    def write_backlog(self, keep_going: Callable[[], bool] = lambda: True) -> int:
+        """Send the new points, and return the number of entries sent. This never deletes."""
+        entries = [entry for entry in self._record.outbox.pending() if not entry.written]
+        return self._work_through(entries, self._write_entry, keep_going)
+
+    def clear_backlog(self, keep_going: Callable[[], bool] = lambda: True) -> int:
+        """Remove what replaced plans left behind. Apart from writing, since a DELETE can hang."""
+        entries = [entry for entry in self._record.outbox.pending() if entry.written]
+        return self._work_through(entries, self._clear_entry, keep_going)
+
     def queue_everything(self) -> None:
+        """Queue every plan in the record, a week to an entry."""
         slots = self._record.plans.slots(FAR_PAST, FAR_FUTURE)
         with self._record.db.transaction():
             while slots:
@@ -64,24 +62,56 @@ class Publisher:
         site, step = self._settings.site, self._settings.plan.step
         self._write([health_line(site, midnight - step, state) for midnight, state in days])
 
-    def _send(self, entry: Entry) -> None:
-        site = self._settings.site
-        with self._record.db.transaction(writing=False):
-            lines = lines_between(self._record, site, entry.start, entry.end)
+    def _work_through(
+        self, entries: list[Entry], work: Callable[[Entry], None], keep_going: Callable[[], bool]
+    ) -> int:
+        outbox, done = self._record.outbox, 0
+        for entry in entries:
+            if not keep_going():
+                break
+            try:
+                work(entry)
+                done += 1
+            except InfluxRefusedError as error:
+                outbox.note_failure(entry, str(error), refused=True)
+                log.error("InfluxDB refused a batch; it is set aside", error=str(error))
+            except InfluxError as error:
+                outbox.note_failure(entry, str(error), refused=False)
+                raise
+        return done
+
+    def _write_entry(self, entry: Entry) -> None:
         try:
-            for measurement in STEP_MEASUREMENTS if entry.clear else ():
-                where = conditions({"site": site.name}, entry.start, entry.end)
-                self._influx.query(f"DELETE FROM {identifier(measurement)} WHERE {where}")
+            self._write(self._lines(entry))
         except InfluxRefusedError:
-            self._write(lines)  # new setpoints beside some old ones still beat none
-            raise
-        self._write(lines)
+            if not entry.clear:  # else old points must still go, and the write after that reports
+                raise
+        self._record.outbox.note_written(entry)
+
+    def _clear_entry(self, entry: Entry) -> None:
+        lines, site = self._lines(entry), self._settings.site.name
+        try:
+            for statement in deletions(self._influx, site, entry.start, entry.end, lines):
+                self._influx.query(statement)
+        except InfluxError as error:
+            self._write(lines)  # an earlier DELETE may have taken new points with the old
+            raise type(error)(
+                f"New points are in InfluxDB, but some of a replaced plan may be too. {error}"
+            ) from None
+        self._write(lines)  # as may one that timed out on an earlier try, and ran later
+        self._record.outbox.remove(entry)
+
+    def _lines(self, entry: Entry) -> list[str]:
+        with self._record.db.transaction(writing=False):
+            return lines_between(self._record, self._settings.site, entry.start, entry.end)
 
     def _write(self, lines: list[str]) -> None:
         refusal = None
         for first in range(0, len(lines), _LINES_PER_WRITE):
             try:
                 self._influx.write(lines[first : first + _LINES_PER_WRITE])
+            except InfluxTooOldError:
+                log.warning("InfluxDB left out points that are older than its retention")
             except InfluxRefusedError as error:
                 refusal = error
         if refusal:

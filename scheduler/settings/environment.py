@@ -65,18 +65,34 @@ def _lay_over(tree: Any, changes: Tree) -> None:
 
 
 def with_secret_files(tree: Tree, folder: Path) -> Tree:
-    """Replace each `token_file` and the like by the secret in that file."""
+    """Fill in each `token` and the like from the file that `token_file` names."""
     for name in Settings.model_fields:
         table = tree.get(name)
         for kind in tables_under(Settings, name) if isinstance(table, dict) else ():
             for key in kind.model_fields:
                 if is_secret(kind, key) and f"{key}_file" in tree[name]:
-                    tree[name][key] = _secret_in(tree[name], name, key, folder)
+                    may_wait = f"{key}_file" in kind.model_fields
+                    _fill_secret(tree[name], name, key, folder, may_wait=may_wait)
     return tree
 
 
-def _secret_in(table: Tree, name: str, key: str, folder: Path) -> str:
+def _fill_secret(table: Tree, name: str, key: str, folder: Path, *, may_wait: bool) -> None:
+    """With `may_wait` the table keeps the path, and reports a missing file when it is needed."""
     if key in table:
         raise InputError(f"Both {name}.{key} and {name}.{key}_file are set. Keep one.")
-    path = folder / Path(str(table.pop(f"{key}_file"))).expanduser()
-    return read_text(path, f"the secret for {name}.{key}_file")
+    path = folder / Path(str(table[f"{key}_file"])).expanduser()
+    try:
+        table[key] = read_secret(path, f"{name}.{key}_file")
+    except InputError:
+        if not may_wait:
+            raise
+    if not may_wait:
+        del table[f"{key}_file"]
+
+
+def read_secret(path: Path, setting: str) -> str:
+    """The one line of a secret's file."""
+    secret = read_text(path, f"the secret for {setting}").strip()
+    if not secret or not secret.isprintable():
+        raise InputError(f"{path}: the secret for {setting} is empty or has more than one line.")
+    return secret

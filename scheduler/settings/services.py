@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from scheduler.core.table import Name, Secret, Table, Token, WebAddress
+from scheduler.core.table import Name, Secret, SitePath, Table, Token, WebAddress
 
 
 class InfluxTable(Table):
@@ -19,23 +19,30 @@ class InfluxTable(Table):
     """For 2.x."""
     token: Token | None = None
     """For 2.x. It must be allowed to read and write the bucket."""
+    token_file: SitePath | None = None
+    """In place of `token`. It is read at each use, and plans are made even while it is missing."""
     database: Name | None = None
     """For 1.x."""
     username: Name | None = None
     """For 1.x, if it asks for a login."""
     password: Secret | None = None
     """For 1.x, if it asks for a login."""
+    password_file: SitePath | None = None
+    """In place of `password`, in the same way."""
+    ca_file: SitePath | None = None
+    """The certificate of your own authority (PEM), for an `https` address that it signed."""
 
     @model_validator(mode="after")
     def _one_version(self) -> Self:
-        second = (self.bucket, self.org, self.token)
-        first = (self.database, self.username, self.password)
+        password = self.password or self.password_file
+        second = (self.bucket, self.org, self.token or self.token_file)
+        first = (self.database, self.username, password)
         if not ((all(second) and not any(first)) or (self.database and not any(second))):
             raise ValueError(
                 "give either bucket, org and token (InfluxDB 2.x), "
                 "or database and any username and password (1.x)."
             )
-        if bool(self.username) != bool(self.password):
+        if bool(self.username) != bool(password):
             raise ValueError("give username and password together.")
         return self
 

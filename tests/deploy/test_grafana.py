@@ -10,6 +10,7 @@ import pytest
 from scheduler.core.errors import SchedulerError
 from scheduler.daemon.jobs import Daemon
 from scheduler.planning.solver import solve_here
+from scheduler.planning.status import hours_required
 from tests.deploy.grafana import DASHBOARDS, DATA_SOURCE, RULES, evaluate, expanded
 from tests.servers import InfluxDatabase
 from tests.sites import SMALL, Site
@@ -152,3 +153,20 @@ def test_panels_are_of_known_types_and_use_the_provisioned_data_source(name):
     for panel in (panel for panel in panels if panel["type"] != "alertlist"):
         assert panel["datasource"] == source
         assert {target["rawQuery"] for target in panel["targets"]} == {True}
+
+
+@pytest.mark.parametrize(
+    ("plan", "hours"),
+    [({}, 5), ({"run_at": "22:00"}, 1), ({"run_at": "23:30"}, 0.25), ({"horizon_hours": 48}, 29)],
+)
+def test_the_hours_that_must_be_planned_follow_the_settings(site, plan, hours):
+    assert hours_required(site.change(plan=plan).settings, NOW) == hours
+
+
+def test_a_site_that_plans_late_raises_no_alert_each_evening(site, influx):
+    site.change(influxdb=influx.settings, plan={"run_at": "22:00"})
+    daemon = Daemon(site.state_dir, solve_here, lambda: at(21, 59))
+    daemon.prepare()
+    daemon.tick()
+    assert firing(influx, at(21, 59)) == set()
+    assert influx.rows("SELECT hours_spare FROM heartbeat")[0]["hours_spare"] < 1.1

@@ -33,17 +33,38 @@ def path_with(folder, name, script):
     return f"{folder}{os.pathsep}{os.environ['PATH']}"
 
 
+# Logs its arguments, keeps the label of what it built, and fails at whatever FAIL names.
+DOCKER = """echo "$*" >> "$HOME/calls"
+case "$*" in
+  *${FAIL:-nothing}*) exit 1 ;;
+  "compose build"*) echo "$SOURCES" > "$HOME/label" ;;
+  "image inspect"*) cat "$HOME/label" ;;
+  *"bucket list"*) printf 'b1\\tscheduler\\tinfinite\\n' ;;
+  *"auth create"*) printf '{\\n\\t"token": "%s",\\n}\\n' "$*" ;;
+esac"""
+
+
 class Stack:
-    """A copy of deploy/, brought up with a `docker` that does nothing."""
+    """A copy of deploy/, brought up with a stand-in for `docker`."""
 
     def __init__(self, folder):
         self.folder = folder / "deploy"
         shutil.copytree(DEPLOY, self.folder, ignore=shutil.ignore_patterns(".env", "site"))
-        self.env_file, self._path = self.folder / ".env", path_with(folder, "docker", "")
-        self.up()
+        for name in ("Dockerfile", "pyproject.toml", "constraints.txt", "scheduler"):
+            (folder / name).touch()
+        self.env_file, self._path = self.folder / ".env", path_with(folder, "docker", DOCKER)
+        self.up().check_returncode()
 
-    def up(self):
-        run(self.folder / "up.sh", PATH=self._path).check_returncode()
+    def up(self, **variables):
+        return self.script("up.sh", **variables)
+
+    def script(self, name, *arguments, **variables):
+        """The script's result, with what it asked of `docker` as `calls`."""
+        home = self.folder.parent
+        (home / "calls").write_text("")
+        result = run(self.folder / name, *arguments, PATH=self._path, HOME=str(home), **variables)
+        result.calls = (home / "calls").read_text()
+        return result
 
     def config(self, **variables):
         command = TOOLS / "docker-compose", "config", "--format", "json"
@@ -95,7 +116,8 @@ def test_services_are_pinned_on_loopback_restarted_and_keep_bounded_logs(stack):
     assert services.keys() == {"scheduler", "influxdb", "grafana"}
     for service in services.values():
         assert "build" in service or re.fullmatch(r"[a-z/]+:\d+\.\d+\.\d+", service["image"])
-        assert {port["host_ip"] for port in service["ports"]} == {"127.0.0.1"}
+        addresses = {port["host_ip"] for port in service.get("ports", ())}
+        assert (addresses or {service["environment"]["SCHEDULER_HTTP__HOST"]}) == {"127.0.0.1"}
         assert (service["restart"], service["stop_grace_period"]) == ("unless-stopped", "30s")
         assert service["logging"]["options"].keys() == {"max-size", "max-file"}
 
@@ -116,12 +138,65 @@ def test_secrets_are_made_once_and_kept_private(stack):
     assert stack.env_file.read_text() == text
 
 
+def test_only_changed_code_is_built_so_that_recovery_needs_no_internet(stack):
+    again = stack.up(FAIL="compose build")
+    assert (again.returncode, "compose build" in again.calls) == (0, False)
+    (stack.folder.parent / "scheduler").write_text("new code")
+    offline = stack.up(FAIL="compose build")
+    assert (offline.returncode, "--no-build --wait" in offline.calls) == (1, True)
+    assert "compose build" in stack.up().calls
+
+
+def test_a_stack_that_is_not_healthy_fails_with_the_scheduler_started(stack):
+    result = stack.up(FAIL="--wait")
+    assert (result.returncode, "Not all is healthy" in result.stderr) == (1, True)
+    assert "up --detach --no-build scheduler" in result.calls
+    assert "depends_on" not in stack.services()["scheduler"]
+
+
+def test_files_made_under_a_strict_umask_are_opened_to_the_containers(stack):
+    site, script = stack.folder / "site/site.toml", stack.folder / "influxdb/make-tokens.sh"
+    site.touch(0o600), script.chmod(0o600)
+    stack.up()
+    assert (site.stat().st_mode & 0o007, script.stat().st_mode & 0o007) == (0o004, 0o005)
+
+
+def test_no_published_port_waits_on_a_lan_address(stack):
+    scheduler = stack.services(HTTP_ADDRESS="192.0.2.7")["scheduler"]
+    assert (scheduler["network_mode"], scheduler.get("ports")) == ("host", None)
+    assert scheduler["environment"]["SCHEDULER_HTTP__HOST"] == "192.0.2.7"
+    text = stack.env_file.read_text()
+    for address, code in (("0.0.0.0", 0), ("192.0.2.7", 2)):
+        stack.env_file.write_text(text.replace("DB_ADDRESS=127.0.0.1", f"DB_ADDRESS={address}"))
+        assert stack.up().returncode == code
+        assert stack.services()["influxdb"]["ports"][0]["host_ip"] == address
+
+
+def test_a_meter_gets_a_token_that_only_writes(stack):
+    token = stack.script("meter-token.sh", "feeder").stdout
+    assert token.endswith("--description feeder --write-bucket b1\n")
+
+
+def test_mail_a_proxy_and_its_authority_reach_the_containers(stack):
+    assert not stack.services()["grafana"]["environment"]["GF_SMTP_ENABLED"]
+    services = stack.services(SMTP_HOST="mail:587", CA_FILE="ca.pem", NO_PROXY="plc")
+    grafana, scheduler = (services[name]["environment"] for name in ("grafana", "scheduler"))
+    assert (grafana["GF_SMTP_ENABLED"], grafana["GF_SMTP_HOST"]) == ("true", "mail:587")
+    assert {"influxdb", "plc"} <= set(grafana["NO_PROXY"].split(","))
+    assert scheduler["REQUESTS_CA_BUNDLE"] == "/ca/ca.pem"
+    assert (grafana["SSL_CERT_FILE"], "/ca" in mounts(services["grafana"])) == (
+        "/ca/ca.pem",
+        True,
+    )
+
+
 @pytest.mark.parametrize(("site_file", "name"), [("", "demo"), ("site.toml", "mine")])
 def test_the_schedulers_environment_loads_as_settings(stack, monkeypatch, relay, site_file, name):
     service = stack.services(SITE_FILE=site_file)["scheduler"]
     variables = IMAGE_ENVIRONMENT | service["environment"]
-    assert variables["SCHEDULER_HTTP__PORT"] == str(service["ports"][0]["target"])
-    assert variables["SCHEDULER_INFLUXDB__URL"] == DATA_SOURCE["url"]
+    (port,) = stack.services()["influxdb"]["ports"]
+    assert variables["SCHEDULER_INFLUXDB__URL"] == f"http://127.0.0.1:{port['published']}"
+    assert DATA_SOURCE["url"] == f"http://influxdb:{port['target']}"
     assert variables["SCHEDULER_INFLUXDB__BUCKET"] == DATA_SOURCE["jsonData"]["dbName"]
 
     for target, source in mounts(service).items():

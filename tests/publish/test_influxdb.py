@@ -3,8 +3,10 @@
 import pytest
 from pytest import approx
 
+from scheduler.daemon.jobs import Daemon
 from scheduler.integrations.influxdb import client as influxdb
-from tests.servers import TOKEN
+from scheduler.planning.solver import solve_here
+from tests.servers import TOKEN, Relay, stand_in
 from tests.sites import SMALL, utc
 
 (ENGINE,) = SMALL["generators"]
@@ -121,3 +123,86 @@ def test_a_wrong_token_is_explained_and_reaches_no_output_or_record(site, relay)
     assert all("Check the token" in outcome.out + outcome.err for outcome in outcomes)
     assert not any(wrong in outcome.out + outcome.err for outcome in outcomes)
     assert wrong.encode() not in site.state_dir.record_path.read_bytes()
+
+
+def deletes(call):
+    return call.query.get("q", "").startswith("DELETE")
+
+
+def test_a_delete_that_hangs_holds_up_no_write(site, relay, influx, monkeypatch):
+    site.plan("2017-06-15")
+    relay.intercept = lambda call: deletes(call) and relay.released.wait(30) and (500, "")
+    with monkeypatch.context() as impatient:
+        impatient.setattr(influxdb, "TIMEOUT_SECONDS", 1.0)
+        site.change(generators=[ENGINE | {"count": 2}])
+        plans = [site.plan(day) for day in ("2017-06-15", "2017-06-16")]
+    assert "some of a replaced plan may be too" in plans[0]["warnings"][-1]
+    run_ids = [row["run_id"] for row in influx.rows("SELECT run_id FROM schedule")]
+    assert run_ids == [plans[0]["run_id"]] * 24 + [plans[1]["run_id"]] * 24
+
+    relay.intercept = lambda call: None
+    site.json("publish")
+    assert_same(influx, plans[0]["steps"] + plans[1]["steps"])
+
+
+def test_nothing_is_deleted_unless_something_is_left_over(site, relay, influx):
+    name = 'L\'île "A", =1 \\x'
+    site.change(site={"name": name}, generators=[ENGINE | {"name": name}])
+    steps = site.plan("2017-06-15")["steps"] + site.plan("2017-06-25")["steps"]
+    calls = []
+    relay.intercept = calls.append
+    site.json("publish", "--all")
+    assert not any(map(deletes, calls))
+
+    tag = name.replace(" ", "\\ ").replace(",", "\\,").replace("=", "\\=")
+    influx.write([f"schedule,site={tag} pv_kw=1 {utc('2017-06-15T05:10:07').timestamp():.0f}"])
+    site.json("publish", "--all")
+    assert sum(map(deletes, calls)) == 1
+    assert_same(influx, steps)
+
+
+def test_points_older_than_the_retention_are_given_up(site, influx):
+    influx.rows(f"ALTER RETENTION POLICY autogen ON {influx.name} DURATION 30d")
+    outcome = site.change(influxdb=influx.settings).run("run-now", "--date", "2017-06-15")
+    assert (outcome.code, "older than its retention" in outcome.err) == (0, True)
+    assert site.json("status")["backlog"] == {"pending": 0, "refused": 0, "error": None}
+
+
+def test_a_bucket_that_names_a_retention_policy_is_written_read_and_cleared(site, relay, influx):
+    influx.rows(f"CREATE RETENTION POLICY plans ON {influx.name} DURATION INF REPLICATION 1")
+    site.change(influxdb={"bucket": f"{influx.name}/plans"}).plan("2017-06-15")
+    assert site.run("check").code == 0
+    site.change(plan={"horizon_hours": 6}).plan("2017-06-15")
+    assert len(influx.rows("SELECT * FROM plans.schedule")) == 6
+
+
+def test_check_finds_a_token_that_cannot_write_and_stores_nothing(site, relay, influx):
+    assert site.run("check").code == 0
+    assert influx.rows("SHOW MEASUREMENTS") == []
+    relay.intercept = lambda call: "write" in call.path and (403, "insufficient permissions")
+    outcome = site.run("check")
+    assert (outcome.code, "right to write" in " ".join((outcome.out + outcome.err).split())) == (
+        1,
+        True,
+    )
+
+
+def test_plans_are_made_before_the_token_file_is_and_sent_once_it_is_there(site, relay, influx):
+    site.change(influxdb={"token": None, "token_file": "token.txt"})
+    now = [utc("2017-06-15T10:00")]
+    daemon = Daemon(site.state_dir, solve_here, lambda: now[0])
+    daemon.prepare()
+    daemon.tick()
+    assert ("plan" in daemon.errors, "token.txt" in daemon.errors["publish"]) == (False, True)
+    (site.folder / "token.txt").write_text(TOKEN)
+    now[0] = utc("2017-06-15T10:01")
+    daemon.tick()
+    assert (daemon.errors, len(influx.rows("SELECT * FROM schedule"))) == ({}, 12)
+
+
+def test_a_private_authority_is_trusted_once_it_is_named(site, influx, certificate):
+    relay = Relay(influx)
+    with stand_in(relay, certificate=certificate) as server:
+        outcome = site.change(influxdb=relay.settings(server.url)).run("check")
+        assert (outcome.code, "influxdb.ca_file" in outcome.out + outcome.err) == (1, True)
+        assert site.change(influxdb={"ca_file": str(certificate)}).run("check").code == 0

@@ -59,7 +59,7 @@ groups:
               refId: QUERY
               rawQuery: true
               resultFormat: time_series
-              query: SELECT last("hours_covered") FROM "heartbeat" WHERE $timeFilter GROUP BY "site"
+              query: SELECT last("hours_spare") FROM "heartbeat" WHERE $timeFilter GROUP BY "site"
           - *latest
           - refId: FIRING
             datasourceUid: __expr__
@@ -67,8 +67,8 @@ groups:
               refId: FIRING
               type: threshold
               expression: LATEST
-              # One hour less than is left of the day at plan.run_at, which by default is 18:00.
-              conditions: [{ evaluator: { type: lt, params: [5] } }]
+              # The daemon has taken off the hours that this site's settings call for.
+              conditions: [{ evaluator: { type: lt, params: [0] } }]
 
       - uid: microgrid-shortfall
         title: Shortfall coming
