@@ -36,7 +36,7 @@ def battery_with(values: Values, settings: Settings, source: str) -> Battery:
     """Built as plans build it, so a fit's error is that of the very curve which they will use."""
     try:
         table = BatteryTable.model_validate({**_ANY_BATTERY, **values})
-        battery = plant_of(settings.model_copy(update={"battery": table})).battery
+        battery = plant_of(settings.model_copy(update={"battery": [table]})).battery
     except ValidationError as error:
         fault = ": ".join(next(iter(validation_errors(error))))
     except InputError as error:
