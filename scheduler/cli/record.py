@@ -21,7 +21,6 @@ from scheduler.core.errors import InputError, SchedulerError
 
 if TYPE_CHECKING:
     from scheduler.plant.equipment import Plant
-    from scheduler.plant.observation import Observation
     from scheduler.record.record import Record
     from scheduler.record.state_dir import StateDir
 
@@ -60,15 +59,20 @@ def set_state(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Say what the charge, the health or the running units really are. Later plans go stale."""
+    from scheduler.core.observation import Observation
     from scheduler.planning.operator_actions import correct_state
-    from scheduler.plant.observation import Observation
     from scheduler.settings.plant import plant_of
 
     site = open_site(config, state_dir, amending=True)
     plant = plant_of(site.settings)
     moment = parse_time(at, "--at", site.settings.site.zone)
-    seen = Observation(moment, soc, soc_usable, soh, _statuses(running, plant))
-    _check_correction(seen, plant)
+    shares = {"soc": soc, "soc_usable": soc_usable, "soh": soh}
+    given = {signal: share for signal, share in shares.items() if share is not None}
+    signals = {name: {"running": float(on)} for name, on in _statuses(running, plant).items()}
+    if not (given or signals):
+        raise InputError("Give at least one of --soc, --soc-usable, --soh and --running.")
+    _check_shares(given, plant)
+    seen = Observation(moment, signals | ({"battery": given} if given else {}))
     with site.writing() as record, site.lock("plan"):
         correct_state(record, seen, note, datetime.now(UTC))
         _emit_status(site, record, output_format)
@@ -146,13 +150,10 @@ def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
     return {name: name in names for name in plant.units}
 
 
-def _check_correction(seen: "Observation", plant: "Plant") -> None:
+def _check_shares(shares: dict[str, float], plant: "Plant") -> None:
     from scheduler.plant.battery import LEAST_SOH
 
-    shares = {"--soc": seen.soc, "--soc-usable": seen.soc_usable, "--soh": seen.soh}
-    given = {option: share for option, share in shares.items() if share is not None}
-    if not (given or seen.running):
-        raise InputError("Give at least one of --soc, --soc-usable, --soh and --running.")
+    given = {f"--{signal.replace('_', '-')}": share for signal, share in shares.items()}
     if given and not plant.battery:
         raise InputError("The site file has no [battery], so there is no charge or health to set.")
     if "--soc" in given and "--soc-usable" in given:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Protocol
 
 from scheduler.core.errors import InputError, SourceDownError
 from scheduler.core.notice import Notice
+from scheduler.core.observation import Observation
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import HOUR, local_text
 from scheduler.integrations.cache import Cache, Copy
 from scheduler.integrations.demo import demo_load, demo_pv
 from scheduler.integrations.files.reader import read_series
-from scheduler.plant.observation import Observation
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings

@@ -109,10 +109,10 @@ class Check:
             key: value
             for seen in observations
             for key in ("soc", "soc_usable", "soh")
-            if (value := getattr(seen, key)) is not None
+            for value in seen.of(key).values()
         }
-        running = [name for seen in observations for name, on in seen.running.items() if on]
-        return values | ({"running": running} if any(seen.running for seen in observations) else {})
+        units = {name: on for seen in observations for name, on in seen.of("running").items()}
+        return values | ({"running": [name for name in units if units[name]]} if units else {})
 
     def _record(self) -> str:
         folder = next(p for p in self.state_dir.record_path.parents if p.exists())

@@ -3,10 +3,10 @@
 from datetime import datetime
 
 from scheduler.core.errors import InputError
+from scheduler.core.observation import Observation
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.plant.equipment import Plant
-from scheduler.plant.observation import Observation
 from scheduler.plant.windows import BATTERY, Window
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking

@@ -7,12 +7,12 @@ from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from scheduler.core.notice import Notice
+from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, FAR_FUTURE, local_day, span_text
 from scheduler.optimise.schedule import Step
 from scheduler.plant.battery import SOC_SLIP
 from scheduler.plant.equipment import Plant
 from scheduler.plant.generators import UnitState
-from scheduler.plant.observation import Observation
 from scheduler.plant.state import PlantState
 from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
@@ -54,7 +54,7 @@ class StateTracker:
         times = [_time_of(sighting, moment) for sighting in seen] + [moment]
         state = self._planned(times[0])
         for index, (observation, _) in enumerate(seen):
-            state = self._followed(observation.applied_to(state), times[index], times[index + 1])
+            state = self._followed(state.observed(observation), times[index], times[index + 1])
         gap = self._unexplained_gap(anchor, seen, moment)
         origin = _origin("guessed" if gap else "planned" if anchor else "initial", seen)
         if gap:
@@ -135,7 +135,9 @@ class StateTracker:
         gap = (anchor.until, moment) if anchor.until < moment else anchor.run.unplanned
         if gap is None or local_day(gap[1], self.zone) != local_day(moment, self.zone):
             return None
-        telling = [o.at for o, _ in seen if (o.has_charge if self.plant.battery else o.running)]
+        telling = [
+            o.at for o, _ in seen if (o.has_charge if self.plant.battery else o.of("running"))
+        ]
         if telling and telling[-1] >= max(gap[0], gap[1] - _SEEN_CHARGE_KEEPS):
             return None
         return gap
@@ -166,7 +168,7 @@ class StateTracker:
 def _time_of(sighting: Sighting, latest: datetime) -> datetime:
     """An operator who names the start of a step means that step, and so comes after its orders."""
     observation, source = sighting
-    within_step = source == "corrected" and observation.running
+    within_step = source == "corrected" and observation.of("running")
     return min(observation.at + timedelta(seconds=bool(within_step)), latest)
 
 
@@ -175,7 +177,7 @@ def _origin(otherwise: Origin, seen: list[Sighting]) -> StateOrigin:
     for observation, source in seen:
         origin = StateOrigin(
             soc=source if observation.has_charge else origin.soc,
-            soh=source if observation.soh is not None else origin.soh,
-            units=source if observation.running else origin.units,
+            soh=source if observation.of("soh") else origin.soh,
+            units=source if observation.of("running") else origin.units,
         )
     return origin

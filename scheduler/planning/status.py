@@ -131,7 +131,8 @@ def _state_document(settings: Settings, record: Record, now: datetime) -> Docume
 
 def _correction_document(correction: Correction) -> Document:
     seen = correction.observation
-    values = {"soc": seen.soc, "soc_usable": seen.soc_usable, "soh": seen.soh}
-    running = [name for name, on in seen.running.items() if on] if seen.running else None
+    values = {key: next(iter(seen.of(key).values()), None) for key in ("soc", "soc_usable", "soh")}
+    units = seen.of("running")
+    running = [name for name, on in units.items() if on] if units else None
     times = {"made_at": utc_text(correction.made_at), "at": utc_text(seen.at)}
-    return {**times, **values, "running": running, "note": correction.note}
+    return {**times, **values, "running": running, "note": correction.note, "signals": seen.signals}

@@ -74,7 +74,7 @@ class Triggers:
             if not seen.has_charge:
                 continue
             expected = tracker.at(seen.at).state
-            actual = seen.applied_to(expected).battery
+            actual = expected.observed(seen).battery
             if expected.battery and actual and abs(actual.soc - expected.battery.soc) > most:
                 return "the measured charge has drifted from the plan"
         return None

@@ -1,13 +1,15 @@
 """What one plan hands to the next."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
+from scheduler.core.observation import Observation
 from scheduler.core.timegrid import HOUR
-from scheduler.plant.battery import BatteryState
+from scheduler.plant.battery import BatteryState, soc_from_usable
 from scheduler.plant.equipment import Plant
 from scheduler.plant.generators import UnitState
+from scheduler.plant.windows import BATTERY
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,20 @@ class PlantState:
             battery = plant.battery.after(battery, battery_kw, start, end)
         units = {
             name: unit.switched(name in running).after(hours) for name, unit in self.units.items()
+        }
+        return PlantState(battery, units)
+
+    def observed(self, observation: Observation) -> "PlantState":
+        """The state with what was seen in place of what was expected."""
+        battery, running = self.battery, observation.of("running")
+        if battery and (seen := observation.signals.get(BATTERY)):
+            soh, soc = seen.get("soh", battery.soh), seen.get("soc", battery.soc)
+            if "soc_usable" in seen:
+                soc = soc_from_usable(seen["soc_usable"], soh)
+            battery = replace(battery, soc=soc, soh=soh)
+        units = {
+            name: unit.switched(bool(running.get(name, unit.running)))
+            for name, unit in self.units.items()
         }
         return PlantState(battery, units)
 

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from datetime import datetime
 
-from scheduler.plant.observation import Observation
+from scheduler.core.observation import Observation
 from scheduler.record.database import Database, moment
 from scheduler.record.run import Run
 
@@ -28,21 +28,22 @@ class Corrections:
     db: Database
 
     def add(self, seen: Observation, made_at: datetime, applies_from: datetime, note: str) -> None:
+        """Keep a correction. It is never changed or removed."""
         self.db.run(
-            "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-            *(made_at, applies_from, seen.at, seen.soc, seen.soc_usable, seen.soh),
-            *(json.dumps(seen.running), note),
+            "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?, ?)",
+            *(made_at, applies_from, seen.at, json.dumps(seen.signals), note),
         )
 
     def all(self) -> list[Correction]:
+        """Every correction, in the order in which they were made."""
         rows = self.db.run("SELECT * FROM corrections ORDER BY id")
         return [
             Correction(
                 number,
                 moment(made_at),
                 moment(applies_from),
-                Observation(moment(at), soc, soc_usable, soh, json.loads(running)),
+                Observation(moment(at), json.loads(signals)),
                 note,
             )
-            for number, made_at, applies_from, at, soc, soc_usable, soh, running, note in rows
+            for number, made_at, applies_from, at, signals, note in rows
         ]

@@ -68,4 +68,29 @@ MIGRATIONS: tuple[str, ...] = (
         error TEXT
     );
     """,
+    """
+    ALTER TABLE corrections RENAME TO old_corrections;
+    -- `signals` is JSON: for each asset's name, its values by signal.
+    CREATE TABLE corrections (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        made_at REAL NOT NULL,
+        applies_from REAL NOT NULL,
+        at REAL NOT NULL,
+        signals TEXT NOT NULL,
+        note TEXT NOT NULL
+    );
+    INSERT INTO corrections
+    SELECT id, made_at, applies_from, at, json_patch(
+        (SELECT json_group_object(key, json_object('running', value)) FROM json_each(running)),
+        CASE WHEN coalesce(soc, soc_usable, soh) ISNULL THEN '{}' ELSE
+            json_object('battery', json_object('soc', soc, 'soc_usable', soc_usable, 'soh', soh))
+        END
+    ), note FROM old_corrections;
+    DROP TABLE old_corrections;
+
+    -- A digest of the settings that the run was made with.
+    ALTER TABLE runs ADD COLUMN fingerprint TEXT;
+    ALTER TABLE windows ADD COLUMN made_at REAL NOT NULL DEFAULT 0;
+    ALTER TABLE windows ADD COLUMN cause TEXT NOT NULL DEFAULT 'operator';
+    """,
 )

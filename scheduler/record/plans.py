@@ -40,7 +40,7 @@ class Plans:
         )
         self.db.run("UPDATE runs SET stale_from = NULL WHERE stale_from >= standing_until")
         self.db.run(
-            "INSERT INTO runs VALUES (?, ?, ?, ?, NULL, NULL, ?)",
+            "INSERT INTO runs VALUES (?, ?, ?, ?, NULL, NULL, ?, NULL)",
             *(run.id, run.created_at, run.start, run.end, encode(run)),
         )
 

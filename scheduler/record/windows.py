@@ -19,7 +19,11 @@ class Windows:
     db: Database
 
     def add(self, window: Window, note: str) -> Booking:
-        self.db.run("INSERT INTO windows VALUES (NULL, ?, ?, ?, ?, ?, ?)", *astuple(window), note)
+        self.db.run(
+            "INSERT INTO windows VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, 'operator')",
+            *astuple(window),
+            note,
+        )
         return Booking(self.db.value("SELECT last_insert_rowid()"), window, note)
 
     def remove(self, booking: Booking) -> None:
@@ -31,5 +35,5 @@ class Windows:
         )
         return [
             Booking(number, Window(target, kind, moment(first), moment(last), limit_kw), note)
-            for number, target, kind, first, last, limit_kw, note in rows
+            for number, target, kind, first, last, limit_kw, note, *_ in rows
         ]

@@ -6,12 +6,12 @@ from datetime import timedelta
 
 import pytest
 
+from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.daemon.jobs import Daemon
 from scheduler.planning.operator_actions import add_window, correct_state
 from scheduler.planning.solver import GuardedSolver, solve_here
 from scheduler.planning.status import setpoint_document
-from scheduler.plant.observation import Observation
 from scheduler.plant.windows import Window
 from scheduler.settings.plant import plant_of
 from tests.sites import SMALL, utc
@@ -237,7 +237,7 @@ def test_an_outage_booked_for_later_or_a_correction_never_degrades_the_step_unde
     later = Window("dg-1", "out", MORNING + 5 * HOUR, MORNING + 9 * HOUR)
     with site.state_dir.writing() as record:
         add_window(record, plant_of(site.settings), later, "", MORNING)
-        correct_state(record, Observation(MORNING, soc=0.4), "", MORNING)
+        correct_state(record, Observation(MORNING, {"battery": {"soc": 0.4}}), "", MORNING)
         assert setpoint_document(site.settings, record, MORNING)["status"] == "ok"
     assert site.json("show", "--date", "2026-03-10")["stale"]
     driven.at(MORNING + MINUTE)

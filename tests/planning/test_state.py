@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from scheduler.core.errors import InputError
+from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.planning.operator_actions import correct_state
-from scheduler.plant.observation import Observation
 from tests.sites import SMALL, utc
 
 (ENGINE,) = SMALL["generators"]
@@ -135,7 +135,12 @@ def test_a_correction_within_a_step_holds_for_a_re_plan_from_the_next(site):
     flat_load(site).plan_at(now - DAY, date(2026, 3, 10))
     with site.state_dir.writing() as record:
         correct_state(
-            record, Observation(now, soh=0.8, running={"dg-1": False, "dg-2": True}), "", now
+            record,
+            Observation(
+                now, {"battery": {"soh": 0.8}, "dg-1": {"running": 0}, "dg-2": {"running": 1}}
+            ),
+            "",
+            now,
         )
         assert record.plans.covering(now).stale
     run = site.plan_at(now, "now").run
@@ -203,8 +208,8 @@ def test_a_back_dated_correction_keeps_a_later_one_that_a_plan_has_taken_in(site
     now = utc("2026-03-10T02:50")
     flat_load(site).plan_at(now - DAY, date(2026, 3, 10))
     for at, seen in (
-        (now, Observation(now, soh=0.8)),
-        (now + HOUR, Observation(now - HOUR, soc=0.4)),
+        (now, Observation(now, {"battery": {"soh": 0.8}})),
+        (now + HOUR, Observation(now - HOUR, {"battery": {"soc": 0.4}})),
     ):
         with site.state_dir.writing() as record:
             correct_state(record, seen, "", at)

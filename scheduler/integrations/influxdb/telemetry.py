@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from scheduler.core.notice import Notice
+from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.integrations.influxdb.client import Influx, InfluxError, conditions, identifier
 from scheduler.plant.battery import LEAST_SOH
-from scheduler.plant.observation import Observation
 from scheduler.settings.services import TelemetryTable
 
 _LOOK_BACK = 7 * DAY
@@ -61,7 +61,7 @@ def _read_battery(influx: Influx, table: TelemetryTable, now: datetime, into: Te
             except _UnusableError as why:
                 into.doubt(what, why)
     if seen:
-        into.observations.append(Observation(**seen))
+        into.observations.append(Observation(seen.pop("at"), {"battery": seen}))
 
 
 def _read_units(
@@ -75,7 +75,7 @@ def _read_units(
     for unit in units:
         try:
             at, value = _fresh(samples.get(table.unit_names.get(unit, unit)), table, now)
-            into.observations.append(Observation(at, running={unit: _number(value) > 0}))
+            into.observations.append(Observation(at, {unit: {"running": _number(value) > 0}}))
         except _UnusableError as why:
             doubts.setdefault(str(why), []).append(unit)
     for reason, names in doubts.items():

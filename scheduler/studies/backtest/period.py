@@ -7,12 +7,12 @@ import numpy as np
 
 from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
+from scheduler.core.observation import Observation
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, Grid, day_start, local_day
 from scheduler.forecast.from_history import learning_span
 from scheduler.integrations.feeds import Delivery, Feeds, Request
 from scheduler.planning.inputs import Inputs
-from scheduler.plant.observation import Observation
 from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import FromHistory, OpenMeteoSource

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from scheduler.core.observation import Observation
 from scheduler.core.timegrid import Grid
 from scheduler.optimise.pools import Pool, name_units
 from scheduler.optimise.problem import Problem
@@ -12,7 +13,6 @@ from scheduler.optimise.schedule import Setpoints, Step
 from scheduler.optimise.simulate import take_step
 from scheduler.plant.equipment import Plant
 from scheduler.plant.generators import GeneratorGroup
-from scheduler.plant.observation import Observation
 from scheduler.plant.state import PlantState
 from scheduler.studies.backtest.period import Period
 
@@ -41,13 +41,10 @@ class SimulatedPlant:
     unplanned_starts: int = 0
 
     def observation(self) -> Observation:
-        battery = self.state.battery
-        return Observation(
-            self.period.grid.time(len(self.steps)),
-            soc=battery.soc if battery else None,
-            soh=battery.soh if battery else None,
-            running={name: unit.running for name, unit in self.state.units.items()},
-        )
+        signals = {name: {"running": float(u.running)} for name, u in self.state.units.items()}
+        if battery := self.state.battery:
+            signals["battery"] = {"soc": battery.soc, "soh": battery.soh}
+        return Observation(self.period.grid.time(len(self.steps)), signals)
 
     def count_range(self, group: GeneratorGroup) -> tuple[int, int]:
         """The fewest and most units that minimum times allow in the coming step."""
