@@ -17,8 +17,8 @@ from pathlib import Path
 
 from island import arguments, peak_mb, spread
 
-from scheduler.optimise.problem import SolverLimits
 from scheduler.planning.solver import solve_here
+from scheduler.plant.problem import SolverLimits
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 

@@ -17,8 +17,8 @@ from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import Grid
 from scheduler.integrations.cache import Cache
 from scheduler.integrations.feeds import LiveFeeds
-from scheduler.optimise.problem import Problem, SolverLimits
 from scheduler.planning.solver import GuardedSolver
+from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.settings.loading import load_settings
 from scheduler.settings.plant import plant_of
 from scheduler.studies.paper.history import read_year, without_gaps

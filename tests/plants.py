@@ -4,17 +4,18 @@ import random
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+from scheduler.assets.battery.curves import NO_AGEING, PAPER_AGEING, PAPER_LOSSES
+from scheduler.assets.battery.physics import Battery, BatteryState, Converter
+from scheduler.assets.dump_load.physics import DumpLoad
+from scheduler.assets.genset.physics import Genset, UnitState
+from scheduler.assets.renewable.physics import SolarArray
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR, Grid
-from scheduler.optimise.audit.verdict import audit
-from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.audit import audit
 from scheduler.optimise.solve import optimise
-from scheduler.plant.ageing import NO_AGEING, PAPER_AGEING
-from scheduler.plant.battery import Battery, BatteryState, Converter
-from scheduler.plant.equipment import Plant, ReserveRules
-from scheduler.plant.generators import GeneratorGroup, UnitState
-from scheduler.plant.losses import PAPER_LOSSES
-from scheduler.plant.state import PlantState
+from scheduler.plant.asset import ReserveRules
+from scheduler.plant.plant import Plant
+from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.windows import Window
 
 START = datetime(2026, 6, 1, tzinfo=UTC)
@@ -22,14 +23,23 @@ LOSSLESS = Curve((0.0, 1.0), (0.0, 0.0))
 
 
 def group(name="dg", count=1, min_kw=0, max_kw=100, per_kwh=1.0, per_hour=0.0, **more):
-    cost = Curve((0, max_kw), (per_hour, per_hour + per_kwh * max_kw))
-    return GeneratorGroup(name, count, min_kw, max_kw, **{"cost_per_hour": cost, **more})
+    """A list of identical units."""
+    more = {"cost_per_hour": Curve((0, max_kw), (per_hour, per_hour + per_kwh * max_kw)), **more}
+    return [Genset(f"{name}-{n}", max_kw, name, min_kw, **more) for n in range(1, count + 1)]
 
 
-def battery(power_kw=100, energy_kwh=200, losses=PAPER_LOSSES, **more):
+def battery(power_kw=100, energy_kwh=200, losses=PAPER_LOSSES, name="battery", **more):
     converter = Converter(power_kw, losses)
     usual = {"charge": converter, "discharge": converter, "commissioned": START - 400 * DAY}
-    return Battery(power_kw, energy_kwh, **usual | more)
+    return Battery(name, power_kw, energy_kwh, **usual | more)
+
+
+def plant_with(groups, others=None, rules=None, dump_load_kw=0, **more):
+    """Those groups of units and other assets, beside an array called `pv`."""
+    others = others if isinstance(others, list) else [others] * (others is not None)
+    dump = [DumpLoad("dump_load", dump_load_kw)] * bool(dump_load_kw)
+    assets = (SolarArray("pv", 1e6), *others, *(unit for units in groups for unit in units), *dump)
+    return Plant(assets, rules or ReserveRules(), **more)
 
 
 def ideal_battery(power_kw=100, energy_kwh=200, **more):
@@ -40,12 +50,13 @@ def problem(plant, load, pv=0, up=0, down=0, soc=0.5, soh=1.0, units=(), minutes
     def series(value):
         return tuple(map(float, value if isinstance(value, list) else [value] * len(load)))
 
-    state = PlantState(
-        BatteryState(soc, soh) if plant.battery else None,
-        {name: UnitState() for name in plant.units} | dict(units),
-    )
+    state = {
+        asset.name: BatteryState(soc, soh) if isinstance(asset, Battery) else asset.state_type()
+        for asset in plant.assets
+    } | dict(units)
     grid = Grid(START, timedelta(minutes=minutes), len(load))
-    return Problem(plant, state, grid, *map(series, (load, pv, up, down)), tuple(windows))
+    reserve = series(up), series(down)
+    return Problem(plant, state, grid, series(load), {"pv": series(pv)}, *reserve, tuple(windows))
 
 
 def window(target, kind, first_hour, last_hour, limit_kw=0.0):
@@ -59,11 +70,14 @@ def solved(problem, gap=0.0, seconds=60):
 
 
 def column(schedule, name):
-    return [round(getattr(step.setpoints, name), 3) for step in schedule.steps]
+    return [
+        round(step.totals[name] if name in step.totals else getattr(step, name), 3)
+        for step in schedule.steps
+    ]
 
 
 def running(schedule):
-    return [list(step.setpoints.running_kw) for step in schedule.steps]
+    return [list(step.running) for step in schedule.steps]
 
 
 def random_problem(seed, steps=12, most_units=4):
@@ -73,7 +87,7 @@ def random_problem(seed, steps=12, most_units=4):
     groups = tuple(
         _random_group(rng, f"g{i}", size_kw, most_units) for i in range(rng.randint(1, 3))
     )
-    plant = Plant(
+    plant = plant_with(
         groups,
         _random_battery(rng, size_kw) if rng.random() < 0.8 else None,
         ReserveRules(
@@ -85,7 +99,7 @@ def random_problem(seed, steps=12, most_units=4):
         dump_load_kw=rng.choice([0, 0, 0.1 * size_kw]),
         curtailment_cost_per_kwh=rng.choice([0, 0.6]),
     )
-    peak_kw = plant.diesel_capacity_kw * rng.uniform(0.2, 1.05)
+    peak_kw = plant.unit_capacity_kw * rng.uniform(0.2, 1.05)
     sun_kw = rng.choice([0, 0.5, 2]) * peak_kw
     minutes = rng.choice([60, 30, 15])
     return problem(
@@ -119,7 +133,7 @@ def _random_group(rng, name, size_kw, most_units):
         min_down_hours=rng.choice([0, 1, 2]),
     )
     bent = Curve((0, max_kw / 2, max_kw), (0.03 * max_kw, 0.2 * max_kw, 0.45 * max_kw))
-    return replace(plain, cost_per_hour=bent) if rng.random() < 0.3 else plain
+    return [replace(unit, cost_per_hour=bent) for unit in plain] if rng.random() < 0.3 else plain
 
 
 def _random_battery(rng, size_kw):
@@ -142,7 +156,7 @@ def _random_battery(rng, size_kw):
 def _random_window(rng, plant, hours):
     first = rng.uniform(-1, hours)
     last = first + rng.uniform(0.1, hours / 2)
-    if plant.battery and rng.random() < 0.3:
-        limit_kw = rng.choice([0, rng.random() * plant.battery.power_kw])
+    if plant.of(Battery) and rng.random() < 0.3:
+        limit_kw = rng.choice([0, rng.random() * plant.by_name["battery"].rated_kw])
         return window("battery", "derated" if limit_kw else "out", first, last, limit_kw)
     return window(rng.choice(list(plant.units)), rng.choice(["out", "must-run"]), first, last)

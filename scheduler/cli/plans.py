@@ -113,7 +113,7 @@ def replay(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Solve and audit a stored run again from its stored inputs. Nothing is changed."""
-    from scheduler.optimise.audit.verdict import audit
+    from scheduler.optimise.audit import audit
     from scheduler.planning.solver import GuardedSolver
     from scheduler.report.plan_view import PlanView
 

@@ -20,7 +20,7 @@ from scheduler.cli.output import emit
 from scheduler.core.errors import InputError, SchedulerError
 
 if TYPE_CHECKING:
-    from scheduler.plant.equipment import Plant
+    from scheduler.plant.plant import Plant
     from scheduler.record.record import Record
     from scheduler.record.state_dir import StateDir
 
@@ -151,10 +151,10 @@ def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
 
 
 def _check_shares(shares: dict[str, float], plant: "Plant") -> None:
-    from scheduler.plant.battery import LEAST_SOH
+    from scheduler.assets.battery.physics import LEAST_SOH, Battery
 
     given = {f"--{signal.replace('_', '-')}": share for signal, share in shares.items()}
-    if given and not plant.battery:
+    if given and not plant.of(Battery):
         raise InputError("The site file has no [battery], so there is no charge or health to set.")
     if "--soc" in given and "--soc-usable" in given:
         raise InputError("Give --soc or --soc-usable, not both.")

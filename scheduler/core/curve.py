@@ -68,3 +68,7 @@ class Curve:
     def largest_distance(self, other: "Curve") -> float:
         """The most that `other` strays from this curve's points."""
         return max(abs(other.at(x) - y) for x, y in self.points())
+
+    def fit_error(self) -> float:
+        """The most that the convex fit strays from this curve's points; 0 if none is needed."""
+        return 0.0 if self.is_convex() else self.largest_distance(self.convex())

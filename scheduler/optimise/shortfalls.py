@@ -1,25 +1,23 @@
 """Where a schedule falls short: when, by how much and of what, in an operator's words."""
 
 from collections.abc import Callable, Sequence
-from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from scheduler.core.timegrid import span_text
-from scheduler.optimise.schedule import Step
-from scheduler.plant.battery import SOC_SLIP
-from scheduler.plant.equipment import Plant
+from scheduler.plant.plant import Plant
+from scheduler.plant.schedule import Step
 
 _MOST_SPANS_NAMED = 4
 
 _KINDS: tuple[tuple[str, Callable[[Step], float]], ...] = (
     (
         "Load cannot all be served: up to {peak} kW ({energy} kWh in all) must be shed {when}.",
-        lambda step: step.setpoints.unserved_kw,
+        lambda step: step.unserved_kw,
     ),
     (
         "The running diesels make more than anything can absorb: up to {peak} kW "
         "({energy} kWh in all) {when}.",
-        lambda step: step.setpoints.surplus_kw,
+        lambda step: step.surplus_kw,
     ),
     (
         "Reserve against a rise in load or a loss of supply is short by up to {peak} kW {when}.",
@@ -39,6 +37,7 @@ def shortfall_kw(step: Step, plant: Plant) -> float:
 
 
 def describe_shortfalls(steps: Sequence[Step], plant: Plant, zone: ZoneInfo) -> list[str]:
+    """A sentence for each kind of shortfall in the steps."""
     sentences = []
     for wording, amount in _KINDS:
         if short := [step for step in steps if amount(step) > _tolerance_kw(plant)]:
@@ -49,29 +48,26 @@ def describe_shortfalls(steps: Sequence[Step], plant: Plant, zone: ZoneInfo) -> 
                     when=_when(short, zone),
                 )
             )
-    if short := [step for step in steps if len(step.setpoints.running_kw) < step.units_needed]:
-        missing = max(step.units_needed - len(step.setpoints.running_kw) for step in short)
+    if short := [step for step in steps if len(step.running) < step.units_needed]:
+        missing = max(step.units_needed - len(step.running) for step in short)
         sentences.append(
             f"Too few diesels can run: up to {missing} below the minimum {_when(short, zone)}."
         )
-    return sentences
+    for step in steps:
+        for name, own in step.assets.items():
+            sentences += plant.by_name[name].shortfalls(own, step.end, zone)
+    return list(dict.fromkeys(sentences))
 
 
-def describe_missed_final_soc(last: Step, plant: Plant) -> list[str]:
-    if not (plant.battery and last.battery):
-        return []
-    target = min(plant.battery.final_soc, plant.battery.soc_limits(last.battery.soh)[1])
-    short = target - last.battery.soc
-    if short <= SOC_SLIP:
-        return []
+def describe_final_shortfalls(last: Step, plant: Plant) -> list[str]:
+    """What the assets have left undone when the look-ahead ends, such as a final charge."""
     return [
-        f"The battery cannot reach its final state of charge (SoC) of {target:.1%}: it ends at "
-        f"{last.battery.soc:.1%}, {_figure(short * plant.battery.energy_kwh)} kWh short."
+        text for name, s in last.assets.items() for text in plant.by_name[name].final_shortfalls(s)
     ]
 
 
 def _tolerance_kw(plant: Plant) -> float:
-    return 1e-5 * max(group.max_kw for group in plant.groups)
+    return 1e-5 * plant.largest_unit_kw
 
 
 def _figure(amount: float) -> str:
@@ -79,9 +75,11 @@ def _figure(amount: float) -> str:
 
 
 def _when(steps: Sequence[Step], zone: ZoneInfo) -> str:
-    # Consecutive steps share the same start once their position is taken off.
-    runs = groupby(enumerate(steps), lambda at: at[1].start - at[0] * (at[1].end - at[1].start))
-    spans = [[step for _, step in run] for _, run in runs]
+    spans = [[steps[0]]]
+    for step in steps[1:]:
+        if step.start != spans[-1][-1].end:
+            spans.append([])
+        spans[-1].append(step)
     named = [span_text(span[0].start, span[-1].end, zone) for span in spans[:_MOST_SPANS_NAMED]]
     more = f" and {len(spans) - len(named)} more times" if len(spans) > len(named) else ""
     return f"from {', '.join(named)}{more}"

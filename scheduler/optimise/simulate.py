@@ -1,103 +1,61 @@
-"""What follows from setpoints: charge, health, reserve and cost, by the plant's physics."""
+"""What follows from setpoints: states, reserve and cost, by each asset's physics."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
 
-from scheduler.optimise.problem import Problem
-from scheduler.optimise.schedule import Cost, Reserve, Setpoints, Step
-from scheduler.plant.equipment import Plant
-from scheduler.plant.state import PlantState
+from scheduler.optimise.policy import with_policy
+from scheduler.plant.asset import OFF, AssetStep, Contribution, Cost, Figures
+from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.problem import Problem
+from scheduler.plant.schedule import Dispatch, Reserve, Step
 
 
-def steps_of(problem: Problem, setpoints: Sequence[Setpoints]) -> tuple[Step, ...]:
+def simulate(problem: Problem, dispatch: Sequence[Dispatch]) -> tuple[Step, ...]:
+    """The steps that the dispatch gives, each with its policy for the controller."""
     steps, state = [], problem.state
-    for index, step_setpoints in enumerate(setpoints):
-        step, state = take_step(problem, index, state, step_setpoints)
+    for index, told in enumerate(dispatch):
+        step, state = take_step(problem, index, state, told)
         steps.append(step)
-    return tuple(steps)
+    return with_policy(problem, steps)
 
 
 def take_step(
-    problem: Problem, index: int, before: PlantState, setpoints: Setpoints
+    problem: Problem, index: int, before: PlantState, told: Dispatch, until: datetime | None = None
 ) -> tuple[Step, PlantState]:
-    plant, hours = problem.plant, problem.grid.hours()[index]
-    start, end = problem.grid.period(index)
-    after = before.after(plant, setpoints.running_kw, setpoints.battery_kw, start, end)
-    started = [name for name in setpoints.running_kw if not before.units[name].running]
-    up, down = _reserves(problem, index, setpoints, before, after)
-    fuel_per_hour = sum(
-        plant.units[name].cost_per_hour.at(kw) for name, kw in setpoints.running_kw.items()
-    )
-    step = Step(
+    """One step, or its first part `until` some time, and the state that it leaves."""
+    plant, (start, end) = problem.plant, problem.grid.period(index)
+    after = plant.advance(before, told.setpoints, start, until or end)
+    assets, parts = dict[str, AssetStep](), list[Contribution]()
+    for name, asset in plant.by_name.items():
+        setpoint, step = told.setpoints.get(name, OFF), problem.conditions[name][index]
+        step = replace(step, end=until) if until else step
+        if part := asset.contribution(before[name], after[name], setpoint, step, plant.rules):
+            assets[name] = AssetStep(setpoint.power_kw, setpoint.running, part.figures)
+            parts.append(part)
+
+    running, curtailed_kw = plant.running(after), sum((p.curtailed_kw for p in parts), 0.0)
+    curtailment = plant.curtailment_cost_per_kwh * curtailed_kw * step.hours
+    required_up_kw = max([problem.reserve_up_kw[index], *(part.at_risk_kw for part in parts)])
+    return Step(
         start=start,
-        end=end,
+        end=until or end,
         load_kw=problem.load_kw[index],
-        pv_kw=problem.pv_kw[index],
-        setpoints=setpoints,
-        battery_loss_kw=plant.battery.loss_kw(setpoints.battery_kw) if plant.battery else 0.0,
-        battery=after.battery,
-        up=up,
-        down=down,
-        units_needed=plant.units_needed(problem.battery_cap_kw(index)),
-        starts=len(started),
-        cost=Cost(
-            fuel=fuel_per_hour * hours,
-            start=sum((plant.units[name].start_cost for name in started), 0.0),
-            curtailment=plant.curtailment_cost_per_kwh * setpoints.curtailed_kw * hours,
-            wear=_wear_cost(plant, before, after),
-        ),
-        fuel_litres=_litres(plant, setpoints, hours),
-    )
-    return step, after
+        assets=assets,
+        running=running,
+        surplus_kw=told.surplus_kw,
+        unserved_kw=told.unserved_kw,
+        totals={"curtailed_kw": curtailed_kw, **_totals(plant, assets)},
+        up=Reserve(required_up_kw, max(0.0, sum(part.up_kw for part in parts))),
+        down=Reserve(problem.reserve_down_kw[index], max(0.0, sum(part.down_kw for part in parts))),
+        units_needed=problem.units_needed[index],
+        starts=sum(not before[name].running for name in running),
+        cost=Cost.sum([Cost(curtailment=curtailment), *(part.cost for part in parts)]),
+    ), after
 
 
-def _reserves(
-    problem: Problem, index: int, setpoints: Setpoints, before: PlantState, after: PlantState
-) -> tuple[Reserve, Reserve]:
-    plant = problem.plant
-    groups = [plant.units[name] for name in setpoints.running_kw]
-    up_kw, down_kw = _battery_reserve_kw(problem, index, setpoints.battery_kw, before, after)
-    up_kw += sum(group.max_kw for group in groups) - setpoints.diesel_kw
-    down_kw += setpoints.diesel_kw - sum(group.min_kw for group in groups)
-    down_kw += plant.dump_load_kw - setpoints.dump_kw
-    if plant.rules.pv_counts_down:
-        down_kw += problem.pv_kw[index] - setpoints.curtailed_kw
-    required_up_kw = problem.reserve_up_kw[index]
-    if plant.rules.n_minus_1:
-        # A lost unit takes its output and its headroom with it: together, its rating.
-        required_up_kw = max([required_up_kw, *(group.max_kw for group in groups)])
-    return (
-        Reserve(required_up_kw, max(0.0, up_kw)),
-        Reserve(problem.reserve_down_kw[index], max(0.0, down_kw)),
-    )
-
-
-def _battery_reserve_kw(
-    problem: Problem, index: int, battery_kw: float, before: PlantState, after: PlantState
-) -> tuple[float, float]:
-    battery = problem.plant.battery
-    if not (battery and before.battery and after.battery):
-        return 0.0, 0.0
-    charge_kw, discharge_kw = problem.plant.battery_limits_kw(problem.battery_cap_kw(index))
-    floor, ceiling = battery.soc_limits(after.battery.soh)
-    lowest, highest = sorted((before.battery.soc, after.battery.soc))
-    kw_per_soc = battery.energy_kwh / problem.plant.rules.duration_hours
-    up_kw = (lowest - floor) * kw_per_soc / battery.drawn_per_kwh_out
-    down_kw = (ceiling - highest) * kw_per_soc / battery.stored_per_kwh_in
-    return (
-        max(0.0, min(discharge_kw - battery_kw, up_kw)),
-        max(0.0, min(charge_kw + battery_kw, down_kw)),
-    )
-
-
-def _wear_cost(plant: Plant, before: PlantState, after: PlantState) -> float:
-    if not (plant.battery and before.battery and after.battery):
-        return 0.0
-    return plant.battery.cost_per_soh * (before.battery.soh - after.battery.soh)
-
-
-def _litres(plant: Plant, setpoints: Setpoints, hours: float) -> float | None:
-    curves = {group.name: group.litres_per_hour for group in plant.groups if group.litres_per_hour}
-    if len(curves) < len(plant.groups):
-        return None
-    running = setpoints.running_kw.items()
-    return hours * sum(curves[plant.units[name].name].at(kw) for name, kw in running)
+def _totals(plant: Plant, assets: dict[str, AssetStep]) -> Figures:
+    totals: Figures = {}
+    for kind, members in plant.by_kind.items():
+        totals |= kind.totals(members, assets)
+    return totals

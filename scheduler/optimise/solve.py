@@ -4,68 +4,58 @@ import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from scheduler.core.errors import SchedulerError
+from scheduler.optimise.milp.bus import Bus
 from scheduler.optimise.milp.highs import Effort
 from scheduler.optimise.milp.line_ups import add_line_ups
-from scheduler.optimise.milp.model import build_model
-from scheduler.optimise.milp.objective import lost_energy, operating_cost
-from scheduler.optimise.milp.per_unit import PerUnitProblem
-from scheduler.optimise.milp.read_back import read_setpoints
 from scheduler.optimise.milp.search import Search
-from scheduler.optimise.milp.slacks import in_use, open_slacks, settle, slacks_by_kind
-from scheduler.optimise.problem import Problem, SolverLimits
-from scheduler.optimise.schedule import Schedule, Setpoints
-from scheduler.optimise.simulate import steps_of
+from scheduler.optimise.simulate import simulate
+from scheduler.plant.offer import PerUnitProblem
+from scheduler.plant.problem import Problem, SolverLimits
+from scheduler.plant.schedule import Dispatch, Schedule
 
 _EXACT_ROUNDS = 3
-
 # While a shortfall is minimised, battery losses count this much less; enough to keep them honest.
 _SHORTFALL_OVER_LOSS = 1e4
 _LEAST_SHORTFALL_SECONDS = 5.0  # the first answer found might shed everything
 _SLACK_PRICE = 10.0  # in fuel prices; the order of the slacks is already fixed by then
+_NEGLIGIBLE = 1e-7
 
 
 def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
     """The cheapest plan with no shortfall or, if there is none, with the least."""
     with PauseGC():  # collecting among Pyomo's many small objects takes a tenth of the time
-        return _optimise(problem, limits)
+        bus = Bus(PerUnitProblem(problem))
+        add_line_ups(bus)
+        search = Search(bus, limits.seconds)
+        effort = Effort(limits.gap, limits.seconds)
+        gap = search.minimise(bus.operating_cost(), effort, _EXACT_ROUNDS)
+        dispatch, gap = _best_effort(search, limits) if gap is None else (bus.dispatch(), gap)
+        return Schedule(simulate(problem, dispatch), gap, search.timed_out)
 
 
-def _optimise(problem: Problem, limits: SolverLimits) -> Schedule:
-    frame = PerUnitProblem(problem)
-    model = build_model(frame)
-    search = Search(model, frame, limits.seconds)
-    effort = Effort(limits.gap, limits.seconds)
-    gap = search.minimise(operating_cost(model, frame), effort, _EXACT_ROUNDS)
-    if gap is None:
-        setpoints, gap = _best_effort(search, limits)
-    else:
-        setpoints = read_setpoints(model, frame)
-    return Schedule(steps_of(problem, setpoints), gap, search.timed_out)
-
-
-def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Setpoints], float]:
+def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Dispatch], float]:
     """Settle each kind of shortfall in turn, then the cost.
 
     No set of prices can do this: a small enough shortfall is always cheaper than a start.
     """
-    model, frame = search.model, search.frame
-    open_slacks(model, frame)
-    kinds, setpoints = slacks_by_kind(model), list[Setpoints]()
+    bus = search.bus
+    kinds, dispatch = bus.open_slacks(), list[Dispatch]()
     for slacks in kinds:
-        if not setpoints or in_use(slacks):
-            objective = _SHORTFALL_OVER_LOSS * pyo.quicksum(slacks) + lost_energy(model, frame)
+        if not dispatch or any(slack.value > _NEGLIGIBLE for slack in slacks):
+            objective = _SHORTFALL_OVER_LOSS * pyo.quicksum(slacks) + bus.lost_energy()
             seconds = max(search.seconds_left / 4, _LEAST_SHORTFALL_SECONDS)
-            add_line_ups(model, frame)
+            add_line_ups(bus)
             effort = Effort(limits.gap, seconds, absolute_gap=1.0)
             if search.minimise(objective, effort, exact_rounds=0) is not None:
-                setpoints = read_setpoints(model, frame)
-        if not setpoints:
+                dispatch = bus.dispatch()
+        if not dispatch:
             raise SchedulerError("The solver found no plan, even with load shed.")
-        settle(slacks)
-    add_line_ups(model, frame)
+        for slack in slacks:  # from here on, no more of it than this solution uses
+            slack.setub(slack.value + _NEGLIGIBLE if slack.value > _NEGLIGIBLE else 0)
+    add_line_ups(bus)
     # Only the part of each slack that could still be spared is priced, so the gap is the cost's.
     spared = pyo.quicksum(slack.ub - slack for slacks in kinds for slack in slacks if slack.ub)
-    objective = operating_cost(model, frame) - _SLACK_PRICE * frame.hours[-1] * spared
+    objective = bus.operating_cost() - _SLACK_PRICE * bus.pu.problem.grid.step_hours * spared
     seconds = max(search.seconds_left, _LEAST_SHORTFALL_SECONDS)
     gap = search.minimise(objective, Effort(limits.gap, seconds), _EXACT_ROUNDS)
-    return (setpoints, 1.0) if gap is None else (read_setpoints(model, frame), gap)
+    return (dispatch, 1.0) if gap is None else (bus.dispatch(), gap)

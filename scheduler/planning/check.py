@@ -66,10 +66,10 @@ class Check:
         plant = plant_of(settings)
         return {
             "units": list(plant.units),
-            "diesel_kw": plant.diesel_capacity_kw,
+            "diesel_kw": plant.unit_capacity_kw,
             "pv_kw": sum(array.peak_kw for array in settings.pv) or None,
-            "battery_kw": plant.battery and plant.battery.power_kw,
-            "battery_kwh": plant.battery and plant.battery.energy_kwh,
+            "battery_kw": sum(table.power_kw for table in settings.battery) or None,
+            "battery_kwh": sum(table.energy_kwh for table in settings.battery) or None,
         }
 
     def _source(self, feeds: LiveFeeds, setting: str, source: Source | FromHistory) -> Document:

@@ -4,11 +4,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from scheduler.assets.battery.physics import Battery, combined_state
 from scheduler.core.series import PowerSeries
 from scheduler.integrations.feeds import Feeds
-from scheduler.optimise.schedule import Step
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.starting_state import StateTracker
+from scheduler.plant.schedule import Step
 from scheduler.record.measured import MeasuredStep
 from scheduler.record.record import Record
 from scheduler.record.run import Run
@@ -50,7 +51,9 @@ def _charge_seen(
 ) -> tuple[datetime, float] | None:
     tracker = StateTracker(settings, record)
     for seen in feeds.telemetry(now)[0]:
-        if seen.has_charge and (battery := tracker.at(seen.at, [seen]).state.battery):
+        if seen.has_charge and (
+            battery := combined_state(tracker.plant.of(Battery), tracker.at(seen.at, [seen]).state)
+        ):
             return seen.at, battery.soc
     return None
 
@@ -65,12 +68,18 @@ def _compared(
         name: float(series.means(step.start, step.end - step.start, 1)[0]) if series else 0.0
         for name, series in meters.items()
     }
-    error_kw = (fields["load_kw"] - fields["available_pv_kw"]) - (step.load_kw - step.pv_kw)
+    error_kw = (fields["load_kw"] - fields["available_pv_kw"]) - (
+        step.load_kw - step.total("pv_kw")
+    )
     if np.isnan(error_kw):
         return None
-    fields |= {"planned_load_kw": step.load_kw, "planned_pv_kw": step.pv_kw, "error_kw": error_kw}
-    if step.battery:
-        fields["planned_soc"] = step.battery.soc
+    fields |= {
+        "planned_load_kw": step.load_kw,
+        "planned_pv_kw": step.total("pv_kw"),
+        "error_kw": error_kw,
+    }
+    if step.policy.battery_mode:
+        fields["planned_soc"] = step.total("soc")
     if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:
         fields["soc"] = charge[1]
     return MeasuredStep(step.start, step.end, *run.covers(step, error_kw), fields)

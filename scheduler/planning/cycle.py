@@ -9,15 +9,15 @@ from scheduler.core.series import IssuedForecast
 from scheduler.core.timegrid import HOUR, Grid
 from scheduler.forecast.forecast_set import ForecastSet
 from scheduler.integrations.feeds import Feeds
-from scheduler.optimise.audit.verdict import audit
-from scheduler.optimise.problem import Problem, SolverLimits
-from scheduler.optimise.schedule import Schedule
-from scheduler.optimise.shortfalls import describe_missed_final_soc, describe_shortfalls
+from scheduler.optimise.audit import audit
+from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
 from scheduler.planning.inputs import Inputs, is_live
 from scheduler.planning.planning_period import PlanningPeriod
 from scheduler.planning.solver import Solver
 from scheduler.planning.starting_state import StateTracker
-from scheduler.plant.state import PlantState
+from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.problem import Problem, SolverLimits
+from scheduler.plant.schedule import Schedule
 from scheduler.record.record import Record
 from scheduler.record.run import Run
 from scheduler.settings.plant import plant_of
@@ -33,6 +33,21 @@ class Draft:
 
     run: Run
     weather: IssuedForecast | None
+
+
+def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastSet) -> Problem:
+    """The problem that the forecasts set, with no windows."""
+    known_to_err = forecasts.reserve.method == "forecast-error"
+    return Problem(
+        plant=plant,
+        state=state,
+        grid=grid,
+        load_kw=forecasts.load_kw,
+        available_kw={"pv": forecasts.pv_kw} if "pv" in plant.by_name else {},
+        reserve_up_kw=forecasts.reserve.up_kw,
+        reserve_down_kw=forecasts.reserve.down_kw,
+        solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,
+    )
 
 
 def new_run_id(now: datetime) -> str:
@@ -94,25 +109,15 @@ class Cycle:
             self.record.prune(draft.run.created_at)
 
     def _problem(self, grid: Grid, state: PlantState, outlook: ForecastSet) -> Problem:
-        known_to_err = outlook.reserve.method == "forecast-error"
-        return Problem(
-            plant=plant_of(self.settings),
-            state=state,
-            grid=grid,
-            load_kw=outlook.load_kw,
-            pv_kw=outlook.pv_kw,
-            reserve_up_kw=outlook.reserve.up_kw,
-            reserve_down_kw=outlook.reserve.down_kw,
-            windows=tuple(b.window for b in self.record.windows.between(grid.start, grid.end)),
-            solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,
-        )
+        windows = tuple(b.window for b in self.record.windows.between(grid.start, grid.end))
+        return replace(problem_of(plant_of(self.settings), state, grid, outlook), windows=windows)
 
     def _schedule_notices(
         self, problem: Problem, schedule: Schedule, span: PlanningPeriod
     ) -> list[Notice]:
         beyond = [step for step in schedule.steps if step.start >= span.end]
         coming = describe_shortfalls(beyond, problem.plant, self.settings.site.zone)
-        missed = describe_missed_final_soc(schedule.steps[-1], problem.plant)
+        missed = describe_final_shortfalls(schedule.steps[-1], problem.plant)
         notices = [Notice(f"Just after this plan ends: {text}") for text in coming]
         notices += [Notice(text, degrades=True) for text in missed]
         if schedule.timed_out or schedule.gap > max(_POOR_GAP, self.settings.solver.gap):

@@ -6,8 +6,8 @@ from scheduler.core.errors import InputError
 from scheduler.core.observation import Observation
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
-from scheduler.plant.equipment import Plant
-from scheduler.plant.windows import BATTERY, Window
+from scheduler.plant.plant import Plant
+from scheduler.plant.windows import Window
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking
 
@@ -72,13 +72,12 @@ def _check_window(window: Window, plant: Plant) -> None:
         raise InputError(
             "The window ends before it begins. Give a later --to; a day alone means its 00:00."
         )
-    if window.target != BATTERY:
-        check_unit(window.target, plant)
-        if window.kind == "derated":
-            raise InputError("Only the battery can be derated. A unit is out, or must-run.")
-    elif plant.battery is None:
+    if window.target == "battery" and window.target not in plant.by_name:
         raise InputError("The site file has no [battery].")
-    elif window.kind == "must-run":
-        raise InputError("Only a unit can be must-run. The battery is out, or derated.")
-    elif window.kind == "derated" and not 0 < window.limit_kw < plant.battery.power_kw:
-        raise InputError(f"Give --limit-kw above 0 and below {plant.battery.power_kw:g}.")
+    if window.target not in plant.by_name:
+        check_unit(window.target, plant)
+    asset = plant.by_name[window.target]
+    if window.kind not in asset.window_kinds:
+        raise InputError(f"{asset.name} can only be {', or '.join(asset.window_kinds)}.")
+    if window.kind == "derated" and not 0 < window.limit_kw < asset.rated_kw:
+        raise InputError(f"Give --limit-kw above 0 and below {asset.rated_kw:g}.")

@@ -21,13 +21,13 @@ def doubts_about_plant(settings: Settings, now: datetime) -> Iterator[str]:
     if settings.battery:
         age_days = (local_day(now, settings.site.zone) - settings.battery[0].commissioned).days
         hours = settings.battery[0].energy_kwh / settings.battery[0].power_kw
-        if settings.battery[0].power_kw < 0.005 * plant.diesel_capacity_kw or not 0.05 < hours < 50:
+        if settings.battery[0].power_kw < 0.005 * plant.unit_capacity_kw or not 0.05 < hours < 50:
             yield "The battery's size looks wrong. Give power_kw in kW and energy_kwh in kWh."
         if age_days < 0:
             yield "battery.commissioned is in the future. The battery does not age until then."
         if age_days > 365 and "initial_soh" not in settings.battery[0].model_fields_set:
             yield "The battery is over a year old, but is taken as new. Set battery.initial_soh."
-    if plant.units_needed(np.inf) > len(plant.units):
+    if plant.units_needed(sum(table.grid_forming for table in settings.battery)) > len(plant.units):
         yield "reserve.n_minus_1 cannot be met with one unit and no grid-forming battery."
     if not (settings.http.on_loopback or settings.http.token):
         yield "`serve` will not start: http.host is not loopback, and there is no http.token."
@@ -67,7 +67,7 @@ def doubts_about_unit(setting: str, series: PowerSeries, settings: Settings) -> 
             compared = f"often reaches {high_kw:,.0f} kW, but pv.peak_kw is {peak_kw:,.0f}"
             yield f'{setting} {compared}. If the data is in watts, set unit = "W".'
     if setting.endswith("load"):
-        usual_kw, plant_kw = float(np.nanmedian(series.kw)), plant_of(settings).diesel_capacity_kw
+        usual_kw, plant_kw = float(np.nanmedian(series.kw)), plant_of(settings).unit_capacity_kw
         compared = f"is usually {usual_kw:,.8g} kW, and the diesels can give {plant_kw:,.0f} kW"
         if usual_kw < 0:
             yield f"{setting} is mostly negative. Export it with consumption as positive numbers."

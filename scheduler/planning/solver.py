@@ -9,8 +9,8 @@ from time import perf_counter
 from typing import Protocol
 
 from scheduler.core.errors import SchedulerError
-from scheduler.optimise.problem import Problem, SolverLimits
-from scheduler.optimise.schedule import Schedule
+from scheduler.plant.problem import Problem, SolverLimits
+from scheduler.plant.schedule import Schedule
 
 WORKER = (sys.executable, "-P", "-m", "scheduler.planning.solver_worker")
 

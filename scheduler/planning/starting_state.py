@@ -6,14 +6,13 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+from scheduler.assets.battery.physics import SOC_SLIP, Battery, BatteryState
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, FAR_FUTURE, local_day, span_text
-from scheduler.optimise.schedule import Step
-from scheduler.plant.battery import SOC_SLIP
-from scheduler.plant.equipment import Plant
-from scheduler.plant.generators import UnitState
-from scheduler.plant.state import PlantState
+from scheduler.plant.asset import Setpoint
+from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.schedule import Step
 from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan, Origin, StateOrigin
@@ -54,7 +53,9 @@ class StateTracker:
         times = [_time_of(sighting, moment) for sighting in seen] + [moment]
         state = self._planned(times[0])
         for index, (observation, _) in enumerate(seen):
-            state = self._followed(state.observed(observation), times[index], times[index + 1])
+            state = self._followed(
+                self.plant.observed(state, observation.signals), times[index], times[index + 1]
+            )
         gap = self._unexplained_gap(anchor, seen, moment)
         origin = _origin("guessed" if gap else "planned" if anchor else "initial", seen)
         if gap:
@@ -96,9 +97,9 @@ class StateTracker:
         known_until = min(moment, anchor.until)
         planned = anchor.run.state_at(known_until)
         # The site file may have gained or lost equipment since.
-        battery = initial.battery and (planned.battery or initial.battery)
-        units = {name: planned.units.get(name, UnitState()) for name in initial.units}
-        return self._rested(PlantState(battery, units), known_until, moment)
+        kept = {name: s for name, s in planned.items() if type(s) is type(initial.get(name, 0))}
+        new_units = {name: unit.state_type() for name, unit in self.plant.units.items()}
+        return self._rested(initial | new_units | kept, known_until, moment)
 
     def _followed(self, state: PlantState, start: datetime, end: datetime) -> PlantState:
         """Carry a state forward along the standing plans."""
@@ -113,18 +114,23 @@ class StateTracker:
 
     def _stepped(self, state: PlantState, step: Step, start: datetime, end: datetime) -> PlantState:
         # Units that were seen within a step stay as they were seen until the next one.
-        running = step.setpoints.running_kw.keys() if start == step.start else state.running
-        after = state.after(self.plant, running, step.setpoints.battery_kw, start, end)
-        if not (self.plant.battery and state.battery and after.battery):
-            return after
-        floor, ceiling = self.plant.battery.soc_limits(after.battery.soh)
-        floor, ceiling = min(floor, state.battery.soc), max(ceiling, state.battery.soc)
-        soc = min(max(after.battery.soc, floor), ceiling)  # the BMS stops it at its limits
-        return replace(after, battery=replace(after.battery, soc=soc))
+        told: dict[str, Setpoint] = dict(step.assets)
+        if start != step.start:
+            told |= {name: Setpoint(running=state[name].running) for name in self.plant.units}
+        after = self.plant.advance(state, told, start, end)
+        for battery in self.plant.of(Battery):
+            soc, now = state[battery.name].soc, after[battery.name]
+            floor, ceiling = battery.soc_limits(now.soh)
+            # The BMS stops it at its limits.
+            after[battery.name] = replace(
+                now, soc=min(max(now.soc, min(floor, soc)), max(ceiling, soc))
+            )
+        return after
 
     def _rested(self, state: PlantState, start: datetime, end: datetime) -> PlantState:
         """With no plan to go by, the battery only ages and the units stay as they are."""
-        return state.after(self.plant, state.running, 0.0, start, end) if start < end else state
+        told = dict.fromkeys(self.plant.running(state), Setpoint(running=True))
+        return self.plant.advance(state, told, start, end) if start < end else state
 
     def _unexplained_gap(
         self, anchor: ActivePlan | None, seen: list[Sighting], moment: datetime
@@ -136,7 +142,7 @@ class StateTracker:
         if gap is None or local_day(gap[1], self.zone) != local_day(moment, self.zone):
             return None
         telling = [
-            o.at for o, _ in seen if (o.has_charge if self.plant.battery else o.of("running"))
+            o.at for o, _ in seen if (o.has_charge if self.settings.battery else o.of("running"))
         ]
         if telling and telling[-1] >= max(gap[0], gap[1] - _SEEN_CHARGE_KEEPS):
             return None
@@ -145,21 +151,22 @@ class StateTracker:
     def _guess_notices(self, gap: Period | None) -> list[Notice]:
         if gap is None:
             return []
-        guess = "the state of charge (SoC)" if self.plant.battery else "which units are running"
+        guess = "the state of charge (SoC)" if self.settings.battery else "which units are running"
         text = (
             f"There was no plan from {span_text(*gap, self.zone)}, so {guess} is a guess. "
             "Check the plant, and correct it with `state set`."
         )
-        return [Notice(text, degrades=self.plant.battery is not None)]
+        return [Notice(text, degrades=bool(self.settings.battery))]
 
     def _window_notices(self, state: PlantState) -> list[Notice]:
-        if not (self.plant.battery and state.battery):
-            return []
-        soc, (floor, ceiling) = state.battery.soc, self.plant.battery.soc_limits(state.battery.soh)
+        return [n for b in self.plant.of(Battery) for n in self._outside_limits(b, state[b.name])]
+
+    def _outside_limits(self, battery: Battery, state: BatteryState) -> list[Notice]:
+        soc, (floor, ceiling) = state.soc, battery.soc_limits(state.soh)
         if floor - SOC_SLIP <= soc <= ceiling + SOC_SLIP:
             return []
         text = (
-            f"The battery starts at {soc:.1%} charge, outside its window of {floor:.1%} to "
+            f"{battery.title} starts at {soc:.1%} charge, outside its window of {floor:.1%} to "
             f"{ceiling:.1%}. The plan goes no further out, and brings it back when it can."
         )
         return [Notice(text)]

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from datetime import UTC, date, datetime
 
+from scheduler.assets.battery.physics import Battery, combined_state
 from scheduler.core.timegrid import FAR_FUTURE, HOUR, day_start, local_day, utc_text
 from scheduler.optimise.shortfalls import shortfall_kw
 from scheduler.planning.planning_period import horizon_end
@@ -12,6 +13,7 @@ from scheduler.record.record import Record
 from scheduler.record.windows import Booking
 from scheduler.report.plan_document import Document, step_document
 from scheduler.report.plan_view import PlanView
+from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 
 _CORRECTIONS_SHOWN = 5
@@ -117,14 +119,16 @@ def _state_document(settings: Settings, record: Record, now: datetime) -> Docume
     seen = [correction.observation.at for correction in record.corrections.all()]
     at = min(now, max([last.until, *seen])) if last else now
     starting = StateTracker(settings, record).at(at)
-    battery = starting.state.battery
+    plant = plant_of(settings)
+    battery = combined_state(plant.of(Battery), starting.state)
     return {
         "time": utc_text(at),
         "origin": asdict(starting.origin),
         **(asdict(battery) | {"soc_usable": battery.soc_usable} if battery else {}),
         "units": {
             name: {"running": u.running, "running_hours": u.running_hours, "starts": u.starts}
-            for name, u in starting.state.units.items()
+            for name, u in starting.state.items()
+            if name in plant.units
         },
     }
 

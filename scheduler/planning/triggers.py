@@ -7,6 +7,7 @@ plan twice or skip one.
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from scheduler.assets.battery.physics import Battery
 from scheduler.core.timegrid import DAY, local_day, next_boundary, step_start
 from scheduler.integrations.feeds import Feeds
 from scheduler.planning.planning_period import PlanningPeriod, from_time, horizon_end, whole_day
@@ -74,7 +75,8 @@ class Triggers:
             if not seen.has_charge:
                 continue
             expected = tracker.at(seen.at).state
-            actual = expected.observed(seen).battery
-            if expected.battery and actual and abs(actual.soc - expected.battery.soc) > most:
+            actual = tracker.plant.observed(expected, seen.signals)
+            names = [battery.name for battery in tracker.plant.of(Battery)]
+            if any(abs(actual[name].soc - expected[name].soc) > most for name in names):
                 return "the measured charge has drifted from the plan"
         return None

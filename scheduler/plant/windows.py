@@ -1,40 +1,46 @@
 """Dated periods in which equipment is out, derated or must run."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from math import inf
 from typing import Literal
 
-BATTERY = "battery"
+from scheduler.plant.asset import Conditions
 
 WindowKind = Literal["out", "must-run", "derated"]
 
 
 @dataclass(frozen=True)
 class Window:
-    """It binds every step that it touches."""
+    """A limit on one asset for a time. It binds every step that it touches."""
 
     target: str
-    """A unit's name, or `battery`."""
+    """The asset's name."""
     kind: WindowKind
     start: datetime
     end: datetime
     limit_kw: float = 0.0
-    """The power left to a derated battery."""
+    """The power left to an asset that is derated."""
+    direction: Literal["both", "output", "intake"] = "both"
+    """Which way a derating holds. A BMS limits charging and discharging apart."""
 
     def touches(self, start: datetime, end: datetime) -> bool:
         return self.start < end and start < self.end
 
 
-def forced_status(
-    windows: Iterable[Window], unit: str, start: datetime, end: datetime
-) -> bool | None:
-    """False if the unit is out, True if it must run, None if it is free. Out wins."""
-    kinds = {w.kind for w in windows if w.target == unit and w.touches(start, end)}
-    return "out" not in kinds if kinds else None
-
-
-def battery_limit_kw(windows: Iterable[Window], start: datetime, end: datetime) -> float:
-    """The cap on the battery's power either way; infinite if there is none."""
-    limits = (w.limit_kw for w in windows if w.target == BATTERY and w.touches(start, end))
-    return min(limits, default=float("inf"))
+def under_windows(step: Conditions, windows: Iterable[Window]) -> Conditions:
+    """The conditions, with what one asset's windows impose. An outage wins over a must-run."""
+    active = [window for window in windows if window.touches(step.start, step.end)]
+    if not active:
+        return step
+    limits = [window for window in active if window.kind != "must-run"]
+    output_kw = min((w.limit_kw for w in limits if w.direction != "intake"), default=inf)
+    intake_kw = min((w.limit_kw for w in limits if w.direction != "output"), default=inf)
+    return replace(
+        step,
+        available_kw=min(step.available_kw, output_kw),
+        output_limit_kw=output_kw,
+        intake_limit_kw=intake_kw,
+        must_run=len(limits) < len(active) and output_kw > 0,
+    )

@@ -10,16 +10,16 @@ from datetime import datetime, timedelta
 
 from influxdb_client import Point
 
+from scheduler.assets.battery.physics import Battery, BatteryState, battery_at_end
 from scheduler.core.timegrid import FAR_PAST, utc_text
-from scheduler.optimise.schedule import Step
-from scheduler.plant.battery import BatteryState
+from scheduler.plant.schedule import Step
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan, Run
-from scheduler.report.plan_document import cost_document, step_numbers
+from scheduler.report.plan_document import asset_figures, cost_document, step_numbers
 from scheduler.report.plan_view import PlanView
 from scheduler.settings.operation import SiteTable
 
-STEP_MEASUREMENTS = ("schedule", "generator", "battery_state", "reserve")
+STEP_MEASUREMENTS = ("schedule", "generator", "battery_state", "asset", "reserve")
 
 Fields = Mapping[str, float | str | None]
 
@@ -38,7 +38,7 @@ def lines_between(record: Record, site: SiteTable, start: datetime, end: datetim
 
 
 def health_line(site: SiteTable, step_start: datetime, state: BatteryState) -> str:
-    return line("battery_state", site, step_start, asdict(state))
+    return line("battery_state", site, step_start, _health_fields(state))
 
 
 def line(measurement: str, site: SiteTable, time: datetime, fields: Fields, **tags: str) -> str:
@@ -64,16 +64,38 @@ def _plan_lines(site: SiteTable, part: ActivePlan, start: datetime, end: datetim
 
 
 def _step_lines(site: SiteTable, run: Run, step: Step, flags: Fields) -> Iterator[str]:
-    running_kw = step.setpoints.running_kw
+    running_kw = step.running_kw
     more = {"units_running": len(running_kw), "cost": step.cost.total, "minutes": step.hours * 60}
     yield line(
-        "schedule", site, step.start, {**step_numbers(step), **more, **flags, "run_id": run.id}
+        "schedule",
+        site,
+        step.start,
+        {**_schedule_fields(run, step), **more, **flags, "run_id": run.id},
     )
     for unit in run.problem.plant.units:
         output = {"power_kw": running_kw.get(unit, 0.0), "running": unit in running_kw}
         yield line("generator", site, step.start, {**output, "run_id": run.id}, unit=unit)
-    if step.battery:
-        yield line("battery_state", site, step.start, {**asdict(step.battery), "run_id": run.id})
+    for name, figures in asset_figures(step).items():
+        yield line("asset", site, step.start, {**figures, "run_id": run.id}, asset=name)
+    if state := battery_at_end(run.problem.plant.of(Battery), step.assets):
+        yield line("battery_state", site, step.start, {**_health_fields(state), "run_id": run.id})
+
+
+def _schedule_fields(run: Run, step: Step) -> Fields:
+    """A field cannot be taken back, so with no cap the rating of the sources stands in."""
+    cap_kw, plant = step.policy.renewable_cap_kw, run.problem.plant
+    if cap_kw is None:
+        cap_kw = sum(plant.by_name[name].rated_kw for name in run.problem.available_kw)
+    return {
+        **step_numbers(step),
+        "renewable_cap_kw": cap_kw,
+        "battery_mode": step.policy.battery_mode,
+    }
+
+
+def _health_fields(state: BatteryState) -> Fields:
+    names = ("soc", "soh", "calendar_fade", "cycle_fade", "full_cycles")
+    return {name: getattr(state, name) for name in names}
 
 
 def _run_fields(site: SiteTable, run: Run) -> Fields:

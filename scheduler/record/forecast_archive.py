@@ -18,8 +18,8 @@ class ForecastArchive:
     def replace_pv_limits(self, run: Run, until: datetime) -> None:
         self.db.run("DELETE FROM pv_limits WHERE start >= ? AND start < ?", run.start, until)
         for step in run.steps_between(run.start, run.end):
-            if curtailed_kw := step.setpoints.curtailed_kw:
-                limit = step.start, step.end, step.pv_kw - curtailed_kw
+            if curtailed_kw := step.total("curtailed_kw"):
+                limit = step.start, step.end, step.total("pv_kw") - curtailed_kw
                 self.db.run("INSERT INTO pv_limits VALUES (?, ?, ?)", *limit)
 
     def pv_limits(self, start: datetime, end: datetime) -> list[PvLimit]:

@@ -4,8 +4,8 @@ from dataclasses import astuple, dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from scheduler.assets.battery.physics import Battery, BatteryState, battery_at_end
 from scheduler.core.timegrid import local_day
-from scheduler.plant.battery import BatteryState
 from scheduler.record.database import Database, moment
 from scheduler.record.run import Run
 
@@ -18,8 +18,11 @@ class Health:
         """Put the run's midnights in place of any from its start to `until`."""
         self.db.run("DELETE FROM health WHERE time > ? AND time <= ?", run.start, until)
         for step in run.steps_between(run.start, run.end):
-            if step.battery and local_day(step.start, zone) != local_day(step.end, zone):
-                values = step.end, *astuple(step.battery)
+            at_midnight = local_day(step.start, zone) != local_day(step.end, zone)
+            if at_midnight and (
+                state := battery_at_end(run.problem.plant.of(Battery), step.assets)
+            ):
+                values = step.end, *astuple(state)
                 self.db.run("INSERT INTO health VALUES (?, ?, ?, ?, ?, ?)", *values)
 
     def between(self, start: datetime, end: datetime) -> list[tuple[datetime, BatteryState]]:

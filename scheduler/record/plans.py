@@ -1,12 +1,12 @@
 """Runs, and the one timeline that their standing parts make."""
 
-import zlib
 from dataclasses import dataclass
 from datetime import datetime
 
 from scheduler.core.timegrid import FAR_FUTURE
-from scheduler.record.database import Database, moment
-from scheduler.record.run import ActivePlan, Run, Stale, decode, encode
+from scheduler.record.database import Database, RecordError, moment
+from scheduler.record.run import ActivePlan, Run, Stale
+from scheduler.record.stored_run import UnknownFormatError, decode, encode
 
 _STANDS = "standing_until > start"
 
@@ -113,7 +113,12 @@ class Plans:
     def _decoded(self, document: bytes) -> Run:
         try:
             return decode(document)
-        except (zlib.error, ValueError, TypeError):
+        except UnknownFormatError as unknown:
+            raise RecordError(
+                f"The record holds a run that a newer microgrid-scheduler wrote ({unknown}). "
+                "Install that version again, or restore a backup from before the upgrade."
+            ) from None
+        except ValueError:
             raise self.db.damaged("a stored run cannot be read") from None
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from scheduler.core.timegrid import DAY, FAR_FUTURE, next_boundary
+from scheduler.plant.plant import same_state
 from scheduler.record.corrections import Corrections
 from scheduler.record.database import Database, moment
 from scheduler.record.forecast_archive import ForecastArchive
@@ -43,7 +44,7 @@ class Record:
         self.queue(since, until, clear=_leaves_points_behind(replaced, run))
         following = self.plans.covering(run.end)
         if until > run.end or not (
-            following and run.state_at(run.end).leads_to(following.run.problem.state)
+            following and same_state(run.state_at(run.end), following.run.problem.state)
         ):
             self.mark_stale(run.end, FAR_FUTURE, "the plan before it has changed", run.created_at)
 
@@ -101,8 +102,8 @@ class Record:
 def _leaves_points_behind(replaced: Sequence[ActivePlan], run: Run) -> bool:
     def shape(of: Run) -> object:
         first = of.schedule.steps[0]
-        has_fields = first.battery is None, first.fuel_litres is None
+        has_fields = [name for name, value in first.totals.items() if value is None]
         on_grid = (of.start - run.start) % of.problem.grid.step
-        return of.problem.grid.step, on_grid, set(of.problem.plant.units), has_fields
+        return of.problem.grid.step, on_grid, set(of.problem.plant.by_name), has_fields
 
     return any(old.until > run.end or shape(old.run) != shape(run) for old in replaced)

@@ -1,17 +1,14 @@
-"""A run: one audited plan with everything that went into it. This is a stored format."""
+"""A run: one audited plan with everything that went into it."""
 
-import zlib
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cache
 from typing import Literal
 
-from pydantic import TypeAdapter
-
 from scheduler.core.notice import Notice
-from scheduler.optimise.problem import Problem, SolverLimits
-from scheduler.optimise.schedule import Cost, Schedule, Step
-from scheduler.plant.state import PlantState
+from scheduler.optimise.simulate import take_step
+from scheduler.plant.plant import PlantState
+from scheduler.plant.problem import Problem, SolverLimits
+from scheduler.plant.schedule import Schedule, Step
 
 Origin = Literal["initial", "planned", "guessed", "corrected", "measured"]
 
@@ -54,20 +51,23 @@ class Run:
         """The published steps that begin in the period."""
         return [step for step in self.schedule.steps if start <= step.start < min(end, self.end)]
 
+    def index_of(self, step: Step) -> int:
+        """The step's place in the problem's series."""
+        return (step.start - self.problem.grid.start) // self.problem.grid.step
+
     def covers(self, step: Step, error_kw: float) -> tuple[bool, bool]:
         """Whether an error in net load was within the reserve sized for it, upward and downward."""
-        index = (step.start - self.problem.grid.start) // self.problem.grid.step
+        index = self.index_of(step)
         return (
             error_kw <= self.problem.reserve_up_kw[index] + 1e-3,
             -error_kw <= self.problem.reserve_down_kw[index] + 1e-3,
         )
 
     def state_at(self, moment: datetime) -> PlantState:
+        """The state that the plan gives for an instant."""
         state, plant = self.problem.state, self.problem.plant
         for step in self.steps_between(self.start, moment):
-            told = step.setpoints
-            end = min(step.end, moment)
-            state = state.after(plant, told.running_kw, told.battery_kw, step.start, end)
+            state = plant.advance(state, step.assets, step.start, min(step.end, moment))
         return state
 
 
@@ -96,25 +96,12 @@ class ActivePlan:
         return [*whole, last if last.end <= self.until else self._cut_short(last)]
 
     def _cut_short(self, step: Step) -> Step:
-        """A run with shorter steps may take over within one of these."""
-        share, cost = (self.until - step.start) / (step.end - step.start), step.cost
-        return replace(
-            step,
-            end=self.until,
-            battery=self.run.state_at(self.until).battery,
-            cost=Cost(cost.fuel * share, cost.start, cost.curtailment * share, cost.wear * share),
-            fuel_litres=step.fuel_litres and step.fuel_litres * share,
-        )
-
-
-@cache
-def _adapter() -> TypeAdapter[Run]:
-    return TypeAdapter(Run)
-
-
-def encode(run: Run) -> bytes:
-    return zlib.compress(_adapter().dump_json(run))
-
-
-def decode(document: bytes) -> Run:
-    return _adapter().validate_json(zlib.decompress(document))
+        """A later run may take over within a step."""
+        run, problem = self.run, self.run.problem
+        before = run.state_at(step.start)
+        part, _ = take_step(problem, run.index_of(step), before, step.dispatch, self.until)
+        assets = {
+            name: replace(own, figures=step.assets[name].figures | own.figures)
+            for name, own in part.assets.items()
+        }
+        return replace(step, end=self.until, assets=assets, totals=part.totals, cost=part.cost)

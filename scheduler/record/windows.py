@@ -21,7 +21,7 @@ class Windows:
     def add(self, window: Window, note: str) -> Booking:
         self.db.run(
             "INSERT INTO windows VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, 'operator')",
-            *astuple(window),
+            *astuple(window)[:5],
             note,
         )
         return Booking(self.db.value("SELECT last_insert_rowid()"), window, note)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import groupby
+from itertools import cycle, groupby
 
 import plotly.graph_objects as go
 
+from scheduler.assets.battery.physics import Battery, BatteryState, combined_state
 from scheduler.core.timegrid import local_text
-from scheduler.plant.battery import BatteryState
 from scheduler.report import charts
 from scheduler.report.html_page import Chart
 from scheduler.report.plan_timeline import Slot, Timeline
@@ -18,16 +18,15 @@ _MOST_HEALTH_POINTS = 400
 
 
 def charge_chart(timeline: Timeline) -> Chart:
-    x: list[float | None] = []
-    y: list[float | None] = []
-    for readings in _readings_by_run(timeline):
-        # Each run has a line of its own, since it may start from a measured charge.
-        x += [*(timeline.x(time) for time, _ in readings), None]
-        y += [*(round(100 * state.soc, 1) for _, state in readings), None]
-    line = {"color": charts.BLUE, "width": 2.5}
-    charge = go.Scatter(x=x, y=y, name="Charge", mode="lines", line=line)
-    limits = [_limit(timeline, side) for side in (0, 1)]
-    figure = timeline.figure([charge, *limits], height=270)
+    """Each battery's charge and limits."""
+    names = list({b.name: 0 for slot in timeline.slots for b in slot.run.problem.plant.of(Battery)})
+    lines = [
+        _charge(timeline, name, "Charge" if len(names) == 1 else name, colour)
+        for name, colour in zip(names, cycle(charts.PALETTE))
+    ]
+    limits = [_limit(timeline, name, side) for name in names for side in (0, 1)]
+    limits[0].update(showlegend=True)
+    figure = timeline.figure([*lines, *limits], height=270)
     figure.update_yaxes(range=[-2, 102], ticksuffix="%", dtick=25)
     return Chart(
         "Battery charge",
@@ -59,31 +58,50 @@ def health_chart(timeline: Timeline, history: Sequence[Reading]) -> Chart:
     return Chart("Battery health", figure, explanation)
 
 
-def _readings_by_run(timeline: Timeline) -> Iterator[list[Reading]]:
+def _readings_by_run(timeline: Timeline, name: str | None = None) -> Iterator[list[Reading]]:
+    """One battery's states or, with no name, those of all as one."""
     for _, group in groupby(timeline.slots, lambda slot: slot.run.id):
-        slots = list(group)
-        states = [(slots[0].start, slots[0].run.state_at(slots[0].start).battery)]
-        states += [(slot.end, _state_at_end(slot)) for slot in slots]
-        if readings := [(time, state) for time, state in states if state]:
+        first, *later = group
+        batteries = [b for b in first.run.problem.plant.of(Battery) if name in (None, b.name)]
+        states = [(first.start, first.run.state_at(first.start))]
+        states += [(slot.end, _states_at_end(slot)) for slot in (first, *later)]
+        if readings := [
+            (at, one) for at, each in states if (one := combined_state(batteries, each))
+        ]:
             yield readings
 
 
-def _state_at_end(slot: Slot) -> BatteryState | None:
-    return slot.step.battery if slot.end == slot.step.end else slot.run.state_at(slot.end).battery
+def _states_at_end(slot: Slot) -> dict[str, BatteryState]:
+    batteries = slot.run.problem.plant.of(Battery)
+    return {b.name: BatteryState.at_end_of(slot.step.assets[b.name]) for b in batteries}
 
 
-def _limit(timeline: Timeline, side: int) -> go.Scatter:
+def _charge(timeline: Timeline, name: str, label: str, colour: str) -> go.Scatter:
+    x: list[float | None] = []
+    y: list[float | None] = []
+    for readings in _readings_by_run(timeline, name):
+        # Each run has a line of its own, since it may start from a measured charge.
+        x += [*(timeline.x(time) for time, _ in readings), None]
+        y += [*(round(100 * state.soc, 1) for _, state in readings), None]
+    return go.Scatter(x=x, y=y, name=label, mode="lines", line={"color": colour, "width": 2.5})
+
+
+def _limit(timeline: Timeline, name: str, side: int) -> go.Scatter:
     def percent(slot: Slot) -> float | None:
-        battery, state = slot.run.problem.plant.battery, slot.step.battery
-        return 100 * battery.soc_limits(state.soh)[side] if battery and state else None
+        battery = slot.run.problem.plant.by_name.get(name)
+        if not isinstance(battery, Battery):
+            return None
+        return 100 * battery.soc_limits(_states_at_end(slot)[name].soh)[side]
 
     line = {"shape": "hv", "color": charts.GREY, "width": 1.5, "dash": "dash"}
     stairs = timeline.stairs(percent)
-    return go.Scatter(**stairs, name="Limits", mode="lines", line=line, showlegend=side == 0)
+    return go.Scatter(**stairs, name="Limits", mode="lines", line=line, showlegend=False)
 
 
 def _charge_lines(slot: Slot) -> list[str]:
-    state = _state_at_end(slot)
-    if state is None:
-        return ["No battery"]
-    return [f"{state.soc:z.1%} at the step's end", f"A BMS shows {state.soc_usable:.1%}"]
+    states = _states_at_end(slot)
+    lines = []
+    for name, state in states.items():
+        lines += [name] * (len(states) > 1)
+        lines += [f"{state.soc:z.1%} at the step's end", f"A BMS shows {state.soc_usable:.1%}"]
+    return lines or ["No battery"]

@@ -5,15 +5,23 @@ from dataclasses import asdict
 from typing import Any
 
 from scheduler.core.timegrid import utc_text
-from scheduler.optimise.schedule import Cost, Step
+from scheduler.plant.asset import Cost, Figures
+from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
 from scheduler.report.plan_view import PlanView
 
 Document = dict[str, Any]
 
+# A spreadsheet may go by position, so these keep their places and newer columns go last.
+_FIRST_COLUMNS = (
+    *("load_kw", "pv_kw", "curtailed_kw", "dump_kw", "surplus_kw", "unserved_kw", "diesel_kw"),
+    *("battery_kw", "battery_loss_kw", "soc", "soc_usable", "soh", "reserve_up_required_kw"),
+    *("reserve_up_kw", "reserve_down_required_kw", "reserve_down_kw", "fuel_litres"),
+)
+
 
 def plan_document(view: PlanView) -> Document:
-    run, battery = view.run, view.initial.battery
+    run, battery = view.run, view.initial_battery
     return {
         "run_id": run.id,
         "site": view.site.name,
@@ -26,7 +34,7 @@ def plan_document(view: PlanView) -> Document:
         "initial": {
             "soc": battery and battery.soc,
             "soh": battery and battery.soh,
-            "running": list(view.initial.running),
+            "running": list(run.problem.plant.running(view.initial)),
             "origin": asdict(run.origin),
         },
         "cost": cost_document(view.cost),
@@ -42,45 +50,55 @@ def cost_document(cost: Cost) -> dict[str, float]:
 
 
 def step_document(run: Run, step: Step, units: Iterable[str]) -> Document:
-    running_kw = step.setpoints.running_kw
+    """One step: its numbers, its policy, and each asset's own setpoint and state."""
+    running_kw = step.running_kw
     return {
         "time": utc_text(step.start),
         **step_numbers(step),
+        "battery_mode": step.policy.battery_mode,
         "units": {name: running_kw.get(name, 0.0) for name in units},
         "running": list(running_kw),
+        "assets": asset_figures(step),
         "run_id": run.id,
     }
 
 
-def step_numbers(step: Step) -> dict[str, float | None]:
-    """None where the plant has no battery, or no fuel curves."""
-    told, battery = step.setpoints, step.battery
+def step_numbers(step: Step) -> Figures:
+    """The whole plant's figures. None where it has no battery, no fuel curves or no cap."""
     return {
         "load_kw": step.load_kw,
-        "pv_kw": step.pv_kw,
-        "curtailed_kw": told.curtailed_kw,
-        "dump_kw": told.dump_kw,
-        "surplus_kw": told.surplus_kw,
-        "unserved_kw": told.unserved_kw,
-        "diesel_kw": round(told.diesel_kw, 6),
-        "battery_kw": told.battery_kw,
-        "battery_loss_kw": round(step.battery_loss_kw, 6),
-        "soc": battery.soc if battery else None,
-        "soc_usable": battery.soc_usable if battery else None,
-        "soh": battery.soh if battery else None,
+        **step.totals,
+        "surplus_kw": step.surplus_kw,
+        "unserved_kw": step.unserved_kw,
         "reserve_up_required_kw": step.up.required_kw,
         "reserve_up_kw": round(step.up.held_kw, 6),
         "reserve_down_required_kw": step.down.required_kw,
         "reserve_down_kw": round(step.down.held_kw, 6),
-        "fuel_litres": step.fuel_litres,
+        "soc_floor": step.policy.soc_floor,
+        "renewable_cap_kw": step.policy.renewable_cap_kw,
+    }
+
+
+def asset_figures(step: Step) -> dict[str, Figures]:
+    """The power and state of each asset that is not a unit."""
+    return {
+        name: {"power_kw": own.power_kw, **own.figures}
+        for name, own in step.assets.items()
+        if name not in step.running
     }
 
 
 def plan_rows(view: PlanView) -> list[Document]:
     """A flat row for each step, with the plan's status on every one so that no export hides it."""
-    return [
-        {"time": utc_text(step.start), **step_numbers(step)}
-        | {f"{name}_kw": step.setpoints.running_kw.get(name, 0.0) for name in view.units}
-        | {"run_id": run.id, "status": view.status}
-        for run, step in view.runs_and_steps
-    ]
+    return [_row(view, run, step) for run, step in view.runs_and_steps]
+
+
+def _row(view: PlanView, run: Run, step: Step) -> Document:
+    numbers, running_kw = step_numbers(step), step.running_kw
+    return (
+        {"time": utc_text(step.start), **{name: numbers[name] for name in _FIRST_COLUMNS}}
+        | {f"{name}_kw": running_kw.get(name, 0.0) for name in view.units}
+        | {"run_id": run.id, "status": view.status, **numbers}
+        | {"battery_mode": step.policy.battery_mode}
+        | {f"assets.{name}.power_kw": own["power_kw"] for name, own in asset_figures(step).items()}
+    )

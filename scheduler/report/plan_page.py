@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.timegrid import local_text, span_text
-from scheduler.optimise.schedule import Reserve
-from scheduler.plant.battery import BatteryState
+from scheduler.plant.schedule import Reserve
 from scheduler.report.battery_charts import charge_chart, health_chart
+from scheduler.report.flows import flows_in, kw_text
 from scheduler.report.html_page import Block, Facts, Table, Warnings, page
 from scheduler.report.plan_summary import summary_facts, units_text
 from scheduler.report.plan_timeline import Slot, Timeline
 from scheduler.report.plan_view import PlanView
-from scheduler.report.power_charts import dispatch_chart, flows_in, kw_text, reserve_chart
+from scheduler.report.power_charts import dispatch_chart, reserve_chart
 from scheduler.report.unit_chart import unit_chart
 from scheduler.settings.operation import SiteTable
 
@@ -27,7 +28,7 @@ def plan_page(
 ) -> str:
     """`troubles` are the daemon's current errors. For `plotly_url`, see `html_page.page`."""
     timeline = Timeline(view, now)
-    has_battery = any(step.battery for step in view.steps)
+    has_battery = any(step.policy.battery_mode for step in view.steps)
     runs = ", ".join(part.run.id for part in view.parts)
     blocks: list[Block] = [
         *_status(view, timeline),
@@ -83,16 +84,16 @@ def _reach(timeline: Timeline) -> datetime:
 
 
 def _step_table(timeline: Timeline, has_battery: bool) -> Table:
-    flows = flows_in(timeline)
+    flows = flows_in(timeline.view.runs_and_steps)
 
     def row(slot: Slot) -> list[str]:
         step = slot.step
         return [
             timeline.clock(slot.start),
-            units_text(list(step.setpoints.running_kw)),
+            units_text(list(step.running)),
             kw_text(step.load_kw),
             *(kw_text(flow.kw(step)) if flow.kw(step) else "" for flow in flows),
-            *[f"{step.battery.soc:z.0%}" if step.battery else ""] * has_battery,
+            *[f"{step.total('soc'):z.0%}" if step.policy.battery_mode else ""] * has_battery,
             _held_and_needed(step.up),
             _held_and_needed(step.down),
         ]

@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from scheduler.plant.asset import KINDS, Figures
 from scheduler.report.plan_view import PlanView
 
 _ORIGINS = {
@@ -31,12 +32,8 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
         facts.append(
             ("Fuel", f"{totals['fuel_litres']:,.0f} litres, {totals['co2_kg']:,.0f} kg of CO2")
         )
-    if totals["pv_kwh"]:
-        pv = f"{totals['pv_kwh']:,.0f} kWh, of which {totals['curtailed_kwh']:,.0f} curtailed"
-        facts.append(("PV", pv))
-    if totals["dump_kwh"]:
-        facts.append(("Dump load", f"{totals['dump_kwh']:,.0f} kWh"))
-    first, last = view.initial.battery, view.steps[-1].battery
+    facts += _energy_facts(totals)
+    first, last = view.initial_battery, view.final_battery
     if first and last:
         origin = _ORIGINS[view.run.origin.soc if view.start <= view.run.start else "planned"]
         facts.append(("Charge", f"{first.soc:.0%} ({origin}) to {last.soc:.0%}"))
@@ -44,6 +41,13 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
         facts.append(("Health", f"{first.soh:.3%} to {last.soh:.3%}, in {cycles:.2f} full cycles"))
     method = "past forecast errors" if view.run.reserve_method != "ramp" else "hour-to-hour changes"
     return [*facts, ("Reserve", f"sized from {method}")]
+
+
+def _energy_facts(totals: Figures) -> list[tuple[str, str]]:
+    kinds = [kind for kind in KINDS.values() if not kind.is_unit and totals.get(f"{kind.total}h")]
+    facts = [(kind.label, f"{totals[f'{kind.total}h']:,.0f} kWh") for kind in kinds]
+    curtailed = ("Curtailed", f"{totals['curtailed_kwh']:,.0f} kWh")
+    return [*facts, curtailed] if totals["curtailed_kwh"] else facts
 
 
 def units_text(names: list[str]) -> str:

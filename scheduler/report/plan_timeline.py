@@ -12,7 +12,7 @@ from itertools import pairwise
 import plotly.graph_objects as go
 
 from scheduler.core.timegrid import DAY, HOUR, hours_into, local_day
-from scheduler.optimise.schedule import Step
+from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
 from scheduler.report.charts import INK
 from scheduler.report.plan_view import PlanView
@@ -41,7 +41,7 @@ class Slot:
 
 class Timeline:
     def __init__(self, view: PlanView, now: datetime) -> None:
-        self.zone, self.now = view.zone, now
+        self.view, self.zone, self.now = view, view.zone, now
         self.start, self.end = view.steps[0].start, view.steps[-1].end
         self.slots = [Slot(run, step) for run, step in view.runs_and_steps]
         self.current = next((slot for slot in self.slots if slot.start <= now < slot.end), None)

@@ -6,11 +6,13 @@ from datetime import datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+from scheduler.assets.battery.physics import Battery, BatteryState, combined_state
 from scheduler.core.notice import Notice
 from scheduler.core.timegrid import local_text
-from scheduler.optimise.schedule import Cost, Step
 from scheduler.optimise.shortfalls import describe_shortfalls
-from scheduler.plant.state import PlantState
+from scheduler.plant.asset import Cost
+from scheduler.plant.plant import PlantState
+from scheduler.plant.schedule import Step
 from scheduler.record.run import ActivePlan, Run
 from scheduler.report.totals import totals_of
 from scheduler.settings.operation import SiteTable
@@ -55,6 +57,17 @@ class PlanView:
     @property
     def initial(self) -> PlantState:
         return self.run.state_at(self.steps[0].start)
+
+    @property
+    def initial_battery(self) -> BatteryState | None:
+        """The batteries as one, when the view begins."""
+        return combined_state(self.run.problem.plant.of(Battery), self.initial)
+
+    @property
+    def final_battery(self) -> BatteryState | None:
+        """The batteries as one, when the view ends."""
+        run, step = self.runs_and_steps[-1]
+        return combined_state(run.problem.plant.of(Battery), run.state_at(step.end))
 
     @property
     def stale(self) -> bool:

@@ -5,12 +5,11 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from scheduler.plant.windows import forced_status
 from scheduler.report import charts
+from scheduler.report.flows import kw_text
 from scheduler.report.html_page import Chart, Paragraph
 from scheduler.report.plan_summary import units_text
 from scheduler.report.plan_timeline import LONGEST_LABEL, Slot, Timeline
-from scheduler.report.power_charts import kw_text
 
 _TITLE = "Diesels"
 _RUNNING, _OUT = "Running", "Out of service"
@@ -42,10 +41,10 @@ def unit_chart(timeline: Timeline, units: Sequence[str]) -> Chart | Paragraph:
 
 
 def _state(slot: Slot, unit: str) -> str | None:
-    if unit in slot.step.setpoints.running_kw:
+    if unit in slot.step.running_kw:
         return _RUNNING
-    forced = forced_status(slot.run.problem.windows, unit, slot.start, slot.end)
-    return _OUT if forced is False else None
+    steps = slot.run.problem.conditions.get(unit)
+    return _OUT if steps and not steps[slot.run.index_of(slot.step)].output_limit_kw else None
 
 
 def _spells(timeline: Timeline, unit: str, state: str) -> Iterator[list[Slot]]:
@@ -79,7 +78,7 @@ def _bars(timeline: Timeline, units: Sequence[str], state: str) -> go.Bar:
 def _spell_text(timeline: Timeline, unit: str, spell: Sequence[Slot]) -> str:
     what = _OUT
     if _state(spell[0], unit) == _RUNNING:
-        outputs_kw = [slot.step.setpoints.running_kw[unit] for slot in spell]
+        outputs_kw = [slot.step.running_kw[unit] for slot in spell]
         ends = dict.fromkeys([kw_text(min(outputs_kw)), kw_text(max(outputs_kw))])
         what = f"{' to '.join(ends)} kW"
     return f"{unit}\n{timeline.clock(spell[0].start)} to {timeline.clock(spell[-1].end)}\n{what}"

@@ -60,10 +60,12 @@ class ReserveTable(Table):
     """Hold at least this much downward."""
     n_minus_1: bool = False
     """Also hold enough to lose the largest running unit."""
+    n_minus_1_batteries: bool = False
+    """Also hold enough to lose any one battery's converter."""
     min_running_units: int = Field(0, ge=0)
     """Keep at least this many diesels running."""
     pv_counts_down: bool = False
-    """Count delivered PV as downward reserve. Only if the controller can cut it within seconds."""
+    """Count delivered sun and wind as downward reserve, if they can be cut within seconds."""
 
 
 class PlanTable(Table):

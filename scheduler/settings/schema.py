@@ -9,6 +9,7 @@ from scheduler.assets.battery.settings import BatteryTable
 from scheduler.assets.dump_load.settings import DumpLoadTable
 from scheduler.assets.genset.settings import FuelTable, GeneratorTable
 from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTable
+from scheduler.assets.table import AssetTable
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.table import Several, Table
 from scheduler.settings.operation import (
@@ -53,16 +54,34 @@ class Settings(Table):
     @property
     def renewables(self) -> list[RenewableTable]:
         """Every array, wind farm or other source that needs a forecast."""
-        tables = (table for _, value in self if isinstance(value, list) for table in value)
-        return [table for table in tables if isinstance(table, RenewableTable)]
+        return [table for table in self.equipment if isinstance(table, RenewableTable)]
+
+    @property
+    def equipment(self) -> list[AssetTable]:
+        """Every table that describes assets. A field above is all that registers a kind."""
+        values = (value if isinstance(value, list) else [value] for _, value in self)
+        return [table for tables in values for table in tables if isinstance(table, AssetTable)]
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
-        conflicts = [*self._generator_conflicts(), *self._source_conflicts()]
+        conflicts = [
+            *self._name_conflicts(),
+            *self._generator_conflicts(),
+            *self._source_conflicts(),
+        ]
         conflicts += self._telemetry_conflicts()
         if conflicts:
             raise ValueError(" ".join(conflicts))
         return self
+
+    def _name_conflicts(self) -> Iterator[str]:
+        names = [name for table in self.equipment for name in table.names]
+        for name in sorted({name for name in names if names.count(name) > 1})[:1]:
+            yield f"Two assets are both called {name!r}. Give each table a name of its own."
+        if "load" in names:
+            yield "An asset cannot be called 'load', which is the island's demand. Rename it."
+        if self.reserve.n_minus_1_batteries and not self.battery:
+            yield "reserve.n_minus_1_batteries is set, but there is no [battery]."
 
     def _generator_conflicts(self) -> Iterator[str]:
         names = [group.name for group in self.generators]

@@ -14,9 +14,9 @@ from plotly.offline import get_plotlyjs, get_plotlyjs_version
 
 from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import FAR_PAST
-from scheduler.optimise.problem import SolverLimits
 from scheduler.planning.solver import deadline_seconds
 from scheduler.planning.status import current_view, day_view, setpoint_document, status_document
+from scheduler.plant.problem import SolverLimits
 from scheduler.record.record import Record
 from scheduler.report.plan_document import Document, plan_document
 from scheduler.report.plan_page import no_plan_page, plan_page

@@ -54,7 +54,7 @@ def test_after_five_days_off_it_catches_up_at_once_and_flags_the_guess(site):
     Driven(site)
     before, today, tomorrow = Driven(site, MORNING + 5 * DAY + 11 * HOUR).runs()
     assert (today.origin.soc, tomorrow.origin.soc) == ("guessed", "planned")
-    assert today.problem.state.battery.soh < before.state_at(before.end).battery.soh - 5e-5
+    assert today.problem.state["battery"].soh < before.state_at(before.end)["battery"].soh - 5e-5
 
 
 def test_regular_re_plans_come_just_before_their_step_and_once(site):

@@ -93,12 +93,12 @@ def test_the_timer_is_pulled_in_when_the_clock_steps_back():
 @pytest.mark.parametrize(
     ("module", "function", "stored"),
     [
-        ("sources.feeds", "LiveFeeds.read", False),
-        ("service.solver", "GuardedSolver.__call__", False),
-        ("storage.plans", "Plans.add", False),
-        ("storage.record", "Record.prune", False),
-        ("service.cycle", "Cycle.store", True),
-        ("influxdb", "Influx.write", True),
+        ("integrations.feeds", "LiveFeeds.read", False),
+        ("planning.solver", "GuardedSolver.__call__", False),
+        ("record.plans", "Plans.add", False),
+        ("record.record", "Record.prune", False),
+        ("planning.cycle", "Cycle.store", True),
+        ("integrations.influxdb.client", "Influx.write", True),
     ],
 )
 def test_kill_9_after_any_stage_loses_no_plan_and_applies_none_twice(
@@ -127,7 +127,7 @@ def test_two_runs_at_once_leave_one_standing_plan(site):
         assert (one.wait(60), other.wait(60)) == (0, 0)
     with site.state_dir.reading() as record:
         (standing,) = record.plans.standing(FAR_PAST, FAR_FUTURE)
-    assert standing.run.problem.state.battery.soh == 1
+    assert standing.run.problem.state["battery"].soh == 1
 
 
 @pytest.mark.parametrize("args", [["--help"], ["status"]])

@@ -48,8 +48,8 @@ def test_fresh_measurements_win_and_the_run_says_where_its_state_came_from(plant
     run = plant.plan_at(NOW, "now").run
 
     state = run.problem.state
-    assert (state.battery.soc, state.battery.soh) == approx((0.1 + 0.25 * 0.8, 0.8))
-    assert state.running == ("dg-3",)
+    assert (state["battery"].soc, state["battery"].soh) == approx((0.1 + 0.25 * 0.8, 0.8))
+    assert [state[f"dg-{n}"].running for n in (1, 2, 3)] == [False, False, True]
     assert (run.origin.soc, run.origin.soh, run.origin.units) == ("measured",) * 3
 
 
@@ -79,9 +79,11 @@ def test_a_measurement_now_is_carried_along_the_plan_to_tomorrow_s_start(plant, 
     plant.change(telemetry={"soc_basis": "rated"}, battery={"soc_min": 0.02})
     today = plant.plan_at(NOW - DAY, date(2026, 3, 10)).run
     evening = today.end - HOUR
-    influx.write([soc(today.state_at(evening).battery.soc - 0.1, evening)])
+    influx.write([soc(today.state_at(evening)["battery"].soc - 0.1, evening)])
     tomorrow = plant.plan_at(evening, None).run
-    assert tomorrow.problem.state.battery.soc == approx(today.state_at(today.end).battery.soc - 0.1)
+    assert tomorrow.problem.state["battery"].soc == approx(
+        today.state_at(today.end)["battery"].soc - 0.1
+    )
 
 
 def test_the_daemon_plans_again_when_the_charge_drifts_and_keeps_the_past(plant, influx):
@@ -90,7 +92,7 @@ def test_the_daemon_plans_again_when_the_charge_drifts_and_keeps_the_past(plant,
     clock = [NOW - 3 * MINUTE]
     daemon = Daemon(plant.state_dir, solve_here, lambda: clock[0])
     for drift in (0.05, 0.2, 0.2):
-        planned = today.state_at(clock[0]).battery.soc
+        planned = today.state_at(clock[0])["battery"].soc
         influx.write([soc(planned + (drift if planned < 0.5 else -drift), clock[0])])
         daemon.tick()
         clock[0] += MINUTE
@@ -166,5 +168,5 @@ def test_a_unit_seen_running_before_its_planned_stop_is_not_taken_as_restarted(p
         record.windows.add(Window("dg-2", "out", NOW, NOW + HOUR), "")
     plant.plan_at(NOW - DAY, date(2026, 3, 10))
     influx.write([point("on", "true", NOW - MINUTE, ",unit=dg-2")])
-    unit = plant.plan_at(NOW + MINUTE, "now").run.problem.state.units["dg-2"]
+    unit = plant.plan_at(NOW + MINUTE, "now").run.problem.state["dg-2"]
     assert (unit.running, unit.hours_since_switch) == (False, 1)

@@ -18,16 +18,18 @@ def reference_model(problem, loss_price, distributions=None, confidence=None):
     plant, hours, steps = problem.plant, problem.grid.step_hours, range(problem.grid.count)
     m = pyo.ConcreteModel()
     m.rules = pyo.ConstraintList()
-    m.curtailed = pyo.Var(steps, bounds=lambda _, t: (0, problem.pv_kw[t]))
+    m.curtailed = pyo.Var(steps, bounds=lambda _, t: (0, problem.available_kw["pv"][t]))
     cost = _add_units(m, problem, steps)
     cost += hours * plant.curtailment_cost_per_kwh * sum(m.curtailed.values())
     net, share_up, share_down, lost = ([0] * len(steps) for _ in range(4))
-    if plant.battery:
+    if battery := plant.by_name.get("battery"):
         net, share_up, share_down, lost = _add_battery(m, problem, steps)
     for t in steps:
         diesel = sum(m.power[u, t] for u in plant.units)
-        m.rules.add(problem.pv_kw[t] - m.curtailed[t] + diesel + net[t] == problem.load_kw[t])
-        room = {u: g.max_kw * m.on[u, t] - m.power[u, t] for u, g in plant.units.items()}
+        m.rules.add(
+            problem.available_kw["pv"][t] - m.curtailed[t] + diesel + net[t] == problem.load_kw[t]
+        )
+        room = {u: g.rated_kw * m.on[u, t] - m.power[u, t] for u, g in plant.units.items()}
         up = sum(room.values()) + share_up[t]
         down = diesel - sum(g.min_kw * m.on[u, t] for u, g in plant.units.items()) + share_down[t]
         if distributions:
@@ -38,7 +40,7 @@ def reference_model(problem, loss_price, distributions=None, confidence=None):
             m.rules.add(down >= problem.reserve_down_kw[t])
         for unit in plant.units if plant.rules.n_minus_1 else ():
             m.rules.add(up - room[unit] >= m.power[unit, t])
-        formers = 0 if plant.battery and plant.battery.grid_forming else 1 + plant.rules.n_minus_1
+        formers = 0 if battery and battery.grid_forming else 1 + plant.rules.n_minus_1
         fewest = max(plant.rules.min_running_units, formers)
         m.rules.add(sum(m.on[u, t] for u in plant.units) >= fewest)
     m.cost = pyo.Expression(expr=cost)
@@ -68,12 +70,12 @@ def _add_units(m, problem, steps):
     m.power = pyo.Var(list(units), steps, bounds=(0, None))
     m.fuel = pyo.Var(list(units), steps)
     for name, group in units.items():
-        state = problem.state.units[name]
+        state = problem.state[name]
         on = [int(state.running), *(m.on[name, t] for t in steps)]
         minimum = group.min_up_hours if state.running else group.min_down_hours
         for t in steps:
             m.rules.add(m.power[name, t] >= group.min_kw * on[t + 1])
-            m.rules.add(m.power[name, t] <= group.max_kw * on[t + 1])
+            m.rules.add(m.power[name, t] <= group.rated_kw * on[t + 1])
             m.rules.add(m.start[name, t] >= on[t + 1] - on[t])
             for idle, slope in _chords(group.cost_per_hour):
                 m.rules.add(m.fuel[name, t] >= idle * on[t + 1] + slope * m.power[name, t])
@@ -92,8 +94,12 @@ def _add_units(m, problem, steps):
 
 
 def _add_battery(m, problem, steps):
-    battery, state, hours = problem.plant.battery, problem.state.battery, problem.grid.step_hours
-    rated_kw, rated_kwh, ways = battery.power_kw, battery.energy_kwh, ("in", "out")
+    battery, state, hours = (
+        problem.plant.by_name["battery"],
+        problem.state["battery"],
+        problem.grid.step_hours,
+    )
+    rated_kw, rated_kwh, ways = battery.rated_kw, battery.energy_kwh, ("in", "out")
     m.z = pyo.Var(ways, steps, domain=pyo.Binary)
     m.p, m.loss, m.share = (pyo.Var(ways, steps, bounds=(0, None)) for _ in range(3))
     m.soc, m.rate = pyo.Var(steps, bounds=(battery.soc_min, battery.soc_max)), pyo.Var(steps)
@@ -140,7 +146,7 @@ def _add_battery(m, problem, steps):
 def _add_chance_constraint(m, reserve, distribution, confidence, plant):
     if not hasattr(m, "covers"):
         m.covers = pyo.VarList(domain=pyo.Binary)
-    big_kw = plant.diesel_capacity_kw + (2 * plant.battery.power_kw if plant.battery else 0)
+    big_kw = 2 * sum(asset.rated_kw for asset in plant.assets if asset.name != "pv")
     covers = [m.covers.add() for _ in distribution.kw]
     for covered, kw in zip(covers, distribution.kw.tolist(), strict=True):
         m.rules.add((reserve - kw) / big_kw <= covered)

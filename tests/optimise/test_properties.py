@@ -3,8 +3,17 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from scheduler.plant.equipment import Plant, ReserveRules
-from tests.plants import battery, column, group, problem, random_problem, running, solved
+from scheduler.plant.asset import ReserveRules
+from tests.plants import (
+    battery,
+    column,
+    group,
+    plant_with,
+    problem,
+    random_problem,
+    running,
+    solved,
+)
 
 
 @pytest.mark.parametrize("seed", range(120))
@@ -13,9 +22,9 @@ def test_any_plant_state_and_day_gets_a_plan_that_passes_the_audit(seed):
     plan = solved(day, gap=0.005)
     assert len(plan.steps) == day.grid.count
     for step in plan.steps:  # load is shed only when the running diesels can give no more
-        groups = [day.plant.units[name] for name in step.setpoints.running_kw]
-        if step.setpoints.unserved_kw > 1e-3 * day.plant.diesel_capacity_kw:
-            assert step.setpoints.diesel_kw == approx(sum(g.max_kw for g in groups), rel=1e-4)
+        groups = [day.plant.units[name] for name in step.running]
+        if step.unserved_kw > 1e-3 * day.plant.unit_capacity_kw:
+            assert step.total("diesel_kw") == approx(sum(g.rated_kw for g in groups), rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(200, 220))
@@ -45,7 +54,7 @@ def test_plants_from_20_kw_to_50_mw_get_the_same_plan_to_scale():
         engines = group(
             count=4, min_kw=kw / 10, max_kw=kw / 4, per_hour=kw / 90, start_cost=kw / 70
         )
-        plant = Plant((engines,), battery(kw / 4, kw / 2, final_soc=0.5), ReserveRules())
+        plant = plant_with((engines,), battery(kw / 4, kw / 2, final_soc=0.5), ReserveRules())
         load = [kw * share for share in (0.3, 0.55, 0.8, 0.45, 0.27, 0.6)]
         return solved(problem(plant, load, pv=kw / 9, up=kw / 8, down=kw / 20))
 
@@ -55,6 +64,6 @@ def test_plants_from_20_kw_to_50_mw_get_the_same_plan_to_scale():
 
 
 def test_a_week_is_planned():
-    plant = Plant((group(count=3, min_kw=20, per_hour=2, min_up_hours=2),), battery())
+    plant = plant_with((group(count=3, min_kw=20, per_hour=2, min_up_hours=2),), battery())
     load = [120 + 70 * (step % 24 > 15) for step in range(7 * 24)]
     assert len(solved(problem(plant, load, up=20), gap=0.02).steps) == 168

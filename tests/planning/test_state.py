@@ -144,8 +144,11 @@ def test_a_correction_within_a_step_holds_for_a_re_plan_from_the_next(site):
         )
         assert record.plans.covering(now).stale
     run = site.plan_at(now, "now").run
-    assert (run.start, run.problem.state.running) == (utc("2026-03-10T03:00"), ("dg-2",))
-    assert run.problem.state.battery.soh == approx(0.8, abs=1e-5)
+    assert (run.start, run.problem.plant.running(run.problem.state)) == (
+        utc("2026-03-10T03:00"),
+        ("dg-2",),
+    )
+    assert run.problem.state["battery"].soh == approx(0.8, abs=1e-5)
 
 
 def test_changing_today_makes_tomorrow_stale_until_it_is_planned_again(site):
@@ -213,7 +216,7 @@ def test_a_back_dated_correction_keeps_a_later_one_that_a_plan_has_taken_in(site
     ):
         with site.state_dir.writing() as record:
             correct_state(record, seen, "", at)
-        assert site.plan_at(at, "now").run.problem.state.battery.soh == approx(0.8, abs=1e-4)
+        assert site.plan_at(at, "now").run.problem.state["battery"].soh == approx(0.8, abs=1e-4)
 
 
 def test_units_corrected_at_the_start_of_a_step_hold_for_that_step(site):

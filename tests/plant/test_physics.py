@@ -3,22 +3,27 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from scheduler.assets.battery.curves import PAPER_LOSSES
+from scheduler.assets.battery.physics import BatteryState, soc_from_usable
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR
-from scheduler.plant.battery import BatteryState, soc_from_usable
-from scheduler.plant.losses import PAPER_LOSSES
+from scheduler.plant.asset import OFF, Setpoint
 from tests.plants import START, battery
 
 
 def test_losses_follow_the_parabola_and_a_resting_battery_has_none():
     # 0.00727 - 0.00085 * 0.36 + 0.06402 * 0.36² = 0.015261 of 100 kW
-    assert battery().loss_kw(36) == battery().loss_kw(-36) == approx(1.5261, abs=1e-4)
-    assert battery().loss_kw(0) == 0
+    assert (
+        battery().loss_kw(Setpoint(36, True))
+        == battery().loss_kw(Setpoint(-36, True))
+        == approx(1.5261, abs=1e-4)
+    )
+    assert battery().loss_kw(OFF) == 0
     assert PAPER_LOSSES.is_convex()
 
 
 def test_an_hour_of_discharge_draws_its_loss_too_and_counts_as_part_of_a_cycle():
-    after = battery().after(BatteryState(0.5), 36, START, START + HOUR)
+    after = battery().advance(BatteryState(0.5), Setpoint(36, True), START, START + HOUR)
     assert after.soc == approx(0.5 - 37.5261 / 200)
     assert after.full_cycles == approx(37.5261 / 400)
     assert after.cycle_fade == approx(1.332e-5 * 37.5261 / 400)
@@ -27,7 +32,7 @@ def test_an_hour_of_discharge_draws_its_loss_too_and_counts_as_part_of_a_cycle()
 @pytest.mark.parametrize(("soc", "fade"), [(0.2, 0.03649), (0.5, 0.03649), (1.0, 0.05263)])
 def test_the_first_year_of_calendar_ageing_counts_in_days(soc, fade):
     new = replace(battery(), commissioned=START)
-    after = new.after(BatteryState(soc), 0, START, START + 365 * DAY)
+    after = new.advance(BatteryState(soc), OFF, START, START + 365 * DAY)
     assert (1 - after.soh, after.calendar_fade) == approx((fade, fade), abs=1e-5)
 
 

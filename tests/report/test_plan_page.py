@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import pytest
 from plotly.offline import get_plotlyjs
 
+from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
-from scheduler.plant.battery import BatteryState
 from scheduler.report.battery_charts import health_chart
 from scheduler.report.plan_page import no_plan_page, plan_page
 from scheduler.report.plan_timeline import Timeline
@@ -137,7 +137,7 @@ def test_runs_with_different_steps_and_a_gap(browser, site):
 def test_a_week_of_many_units(browser, site):
     site.change(generators=[DG | {"count": 20, "min_kw": 2, "max_kw": 10}], battery=None)
     view = planned(site.change(plan={"horizon_hours": 168}, solver={"gap": 0.3}), "2026-06-15")
-    used = {unit for step in view.steps for unit in step.setpoints.running_kw}
+    used = {unit for step in view.steps for unit in step.running}
     bars = traces(unit_chart(Timeline(view, NOON), view.units))["Running"]
     assert sum(bars.x) == view.totals["diesel_hours"]
     with browser.open(saved(site.folder, plan_page(view, [], NOON)), PHONE) as shown:

@@ -1,15 +1,25 @@
 """The `[battery]` table."""
 
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from scheduler.core.table import MOST_KW, Amount, Name, Points, Rating, Share, Table
-from scheduler.plant.battery import LEAST_SOH
+from scheduler.assets.battery.curves import PAPER_AGEING, PAPER_LOSSES, Ageing, measured_losses
+from scheduler.assets.battery.physics import LEAST_SOH, Battery, BatteryState, Converter
+from scheduler.assets.table import AssetTable, SiteContext
+from scheduler.core.curve import Curve
+from scheduler.core.errors import InputError
+from scheduler.core.table import MOST_KW, Amount, Name, Points, Rating, Share
+from scheduler.core.timegrid import day_start
+from scheduler.plant.asset import AnyAsset
+
+_MOST_IDLE_LOSS, _STEEPEST_LOSS = 0.04, 0.5
 
 
-class BatteryTable(Table):
+class BatteryTable(AssetTable):
     """A battery. For several, repeat `[[battery]]`. Charge is a share of rated energy."""
 
     name: Name = "battery"
@@ -57,3 +67,65 @@ class BatteryTable(Table):
             if limit_kw and not 0.1 * self.power_kw <= limit_kw <= self.power_kw:
                 raise ValueError(f"{key} must be between a tenth of power_kw and all of it.")
         return self
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name]
+
+    def assets(self, site: SiteContext) -> list[AnyAsset]:
+        return [self.battery(site.zone)]
+
+    def battery(self, zone: ZoneInfo) -> Battery:
+        """The battery that the table describes."""
+        losses, midway = self._losses(), (self.soc_min + self.soc_max) / 2
+        return Battery(
+            name=self.name,
+            rated_kw=self.power_kw,
+            energy_kwh=self.energy_kwh,
+            commissioned=day_start(self.commissioned, zone),
+            charge=Converter(self.charge_kw or self.power_kw, losses),
+            discharge=Converter(self.discharge_kw or self.power_kw, losses),
+            ageing=self._ageing(),
+            soc_min=self.soc_min,
+            soc_max=self.soc_max,
+            final_soc=midway if self.final_soc is None else self.final_soc,
+            grid_forming=self.grid_forming,
+            cost_per_soh=self.replacement_cost_per_kwh
+            * self.energy_kwh
+            / (1 - self.end_of_life_soh),
+        )
+
+    def initial_states(self) -> list[object]:
+        return [BatteryState(self.initial_soc, self.initial_soh)]
+
+    def notes(self) -> Iterator[str]:
+        fitted = "is a little uneven, so a smooth curve is fitted to it. That is off by at most"
+        if self.efficiency and (error := measured_losses(self.efficiency).fit_error()):
+            yield f"{self.name}.efficiency {fitted} {error:.2%} of rated power."
+        if self.calendar_ageing and (error := Curve.through(self.calendar_ageing).fit_error()):
+            yield f"{self.name}.calendar_ageing {fitted} {error:.2g} per root day."
+
+    def _losses(self) -> Curve:
+        if not self.efficiency:
+            return PAPER_LOSSES
+        losses = _over_whole_range(measured_losses(self.efficiency))
+        steepest = max(slope for _, slope in losses.lines())
+        if losses.at(0) > _MOST_IDLE_LOSS or steepest > _STEEPEST_LOSS:
+            raise InputError(
+                f"{self.name}.efficiency gives losses that no battery has. Each pair is "
+                "[share of power_kw, round-trip efficiency], such as [0.5, 0.92]."
+            )
+        return losses
+
+    def _ageing(self) -> Ageing:
+        points, per_cycle = self.calendar_ageing, self.cycle_ageing
+        return Ageing(
+            _over_whole_range(Curve.through(points)) if points else PAPER_AGEING.calendar,
+            PAPER_AGEING.per_full_cycle if per_cycle is None else per_cycle,
+        )
+
+
+def _over_whole_range(curve: Curve) -> Curve:
+    """Convex, from 0 to 1, and nowhere negative."""
+    whole = curve.convex().between(0.0, 1.0)
+    return Curve(whole.x, tuple(max(0.0, y) for y in whole.y))

@@ -1,13 +1,20 @@
 """The `[[generators]]` and `[fuel]` tables."""
 
+from collections.abc import Iterator
+from datetime import timedelta
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from scheduler.assets.genset.physics import Genset, UnitState
+from scheduler.assets.table import AssetTable, SiteContext
+from scheduler.core.curve import Curve
+from scheduler.core.errors import InputError
 from scheduler.core.table import Amount, Name, Points, Rating, Table
+from scheduler.plant.asset import AnyAsset
 
 
-class GeneratorTable(Table):
+class GeneratorTable(AssetTable):
     """A group of identical diesels. Repeat the table for each kind of engine."""
 
     name: Name
@@ -30,6 +37,8 @@ class GeneratorTable(Table):
     """Once started, a unit runs at least this long."""
     min_down_hours: float = Field(0.0, ge=0, le=168)
     """Once stopped, a unit rests at least this long."""
+    start_minutes: float = Field(0.0, ge=0, le=60)
+    """From the order to start until it takes load. A simulated unplanned start takes this long."""
     initially_on: int = Field(0, ge=0)
     """How many run before the very first plan. After that, use `state set`."""
 
@@ -46,6 +55,54 @@ class GeneratorTable(Table):
         if self.fuel_curve and self.fuel_curve[-1][1] <= self.fuel_curve[0][1]:
             raise ValueError("fuel_curve must rise with power. Give litres an hour, not per kWh.")
         return self
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
+
+    def assets(self, site: SiteContext) -> list[AnyAsset]:
+        litres = self._litres_per_hour()
+        if litres:
+            fuel = Curve(litres.x, tuple(site.fuel_price_per_litre * y for y in litres.y))
+        else:
+            fuel = Curve((0.0, self.max_kw), (0.0, (self.cost_per_kwh or 0.0) * self.max_kw))
+        return [
+            Genset(
+                name=name,
+                rated_kw=self.max_kw,
+                group=self.name,
+                min_kw=self.min_kw,
+                cost_per_hour=Curve(fuel.x, tuple(y + self.no_load_cost_per_hour for y in fuel.y)),
+                start_cost=self.start_cost,
+                min_up_hours=self.min_up_hours,
+                min_down_hours=self.min_down_hours,
+                litres_per_hour=litres,
+                start_time=timedelta(minutes=self.start_minutes),
+            )
+            for name in self.names
+        ]
+
+    def initial_states(self) -> list[object]:
+        return [UnitState(running=index < self.initially_on) for index in range(self.count)]
+
+    def notes(self) -> Iterator[str]:
+        if self.fuel_curve and (error := Curve.through(self.fuel_curve).fit_error()):
+            yield (
+                f"The fuel curve of {self.name} is a little uneven, as data sheets often are, so a "
+                f"smooth curve is fitted to it. That is off by at most {error:.2g} litres an hour."
+            )
+
+    def _litres_per_hour(self) -> Curve | None:
+        if not self.fuel_curve:
+            return None
+        lowest_kw = self.min_kw if self.min_kw < self.max_kw else 0.0
+        litres = Curve.through(self.fuel_curve).convex().between(lowest_kw, self.max_kw)
+        if min(litres.y) < 0:
+            raise InputError(
+                f"The fuel_curve of {self.name} falls below zero when continued down to min_kw. "
+                "Add a point at or below min_kw."
+            )
+        return litres
 
 
 class FuelTable(Table):

@@ -1,28 +1,44 @@
 """The `[pv]` and `[wind]` tables."""
 
+from abc import abstractmethod
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from scheduler.core.table import Amount, Name, Points, Rating, Table
+from scheduler.assets.renewable.physics import Renewable, SolarArray, WindFarm
+from scheduler.assets.table import AssetTable, SiteContext
+from scheduler.core.table import Amount, Name, Points, Rating
+from scheduler.plant.asset import AnyAsset
 
 
-class RenewableTable(Table):
+class RenewableTable(AssetTable):
     """A source whose output the weather sets, so that it has a history and a forecast."""
 
-    kind: ClassVar[str]
+    asset_type: ClassVar[type[Renewable]]
     name: Name
 
     @property
+    @abstractmethod
     def capacity_kw(self) -> float:
         """The most that it can give."""
-        raise NotImplementedError
+
+    @property
+    def kind(self) -> str:
+        """`pv`, `wind`, or another kind of source."""
+        return self.asset_type.kind
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name]
+
+    def assets(self, site: SiteContext) -> list[AnyAsset]:
+        return [self.asset_type(self.name, self.capacity_kw)]
 
 
 class PvTable(RenewableTable):
     """A solar array. For several, repeat `[[pv]]`."""
 
-    kind = "pv"
+    asset_type = SolarArray
     name: Name = "pv"
     """Needed when there are several. Its data is under `[history.NAME]`."""
     peak_kw: Rating
@@ -48,7 +64,7 @@ class PvTable(RenewableTable):
 class WindTable(RenewableTable):
     """A wind turbine or farm. For several, repeat `[[wind]]`."""
 
-    kind = "wind"
+    asset_type = WindFarm
     name: Name = "wind"
     """Needed when there are several. Its data is under `[history.NAME]`."""
     rated_kw: Rating

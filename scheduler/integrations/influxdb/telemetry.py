@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from scheduler.assets.battery.physics import LEAST_SOH
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.integrations.influxdb.client import Influx, InfluxError, conditions, identifier
-from scheduler.plant.battery import LEAST_SOH
 from scheduler.settings.services import TelemetryTable
 
 _LOOK_BACK = 7 * DAY

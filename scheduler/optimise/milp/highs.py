@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from scheduler.optimise.milp.matrix import Highs, Matrix, Values
-from scheduler.optimise.milp.per_unit import Block
+from scheduler.plant.offer import Block
 
 _Status = highspy.HighsModelStatus
 

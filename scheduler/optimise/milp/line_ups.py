@@ -1,21 +1,22 @@
 """Inequalities that change no plan, but let the solver find and prove the best one far sooner.
 
-A line-up is how many units of each pool run. The relaxation would run 2.4 units and so never need
+A line-up is how many units of each fleet run. The relaxation would run 2.4 units and so never need
 the battery. Here each step is a blend of whole line-ups instead, and must do its share of what
 each of them would need.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
-from math import prod
+from math import inf, prod
 
 import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
 
-from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
-
-Array = NDArray[np.float64]
+from scheduler.core.series import Floats
+from scheduler.optimise.milp.bus import Bus
+from scheduler.plant.offer import Expression, Fleet, Variable
 
 # Beyond these, the inequalities cost more than they save.
 _MOST_LISTED, _MOST_IN_A_STEP = 20_000, 150
@@ -24,12 +25,18 @@ _TINY = 1e-6
 
 @dataclass(frozen=True)
 class _LineUps:
-    """A row for each line-up, a column for each pool."""
+    """A row for each line-up. `counts` has a column for each fleet."""
 
-    counts: Array
-    least: Array
-    most: Array
-    largest_unit: Array
+    counts: Floats
+    least: Floats
+    most: Floats
+    largest_unit: Floats
+
+    @classmethod
+    def every(cls, fleets: list[Fleet]) -> "_LineUps":
+        counts = np.array(list(product(*(range(f.size + 1) for f in fleets))), dtype=float)
+        least, most = np.array([(fleet.least, fleet.most) for fleet in fleets]).T
+        return cls(counts, counts @ least, counts @ most, ((counts > 0) * most).max(axis=1))
 
     def only(self, rows: NDArray[np.bool_]) -> "_LineUps":
         return _LineUps(
@@ -37,106 +44,93 @@ class _LineUps:
         )
 
 
-def add_line_ups(model: Block, frame: PerUnitProblem) -> None:
+def add_line_ups(bus: Bus) -> None:
     """They depend on the slacks' bounds, so call this again whenever those change."""
-    model.del_component("line_ups")
-    model.line_ups = block = pyo.Block()
-    if prod(pool.size + 1 for pool in frame.pools) > _MOST_LISTED:
+    bus.model.del_component("line_ups")
+    bus.model.line_ups = block = pyo.Block()
+    if prod(fleet.size + 1 for fleet in bus.fleets) > _MOST_LISTED:
         return
     block.share, block.rules = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()
-    every = _every_line_up(frame)
-    for t in frame.steps:
-        step = _Step(model, frame, t, every)
-        step = _Step(model, frame, t, every.only(step.possible()))
+    every = _LineUps.every(bus.fleets)
+    for t in bus.pu.steps:
+        step = _Step(bus, t, every.only(_Step(bus, t, every).possible()))
         if 1 < len(step.line_ups.counts) <= _MOST_IN_A_STEP:
             step.add_rules()
 
 
-def _every_line_up(frame: PerUnitProblem) -> _LineUps:
-    counts = np.array(list(product(*(range(pool.size + 1) for pool in frame.pools))), dtype=float)
-    least = np.array([frame.power(pool.group.min_kw) for pool in frame.pools])
-    most = np.array([frame.power(pool.group.max_kw) for pool in frame.pools])
-    return _LineUps(counts, counts * least, counts * most, ((counts > 0) * most).max(axis=1))
-
-
 class _Step:
-    def __init__(self, model: Block, frame: PerUnitProblem, t: int, line_ups: _LineUps) -> None:
-        problem, plant = frame.problem, frame.problem.plant
-        self.model, self.frame, self.t, self.line_ups = model, frame, t, line_ups
-        self.store = model.store if plant.battery else None
-        self.net_load = frame.power(problem.load_kw[t] - problem.pv_kw[t])
-        # What each line-up leaves to the battery and the slacks; negative if it has room to spare.
-        self.deficit = self.net_load - line_ups.most.sum(axis=1)
-        self.excess = line_ups.least.sum(axis=1) - self.net_load
-        at_risk = line_ups.largest_unit * plant.rules.n_minus_1
-        self.up_needed = np.maximum(frame.power(problem.reserve_up_kw[t]), at_risk)
-        cushion_kw = plant.dump_load_kw + problem.pv_kw[t] * plant.rules.pv_counts_down
-        self.down_needed = frame.power(problem.reserve_down_kw[t] - cushion_kw)
-        self.curtailing_helps = 0.0 if plant.rules.pv_counts_down else 1.0
+    def __init__(self, bus: Bus, t: int, line_ups: _LineUps) -> None:
+        pu, problem = bus.pu, bus.pu.problem
+        self.bus, self.t, self.line_ups = bus, t, line_ups
+        net_load = pu.power(problem.load_kw[t]) - sum(each.baseline[t] for each in bus.ranges)
+        # What each line-up leaves to the other assets and the slacks; negative with room to spare.
+        self.deficit, self.excess = net_load - line_ups.most, line_ups.least - net_load
+        at_risk = line_ups.largest_unit * problem.plant.rules.n_minus_1
+        self.up_needed = np.maximum(pu.power(problem.reserve_up_kw[t]), at_risk)
+        self.down_needed = pu.power(problem.reserve_down_kw[t])
 
     def possible(self) -> NDArray[np.bool_]:
-        model, t, counts = self.model, self.t, self.line_ups.counts
-        most_in, most_out = np.abs(self.store.power[t].bounds) if self.store else (0.0, 0.0)
-        out = most_out + _ceiling(model.unserved[t]) + _TINY
-        taken = most_in + _ceiling(model.surplus[t]) + _TINY
-        curtailable = model.curtailed[t].ub
-        needed = self.frame.problem.plant.units_needed(self.frame.problem.battery_cap_kw(t))
-        low, high = np.array([diesel.running[t].bounds for diesel in model.diesel.values()]).T
+        bus, t, counts = self.bus, self.t, self.line_ups.counts
+        out = sum(each.most_raised[t] for each in bus.ranges) + _ceiling(bus.unserved[t]) + _TINY
+        taken = sum(each.most_lowered[t] for each in bus.ranges) + _ceiling(bus.surplus[t]) + _TINY
+        needed = bus.pu.problem.units_needed[t] - _ceiling(bus.units_short[t]) - _TINY
+        low, high = np.array([fleet.running[t].bounds for fleet in bus.fleets]).T
         possible: NDArray[np.bool_] = (
             (self.deficit <= out)
-            & (self.deficit + self.up_needed <= out + _ceiling(model.up_short[t]))
-            & (self.excess <= taken + curtailable + model.dump[t].ub)
-            & (
-                self.excess + self.down_needed
-                <= taken + curtailable * self.curtailing_helps + _ceiling(model.down_short[t])
-            )
-            & (counts.sum(axis=1) + _ceiling(model.units_short[t]) + _TINY >= needed)
+            & (self.deficit + self.up_needed <= out + _ceiling(bus.up_short[t]))
+            & (self.excess <= taken)
+            & (self.excess + self.down_needed <= taken + _ceiling(bus.down_short[t]))
+            & (counts.sum(axis=1) >= needed)
             & ((low <= counts) & (counts <= high)).all(axis=1)
         )
         return possible
 
     def add_rules(self) -> None:
-        model, t, rules = self.model, self.t, self.model.line_ups.rules
-        self.shares = [model.line_ups.share.add() for _ in self.line_ups.counts]
-        rules.add(pyo.quicksum(self.shares) == 1)
-        for diesel, counts in zip(model.diesel.values(), self.line_ups.counts.T, strict=True):
-            rules.add(diesel.running[t] == self._blend(counts))
-        if self.frame.problem.plant.rules.n_minus_1:
-            self._at_least(model.held_up[t], self.up_needed)
+        bus, t, block = self.bus, self.t, self.bus.model.line_ups
+        self.shares = [block.share.add() for _ in self.line_ups.counts]
+        block.rules.add(pyo.quicksum(self.shares) == 1)
+        for fleet, counts in zip(bus.fleets, self.line_ups.counts.T, strict=True):
+            block.rules.add(fleet.running[t] == self._blend(counts))
+        if bus.pu.problem.plant.rules.n_minus_1:
+            self._at_least([bus.held_up[t]], self.up_needed)
         self._add_deficit_rules()
         self._add_excess_rules()
 
     def _add_deficit_rules(self) -> None:
-        model, store, t = self.model, self.store, self.t
-        made_up = model.unserved[t] + (store.discharge.power[t] if store else 0)
-        self._at_least(made_up, self.deficit)
-        held = model.up_short[t] + (store.up[t] if store else 0)
-        self._at_least(made_up + held, self.deficit + self.up_needed)
-        if store:
-            must_discharge = self.deficit > _ceiling(model.unserved[t]) + _TINY
-            self._at_least(store.discharge.on[t], must_discharge.astype(float))
+        bus, t, ranges = self.bus, self.t, self.bus.ranges
+        self._at_least([bus.unserved[t], *(each.raised[t] for each in ranges)], self.deficit)
+        reach = [bus.unserved[t], bus.up_short[t], *(each.reach_up[t] for each in ranges)]
+        self._at_least(reach, self.deficit + self.up_needed)
+        if raising := [each.raising[t] for each in ranges if each.raising]:
+            must_raise = self.deficit > _ceiling(bus.unserved[t]) + _TINY
+            self._at_least(raising, must_raise.astype(float))
 
     def _add_excess_rules(self) -> None:
-        model, store, t = self.model, self.store, self.t
-        charged = store.charge.power[t] if store else 0
-        wasted = model.curtailed[t] + model.dump[t] + model.surplus[t]
-        self._at_least(charged + wasted, self.excess)
-        held = model.down_short[t] + model.surplus[t] + (store.down[t] if store else 0)
-        held += model.curtailed[t] * self.curtailing_helps
-        self._at_least(charged + held, self.excess + self.down_needed)
-        if store and (overflows := self.excess > _TINY).any():
-            least = self.excess[overflows].min()
-            self._at_least(least * store.charge.on[t] + wasted, least * overflows)
+        bus, t, ranges = self.bus, self.t, self.bus.ranges
+        self._at_least([bus.surplus[t], *(each.lowered[t] for each in ranges)], self.excess)
+        reach = [bus.surplus[t], bus.down_short[t], *(each.reach_down[t] for each in ranges)]
+        self._at_least(reach, self.excess + self.down_needed)
+        overflows = self.excess > _TINY
+        if overflows.any() and any(each.lowering for each in ranges):
+            least = float(self.excess[overflows].min())
+            sinks = [least * r.lowering[t] if r.lowering else r.lowered[t] for r in ranges]
+            self._at_least([bus.surplus[t], *sinks], least * overflows.astype(float))
 
-    def _at_least(self, amount: Expression, by_line_up: Array) -> None:
-        """`amount` is never negative, so a line-up with room to spare makes up for no other."""
+    def _at_least(self, amounts: Iterable[Expression], by_line_up: Floats) -> None:
+        """No amount is ever negative, so a line-up with room to spare makes up for no other."""
+        variable = []
+        for amount in amounts:
+            if isinstance(amount, float):
+                by_line_up = by_line_up - amount
+            else:
+                variable.append(amount)
         if by_line_up.max() > _TINY:
-            self.model.line_ups.rules.add(amount >= self._blend(by_line_up))
+            self.bus.model.line_ups.rules.add(pyo.quicksum(variable) >= self._blend(by_line_up))
 
-    def _blend(self, by_line_up: Array) -> Expression:
+    def _blend(self, by_line_up: Floats) -> Expression:
         pairs = zip(by_line_up.tolist(), self.shares, strict=True)
         return pyo.quicksum(value * share for value, share in pairs if value > _TINY)
 
 
-def _ceiling(slack: Block) -> float:
-    return float("inf") if slack.ub is None else float(slack.ub)
+def _ceiling(slack: Variable) -> float:
+    return inf if slack.ub is None else float(slack.ub)

@@ -16,7 +16,7 @@ from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import VarRecorder
 
 from scheduler.core.errors import SchedulerError
-from scheduler.optimise.milp.per_unit import Block, Expression
+from scheduler.plant.offer import Block, Expression
 
 Values = NDArray[np.float64]
 Highs = Any

@@ -5,30 +5,27 @@ from dataclasses import dataclass, replace
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.converter import (
-    hold_to_curve,
-    hold_to_segment,
-    is_off_curve,
-    solved_power,
-)
+from scheduler.optimise.milp.bus import Bus
 from scheduler.optimise.milp.highs import Effort, Outcome, run_highs
-from scheduler.optimise.milp.per_unit import Block, Expression, PerUnitProblem
+from scheduler.plant.blend import Blend
+from scheduler.plant.offer import Expression
 
 _EXACT_NODES = 300  # a solver that wants rid of energy can spend minutes ranking ways to lose it
 
 
 @dataclass
 class Search:
-    model: Block
-    frame: PerUnitProblem
+    """Successive solves of one model, within one allowance of time."""
+
+    bus: Bus
     seconds_left: float
     timed_out: bool = False
 
     def minimise(self, objective: Expression, effort: Effort, exact_rounds: int) -> float | None:
         """The gap of the solution now in the model; None, with no value changed, if none."""
-        self.model.del_component("objective")
-        self.model.objective = pyo.Objective(expr=objective)
-        before = [(v, v.value) for v in self.model.component_data_objects(pyo.Var)]
+        self.bus.model.del_component("objective")
+        self.bus.model.objective = pyo.Objective(expr=objective)
+        before = [(v, v.value) for v in self.bus.model.component_data_objects(pyo.Var)]
         gap = self._minimise(effort, exact_rounds)
         if gap is None:
             for variable, value in before:
@@ -46,8 +43,8 @@ class Search:
         for _ in range(exact_rounds):
             if outcome.objective is None or self.timed_out or not self._off_curve():
                 break
-            for way, t in self._off_curve():
-                hold_to_curve(way, t)
+            for blend, t in self._off_curve():
+                blend.hold_to_curve(t)
             outcome = self._run(replace(in_time(), nodes=_EXACT_NODES))
             bound = max(bound, outcome.bound)
         if outcome.objective is not None and self._off_curve():
@@ -57,24 +54,23 @@ class Search:
         return min(1.0, max(0.0, outcome.objective - bound) / max(abs(outcome.objective), 1e-6))
 
     def _run(self, effort: Effort) -> Outcome:
-        outcome = run_highs(self.model, effort)
+        outcome = run_highs(self.bus.model, effort)
         self.seconds_left -= outcome.seconds
         self.timed_out |= outcome.timed_out
         return outcome
 
     def _run_on_present_segments(self, effort: Effort) -> Outcome:
         """Quick and always on the curve, though not always the best."""
-        for way, t in self._converter_steps():
-            hold_to_segment(way, t, way.curves[t].segment(solved_power(way, t)))
+        for blend, t in self._blend_steps():
+            blend.hold_to_segment(t)
         outcome = self._run(effort)
-        for way, t in self._converter_steps():
-            hold_to_segment(way, t, None)
+        for blend, t in self._blend_steps():
+            blend.release(t)
         return outcome
 
-    def _off_curve(self) -> list[tuple[Block, int]]:
-        return [(way, t) for way, t in self._converter_steps() if is_off_curve(way, t)]
+    def _off_curve(self) -> list[tuple[Blend, int]]:
+        return [(blend, t) for blend, t in self._blend_steps() if blend.is_off_curve(t)]
 
-    def _converter_steps(self) -> Iterator[tuple[Block, int]]:
-        if self.frame.problem.plant.battery:
-            for way in (self.model.store.charge, self.model.store.discharge):
-                yield from ((way, t) for t in self.frame.steps)
+    def _blend_steps(self) -> Iterator[tuple[Blend, int]]:
+        for offer in self.bus.offers:
+            yield from ((blend, t) for blend in offer.blends for t in self.bus.pu.steps)

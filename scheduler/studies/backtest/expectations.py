@@ -9,32 +9,56 @@ import numpy as np
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
 from scheduler.forecast.clock import wall_hours
+from scheduler.planning.cycle import problem_of
 from scheduler.planning.inputs import Inputs
+from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.problem import Problem
 from scheduler.record.record import Record
+from scheduler.settings.plant import initial_state, plant_of
 from scheduler.studies.backtest.period import Period, ReplayFeeds
 from scheduler.studies.workers import report_share
 
 _TOLERANCE_KW = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Expected:
+    """The forecast and reserve for one step."""
+
+    load_kw: float
+    available_kw: dict[str, float]
+    reserve_up_kw: float
+    reserve_down_kw: float
+
+    @classmethod
+    def of(cls, problem: Problem, index: int) -> "Expected":
+        """What a plan expected of one of its steps."""
+        available_kw = {name: kw[index] for name, kw in problem.available_kw.items()}
+        reserve_kw = problem.reserve_up_kw[index], problem.reserve_down_kw[index]
+        return cls(problem.load_kw[index], available_kw, *reserve_kw)
+
+    def problem(self, plant: Plant, state: PlantState, grid: Grid) -> Problem:
+        """The one step, for a rule to decide."""
+        available_kw = {name: (kw,) for name, kw in self.available_kw.items()}
+        reserve_kw = (self.reserve_up_kw,), (self.reserve_down_kw,)
+        return Problem(plant, state, grid, (self.load_kw,), dict(available_kw), *reserve_kw)
+
+
+@dataclass(frozen=True)
 class Expectations:
-    load_kw: Floats
-    pv_kw: Floats
-    reserve_up_kw: Floats
-    reserve_down_kw: Floats
+    """What was expected of each step of a period."""
+
+    steps: list[Expected]
     warnings: tuple[str, ...] = ()
 
     def coverage(self, period: Period) -> dict[str, float]:
         """The share of steps whose error in net load was within the reserve sized for it."""
-        error_kw = (period.load_kw - period.pv_kw) - (self.load_kw - self.pv_kw)
+        error_kw = self._load_error_kw(period) - self._source_error_kw(period, period.available_kw)
         hours = (wall_hours(period.grid, period.settings.site.zone) % 24)[period.measured]
+        up_kw, down_kw = np.array([(e.reserve_up_kw, e.reserve_down_kw) for e in self.steps]).T
         shares = {}
-        for direction, covered in (
-            ("up", error_kw <= self.reserve_up_kw + _TOLERANCE_KW),
-            ("down", -error_kw <= self.reserve_down_kw + _TOLERANCE_KW),
-        ):
-            known = covered[period.measured]
+        for direction, margin_kw in (("up", up_kw - error_kw), ("down", down_kw + error_kw)):
+            known = (margin_kw >= -_TOLERANCE_KW)[period.measured]
             shares[direction] = float(known.mean())
             shares[f"worst_hour_{direction}"] = min(
                 float(known[hours == h].mean()) for h in set(hours)
@@ -42,10 +66,24 @@ class Expectations:
         return shares
 
     def errors(self, period: Period) -> dict[str, float]:
+        """The mean absolute error of the load, and of each kind of source."""
+        kinds: dict[str, list[str]] = {"pv": [], "wind": []}
+        for table in period.settings.renewables:
+            kinds.setdefault(table.kind, []).append(table.name)
+        errors_kw = {"load": self._load_error_kw(period)}
+        errors_kw |= {kind: self._source_error_kw(period, names) for kind, names in kinds.items()}
         return {
-            "load_mae_kw": float(np.abs(self.load_kw - period.load_kw)[period.measured].mean()),
-            "pv_mae_kw": float(np.abs(self.pv_kw - period.pv_kw)[period.measured].mean()),
+            f"{k}_mae_kw": float(np.abs(kw)[period.measured].mean()) for k, kw in errors_kw.items()
         }
+
+    def _load_error_kw(self, period: Period) -> Floats:
+        return period.load_kw - [each.load_kw for each in self.steps]
+
+    def _source_error_kw(self, period: Period, names: Iterable[str]) -> Floats:
+        error_kw = np.zeros(period.grid.count)
+        for name in names:
+            error_kw += period.available_kw[name] - [each.available_kw[name] for each in self.steps]
+        return error_kw
 
 
 def day_ahead(period: Period) -> Expectations:
@@ -76,13 +114,13 @@ def _expectations(period: Period, issues: Iterable[tuple[datetime, datetime]]) -
         Record.in_memory(settings).forecast_archive,
     )
     ends = [start for _, start in issues[1:]] + [period.grid.end]
-    pieces, warnings = [], dict[str, None]()
+    plant, state = plant_of(settings), initial_state(settings)
+    steps, warnings = list[Expected](), dict[str, None]()
     for (issued_at, start), end in zip(issues, ends, strict=True):
         grid = Grid.spanning(start, end, period.grid.step)
-        outlook = Inputs(settings, feeds, forecast_archive, issued_at).forecasts(grid, end)
-        reserve = outlook.reserve
-        pieces.append(np.array([outlook.load_kw, outlook.pv_kw, reserve.up_kw, reserve.down_kw]))
-        warnings |= dict.fromkeys(notice.text for notice in outlook.notices)
-        report_share(len(pieces) / len(issues))
-    load_kw, pv_kw, up_kw, down_kw = np.hstack(pieces)
-    return Expectations(load_kw, pv_kw, up_kw, down_kw, tuple(warnings)[:3])
+        forecasts = Inputs(settings, feeds, forecast_archive, issued_at).forecasts(grid, end)
+        problem = problem_of(plant, state, grid, forecasts)
+        steps += [Expected.of(problem, index) for index in range(grid.count)]
+        warnings |= dict.fromkeys(notice.text for notice in forecasts.notices)
+        report_share(len(steps) / period.grid.count)
+    return Expectations(steps, tuple(warnings)[:3])

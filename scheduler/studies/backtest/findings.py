@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from scheduler.core.timegrid import local_text, span_text
-from scheduler.optimise.schedule import Step
+from scheduler.plant.schedule import Step
 from scheduler.report.charts import PALETTE
 from scheduler.report.html_page import Chart, Table
 from scheduler.report.plan_document import Document
@@ -90,24 +90,36 @@ def _table(title: str, policies: Document, columns: Sequence[tuple[str, str, str
 
 
 def _charts(backtest: Backtest) -> list[Chart]:
+    boundaries = {end for _, end in backtest.period.grid.periods()}
+    ends = {
+        name: [index for index, step in enumerate(outcome.steps) if step.end in boundaries]
+        for name, outcome in backtest.outcomes.items()
+    }
+
     def running_total(value: Callable[[Step], float]) -> dict[str, np.ndarray]:
         outcomes = backtest.outcomes.items()
-        return {name: np.cumsum([value(step) for step in o.steps]) for name, o in outcomes}
+        return {
+            name: np.cumsum([value(step) for step in o.steps])[ends[name]] for name, o in outcomes
+        }
 
     costs = running_total(lambda step: step.cost.total)
     for name, outcome in backtest.outcomes.items():
-        costs[name] += stored_energy_costs(outcome.steps, backtest.period)
+        costs[name] += stored_energy_costs(outcome.steps, backtest.period)[ends[name]]
     base = next(iter(costs))
     extra = {name: cost - costs[base] for name, cost in costs.items()}
-    curtailed = running_total(lambda step: step.setpoints.curtailed_kw * step.hours)
+    curtailed = running_total(lambda step: step.total("curtailed_kw") * step.hours)
     charts = [
         Chart(f"Cost above {base}", _lines(backtest, extra), "Added up, with stored charge valued.")
         if len(costs) > 1
         else Chart("Cost", _lines(backtest, costs), "Added up from the start."),
-        Chart("Curtailed PV", _lines(backtest, curtailed), "In kWh, added up from the start."),
+        Chart(
+            "Curtailed sun and wind",
+            _lines(backtest, curtailed),
+            "In kWh, added up from the start.",
+        ),
     ]
     health = {
-        name: np.array([100 * step.battery.soh for step in outcome.steps if step.battery])
+        name: np.array([100 * step.total("soh") for step in outcome.steps])[ends[name]]
         for name, outcome in backtest.outcomes.items()
     }
     if backtest.period.settings.battery:

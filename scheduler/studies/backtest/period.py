@@ -16,6 +16,7 @@ from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import FromHistory, OpenMeteoSource
+from scheduler.simulation.plant import Actual
 from scheduler.studies.gaps import MOST_FILLED, from_nearest_day
 
 _MOST_DAYS = 3660
@@ -27,12 +28,17 @@ class Period:
     settings: Settings
     grid: Grid
     load_kw: Floats
-    pv_kw: Floats
+    available_kw: dict[str, Floats]
     measured: np.typing.NDArray[np.bool_]
     """False for steps that the history lacks, which borrow another day's values."""
     sources: dict[str, PowerSeries]
     """Each source's data, by the table that names it."""
     warnings: tuple[str, ...]
+
+    def actuals(self, index: int) -> list[Actual]:
+        """What really happened in a step."""
+        available_kw = {name: float(kw[index]) for name, kw in self.available_kw.items()}
+        return [Actual(*self.grid.period(index), float(self.load_kw[index]), available_kw)]
 
 
 @dataclass
@@ -72,7 +78,15 @@ def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: 
             "of the nearest day that has them, and are left out of coverage and forecast error."
         )
     load_kw, pv_kw = (from_nearest_day(actual[name], DAY // grid.step) for name in ("load", "pv"))
-    return Period(settings, grid, load_kw, pv_kw, measured, sources, tuple(dict.fromkeys(warnings)))
+    return Period(
+        settings,
+        grid,
+        load_kw,
+        {"pv": pv_kw} if settings.pv else {},
+        measured,
+        sources,
+        tuple(dict.fromkeys(warnings)),
+    )
 
 
 def _read_sources(

@@ -1,20 +1,23 @@
 """The ways of running the plant that a backtest compares."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from scheduler.assets.battery.curves import PAPER_CONSTANT_EFFICIENCY
 from scheduler.core.series import PowerSeries
-from scheduler.optimise.schedule import Step
-from scheduler.plant.losses import PAPER_CONSTANT_EFFICIENCY
+from scheduler.core.timegrid import Grid
+from scheduler.plant.schedule import Step
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
-from scheduler.studies.backtest.expectations import Expectations, as_replanned
+from scheduler.simulation.plant import SimulatedPlant
+from scheduler.simulation.rules import Rule
+from scheduler.studies.backtest.expectations import Expectations, Expected, as_replanned
 from scheduler.studies.backtest.period import Period
-from scheduler.studies.backtest.planned import run_planned
-from scheduler.studies.backtest.plant import SimulatedPlant
-from scheduler.studies.backtest.rules import run_rule
+from scheduler.studies.backtest.planned import Planner
+from scheduler.studies.workers import report_share
 
 POLICIES = (
     "scheduler",
@@ -25,6 +28,7 @@ POLICIES = (
     "perfect-foresight",
 )
 
+RULES = ("load-following", "cycle-charging")
 _ONCE_A_DAY = {"replan_hours": 0, "replan_soc_drift": 1.0}
 
 
@@ -37,16 +41,31 @@ class Outcome:
 
 
 def run_policy(name: str, period: Period) -> Outcome:
+    """The simulated plant, run through the period under one policy."""
     settings = period.settings
-    plant = SimulatedPlant(plant_of(settings), initial_state(settings), period)
-    if name in ("load-following", "cycle-charging"):
-        expectations, plans = as_replanned(period), 0
-        run_rule(plant, expectations, cycle_charging=name == "cycle-charging")
+    plant = SimulatedPlant(plant_of(settings), initial_state(settings))
+    planner = None
+    if name in RULES:
+        orders = _rule_orders(Rule(cycle_charging=name == "cycle-charging"), plant, period)
     else:
         sources = period.sources | (_the_truth(period) if name == "perfect-foresight" else {})
-        planned = run_planned(plant, _beliefs(name, settings), sources)
-        expectations, plans = planned.expectations, planned.plans
-    return Outcome(plant.steps, plant.unplanned_starts, expectations, plans)
+        planner = Planner(_beliefs(name, settings), sources)
+        orders = planner.orders(plant, period)
+    steps, expected = list[Step](), list[Expected]()
+    for index, (told, expectation) in enumerate(orders):
+        steps += [step for actual in period.actuals(index) for step in plant.run(told, actual)]
+        expected.append(expectation)
+        report_share((index + 1) / period.grid.count)
+    plans = planner.plans if planner else 0
+    return Outcome(steps, plant.unplanned_starts, Expectations(expected), plans)
+
+
+def _rule_orders(
+    rule: Rule, plant: SimulatedPlant, period: Period
+) -> Iterator[tuple[Step, Expected]]:
+    for start, expected in zip(period.grid.times(), as_replanned(period).steps, strict=True):
+        problem = expected.problem(plant.plant, plant.state, Grid(start, period.grid.step, 1))
+        yield rule.orders(problem), expected
 
 
 def _beliefs(name: str, settings: Settings) -> Settings:
@@ -82,5 +101,8 @@ def _the_truth(period: Period) -> dict[str, PowerSeries]:
     grid = period.grid
     return {
         "forecast.load": PowerSeries(grid.start, grid.step, period.load_kw),
-        "forecast.pv": PowerSeries(grid.start, grid.step, period.pv_kw),
+        **{
+            f"forecast.{n}": PowerSeries(grid.start, grid.step, kw)
+            for n, kw in period.available_kw.items()
+        },
     }

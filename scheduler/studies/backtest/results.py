@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from scheduler.assets.battery.physics import Battery, battery_at_end
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import utc_text
-from scheduler.optimise.schedule import Cost, Step
+from scheduler.plant.asset import Cost, figure
+from scheduler.plant.schedule import Step
 from scheduler.report.plan_document import Document
 from scheduler.report.totals import totals_of
 from scheduler.settings.plant import initial_state, plant_of
@@ -63,8 +65,11 @@ def backtest_document(backtest: Backtest) -> Document:
 
 
 def policy_figures(outcome: Outcome, period: Period) -> Document:
-    plant, steps = plant_of(period.settings), outcome.steps
-    cost, last = Cost.sum(step.cost for step in steps), steps[-1].battery
+    plant, steps, grid = plant_of(period.settings), outcome.steps, period.grid
+    cost, last = (
+        Cost.sum(step.cost for step in steps),
+        battery_at_end(plant.of(Battery), steps[-1].assets),
+    )
     stored = float(stored_energy_costs(steps, period)[-1])
     coverage = outcome.expectations.coverage(period)
     return {
@@ -76,7 +81,9 @@ def policy_figures(outcome: Outcome, period: Period) -> Document:
         "stored_energy_cost": stored,
         **totals_of(steps, plant),
         "unplanned_starts": outcome.unplanned_starts,
-        "shedding_steps": sum(step.setpoints.unserved_kw > 0 for step in steps),
+        "shedding_steps": len(
+            {(s.start - grid.start) // grid.step for s in steps if s.unserved_kw}
+        ),
         "soh": last.soh if last else None,
         "full_cycles": last.full_cycles if last else None,
         "plans": outcome.plans,
@@ -88,9 +95,11 @@ def policy_figures(outcome: Outcome, period: Period) -> Document:
 
 def stored_energy_costs(steps: Sequence[Step], period: Period) -> Floats:
     """By each step's end, the charge used up (or put by), at the fuel that it stands for."""
-    plant, initial = plant_of(period.settings), initial_state(period.settings).battery
-    if not (plant.battery and initial):
-        return np.zeros(len(steps))
-    used: Floats = np.array([initial.soc - step.battery.soc for step in steps if step.battery])
-    per_kwh = min(group.full_load_cost_per_kwh for group in plant.groups)
-    return used * (plant.battery.energy_kwh / plant.battery.drawn_per_kwh_out * per_kwh)
+    plant, initial = plant_of(period.settings), initial_state(period.settings)
+    used_kwh = np.zeros(len(steps))
+    for battery in plant.of(Battery):
+        socs = np.array([figure(step.assets[battery.name], "soc") for step in steps])
+        used_kwh += (
+            (initial[battery.name].soc - socs) * battery.energy_kwh / battery.drawn_per_kwh_out
+        )
+    return used_kwh * min(unit.full_load_cost_per_kwh for unit in plant.units.values())

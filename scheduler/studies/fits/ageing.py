@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from scheduler.assets.battery.curves import PAPER_AGEING
 from scheduler.assets.battery.settings import BatteryTable
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
-from scheduler.plant.ageing import PAPER_AGEING
-from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.studies.fits.calendar_fit import CalendarFit, fit_calendar
 from scheduler.studies.fits.cycle_fit import CycleFit
@@ -64,7 +63,8 @@ def fit_ageing(
 
 
 def _known_calendar(settings: Settings) -> tuple[Curve, str]:
-    battery = plant_of(settings).battery
-    if battery and settings.battery and settings.battery[0].calendar_ageing:
-        return battery.ageing.calendar, "the site's calendar_ageing"
+    if settings.battery and settings.battery[0].calendar_ageing:
+        return settings.battery[0].battery(
+            settings.site.zone
+        ).ageing.calendar, "the site's calendar_ageing"
     return PAPER_AGEING.calendar, "the paper's LFP cell"

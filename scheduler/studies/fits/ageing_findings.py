@@ -8,7 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from scheduler.plant.ageing import PAPER_AGEING
+from scheduler.assets.battery.curves import PAPER_AGEING
 from scheduler.report import charts
 from scheduler.report.html_page import Block, Chart, Facts, Table
 from scheduler.studies.fits.ageing import AgeingFit

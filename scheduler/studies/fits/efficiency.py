@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from scheduler.assets.battery.curves import measured_losses
 from scheduler.core.curve import Curve
-from scheduler.plant.losses import measured_losses
 from scheduler.settings.schema import Settings
 from scheduler.studies.fits.efficiency_table import read_efficiency
 from scheduler.studies.fits.measurements import Measurements

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import plotly.graph_objects as go
 
-from scheduler.plant.losses import PAPER_LOSSES
+from scheduler.assets.battery.curves import PAPER_LOSSES
 from scheduler.report import charts
 from scheduler.report.html_page import Block, Chart, Facts, Table
 from scheduler.studies.fits.efficiency import EfficiencyFit

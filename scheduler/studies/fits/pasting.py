@@ -5,10 +5,9 @@ from datetime import date
 
 from pydantic import ValidationError
 
+from scheduler.assets.battery.physics import Battery
 from scheduler.assets.battery.settings import BatteryTable
 from scheduler.core.errors import InputError
-from scheduler.plant.battery import Battery
-from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.settings.validation_errors import validation_errors
 
@@ -35,15 +34,11 @@ def lines_to_paste(values: Values) -> str:
 def battery_with(values: Values, settings: Settings, source: str) -> Battery:
     """Built as plans build it, so a fit's error is that of the very curve which they will use."""
     try:
-        table = BatteryTable.model_validate({**_ANY_BATTERY, **values})
-        battery = plant_of(settings.model_copy(update={"battery": [table]})).battery
+        return BatteryTable.model_validate({**_ANY_BATTERY, **values}).battery(settings.site.zone)
     except ValidationError as error:
         fault = ": ".join(next(iter(validation_errors(error))))
     except InputError as error:
         fault = str(error)
-    else:
-        assert battery is not None
-        return battery
     raise InputError(
         f"The fit to {source} is one that a site file would refuse ({fault.rstrip('.')}). "
         "Check the columns and their units."

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
-from scheduler.plant.equipment import Plant
+from scheduler.plant.plant import Plant
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.studies.paper.history import Year, without_gaps
 from scheduler.studies.paper.horizon import Horizon
-from scheduler.studies.paper.models import slack_plant
+from scheduler.studies.paper.models import battery_of, slack_plant, with_battery
 from scheduler.studies.paper.outcome import Outcome, run_horizon, timeout_warnings
 from scheduler.studies.paper.year import IDLE_BATTERY
 from scheduler.studies.workers import run_all
@@ -54,14 +54,14 @@ def study_ageing(settings: Settings, year: Year, dask_address: str | None = None
     """The base is the site's own curve, which by default is the paper's (Table 3)."""
     year = without_gaps(year)
     plant = slack_plant(plant_of(settings), year)
-    if not (battery := plant.battery):
+    if not (battery := battery_of(plant)):
         raise InputError("The site has no battery to age. Add a [battery] table to its file.")
     curves = {BASE: battery.ageing.calendar, **PAPER_CURVES}
     batteries = [
         replace(battery, ageing=replace(battery.ageing, calendar=curve))
         for curve in curves.values()
     ]
-    horizons = [Horizon.of(replace(plant, battery=each), year) for each in (*batteries, None)]
+    horizons = [Horizon.of(with_battery(plant, each), year) for each in (*batteries, None)]
     *outcomes, without = run_all(run_horizon, horizons, label="Ageing", dask_address=dask_address)
     by_name = dict(zip(curves, outcomes, strict=True))
     return AgeingStudy(settings, plant, year, curves, by_name, without.cost.total)

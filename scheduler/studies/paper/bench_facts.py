@@ -1,9 +1,9 @@
 """What the year and ageing studies say of the bench that they both run on."""
 
-from scheduler.plant.equipment import Plant
+from scheduler.plant.plant import Plant
 from scheduler.report.plan_document import Document
 from scheduler.studies.paper.history import Year
-from scheduler.studies.paper.models import fuel_cost_per_kwh
+from scheduler.studies.paper.models import battery_of, fuel_cost_per_kwh
 
 
 def bench_document(plant: Plant, year: Year) -> Document:
@@ -11,7 +11,7 @@ def bench_document(plant: Plant, year: Year) -> Document:
         "first_day": year.first_day.isoformat(),
         "last_day": year.last_day.isoformat(),
         "fuel_cost_per_kwh": fuel_cost_per_kwh(plant),
-        "battery_new_on": plant.battery and year.first_day.isoformat(),
+        "battery_new_on": battery_of(plant) and year.first_day.isoformat(),
     }
 
 
@@ -25,8 +25,8 @@ def bench_facts(plant: Plant, year: Year, years: int = 1) -> list[tuple[str, str
         ),
         ("Diesel", f"one slack unit at {price} a kWh, with no minimum, start cost or reserve"),
     ]
-    if battery := plant.battery:
-        size = f"{battery.power_kw:,.6g} kW, {battery.energy_kwh:,.8g} kWh"
+    if battery := battery_of(plant):
+        size = f"{battery.rated_kw:,.6g} kW, {battery.energy_kwh:,.8g} kWh"
         age = f"new and empty on {year.first_day}, whatever its age in the site file"
         facts.append(("Battery", f"{size}; {age}"))
     return facts

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scheduler.assets.battery.physics import Battery, BatteryState
+from scheduler.assets.genset.physics import UnitState
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import Grid
-from scheduler.optimise.problem import Problem
-from scheduler.plant.battery import Battery, BatteryState
-from scheduler.plant.equipment import Plant
-from scheduler.plant.generators import UnitState
-from scheduler.plant.state import PlantState
+from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.problem import Problem
 from scheduler.studies.paper.history import Year
+from scheduler.studies.paper.models import SLACK, SUN, battery_of
 
 _UNHURRIED = 0.75  # of the most efficient power, which leaves the solver hours to choose from
 
@@ -33,19 +33,20 @@ class Horizon:
 
     @property
     def first_state(self) -> BatteryState | None:
-        if not (battery := self.plant.battery):
+        if not (battery := battery_of(self.plant)):
             return None
         return BatteryState(battery.soc_min + self.start_kwh / battery.energy_kwh)
 
     def problem(self, first: int, end: int, state: BatteryState | None) -> Problem:
         """The steps from `first` up to `end`."""
         none = (0.0,) * (end - first)
+        stored: PlantState = {battery.name: state for battery in self.plant.of(Battery)}
         return Problem(
             plant=self.plant,
-            state=PlantState(state, {name: UnitState(running=True) for name in self.plant.units}),
+            state={SLACK: UnitState(running=True), SUN: None} | stored,
             grid=Grid(self.grid.time(first), self.grid.step, end - first),
             load_kw=tuple(self.load_kw[first:end].tolist()),
-            pv_kw=tuple(self.pv_kw[first:end].tolist()),
+            available_kw={SUN: tuple(self.pv_kw[first:end].tolist())},
             reserve_up_kw=none,
             reserve_down_kw=none,
         )
@@ -56,7 +57,7 @@ class Horizon:
         A slack diesel's every kWh costs the same, so storing one can only lose. Between these
         spells the battery is therefore empty and at rest, and no spell depends on a later one.
         """
-        if not (battery := self.plant.battery):
+        if not (battery := battery_of(self.plant)):
             return
         pace_kw, stored_kwh, first = _UNHURRIED * _most_efficient_kw(battery), self.start_kwh, 0
         for index, net_kw in enumerate((self.load_kw - self.pv_kw).tolist()):
@@ -73,6 +74,6 @@ class Horizon:
 
 def _most_efficient_kw(battery: Battery) -> float:
     """The highest discharge of those that lose least for each kWh."""
-    curve = battery.discharge.losses.between(0.0, battery.discharge.limit_kw / battery.power_kw)
+    curve = battery.discharge.losses.between(0.0, battery.discharge.limit_kw / battery.rated_kw)
     best, _ = min(curve.points()[1:], key=lambda point: (round(point[1] / point[0], 9), -point[0]))
-    return best * battery.power_kw
+    return best * battery.rated_kw

@@ -5,9 +5,9 @@ from time import perf_counter
 
 import numpy as np
 
+from scheduler.assets.battery.physics import Battery, BatteryState, battery_at_end
 from scheduler.core.series import Floats
-from scheduler.optimise.schedule import Cost, Step
-from scheduler.plant.battery import BatteryState
+from scheduler.plant.asset import AssetStep, Cost, figure
 from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.rolling import roll
 from scheduler.studies.workers import report_share
@@ -43,13 +43,14 @@ class Outcome:
 
 def run_horizon(horizon: Horizon) -> Outcome:
     started, hours = perf_counter(), horizon.grid.step_hours
-    columns = np.zeros((5, horizon.grid.count))
+    columns, batteries = np.zeros((5, horizon.grid.count)), horizon.plant.of(Battery)
     cost, curtailed_kwh, unproven, timed_out, done, battery = Cost(), 0.0, 0.0, 0, 0, None
     for piece in roll(horizon):
-        if battery := piece.steps[-1].battery:
-            columns[:, done : done + len(piece.steps)] = np.transpose([*map(_row, piece.steps)])
+        if battery := battery_at_end(batteries, piece.steps[-1].assets):
+            rows = [_row(step.assets[batteries[0].name]) for step in piece.steps]
+            columns[:, done : done + len(piece.steps)] = np.transpose(rows)
         cost = Cost.sum([cost, piece.cost])
-        curtailed_kwh += hours * sum(step.setpoints.curtailed_kw for step in piece.steps)
+        curtailed_kwh += hours * sum(step.total("curtailed_kw") for step in piece.steps)
         unproven += piece.gap * piece.cost.total
         timed_out += piece.timed_out
         done += len(piece.steps)
@@ -68,8 +69,6 @@ def timeout_warnings(outcomes: dict[str, Outcome]) -> list[str]:
     ]
 
 
-def _row(step: Step) -> tuple[float, ...]:
-    assert step.battery is not None
-    state = step.battery
-    kw = step.setpoints.battery_kw
-    return kw, step.battery_loss_kw, state.soc, state.calendar_fade, state.cycle_fade
+def _row(step: AssetStep) -> tuple[float, ...]:
+    names = ("loss_kw", "soc", "calendar_fade", "cycle_fade")
+    return step.power_kw, *(figure(step, name) for name in names)

@@ -6,17 +6,19 @@ from itertools import chain
 
 import numpy as np
 
+from scheduler.assets.battery.curves import NO_AGEING
+from scheduler.assets.battery.physics import Battery, battery_at_end
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.timegrid import DAY
-from scheduler.optimise.audit.verdict import audit
-from scheduler.optimise.problem import Problem, SolverLimits
-from scheduler.optimise.schedule import Schedule, Setpoints
+from scheduler.optimise.audit import audit
 from scheduler.optimise.shortfalls import shortfall_kw
-from scheduler.optimise.simulate import steps_of
+from scheduler.optimise.simulate import simulate
 from scheduler.planning.solver import solve_here
-from scheduler.plant.ageing import NO_AGEING
+from scheduler.plant.asset import Setpoint
+from scheduler.plant.problem import Problem, SolverLimits
+from scheduler.plant.schedule import Dispatch, Schedule
 from scheduler.studies.paper.horizon import Horizon
-from scheduler.studies.paper.models import fuel_cost_per_kwh
+from scheduler.studies.paper.models import SLACK, SUN, battery_of, fuel_cost_per_kwh, with_battery
 
 _KEPT_HOURS, _OVERLAP_HOURS = 48, 48
 
@@ -36,7 +38,7 @@ def roll(horizon: Horizon) -> Iterator[Schedule]:
         problem = horizon.problem(first, end, state)
         schedule = solve_window(_ending_above_floor(problem)) if busy else _at_rest(problem)
         yield replace(schedule, steps=schedule.steps[:kept])
-        state = schedule.steps[kept - 1].battery
+        state = battery_at_end(horizon.plant.of(Battery), schedule.steps[kept - 1].assets)
         if state and state.soh < _WORN_OUT_SOH:
             days = (first + kept) * horizon.grid.step // DAY
             raise InputError(
@@ -69,37 +71,42 @@ def _pieces(horizon: Horizon) -> Iterator[tuple[int, int, int, bool]]:
 
 def _ending_above_floor(problem: Problem) -> Problem:
     """Fade lifts the floor, and a window that starts below it takes twice as long to solve."""
-    battery, state = problem.plant.battery, problem.state.battery
-    if not (battery and state) or battery.ageing == NO_AGEING:
+    battery = battery_of(problem.plant)
+    if not battery or battery.ageing == NO_AGEING:
         return problem
-    spare_kwh = np.subtract(problem.pv_kw, problem.load_kw).clip(min=0).sum()
+    spare_kwh = np.subtract(problem.available_kw[SUN], problem.load_kw).clip(min=0).sum()
     if spare_kwh < _LEAST_SPARE_SOC * battery.energy_kwh:  # not worth starting the converter for
         return problem
-    battery = replace(battery, final_soc=battery.soc_limits(state.soh)[0] + _SOC_ABOVE_FLOOR)
-    return replace(problem, plant=replace(problem.plant, battery=battery))
+    floor, _ = battery.soc_limits(problem.state[battery.name].soh)
+    battery = replace(battery, final_soc=floor + _SOC_ABOVE_FLOOR)
+    return replace(problem, plant=with_battery(problem.plant, battery))
 
 
 def _at_rest(problem: Problem) -> Schedule:
     """With no battery in play there is nothing to decide."""
-    (diesel,) = problem.plant.units
-    setpoints = [
-        Setpoints({diesel: max(0.0, load_kw - pv_kw)}, curtailed_kw=max(0.0, pv_kw - load_kw))
-        for load_kw, pv_kw in zip(problem.load_kw, problem.pv_kw, strict=True)
+    dispatch = [
+        Dispatch(
+            {SLACK: Setpoint(max(0.0, load_kw - pv_kw), True), SUN: Setpoint(min(load_kw, pv_kw))}
+        )
+        for load_kw, pv_kw in zip(problem.load_kw, problem.available_kw[SUN], strict=True)
     ]
-    schedule = Schedule(steps_of(problem, setpoints), gap=0.0)
+    schedule = Schedule(simulate(problem, dispatch), gap=0.0)
     audit(problem, schedule)
     return schedule
 
 
 def _gap(problem: Problem) -> float:
     """The tolerated amount, as a share of the least that the window could cost."""
-    plant, battery = problem.plant, problem.plant.battery
+    plant, battery = problem.plant, battery_of(problem.plant)
     if battery is None:
         return 0.0
     fuel, curtailment = fuel_cost_per_kwh(plant), plant.curtailment_cost_per_kwh
-    net_kw, days = np.subtract(problem.load_kw, problem.pv_kw), max(1, problem.grid.count / 24)
+    net_kw, days = (
+        np.subtract(problem.load_kw, problem.available_kw[SUN]),
+        max(1, problem.grid.count / 24),
+    )
     deficit_kwh, excess_kwh = net_kw.clip(min=0).sum(), (-net_kw).clip(min=0).sum()
     shifted_kwh = min(deficit_kwh, excess_kwh, days * battery.energy_kwh)
     least = fuel * (deficit_kwh - shifted_kwh) + curtailment * (excess_kwh - shifted_kwh)
-    tolerated = _TOLERATED_HOURS_A_DAY * days * battery.power_kw * (fuel + curtailment)
+    tolerated = _TOLERATED_HOURS_A_DAY * days * battery.rated_kw * (fuel + curtailment)
     return float(tolerated / max(least, tolerated / _LOOSEST_GAP))

@@ -7,17 +7,18 @@ from itertools import product
 from zoneinfo import ZoneInfo
 
 from scheduler.assets.battery.settings import BatteryTable
-from scheduler.optimise.audit.verdict import audit
-from scheduler.optimise.problem import Problem, SolverLimits
+from scheduler.optimise.audit import audit
 from scheduler.optimise.shortfalls import (
-    describe_missed_final_soc,
+    describe_final_shortfalls,
     describe_shortfalls,
     shortfall_kw,
 )
 from scheduler.planning.solver import solve_here
+from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
 from scheduler.studies.paper.history import Year
+from scheduler.studies.paper.models import battery_of
 from scheduler.studies.paper.sweep_day import SweepDay, sweep_day
 from scheduler.studies.workers import run_all
 
@@ -63,6 +64,7 @@ class Sweep:
 def study_sweep(
     settings: Settings, year: Year, day: date | None = None, dask_address: str | None = None
 ) -> Sweep:
+    battery_of(plant_of(settings))  # refuses several
     chosen = sweep_day(year, day, CONFIDENCES, settings.reserve)
     reference = settings.battery[0] if settings.battery else _stand_in_battery(chosen, year)
     factors = product(_POWER_FACTORS, _DURATION_FACTORS)
@@ -110,14 +112,19 @@ def _size(table: BatteryTable | None) -> Size:
 def _problem(settings: Settings, day: SweepDay, confidence: float) -> Problem:
     up_kw, down_kw = day.reserve_kw[confidence]
     plant, state = plant_of(settings), initial_state(settings)
-    return Problem(plant, state, day.grid, day.load_kw, day.pv_kw, up_kw, down_kw)
+    # They are curtailed alike, so the first source stands for all.
+    available_kw = {
+        t.name: (0.0,) * day.grid.count if k else day.pv_kw
+        for k, t in enumerate(settings.renewables)
+    }
+    return Problem(plant, state, day.grid, day.load_kw, available_kw, up_kw, down_kw)
 
 
 def _solve(limits: SolverLimits, zone: ZoneInfo, problem: Problem) -> Point:
     schedule = solve_here(problem, limits).schedule
     audit(problem, schedule)
     plant, steps = problem.plant, schedule.steps
-    short = (*describe_shortfalls(steps, plant, zone), *describe_missed_final_soc(steps[-1], plant))
+    short = (*describe_shortfalls(steps, plant, zone), *describe_final_shortfalls(steps[-1], plant))
     return Point(
         cost=None if short else schedule.cost.total,
         shortfall_kw=max(shortfall_kw(step, plant) for step in steps),

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 from datetime import date
 
 from scheduler.core.timegrid import local_day
-from scheduler.plant.equipment import Plant
+from scheduler.plant.plant import Plant
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.studies.paper.efficiency_error import EfficiencyTable, efficiency_error
 from scheduler.studies.paper.history import Year, without_gaps
 from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.lifetime import Lifetime, lifetime
-from scheduler.studies.paper.models import FULL, NO_BATTERY, battery_models, slack_plant
+from scheduler.studies.paper.models import (
+    FULL,
+    NO_BATTERY,
+    battery_models,
+    battery_of,
+    slack_plant,
+)
 from scheduler.studies.paper.outcome import Outcome, run_horizon, timeout_warnings
 from scheduler.studies.workers import run_all
 
@@ -29,10 +35,10 @@ class YearStudy:
         return self.outcomes[NO_BATTERY].cost.total - self.outcomes[name].cost.total
 
     def efficiency_error(self, name: str) -> float | None:
-        trace, battery = self.outcomes[name].trace, self.plant.battery
+        trace, battery = self.outcomes[name].trace, battery_of(self.plant)
         if not (trace and battery and self.table):
             return None
-        return efficiency_error(trace, battery.power_kw, self.table)
+        return efficiency_error(trace, battery.rated_kw, self.table)
 
     @property
     def lifetime(self) -> Lifetime | None:
@@ -47,7 +53,7 @@ class YearStudy:
     @property
     def warnings(self) -> list[str]:
         texts = [*self.year.warnings, *timeout_warnings(self.outcomes)]
-        if not self.plant.battery:
+        if not battery_of(self.plant):
             texts.append("The site has no [battery], so there is one model. Add one to compare.")
         elif not (self.year.pv_kw > self.year.load_kw).any():
             texts.append(IDLE_BATTERY)

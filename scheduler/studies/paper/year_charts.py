@@ -11,7 +11,7 @@ from scheduler.core.timegrid import DAY
 from scheduler.report import charts
 from scheduler.report.html_page import Chart
 from scheduler.studies.paper.efficiency_error import LEAST_POWER_PU, efficiencies
-from scheduler.studies.paper.models import FULL
+from scheduler.studies.paper.models import FULL, battery_of
 from scheduler.studies.paper.outcome import Trace
 from scheduler.studies.paper.year import YearStudy
 
@@ -21,16 +21,16 @@ _MOST_MARKERS = 3000
 
 def year_charts(study: YearStudy) -> list[Chart]:
     traces = {name: outcome.trace for name, outcome in study.outcomes.items() if outcome.trace}
-    if not (battery := study.plant.battery):
+    if not (battery := battery_of(study.plant)):
         return [_net_load(study)]
     shown = [_fade(study, traces[FULL]), _charge(study, traces[FULL])]
     shown.append(_soc_spread({name: trace.soc for name, trace in traces.items()}))
-    power_pu = {name: np.abs(trace.power_kw) / battery.power_kw for name, trace in traces.items()}
+    power_pu = {name: np.abs(trace.power_kw) / battery.rated_kw for name, trace in traces.items()}
     if (power_pu[FULL] > LEAST_POWER_PU).any():
         working = {name: power[power > 0] for name, power in power_pu.items()}
         spread = _histograms(working, "Power, as a share of rated")
         shown.append(Chart("Hours at each power", spread, "Charging or discharging."))
-        shown.append(_efficiency(study, traces[FULL], battery.power_kw))
+        shown.append(_efficiency(study, traces[FULL], battery.rated_kw))
     return shown
 
 

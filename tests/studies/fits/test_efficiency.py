@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from scheduler.plant.losses import PAPER_LOSSES
+from scheduler.assets.battery.curves import PAPER_LOSSES
 from tests.browser import DESKTOP, PHONE
 from tests.sites import cli
 

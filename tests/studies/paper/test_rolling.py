@@ -3,21 +3,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scheduler.assets.battery.curves import PAPER_AGEING
+from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.errors import InputError
 from scheduler.core.timegrid import HOUR, Grid
-from scheduler.plant.ageing import PAPER_AGEING
-from scheduler.plant.equipment import Plant
 from scheduler.studies.paper.history import Year
 from scheduler.studies.paper.horizon import Horizon
 from scheduler.studies.paper.models import battery_models, fuel_cost_per_kwh, slack_plant
 from scheduler.studies.paper.outcome import run_horizon
 from scheduler.studies.paper.rolling import roll, solve_window
-from tests.plants import START, battery, group
+from tests.plants import START, battery, group, plant_with
 
 
 def horizon(load, pv, model="full", curtailment=0.5, **ratings):
     year = Year(Grid(START, HOUR, len(load)), None, np.array(load, float), np.array(pv, float))
-    site = Plant((group(min_kw=50),), battery(**ratings), curtailment_cost_per_kwh=curtailment)
+    site = plant_with((group(min_kw=50),), battery(**ratings), curtailment_cost_per_kwh=curtailment)
     return Horizon.of(battery_models(slack_plant(site, year))[model], year)
 
 
@@ -28,7 +28,7 @@ def weather(seed, days, peak_kw):
 
 
 def test_the_slack_diesel_costs_what_the_fleet_does_at_full_load():
-    fleet = Plant((group("a", 3, per_kwh=1), group("b", 1, per_kwh=1.5, per_hour=50)))
+    fleet = plant_with((group("a", 3, per_kwh=1), group("b", 1, per_kwh=1.5, per_hour=50)))
     assert fuel_cost_per_kwh(fleet) == pytest.approx((300 + 200) / 400)
 
 
@@ -65,8 +65,10 @@ def test_the_pieces_cost_what_the_single_model_does(model, days, peak_kw, more):
     assert sum(step.cost.total for step in steps) == pytest.approx(single.cost.total, rel=1e-3)
     state = whole.first_state
     for step in steps if state else ():
-        state = whole.plant.battery.after(state, step.setpoints.battery_kw, step.start, step.end)
-        assert step.battery == state
+        state = whole.plant.by_name["battery"].advance(
+            state, step.assets["battery"], step.start, step.end
+        )
+        assert BatteryState.at_end_of(step.assets["battery"]) == state
 
 
 def test_an_idle_battery_ages_by_the_root_of_its_days_and_saves_nothing():

@@ -1,0 +1,107 @@
+"""A second opinion on every schedule.
+
+Each kind of asset checks its own setpoints and adds up what they give; the bus is then checked
+against those sums. None of this code builds the MILP or calls an asset's physics to work out a
+step, so a mistake in either does not repeat itself.
+"""
+
+from collections.abc import Iterator
+
+from scheduler.core.errors import SchedulerError
+from scheduler.core.timegrid import utc_text
+from scheduler.plant.asset import by_folder
+from scheduler.plant.evidence import Evidence, Fault
+from scheduler.plant.problem import Problem
+from scheduler.plant.schedule import Schedule, Step
+
+
+class AuditError(SchedulerError):
+    """A schedule breaks the plant's physics or rules."""
+
+
+def audit(problem: Problem, schedule: Schedule) -> None:
+    """Raise unless the plant could follow the schedule and its figures are true."""
+    found = [f"{utc_text(problem.grid.time(t))}: {what}" for t, what in faults(problem, schedule)]
+    if found:
+        more = f", and {len(found) - 3} more" if len(found) > 3 else ""
+        raise AuditError(
+            f"The solver's plan failed the audit and was thrown away ({'; '.join(found[:3])}"
+            f"{more}). Any earlier plan still stands."
+        )
+
+
+def faults(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
+    """Everything that is wrong with the schedule."""
+    if [(step.start, step.end) for step in schedule.steps] != problem.grid.periods():
+        yield 0, "the steps are not those asked for"
+        return
+    if not all(_lists_the_plant(problem, step) for step in schedule.steps):
+        yield 0, "its assets are not those of the plant"
+        return
+    evidence = Evidence(problem, schedule.steps)
+    for module, assets in by_folder(problem.plant.assets, "audit").items():
+        yield from module.audit(evidence, assets)
+    for t in range(len(schedule.steps)):
+        for check in (_balance_faults, _grid_faults, _reserve_faults, _sum_faults):
+            yield from check(evidence, t)
+
+
+def _lists_the_plant(problem: Problem, step: Step) -> bool:
+    plant = problem.plant
+    others = plant.by_name.keys() - plant.units.keys()
+    running = {name for name in plant.units if name in step.assets and step.assets[name].running}
+    return set(step.running) == running and step.assets.keys() == others | running
+
+
+def _balance_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
+    step, tally = evidence.steps[t], evidence.tallies[t]
+    if step.load_kw != evidence.problem.load_kw[t]:
+        yield t, "the load is not the forecast"
+    if evidence.differs(tally.supply_kw + step.unserved_kw, step.load_kw + step.surplus_kw):
+        yield t, "supply does not equal load"
+    yield from evidence.range_faults(
+        t, "surplus", step.surplus_kw, 0, sum(step.running_kw.values())
+    )
+    yield from evidence.range_faults(t, "unserved load", step.unserved_kw, 0, step.load_kw)
+    if tally.discharges and evidence.differs(step.surplus_kw, 0):
+        yield t, "a battery discharges into a surplus"
+
+
+def _grid_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
+    step, tally, rules = evidence.steps[t], evidence.tallies[t], evidence.rules
+    forming = {0: 1 + rules.n_minus_1, 1: rules.n_minus_1_batteries}.get(tally.grid_formers, 0)
+    if step.units_needed != max(rules.min_running_units, forming):
+        yield t, "the number of units needed is misstated"
+    if tally.needs_grid and not tally.grid_is_formed:
+        yield t, "equipment runs with nothing to form the grid"
+
+
+def _reserve_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
+    problem, step, tally = evidence.problem, evidence.steps[t], evidence.tallies[t]
+    for name, stated_kw, true_kw in (
+        ("upward reserve held", step.up.held_kw, tally.up_kw),
+        ("downward reserve held", step.down.held_kw, tally.down_kw),
+        (
+            "upward reserve required",
+            step.up.required_kw,
+            max([problem.reserve_up_kw[t], *tally.at_risk_kw]),
+        ),
+        ("downward reserve required", step.down.required_kw, problem.reserve_down_kw[t]),
+    ):
+        if evidence.differs(stated_kw, true_kw):
+            yield t, f"the {name} is misstated"
+
+
+def _sum_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
+    step, tally = evidence.steps[t], evidence.tallies[t]
+    if step.starts != tally.starts:
+        yield t, "the number of starts is misstated"
+    for name, true in {"curtailed_kw": tally.curtailed_kw, **tally.totals}.items():
+        if evidence.misstates(name, step.totals.get(name), true):
+            yield t, f"{name} is misstated"
+    # Each curtailed power is stated to a millionth of a kW, and may be dear.
+    price = evidence.problem.plant.curtailment_cost_per_kwh
+    tally.cost["curtailment"] = price * step.total("curtailed_kw") * step.hours
+    for name in ("fuel", "start", "curtailment", "wear"):
+        if evidence.misstates(name, getattr(step.cost, name), tally.cost[name]):
+            yield t, f"the {name} cost is misstated"

@@ -1,0 +1,181 @@
+"""What every piece of equipment has: a name, a rating, a state, and a part to play on the bus."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from importlib import import_module
+from math import inf
+from types import ModuleType, NoneType
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+from zoneinfo import ZoneInfo
+
+from scheduler.core.timegrid import HOUR
+
+State = TypeVar("State")
+Figures = dict[str, float | None]
+"""Numbers under the names that JSON and InfluxDB give them."""
+
+KINDS: dict[str, type["Asset[Any]"]] = {}
+"""Each kind of asset, by the name that a stored run knows it by."""
+
+
+@dataclass(frozen=True, slots=True)
+class Setpoint:
+    """What one asset is told to do in one step."""
+
+    power_kw: float = 0.0
+    """What a source gives or a load takes. A battery is a source: it charges below zero."""
+    running: bool = False
+
+
+OFF = Setpoint()
+
+
+@dataclass(frozen=True, slots=True)
+class AssetStep(Setpoint):
+    """A setpoint, with the asset's own figures for the step."""
+
+    figures: Figures = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Conditions:
+    """What one step holds for one asset: its forecast, and what windows impose."""
+
+    start: datetime
+    end: datetime
+    available_kw: float = 0.0
+    """The forecast of a source that has one, within any limit."""
+    output_limit_kw: float = inf
+    intake_limit_kw: float = inf
+    must_run: bool = False
+
+    @property
+    def hours(self) -> float:
+        return (self.end - self.start) / HOUR
+
+
+@dataclass(frozen=True)
+class ReserveRules:
+    """What counts as reserve, and which failures it must cover."""
+
+    duration_hours: float = 1.0
+    pv_counts_down: bool = False
+    n_minus_1: bool = False
+    n_minus_1_batteries: bool = False
+    min_running_units: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Cost:
+    """Money, by what it is spent on."""
+
+    fuel: float = 0.0
+    start: float = 0.0
+    curtailment: float = 0.0
+    wear: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.fuel + self.start + self.curtailment + self.wear
+
+    @classmethod
+    def sum(cls, costs: Iterable["Cost"]) -> "Cost":
+        parts = [(cost.fuel, cost.start, cost.curtailment, cost.wear) for cost in costs]
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True, slots=True)
+class Contribution:
+    """What an asset adds to one step, beyond its power."""
+
+    up_kw: float = 0.0
+    down_kw: float = 0.0
+    curtailed_kw: float = 0.0
+    at_risk_kw: float = 0.0
+    """The upward reserve that the plant must hold to survive losing it, if it has to."""
+    cost: Cost = Cost()
+    figures: Figures = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Asset(ABC, Generic[State]):
+    """One piece of equipment. A kind of asset is a subclass, in a folder of `scheduler.assets`."""
+
+    kind: ClassVar[str]
+    label: ClassVar[str]
+    """What charts and tables call its power."""
+    intake_label: ClassVar[str] = ""
+    """What they call it when a source takes power."""
+    total: ClassVar[str]
+    """The step's figure that sums this kind's power, such as `diesel_kw`."""
+    state_type: ClassVar[type] = NoneType
+    sign: ClassVar[int] = 1
+    """-1 for a load, whose power leaves the bus."""
+    is_unit: ClassVar[bool] = False
+    """Whether it is a generating unit: started, stopped, and able to form the grid."""
+    window_kinds: ClassVar[tuple[str, ...]] = ("out", "derated")
+
+    name: str
+    rated_kw: float
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+    def advance(self, state: State, setpoint: Setpoint, start: datetime, end: datetime) -> State:
+        """The state once the setpoint has been held from `start` to `end`."""
+        return state
+
+    def observed(self, state: State, signals: Mapping[str, float]) -> State:
+        """The state, corrected by what was measured or what an operator said."""
+        return state
+
+    @abstractmethod
+    def contribution(
+        self, before: State, after: State, told: Setpoint, step: Conditions, rules: ReserveRules
+    ) -> Contribution | None:
+        """Its reserve, cost and figures for a step. None leaves it out of the step, as off."""
+
+    def forms_grid(self, step: Conditions) -> bool:
+        """Whether it can hold the grid in this step with no unit running."""
+        return False
+
+    @property
+    def full_load_cost_per_kwh(self) -> float:
+        return 0.0
+
+    @classmethod
+    def totals(cls, assets: Sequence[Self], step: Mapping[str, AssetStep]) -> Figures:
+        """This kind's figures for the whole plant, which may have none of it."""
+        power_kw = sum((step[a.name].power_kw for a in assets if a.name in step), 0.0)
+        return {cls.total: round(power_kw, 6)}
+
+    def shortfalls(self, step: AssetStep, end: datetime, zone: ZoneInfo) -> list[str]:
+        """What it fails to do in a step that ends at `end`, in an operator's words."""
+        return []
+
+    def final_shortfalls(self, step: AssetStep) -> list[str]:
+        """What it has left undone when the look-ahead ends with this step."""
+        return []
+
+
+AnyAsset = Asset[Any]
+
+
+def by_folder(assets: Iterable[AnyAsset], module: str) -> dict[ModuleType, list[AnyAsset]]:
+    """The assets, under the `formulation` or `audit` module that lies beside their physics.
+
+    Loading it only now keeps Pyomo out of every command that solves nothing.
+    """
+    groups: dict[str, list[AnyAsset]] = {}
+    for asset in assets:
+        groups.setdefault(type(asset).__module__.rpartition(".")[0], []).append(asset)
+    return {import_module(f"{folder}.{module}"): group for folder, group in groups.items()}
+
+
+def figure(step: AssetStep, name: str) -> float:
+    """A figure that the asset's kind always gives as a number."""
+    return cast(float, step.figures[name])

@@ -1,0 +1,112 @@
+"""What an asset's formulation is given, and what it offers the bus in return."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum, auto
+from typing import TYPE_CHECKING, Any
+
+from scheduler.plant.asset import Setpoint
+from scheduler.plant.problem import Problem
+
+if TYPE_CHECKING:
+    from scheduler.plant.blend import Blend
+
+# Pyomo ships no types. These names say what is meant.
+Block = Any
+Expression = Any
+Variable = Any
+ByStep = Sequence[Expression]
+
+_NOISE = 2e-7  # twice the solver's tolerance
+
+
+class PerUnitProblem:
+    """A problem in the model's own units, in which every plant looks about the same size.
+
+    Power counts in largest units, and money in what that power costs for an hour.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.steps, self.hours = range(problem.grid.count), problem.grid.hours()
+        self.zeros = [0.0] * problem.grid.count
+        self.base_kw = problem.plant.largest_unit_kw
+        self.base_per_kwh = max(u.full_load_cost_per_kwh for u in problem.plant.units.values())
+        self.curtailment_price = self.price(problem.plant.curtailment_cost_per_kwh)
+
+    def power(self, kw: float) -> float:
+        return kw / self.base_kw
+
+    def money(self, amount: float) -> float:
+        return amount / (self.base_per_kwh * self.base_kw)
+
+    def price(self, per_kwh: float) -> float:
+        return per_kwh / self.base_per_kwh
+
+    def kw(self, power: float) -> float:
+        """A solved power, back in kW and without the solver's noise."""
+        return 0.0 if abs(power) < _NOISE else round(power * self.base_kw, 6)
+
+
+class Shortfall(IntEnum):
+    """The ways to fall short, so that there is always a plan. The first is avoided most."""
+
+    UNSERVED = auto()
+    SURPLUS = auto()
+    UNITS = auto()
+    RESERVE = auto()
+    FINAL_CHARGE = auto()
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Identical units, of which a whole number runs. Limits are those of one unit."""
+
+    running: Sequence[Variable]
+    size: int
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Range:
+    """How an asset that is not a unit moves: its power is `baseline + raised - lowered`."""
+
+    baseline: Sequence[float]
+    raised: ByStep
+    lowered: ByStep
+    most_raised: Sequence[float]
+    most_lowered: Sequence[float]
+    reach_up: ByStep
+    """How far above the baseline it would be with its upward reserve called; never negative."""
+    reach_down: ByStep
+    """Likewise below."""
+    active: ByStep
+    """From 0 to 1, and above 0 whenever it exchanges power, which needs a live grid."""
+    raising: ByStep | None = None
+    """A binary that is 1 while it is raised. One that can be raised must give it."""
+    lowering: ByStep | None = None
+    """The same for lowering, if it has one."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A block's part in the bus's balance, reserve and objective, in per-unit terms."""
+
+    power: ByStep
+    """Into the bus."""
+    up: ByStep
+    down: ByStep
+    cost: ByStep
+    shape: Fleet | Range
+    setpoints: Callable[[], dict[str, list[Setpoint]]]
+    """Reads the solution back, for each of its assets."""
+    closing_cost: Expression = 0.0
+    """What belongs to the horizon as a whole."""
+    at_risk: ByStep | None = None
+    """The upward reserve that the plant must hold to survive losing it, if it has to."""
+    losses: ByStep | None = None
+    slacks: dict[Shortfall, Sequence[Variable]] = field(default_factory=dict)
+    """Bounded to zero. The search opens them if no plan exists without."""
+    blends: Sequence["Blend"] = ()
+    """Curves that the search must keep the solution on."""

@@ -1,0 +1,68 @@
+"""Everything that one solve depends on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from scheduler.core.timegrid import Grid
+from scheduler.plant.asset import Conditions
+from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.windows import Window, under_windows
+
+Series = tuple[float, ...]
+"""A value for each step of the grid."""
+
+
+@dataclass(frozen=True)
+class SolverLimits:
+    """When the search may stop."""
+
+    gap: float = 0.001
+    seconds: float = 60.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A plant, its starting state, and what is expected of the steps to be planned."""
+
+    plant: Plant
+    state: PlantState
+    grid: Grid
+    load_kw: Series
+    available_kw: dict[str, Series]
+    """The forecast of each source that has one, by its name."""
+    reserve_up_kw: Series
+    reserve_down_kw: Series
+    windows: tuple[Window, ...] = ()
+    solar_discount_per_hour: float = 0.0
+    """How much less a cost counts for coming an hour later, were all the load met by sun."""
+
+    @cached_property
+    def conditions(self) -> dict[str, list[Conditions]]:
+        """For each asset, its conditions in each step."""
+        plain = [Conditions(start, end) for start, end in self.grid.periods()]
+        conditions = dict.fromkeys(self.plant.by_name, plain)
+        for name, series in self.available_kw.items():
+            pairs = zip(plain, series, strict=True)
+            conditions[name] = [Conditions(step.start, step.end, kw) for step, kw in pairs]
+        for name in {window.target for window in self.windows} & conditions.keys():
+            own = [window for window in self.windows if window.target == name]
+            conditions[name] = [under_windows(step, own) for step in conditions[name]]
+        return conditions
+
+    @cached_property
+    def units_needed(self) -> list[int]:
+        """The fewest units that may run in each step."""
+        return [self.plant.units_needed(count) for count in self.grid_formers]
+
+    @cached_property
+    def grid_formers(self) -> list[int]:
+        """In each step, how many assets could hold the grid with no unit running."""
+        others = [asset for asset in self.plant.assets if not asset.is_unit]
+        return [
+            sum(asset.forms_grid(self.conditions[asset.name][t]) for asset in others)
+            for t in range(self.grid.count)
+        ]
+
+    def renewable_kw(self, index: int) -> float:
+        """The sun and wind that are forecast for a step and in service."""
+        return sum((self.conditions[name][index].available_kw for name in self.available_kw), 0.0)
