@@ -71,8 +71,7 @@ def timed(contender, case):
 
 
 def cases_of(site, folder):
-    from scheduler.forecast.ramp import ramp_distributions
-    from scheduler.forecast.reserve import net_load
+    from scheduler.forecast.ramp import net_load, ramp_distributions
     from scheduler.integrations.files.reader import read_series
     from scheduler.planning.manual_run import manual_run
     from scheduler.record.state_dir import StateDir
@@ -87,7 +86,7 @@ def cases_of(site, folder):
         problem = manual_run(
             StateDir.of(settings, folder), day, solve_here, dry_run=True
         ).run.problem
-        rises, falls = ramp_distributions(net_load(load, pv, problem.grid, 365), zone)
+        rises, falls = ramp_distributions(net_load(load, [pv], problem.grid, 365), zone)
         hours = [time.astimezone(zone).hour for time in problem.grid.times()]
         cases.append((problem, [(rises[hour], falls[hour]) for hour in hours]))
     return cases

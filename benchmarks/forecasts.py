@@ -1,49 +1,126 @@
-"""Day-ahead forecast error and reserve coverage over 2017, with no look at the future."""
+"""Forecast error, reserve coverage and the guard's false alarms, with no look at the future."""
 
-from datetime import date
-from functools import partial
+import argparse
+import tempfile
+import time
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from pathlib import Path
 
 import numpy as np
-from backtest import period_of
-from island import arguments, changed, with_defaults
+from island import changed
 
-from scheduler.cli.logs import configure_logs
-from scheduler.core.timegrid import DAY
-from scheduler.studies.backtest.expectations import day_ahead
-from scheduler.studies.workers import run_all
+from scheduler.core.clock import wall_hours
+from scheduler.core.timegrid import DAY, HOUR, Grid, day_start
+from scheduler.guard.history import history_notices
+from scheduler.integrations.cache import Cache
+from scheduler.integrations.feeds import Delivery, LiveFeeds, Request
+from scheduler.planning.inputs import Inputs
+from scheduler.record.record import Record
+from scheduler.settings.loading import load_settings
+from scheduler.settings.quantities import quantities
+from scheduler.settings.sources import ForecastTable
 
-RESERVES = [
-    ("forecast-error", 0.9),
-    ("forecast-error", 0.95),
-    ("forecast-error", 0.99),
-    ("ramp", 0.95),
-]
+SEASONS = {
+    "Dec-Feb": (12, 1, 2),
+    "Mar-May": (3, 4, 5),
+    "Jun-Aug": (6, 7, 8),
+    "Sep-Nov": (9, 10, 11),
+}
 
 
-def year(settings):
-    return period_of(settings, date(2017, 1, 1), date(2017, 12, 31))
+@dataclass
+class Replay:
+    """A site's histories, as they stood at each time."""
+
+    settings: object
+    sources: dict = field(default_factory=dict)
+
+    def __post_init__(self):
+        now = datetime.now(UTC)
+        with tempfile.TemporaryDirectory() as folder:
+            feeds = LiveFeeds(self.settings, Cache(Path(folder)))
+            for name, quantity in quantities(self.settings).items():
+                request = Request(f"history.{name}", quantity.history, now - 5000 * DAY, now, now)
+                self.sources[request.setting] = feeds.read(request).series
+        self.archive = Record.in_memory(self.settings).forecast_archive
+
+    def series(self, request):
+        return Delivery(self.sources[request.setting].before(request.now), request.now)
 
 
-def expected(settings, reserve):
-    method, confidence = reserve
-    return day_ahead(year(changed(settings, reserve={"method": method, "confidence": confidence})))
+def issues(settings, year, replanned):
+    """When each forecast is made, and the hours that it is judged on."""
+    for number in range(2, 364):
+        start = day_start(date(year, 1, 1) + number * DAY, settings.site.zone)
+        if replanned:
+            yield from ((at, Grid(at, HOUR, 3)) for at in Grid(start, 3 * HOUR, 8).times())
+        else:
+            yield start - 6 * HOUR, Grid(start, HOUR, 24)
+
+
+def measure(replay, year, replanned):
+    """Columns with a value for each hour; the share of plans with an alarm; CPU seconds a plan."""
+    settings, rows, alarms, seconds = replay.settings, [], [], []
+    for now, judged in issues(settings, year, replanned):
+        grid, began = Grid(judged.start, HOUR, 36), time.process_time()
+        inputs = Inputs(settings, replay, replay.archive, now)
+        found = inputs.forecasts(grid, judged.end)
+        seconds.append(time.process_time() - began)
+        alarms.append([n for s in inputs.screenings.values() for n in history_notices(s, now)])
+        row = {
+            name: replay.sources[f"history.{name}"].means(grid.start, HOUR, grid.count) - kw
+            for name, kw in {"load": found.load_kw, **found.available_kw}.items()
+        }
+        row |= {"up_kw": found.reserve.up_kw, "down_kw": found.reserve.down_kw}
+        row |= {"hour": wall_hours(grid, settings.site.zone) % 24, "lead": np.arange(grid.count)}
+        row["month"] = [(judged.start + 12 * HOUR).month] * grid.count
+        rows.append({name: np.array(values)[: judged.count] for name, values in row.items()})
+    columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    return columns, np.mean([bool(notices) for notices in alarms]), np.median(seconds)
+
+
+def report(replay, year, replanned):
+    settings = replay.settings
+    columns, alarms, seconds = measure(replay, year, replanned)
+    print(f"{settings.site.name} {year}: alarms {alarms:.1%}, {1000 * seconds:.1f} ms a plan")
+    names, first = list(quantities(settings)), columns["lead"] == 0
+    for name in names:
+        error_kw = np.abs(columns[name])
+        print(f"  {name}: error {error_kw.mean():.1f} kW, first hour {error_kw[first].mean():.1f}")
+    net_kw = columns["load"] - sum(columns[name] for name in names[1:])
+    fall_kw = -net_kw if settings.reserve.method == "ramp" else -columns["load"]
+    for side, error_kw in (("up", net_kw), ("down", fall_kw)):
+        enough = error_kw <= columns[f"{side}_kw"] + 1e-3
+        worst = min(enough[columns["hour"] == hour].mean() for hour in range(24))
+        seasons = " ".join(
+            f"{season} {enough[np.isin(columns['month'], months)].mean():.1%}"
+            for season, months in SEASONS.items()
+        )
+        months = [enough[columns["month"] == month].mean() for month in range(1, 13)]
+        print(
+            f"  {side}: {columns[f'{side}_kw'].mean():.0f} kW, enough {enough.mean():.1%}, worst "
+            f"hour {worst:.1%}; {seasons}; worst month {np.argmin(months) + 1} {min(months):.1%}"
+        )
 
 
 def main():
-    configure_logs()
-    settings = with_defaults(arguments(__doc__).parse_args().site)
-    period, results = year(settings), run_all(partial(expected, settings), RESERVES, label="Years")
-    errors, grid = results[0].errors(period), period.grid
-    for name, actual_kw, days in (("load", period.load_kw, 7), ("pv", period.pv_kw, 1)):
-        earlier_kw = period.sources[f"history.{name}"].means(
-            grid.start - days * DAY, grid.step, grid.count
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("year", type=int)
+    parser.add_argument("sites", type=Path, nargs="+")
+    parser.add_argument("--method", default="forecast-error")
+    parser.add_argument("--confidence", type=float, default=0.95)
+    parser.add_argument("--country", help="for public holidays, such as ES or ES-CN")
+    parser.add_argument("--replanned", action="store_true", help="every 3 hours, not a day ahead")
+    options = parser.parse_args()
+    country, _, subdivision = (options.country or "").partition("-")
+    for path in options.sites:
+        settings = changed(
+            load_settings(path).model_copy(update={"forecast": ForecastTable()}),
+            reserve={"method": options.method, "confidence": options.confidence},
+            site={"country": country or None, "subdivision": subdivision or None},
         )
-        naive, ours = np.abs(actual_kw - earlier_kw).mean(), errors[f"{name}_mae_kw"]
-        print(f"{name}: {ours:.1f} kW, {1 - ours / naive:.1%} below the naive {naive:.1f} kW")
-    for (method, confidence), result in zip(RESERVES, results, strict=True):
-        shares = ", ".join(f"{key} {share:.1%}" for key, share in result.coverage(period).items())
-        means = f"{result.reserve_up_kw.mean():.0f} kW up, {result.reserve_down_kw.mean():.0f} down"
-        print(f"{method} at {confidence}: {shares}; mean {means}")
+        report(Replay(settings), options.year, options.replanned)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,8 @@ class PowerSeries:
 
     def means(self, start: datetime, step: timedelta, count: int) -> Floats:
         """Mean power over any other grid, with energy conserved; NaN where little is known."""
+        if step == self.step and not (start - self.start) % step:
+            return self._slice((start - self.start) // step, count)
         edges = (start - self.start) / self.step + np.arange(count + 1) * (step / self.step)
         first = int(np.clip(np.floor(edges[0]), 0, len(self.kw)))
         kw = self.kw[first : max(first, int(np.ceil(edges[-1])))]
@@ -57,6 +59,12 @@ class PowerSeries:
         exact = integral(np.nan_to_num(kw)) / np.where(enough, cover, np.nan)
         means: Floats = np.round(exact, 6)  # drops the noise of the running sum
         return means
+
+    def _slice(self, first: int, count: int) -> Floats:
+        kw, skipped = np.full(count, np.nan), max(0, -first)
+        known = self.kw[max(0, first) : max(0, first + count)]
+        kw[skipped : skipped + len(known)] = known
+        return kw
 
 
 @dataclass(frozen=True)
@@ -75,12 +83,3 @@ class IssuedForecast:
 
     issued_at: datetime
     series: PowerSeries
-
-
-@dataclass(frozen=True)
-class PvLimit:
-    """A step in which the standing plan let only this much PV through."""
-
-    start: datetime
-    end: datetime
-    kw: float

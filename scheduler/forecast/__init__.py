@@ -1,1 +1,1 @@
-"""Coming load and PV, and the reserve that their uncertainty calls for."""
+"""Coming load, sun and wind, and the reserve that their uncertainty calls for."""

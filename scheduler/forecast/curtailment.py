@@ -1,58 +1,56 @@
-"""PV that was held back, which a meter records as poor sun."""
-
-from collections.abc import Sequence
+"""Sun and wind that were held back, which a meter records as poor weather."""
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from scheduler.core.series import PowerSeries, PvLimit
-from scheduler.core.timegrid import HOUR
-from scheduler.forecast.cleaning import by_day
-
-Mask = NDArray[np.bool_]
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import DAY, HOUR
+from scheduler.forecast.rolling import Mask, by_day, lasting, runs, trailing_max
+from scheduler.settings.quantities import Quantity
 
 _AT_LIMIT = 0.02
-_FLAT, _FLAT_HOURS, _WELL_BELOW = 0.005, 3, 0.85
+_FLAT, _FLAT_HOURS, _WELL_BELOW, _LEAST_CAP = 0.005, 3, 0.85, 0.15
 _MEMORY_DAYS, _DAYS_COMPARED = 60, 14
 
 
-def restore_curtailed(
-    pv: PowerSeries, limits: Sequence[PvLimit], signal: PowerSeries | None
-) -> PowerSeries:
-    """Replace each held-back value by the mean of recent free ones that were at least as high."""
-    if not np.isfinite(pv.kw).any():
-        return pv
-    held = _at_planned_limit(pv, limits) | _flat_topped(pv)
-    if signal is not None:
-        held |= signal.means(pv.start, pv.step, len(pv.kw)) > 0
-    free = by_day(np.where(held, np.nan, pv.kw), pv)
-    restored = pv.kw.copy()
-    for index in np.flatnonzero(held):
-        day, slot = divmod(int(index), free.shape[1])
-        earlier = free[max(0, day - _MEMORY_DAYS) : day, slot]
-        higher = earlier[earlier >= pv.kw[index]][-_DAYS_COMPARED:]
-        if higher.size:
-            restored[index] = higher.mean()
-    return PowerSeries(pv.start, pv.step, restored)
+def at_limit(total_kw: Floats, limit_kw: Floats) -> Mask:
+    """Where the renewables together gave just what the standing plan let through."""
+    reached: Mask = np.abs(total_kw - limit_kw) <= _AT_LIMIT * limit_kw
+    return reached
 
 
-def _at_planned_limit(pv: PowerSeries, limits: Sequence[PvLimit]) -> Mask:
-    limit_kw = np.full(len(pv.kw), np.nan)
-    for limit in limits:
-        first, last = (limit.start - pv.start) // pv.step, -((pv.start - limit.end) // pv.step)
-        limit_kw[max(0, first) : max(0, last)] = limit.kw
-    at_limit: Mask = np.abs(pv.kw - limit_kw) <= _AT_LIMIT * limit_kw
-    return at_limit
+def restore_curtailed(quantity: Quantity, metered: PowerSeries, held: Mask) -> PowerSeries:
+    """Replace each held-back value by the mean of recent free ones that were at least as high.
+
+    `held` is what is known to have been held back. A flat top shows more.
+    """
+    if not np.isfinite(metered.kw).any():
+        return metered
+    held = (held | _flat_topped(quantity, metered)) & np.isfinite(metered.kw)
+    free, index = np.where(held, np.nan, metered.kw), np.flatnonzero(held)
+    back = index[:, None] - np.arange(1, _MEMORY_DAYS + 1) * (DAY // metered.step)
+    earlier = free[np.maximum(back, 0)]
+    higher = (back >= 0) & (earlier >= metered.kw[index, None])
+    higher &= np.cumsum(higher, axis=1) <= _DAYS_COMPARED
+    counts, restored = higher.sum(axis=1), metered.kw.copy()
+    means = np.where(higher, earlier, 0.0).sum(axis=1) / np.maximum(counts, 1)
+    restored[index] = np.where(counts > 0, means, metered.kw[index])
+    return PowerSeries(metered.start, metered.step, restored)
 
 
-def _flat_topped(pv: PowerSeries) -> Mask:
-    """Hours on end at one value, well under what that time of day has given: the sun is not so."""
-    span = _FLAT_HOURS * HOUR // pv.step
-    window = pd.Series(pv.kw).rolling(span)
-    highest, lowest = window.max().to_numpy(), window.min().to_numpy()
-    ends_flat = (highest - lowest <= _FLAT * highest) & (lowest > 0)
-    best = pd.DataFrame(by_day(pv.kw, pv)).rolling(_MEMORY_DAYS, min_periods=1).max().to_numpy()
-    best_in_window = pd.Series(best.ravel()[: len(pv.kw)]).rolling(span).max().to_numpy()
-    ends_flat &= highest < _WELL_BELOW * best_in_window
-    return np.convolve(ends_flat, np.ones(span))[span - 1 :] > 0
+def _flat_topped(quantity: Quantity, metered: PowerSeries) -> Mask:
+    """Hours on end at one value, well under what it can give: weather is not so steady."""
+    kw, span, per_day = metered.kw, _FLAT_HOURS * HOUR // metered.step, DAY // metered.step
+    steady = lasting((np.abs(np.diff(kw)) <= _FLAT * kw[1:]) & (kw[1:] > 0), span - 1)
+    flat = np.zeros(len(kw), dtype=bool)
+    if not steady.any():
+        return flat
+    best = trailing_max(by_day(kw, metered.step), _MEMORY_DAYS).ravel()
+    for start, last in zip(*runs(steady), strict=True):
+        run = slice(start, last + 1)
+        highest = kw[run].max()
+        capped = highest - kw[run].min() <= _FLAT * highest < _FLAT * _WELL_BELOW * best[run].max()
+        if capped and not quantity.is_solar:  # a steady breeze is a cap only if nothing passes it
+            around = np.nanmax(kw[max(0, start - per_day // 4) : last + per_day // 4])
+            capped = highest >= max(around / (1 + _FLAT), _LEAST_CAP * quantity.capacity_kw)
+        flat[run] = capped
+    return flat

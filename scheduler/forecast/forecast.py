@@ -7,10 +7,25 @@ import numpy as np
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid
+from scheduler.settings.quantities import Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One quantity's past, without what the guard set aside."""
+
+    quantity: Quantity
+    metered: PowerSeries
+    available: PowerSeries
+    """With what was curtailed put back."""
+    learnt: PowerSeries
+    """What forecasts are made from: all that came before a lasting change is at the new level."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """One quantity's forecast for the steps of a plan."""
+
     kw: Floats
     """A value for each step; NaN where it has nothing to say."""
     earlier_kw: Floats

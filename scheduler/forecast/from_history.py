@@ -1,24 +1,21 @@
 """Chooses how to forecast from a history, by how recently it ended."""
 
 from datetime import UTC, timedelta
-from typing import Literal
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from scheduler.core.clock import wall_hours
 from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
-from scheduler.core.series import PowerSeries
+from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid, local_day, local_text, step_start
-from scheduler.forecast.clock import wall_hours
 from scheduler.forecast.forecast import Forecast, hours_to_steps
-from scheduler.forecast.recent import forecast_and_hindcast
+from scheduler.forecast.holidays import holiday_numbers
+from scheduler.forecast.recent import Hindcast
 from scheduler.forecast.seasonal import seasonal_means
+from scheduler.settings.quantities import Quantity
 
-Quantity = Literal["load", "pv"]
-LABELS: dict[Quantity, str] = {"load": "load", "pv": "PV"}
-
-_RECENT = 14 * DAY
+RECENT = 14 * DAY
 _WORTH_SAYING = 3 * DAY
 
 
@@ -28,20 +25,21 @@ def learning_span(window_days: int) -> timedelta:
 
 
 def forecast_from_history(
-    history: PowerSeries, quantity: Quantity, grid: Grid, zone: ZoneInfo, days: int
+    history: PowerSeries, quantity: Quantity, grid: Grid, days: int
 ) -> Forecast:
-    """`history` holds only what is known when the plan is made."""
+    """The forecast, with hindcasts for `days` days. `history` holds only what is known now."""
+    zone = quantity.site.zone
     hours = Grid.spanning(step_start(grid.start, HOUR, zone), grid.end, HOUR)
     known = hourly(history, hours, learning_span(days).days)
     lag = hours.start - known.end
     if not len(known.kw):
-        raise _too_little(quantity, grid, zone)
-    weekly = quantity == "load"
+        raise _too_little(quantity, grid)
+    weekly = quantity.is_load
     clock = wall_hours(Grid.spanning(known.start, hours.end, HOUR), zone if weekly else UTC)
-    ended = f"The {LABELS[quantity]} history ends on {local_day(known.end - HOUR, zone)}, so "
-    if lag <= _RECENT:
+    ended = f"The {quantity.label} history ends on {local_day(known.end - HOUR, zone)}, so "
+    if lag <= RECENT:
         leads = lag // HOUR + np.arange(hours.count)
-        rows = forecast_and_hindcast(known.kw, clock, leads, days, weekly=weekly)
+        rows = _rows(Hindcast(known.kw, clock, leads), quantity, hours, days)
         stale = Notice(ended + "the forecast knows nothing of the days since.")
         notices = (stale,) if lag > _WORTH_SAYING else ()
     else:
@@ -53,9 +51,19 @@ def forecast_from_history(
         other = "the forecast comes from another season: the history does not have this one."
         notices = (Notice(ended + typical) if in_season else Notice(ended + other, degrades=True),)
     if np.isnan(rows[-1]).any():
-        raise _too_little(quantity, grid, zone)
+        raise _too_little(quantity, grid)
     steps = hours_to_steps(rows, hours, grid)
     return Forecast(steps[-1], steps[:-1], notices)
+
+
+def _rows(hindcast: Hindcast, quantity: Quantity, hours: Grid, days: int) -> Floats:
+    if quantity.is_load:
+        years = range((hours.start - learning_span(days) - RECENT).year, (hours.end + DAY).year + 1)
+        rows = hindcast.load(holiday_numbers(quantity.site, years))
+    else:
+        rows = hindcast.sun() if quantity.is_solar else hindcast.wind()
+    padding = np.full((max(0, days + 1 - len(rows)), hours.count), np.nan)
+    return np.vstack([padding, rows[-(days + 1) :]])
 
 
 def hourly(history: PowerSeries, hours: Grid, days: int) -> PowerSeries:
@@ -67,9 +75,9 @@ def hourly(history: PowerSeries, hours: Grid, days: int) -> PowerSeries:
     return PowerSeries(start, HOUR, known.means(start, HOUR, count)).trimmed()
 
 
-def _too_little(quantity: Quantity, grid: Grid, zone: ZoneInfo) -> InputError:
+def _too_little(quantity: Quantity, grid: Grid) -> InputError:
     return InputError(
-        f"history.{quantity} does not have every hour of the day before "
-        f"{local_text(grid.start, zone)}, so there is nothing to forecast from. "
+        f"history.{quantity.name} does not have every hour of the day before "
+        f"{local_text(grid.start, quantity.site.zone)}, so there is nothing to forecast from. "
         "Give it at least a day of earlier data, or plan a later date."
     )

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 
@@ -16,14 +17,26 @@ def forecast_from_series(series: PowerSeries, grid: Grid, days: int) -> Forecast
     return Forecast(kw, same_steps_earlier(series, grid, days))
 
 
+def joined(past: PowerSeries, latest: PowerSeries, since: datetime) -> PowerSeries:
+    """A weather service's past forecasts, and its latest from `since` on."""
+    latest = latest.since(since)
+    start = min(past.start, latest.start) if len(past.kw) else latest.start
+    count = (max(past.end if len(past.kw) else start, latest.end) - start) // HOUR
+    past_kw, latest_kw = (series.means(start, HOUR, count) for series in (past, latest))
+    return PowerSeries(start, HOUR, np.where(np.isnan(latest_kw), past_kw, latest_kw))
+
+
 def forecast_from_issues(
-    latest: IssuedForecast, earlier: Sequence[IssuedForecast], grid: Grid, days: int
+    latest: Forecast, issued_at: datetime, earlier: Sequence[IssuedForecast], grid: Grid
 ) -> Forecast:
-    """Each earlier day is judged by the last issue that was no fresher than the latest is now."""
-    times = [issue.issued_at for issue in earlier]
-    earlier_kw = np.full((days, grid.count), np.nan)
-    for row, days_ago in enumerate(range(days, 0, -1)):
-        if index := bisect_right(times, latest.issued_at - days_ago * DAY + HOUR / 2):
-            series = earlier[index - 1].series
-            earlier_kw[row] = series.means(grid.start - days_ago * DAY, grid.step, grid.count)
-    return Forecast(latest.series.means(grid.start, grid.step, grid.count), earlier_kw)
+    """Each earlier day is judged by the last issue that was no fresher than the latest is now.
+
+    Where no such issue was kept, what `latest` has for that day stands.
+    """
+    times, earlier_kw = [issue.issued_at for issue in earlier], latest.earlier_kw.copy()
+    for row, days_ago in enumerate(range(len(earlier_kw), 0, -1)):
+        index = bisect_right(times, then := issued_at - days_ago * DAY + HOUR / 2)
+        if index and (times[index - 1] > then - DAY or np.isnan(earlier_kw[row]).all()):
+            kw = earlier[index - 1].series.means(grid.start - days_ago * DAY, grid.step, grid.count)
+            earlier_kw[row] = np.where(np.isnan(kw), earlier_kw[row], kw)
+    return Forecast(latest.kw, earlier_kw)

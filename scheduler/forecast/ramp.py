@@ -1,13 +1,15 @@
-"""The paper's reserve: 48 distributions of the hour-to-hour change in load less PV (Eq. 31-32)."""
+"""The paper's reserve: 48 distributions of the hour-to-hour change in net load (Eq. 31-32)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from scheduler.core.clock import wall_hours
 from scheduler.core.series import Floats, PowerSeries
-from scheduler.core.timegrid import HOUR, Grid
-from scheduler.forecast.clock import wall_hours
+from scheduler.core.timegrid import DAY, HOUR, YEAR_DAYS, Grid
+from scheduler.forecast.from_history import hourly
 
 _BINS = 30
 
@@ -47,3 +49,27 @@ def ramp_distributions(
         [Distribution.of(samples[samples > 0]) for samples in by_hour],
         [Distribution.of(-samples[samples < 0]) for samples in by_hour],
     )
+
+
+def net_load(
+    load: PowerSeries, renewables: Sequence[PowerSeries], hours: Grid, days: int
+) -> PowerSeries:
+    """Hourly load less sun and wind over the window. Other years' weather is moved to its dates."""
+    for series in renewables:
+        if len(series.kw) and abs(load.end - series.end) < 31 * DAY:
+            load = load.before(series.end)
+    known = hourly(load, hours, days)
+    return PowerSeries(known.start, HOUR, known.kw - sum(_beside(known, s) for s in renewables))
+
+
+def _beside(load: PowerSeries, renewable: PowerSeries) -> Floats:
+    """Its power in the load's hours, from another year beyond its ends. Its gaps stay gaps."""
+    count, index = len(load.kw), np.arange(len(load.kw))
+    kw = renewable.means(load.start, HOUR, count)
+    years_apart = round((load.end - renewable.end) / DAY / YEAR_DAYS)
+    outside = index < (renewable.start - load.start) / HOUR
+    outside |= index >= (renewable.end - load.start) / HOUR
+    for years in (years_apart - 1, years_apart, years_apart + 1):
+        moved = renewable.means(load.start - round(years * YEAR_DAYS) * DAY, HOUR, count)
+        kw = np.where(outside & np.isnan(kw), moved, kw)
+    return kw

@@ -1,104 +1,238 @@
-"""A forecast from the last few weeks: the usual shape of a day, scaled by how things stand now.
+"""A forecast from the last few weeks: the usual day, moved by how things stand now.
 
 The same forecast is made as of this hour on each earlier day, from what was known then. Those
 hindcasts teach it how long a departure from the usual lasts, and show the reserve its errors.
 """
 
-import numpy as np
-import pandas as pd
+from dataclasses import dataclass
 
+import numpy as np
+
+from scheduler.core.clock import Indices
 from scheduler.core.series import Floats
-from scheduler.forecast.clock import Indices
+from scheduler.forecast.rolling import fading_mean, fading_sum, lagged, trailing_sum
 
 _DAY, _WEEK = 24, 168
+_FIRST_SUNDAY = 3  # days after 1970 began
 _SHAPE_HALF_LIFE_DAYS = 5
 _WEEKDAY_HALF_LIFE_WEEKS = 10
+_HOLIDAY_HALF_LIFE_DAYS = 10
 _DEPARTURE_HALF_LIVES_HOURS = (0.5, 2, 12)
+_LOAD_JUMP, _SUN_JUMP = 0.06, 0.02  # how far one hour is believed to differ from those before it
+_FAINT = 0.02  # a share of mean power, below which an hour says little about the day
+_NEWEST_FADES_HOURS = 5
 _WARM_UP_DAYS = 3  # hindcasts on less history than this say nothing about later ones
 _CAUTION = 0.025  # ridge, in squared mean power: a few days of evidence move the weights little
 
-
-def forecast_and_hindcast(
-    known_kw: Floats, clock: Indices, leads: Indices, days: int, *, weekly: bool
-) -> Floats:
-    """A row for each of `days` earlier origins and a last for now; a column for each lead.
-
-    `known_kw` is hourly up to now. `clock` numbers those hours and the coming ones.
-    """
-    slots = clock - clock[0]
-    by_slot = np.full(slots[len(known_kw) - 1] + 1, np.nan)
-    by_slot[slots[: len(known_kw)]] = known_kw
-    shape = _running_profile(by_slot, _DAY, _SHAPE_HALF_LIFE_DAYS)
-    expected = _lagged(shape, _DAY, np.nan)
-    weekday = _weekday_factors(by_slot, expected) if weekly else np.ones_like(by_slot)
-    departures = _departures(by_slot, expected * _lagged(weekday, _WEEK, 1.0))
-
-    origins = np.arange(len(known_kw), 0, -_DAY)[::-1]
-    targets, last_seen = origins[:, None] + leads, slots[origins - 1]
-    usual = _latest(shape, slots[targets], last_seen, _DAY, np.nan)
-    usual *= _latest(weekday, slots[targets], last_seen, _WEEK, 1.0)
-    actual = np.append(known_kw, np.nan)[np.minimum(targets, len(known_kw))]
-    features = usual[..., None] * departures[last_seen][:, None, :]
-    ridge = _CAUTION * float(np.nanmean(known_kw)) ** 2 + 1e-9
-    weights = _weights_known_at_origin(features, actual - usual, leads, ridge)
-    forecasts = np.maximum(0.0, usual + (features * weights).sum(axis=-1))
-
-    forecasts[: min(_WARM_UP_DAYS, len(origins) - 1)] = np.nan
-    padding = np.full((max(0, days + 1 - len(origins)), len(leads)), np.nan)
-    return np.vstack([padding, forecasts[-(days + 1) :]])
+_WIND_SEASON_HALF_LIFE_DAYS = 15
+_WIND_SPELL_HALF_LIFE_HOURS = 12
+_WIND_FADES_HOURS = 30
+_WIND_CAUTION = 5.0
 
 
-def _fading_mean(values: Floats, half_life: float) -> Floats:
-    mean = pd.DataFrame(values).ewm(halflife=half_life, ignore_na=True).mean()
-    return mean.to_numpy().reshape(values.shape)
+@dataclass(frozen=True, eq=False)
+class Hindcast:
+    """An hourly history up to now, laid out for forecasting from this hour of each of its days."""
+
+    known_kw: Floats
+    clock: Indices
+    """Numbers the known hours and the coming ones."""
+    leads: Indices
+    """The hours to forecast, counted from the end of what is known."""
+
+    def load(self, holidays: Indices) -> Floats:
+        """A row for each origin, the last being now; a column for each lead."""
+        values, hours = self._by_clock(), self._hours()
+        off = np.isin(np.arange(hours[0], self.clock[-1] + 1) // _DAY, holidays)
+        ordinary = np.where(off[: len(values)], np.nan, values)
+        rough = _expected(ordinary)
+        weekday = _weekday_factors(ordinary, rough)
+        factors = _DayFactors(weekday, np.ones(len(values)), off, int(hours[0]))
+        every = np.arange(len(values))[:, None]
+        if off.any():
+            holiday = _holiday_factors(values / _positive(rough * factors.before(every)), off)
+            factors = _DayFactors(weekday, holiday, off, int(hours[0]))
+        factor = factors.before(every)
+        values = _without_jumps(values, rough * factor, _LOAD_JUMP)
+        shape = _profile(np.where(off[: len(values)], np.nan, values), _DAY, _SHAPE_HALF_LIFE_DAYS)
+        shape = np.where(np.isnan(shape), values, shape)  # a history that begins on a holiday
+        targets, last_seen = self._slots()
+        usual = _latest(shape, targets, last_seen, _DAY) * factors.at(targets, last_seen)
+        departures = _departures(values, lagged(shape, _DAY) * factor)[:, last_seen]
+        return self._corrected(usual, usual * departures, _CAUTION)
+
+    def sun(self) -> Floats:
+        """As `load`, for an array."""
+        values = _without_jumps(self.known_kw, _expected(self.known_kw), _SUN_JUMP)
+        shape = _profile(values, _DAY, _SHAPE_HALF_LIFE_DAYS)
+        (targets, last_seen), expected = self._slots(), lagged(shape, _DAY)
+        usual, departures = _latest(shape, targets, last_seen, _DAY), _departures(values, expected)
+        newest = np.nan_to_num((self.known_kw - values) / _size(expected)).clip(-1.0, 1.0)
+        features = [*departures[:, last_seen], newest[last_seen] * self._brief()]
+        return self._corrected(usual, np.array([usual * f for f in features]), _CAUTION)
+
+    def wind(self) -> Floats:
+        """As `load`, for a source with no fixed day: the last hours, fading into the season."""
+        kw, (targets, last_seen) = self.known_kw, self._slots()
+        steady = _median_of_three(kw)
+        shape = _profile(kw, _DAY, _WIND_SEASON_HALF_LIFE_DAYS)
+        excess = np.nan_to_num(steady - shape)
+        spell = fading_sum(excess, _WIND_SPELL_HALF_LIFE_HOURS)
+        spell *= 1 - 0.5 ** (1 / _WIND_SPELL_HALF_LIFE_HOURS)
+        gust = np.nan_to_num(kw - steady)[last_seen] * self._brief()
+        start = _latest(shape, targets, last_seen, _DAY) + gust
+        start += excess[last_seen] * np.exp(-self.leads / _WIND_FADES_HOURS)
+        features = np.broadcast_arrays(gust, excess[last_seen], spell[last_seen])
+        return self._corrected(start, np.array(features), _WIND_CAUTION)
+
+    def _hours(self) -> Indices:
+        return self.clock[: len(self.known_kw)]
+
+    def _by_clock(self) -> Floats:
+        slots = self._hours() - self.clock[0]
+        values = np.full(slots.max() + 1, np.nan)
+        values[slots] = self.known_kw
+        return values
+
+    def _origins(self) -> Indices:
+        return np.arange(len(self.known_kw), 0, -_DAY)[::-1, None]
+
+    def _slots(self) -> tuple[Indices, Indices]:
+        """Each origin's target hours and its last known hour, counted by the clock."""
+        slots, origins = self.clock - self.clock[0], self._origins()
+        return slots[origins + self.leads], slots[origins - 1]
+
+    def _brief(self) -> Floats:
+        """What the newest reading alone says counts for a few hours only: it may be a false one."""
+        return np.exp(-((self.leads / _NEWEST_FADES_HOURS) ** 2))
+
+    def _corrected(self, start: Floats, features: Floats, caution: float) -> Floats:
+        known_kw = self.known_kw
+        targets = np.minimum(self._origins() + self.leads, len(known_kw))
+        misses = np.append(known_kw, np.nan)[targets] - start
+        ridge = caution * float(np.nanmean(known_kw)) ** 2 + 1e-9
+        weights = _weights_known_at_origin(features, misses, self.leads, ridge)
+        forecasts: Floats = np.maximum(0.0, start + (features * weights).sum(axis=0))
+        forecasts[: min(_WARM_UP_DAYS, len(forecasts) - 1)] = np.nan
+        return forecasts
 
 
-def _running_profile(values: Floats, period: int, half_life: float) -> Floats:
+@dataclass(frozen=True, eq=False)
+class _DayFactors:
+    """How each hour differs from the usual day's. A holiday is a Sunday, with a factor on top."""
+
+    weekday: Floats
+    holiday: Floats
+    is_holiday: np.typing.NDArray[np.bool_]
+    first_hour: int
+
+    def at(self, targets: Indices, last_seen: Indices) -> Floats:
+        factors = _latest(self.weekday, targets, last_seen, _WEEK, 1.0)
+        if (off := self.is_holiday[targets]).any():
+            sundays = targets + _DAY * (_FIRST_SUNDAY - (targets + self.first_hour) // _DAY)
+            on_top = _latest(self.holiday, targets, last_seen, _DAY, 1.0)
+            factors[off] = (_latest(self.weekday, sundays, last_seen, _WEEK, 1.0) * on_top)[off]
+        return factors
+
+    def before(self, hours: Indices) -> Floats:
+        """Each hour's factor as it was known just before it."""
+        return self.at(hours, hours - 1).ravel()
+
+
+def _profile(values: Floats, period: int, half_life: float) -> Floats:
     """At each hour, the fading mean of that hour of the day (or week) so far."""
     padded = np.append(values, np.full(-len(values) % period, np.nan))
-    return _fading_mean(padded.reshape(-1, period), half_life).ravel()[: len(values)]
+    return fading_mean(padded.reshape(-1, period), half_life).ravel()[: len(values)]
 
 
-def _lagged(values: Floats, hours: int, before: float) -> Floats:
-    return np.append(np.full(hours, before), values)[: len(values)]
+def _expected(values: Floats) -> Floats:
+    return lagged(_profile(values, _DAY, _SHAPE_HALF_LIFE_DAYS), _DAY)
+
+
+def _positive(values: Floats) -> Floats:
+    return np.where(values > 0, values, np.nan)
 
 
 def _latest(
-    profile: Floats, targets: Indices, last_seen: Indices, period: int, before: float
+    profile: Floats, targets: Indices, last_seen: Indices, period: int, before: float = np.nan
 ) -> Floats:
     """The newest entry of the profile for each target's hour, as of its origin."""
-    index = last_seen[:, None] - (last_seen[:, None] - targets) % period
+    index = last_seen - (last_seen - targets) % period
     return np.where(index >= 0, profile[np.maximum(index, 0)], before)
 
 
+def _median_of_three(values: Floats) -> Floats:
+    """Of each hour and the two before it. Beside a gap, the hour itself."""
+    last, before = lagged(values, 1), lagged(values, 2)
+    median = np.clip(values, np.minimum(last, before), np.maximum(last, before))
+    return np.where(np.isnan(median), values, median)
+
+
+def _size(expected: Floats) -> Floats:
+    """What a departure is a share of: the expected, though never next to nothing."""
+    size: Floats = expected + _FAINT * np.nan_to_num(np.fmax.accumulate(expected)) + 1e-9
+    return size
+
+
+def _without_jumps(values: Floats, expected: Floats, most: float) -> Floats:
+    """Each hour kept near the run of the last three, so that no one reading moves a forecast."""
+    size = _size(expected)
+    departure = (values - expected) / size
+    run = _median_of_three(np.nan_to_num(departure))
+    kept = expected + size * np.clip(departure, run - most, run + most)
+    return np.where(np.isnan(kept), values, np.maximum(kept, 0.0))
+
+
 def _weekday_factors(values: Floats, expected: Floats) -> Floats:
-    ratio = np.clip(values / np.where(expected > 0, expected, np.nan), 0.2, 5.0)
-    ratio /= pd.Series(ratio).rolling(_WEEK, min_periods=_DAY).mean().to_numpy()
+    ratio = np.clip(values / _positive(expected), 0.5, 1.5)
+    known = trailing_sum(np.isfinite(ratio) * 1.0, _WEEK)
+    ratio *= known / np.where(known >= _DAY, trailing_sum(np.nan_to_num(ratio), _WEEK), np.nan)
     # A made-up ordinary week comes first, so that one odd Monday is not taken for all Mondays.
-    factors = _running_profile(np.append(np.ones(_WEEK), ratio), _WEEK, _WEEKDAY_HALF_LIFE_WEEKS)
-    return factors[_WEEK:]
+    return _profile(np.append(np.ones(_WEEK), ratio), _WEEK, _WEEKDAY_HALF_LIFE_WEEKS)[_WEEK:]
+
+
+def _holiday_factors(ratio: Floats, is_holiday: np.typing.NDArray[np.bool_]) -> Floats:
+    seen = np.where(is_holiday[: len(ratio)], np.clip(ratio, 0.5, 1.5), np.nan)
+    prior = 2 * _DAY  # as for weekdays: two made-up holidays, just like Sundays, come first
+    return _profile(np.append(np.ones(prior), seen), _DAY, _HOLIDAY_HALF_LIFE_DAYS)[prior:]
 
 
 def _departures(values: Floats, expected: Floats) -> Floats:
     """The share by which the last hours ran above the expected, at several lengths of memory."""
     known = np.isfinite(values + expected)
     excess, level = np.where(known, values - expected, 0.0), np.where(known, expected, 0.0)
-    floor = 0.02 * np.cumsum(level) / np.arange(1, len(level) + 1) + 1e-9  # for nights and gaps
+    floor = _FAINT * np.cumsum(level) / np.arange(1, len(level) + 1) + 1e-9
     shares = [
-        _fading_mean(excess, hours) / (_fading_mean(level, hours) + floor)
+        fading_sum(excess, hours) / (fading_sum(level, hours) + floor / (1 - 0.5 ** (1 / hours)))
         for hours in _DEPARTURE_HALF_LIVES_HOURS
     ]
-    departures: Floats = np.column_stack(shares).clip(-1.0, 1.0)
-    return departures
+    return np.array(shares).clip(-1.0, 1.0)
 
 
 def _weights_known_at_origin(
     features: Floats, misses: Floats, leads: Indices, ridge: float
 ) -> Floats:
-    """For each origin and lead, a ridge regression on the hindcasts that had ended by then."""
-    usable = np.isfinite(misses)[..., None]
-    x, y = np.where(usable, features, 0.0), np.where(usable, misses[..., None], 0.0)
-    gram = np.cumsum(x[..., :, None] * x[..., None, :], axis=0) + ridge * np.eye(x.shape[-1])
-    weights = np.linalg.solve(gram, np.cumsum(x * y, axis=0)[..., None])[..., 0]
-    ended = np.arange(len(x))[:, None] - (leads // _DAY + 1)
-    return np.where(ended[..., None] >= 0, weights[np.maximum(ended, 0), np.arange(len(leads))], 0)
+    """For each feature, origin and lead, a ridge regression on the hindcasts ended by then."""
+    usable = np.isfinite(misses)
+    x, y, count = np.where(usable, features, 0.0), np.where(usable, misses, 0.0), len(features)
+    # Elimination on whole arrays: LAPACK would be called once for each of some 14,000 systems.
+    gram = {
+        (i, j): np.cumsum(x[i] * x[j], axis=0) + ridge * (i == j)
+        for i in range(count)
+        for j in range(i, count)
+    }
+    weights = np.cumsum(x * y, axis=1)
+    for i, j in gram:
+        if i < j:
+            share = gram[i, j] / gram[i, i]
+            weights[j] -= share * weights[i]
+            for k in range(j, count):
+                gram[j, k] -= share * gram[i, k]
+    for i in reversed(range(count)):
+        weights[i] -= sum(gram[i, j] * weights[j] for j in range(i + 1, count))
+        weights[i] /= gram[i, i]
+    known, waits = np.zeros_like(weights), leads // _DAY + 1
+    for wait in range(waits[0], min(waits[-1] + 1, len(y))):
+        columns = slice(*np.searchsorted(waits, (wait, wait + 1)))
+        known[:, wait:, columns] = weights[:, :-wait, columns]
+    return known

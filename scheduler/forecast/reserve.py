@@ -1,25 +1,29 @@
 """How much reserve each step needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import ceil
+from math import floor
+from statistics import NormalDist
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from scheduler.core.clock import wall_hours
 from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
-from scheduler.core.timegrid import DAY, HOUR, YEAR_DAYS, Grid, local_text, step_start
-from scheduler.forecast.clock import wall_hours
-from scheduler.forecast.from_history import hourly
-from scheduler.forecast.ramp import Distribution, ramp_distributions
+from scheduler.core.timegrid import HOUR, Grid, local_text, step_start
+from scheduler.forecast.ramp import Distribution, net_load, ramp_distributions
 from scheduler.settings.operation import ReserveTable
 
 PUBLISHED_PERCENTILES = (50, 90, 95, 99)
 
 _FEWEST_ERRORS = 20
 _FEW_DAYS = 7
+_USUAL_CONFIDENCE = 0.95
+_SUREST = 0.9999
+# Standard deviations, as shares of the forecast, that stand in until errors have been seen.
+_ASSUMED_LOAD_ERROR, _ASSUMED_RENEWABLE_ERROR = 0.12, 0.5
 
 Quantile = Callable[[float], Floats]
 """From a confidence to the reserve that each step needs for it."""
@@ -27,46 +31,62 @@ Quantile = Callable[[float], Floats]
 
 @dataclass(frozen=True)
 class Requirement:
+    """The reserve that each step must hold."""
+
     method: str
     up_kw: tuple[float, ...]
+    """Against a rise in net load."""
+    firm_up_kw: tuple[float, ...]
+    """The part of `up_kw` that sun or wind being turned away cannot cover."""
     down_kw: tuple[float, ...]
+    """Against a fall in load; with `ramp`, in net load."""
     quantiles_kw: dict[str, tuple[float, ...]]
     notices: tuple[Notice, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What reserve is sized from. Errors have a row for each earlier day, a column a step."""
+
+    net_errors_kw: Floats
+    load_errors_kw: Floats
+    load_forecast_kw: Floats
+    renewable_forecast_kw: Floats
+    load: PowerSeries
+    renewables: Sequence[PowerSeries]
+
+
+@dataclass(frozen=True)
+class _Sizing:
+    method: str
+    up: Quantile
+    firm_up: Quantile
+    down: Quantile
+    days: int
+    notices: tuple[Notice, ...] = ()
+
+
 def size_reserve(
-    table: ReserveTable,
-    errors_kw: Floats,
-    load: PowerSeries,
-    pv: PowerSeries | None,
-    grid: Grid,
-    zone: ZoneInfo,
+    table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneInfo
 ) -> Requirement:
-    """`errors_kw` is actual less forecast net load: a row an earlier day, a column a step."""
-    method: str = table.method
-    notices: list[Notice] = []
-    if method == "forecast-error" and (why := _cannot_learn(errors_kw, table.confidence)):
-        method = "ramp"
-        text = (
-            f"Reserve is sized from hour-to-hour changes (ramp), not from forecast errors: {why}. "
-            "It may be enough less often than reserve.confidence says; "
-            "reserve.floor_up_kw adds a margin."
-        )
-        notices += [Notice(text)] if table.confidence else []
-    if method == "ramp":
-        up, down = _ramp_quantiles(table, load, pv, grid, zone, notices)
+    """The requirement at the site's confidence, with its floors."""
+    if table.method == "ramp":
+        sizing = _from_ramps(table, evidence, grid, zone)
     else:
-        up, down = _error_quantile(errors_kw), _error_quantile(-errors_kw)
+        sizing = _from_errors(table, evidence, grid, zone)
+    up_kw = np.maximum(sizing.up(table.confidence), table.floor_up_kw)
+    notices = (*sizing.notices, *_beyond_the_data(table.confidence, sizing.days))
     return Requirement(
-        method=method,
-        up_kw=_rounded(np.maximum(up(table.confidence), table.floor_up_kw)),
-        down_kw=_rounded(np.maximum(down(table.confidence), table.floor_down_kw)),
+        method=sizing.method,
+        up_kw=_rounded(up_kw),
+        firm_up_kw=_rounded(np.clip(sizing.firm_up(table.confidence), table.floor_up_kw, up_kw)),
+        down_kw=_rounded(np.maximum(sizing.down(table.confidence), table.floor_down_kw)),
         quantiles_kw={
             f"{direction}_p{percentile}_kw": _rounded(quantile(percentile / 100))
-            for direction, quantile in (("up", up), ("down", down))
+            for direction, quantile in (("up", sizing.up), ("down", sizing.down))
             for percentile in PUBLISHED_PERCENTILES
         },
-        notices=tuple(notices),
+        notices=notices if table.confidence else (),
     )
 
 
@@ -74,14 +94,36 @@ def _rounded(kw: Floats) -> tuple[float, ...]:
     return tuple(np.round(kw, 3).tolist())
 
 
-def _cannot_learn(errors_kw: Floats, confidence: float) -> str | None:
-    # The largest of n errors is passed once in n + 1 times, which bounds the confidence it gives.
-    needed = max(_FEWEST_ERRORS, min(99, ceil(confidence / (1.000001 - confidence))))
-    if np.isfinite(errors_kw).sum(axis=0).min() < needed:
-        return f"the forecast has not yet been checked against {needed} recent days of history"
-    if np.nanquantile(np.abs(errors_kw), 0.9) < 1e-3:  # all but the hours that were repaired
-        return "the forecast has equalled the history, so it shows no errors to learn from"
-    return None
+def _beyond_the_data(confidence: float, days: int) -> list[Notice]:
+    supported = days / (days + 1)  # the largest of n errors is passed once in n + 1 times
+    if confidence <= max(supported, _USUAL_CONFIDENCE):
+        return []
+    text = (
+        f"reserve.confidence is {confidence:g}, but {days} days of data can support a confidence "
+        f"of only {floor(supported * 1000) / 1000:g}. Lower it, or add reserve.floor_up_kw for "
+        "what the data has not yet shown."
+    )
+    return [Notice(text)]
+
+
+def _from_errors(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneInfo) -> _Sizing:
+    net_kw, load_kw = evidence.net_errors_kw, evidence.load_errors_kw
+    known = np.isfinite(net_kw)
+    days = int(known.sum(axis=0).min())
+    # A tenth is allowed for, since hours that were repaired differ even from a perfect forecast.
+    faultless = days > 1 and (np.abs(net_kw) >= 1e-3).sum() < 0.1 * known.sum()
+    if days >= _FEWEST_ERRORS and not faultless:
+        quantiles = map(_error_quantile, (net_kw, load_kw, -load_kw))
+        return _Sizing("forecast-error", next(quantiles), next(quantiles), next(quantiles), days)
+    ramps = _from_ramps(table, evidence, grid, zone)
+    if not faultless:
+        return _cautious(ramps, evidence)
+    text = (
+        "Reserve is sized from hour-to-hour changes (ramp), not from forecast errors: the forecast "
+        "has equalled the history, so it shows no errors to learn from. It may be enough less "
+        "often than reserve.confidence says; reserve.floor_up_kw adds a margin."
+    )
+    return _Sizing("ramp", ramps.up, ramps.up, ramps.down, ramps.days, (Notice(text),))
 
 
 def _error_quantile(errors_kw: Floats) -> Quantile:
@@ -96,52 +138,49 @@ def _error_quantile(errors_kw: Floats) -> Quantile:
     return quantile
 
 
-def _ramp_quantiles(
-    table: ReserveTable,
-    load: PowerSeries,
-    pv: PowerSeries | None,
-    grid: Grid,
-    zone: ZoneInfo,
-    notices: list[Notice],
-) -> tuple[Quantile, Quantile]:
-    hours = Grid(step_start(grid.start, HOUR, zone), HOUR, 1)
-    net = net_load(load, pv, hours, table.window_days)
-    known_days = np.isfinite(net.kw).sum() / 24
-    if table.confidence and known_days < 1:
-        raise InputError(
-            f"history.load{' and history.pv share' if pv else ' has'} less than a day of data "
-            f"before {local_text(grid.start, zone)}, so reserve cannot be sized. "
-            "Add earlier data, or plan a later date."
+def _cautious(ramps: _Sizing, evidence: Evidence) -> _Sizing:
+    """Until errors have been seen: the ramps, or errors as large as a poor forecast's if more."""
+
+    def assumed(share: float, forecast_kw: Floats, confidence: float) -> Floats:
+        return share * NormalDist().inv_cdf(min(max(confidence, 0.5), _SUREST)) * forecast_kw
+
+    def load(confidence: float) -> Floats:
+        return assumed(_ASSUMED_LOAD_ERROR, evidence.load_forecast_kw, confidence)
+
+    def up(confidence: float) -> Floats:
+        forecast_kw = evidence.renewable_forecast_kw
+        lost_kw = np.minimum(
+            assumed(_ASSUMED_RENEWABLE_ERROR, forecast_kw, confidence), forecast_kw
         )
-    if table.confidence and known_days < min(_FEW_DAYS, table.window_days) - 1:
-        notices.append(Notice("Reserve is sized from less than a week of history."))
+        return np.maximum(ramps.up(confidence), np.hypot(load(confidence), lost_kw))
+
+    def down(confidence: float) -> Floats:
+        return np.maximum(ramps.down(confidence), load(confidence))
+
+    text = (
+        f"Reserve is cautious: the forecast has not yet been checked against {_FEWEST_ERRORS} "
+        "recent days of history, so it is sized not from forecast errors but from hour-to-hour "
+        "changes (ramp), and from the errors that a poor forecast would make."
+    )
+    return _Sizing("ramp", up, load, down, ramps.days, (Notice(text), *ramps.notices))
+
+
+def _from_ramps(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneInfo) -> _Sizing:
+    hours = Grid(step_start(grid.start, HOUR, zone), HOUR, 1)
+    net = net_load(evidence.load, evidence.renewables, hours, table.window_days)
+    days = int(np.isfinite(net.kw).sum() / 24)
+    if table.confidence and days < 1:
+        whose = "and the history of sun or wind share" if evidence.renewables else "has"
+        raise InputError(
+            f"history.load {whose} less than a day of data before {local_text(grid.start, zone)}, "
+            "so reserve cannot be sized. Add earlier data, or plan a later date."
+        )
+    young = days < min(_FEW_DAYS, table.window_days) - 1
+    notices = (Notice("Reserve is sized from less than a week of history."),) if young else ()
     hour_of_step = wall_hours(grid, zone) % 24
 
     def by_step(distributions: list[Distribution]) -> Quantile:
         return lambda level: np.array([d.quantile_kw(level) for d in distributions])[hour_of_step]
 
-    rises, falls = ramp_distributions(net, zone)
-    return by_step(rises), by_step(falls)
-
-
-def net_load(load: PowerSeries, pv: PowerSeries | None, hours: Grid, days: int) -> PowerSeries:
-    """Hourly load less PV over the window. Sun from other years is moved to the load's dates."""
-    if pv is None or not len(pv.kw):
-        known = hourly(load, hours, days)
-        return known if pv is None else PowerSeries(known.start, HOUR, known.kw * np.nan)
-    if abs(load.end - pv.end) < 31 * DAY:
-        load = load.before(pv.end)
-    known = hourly(load, hours, days)
-    pv_kw = pv.means(known.start, HOUR, len(known.kw))
-    years_apart = round((known.end - pv.end) / DAY / YEAR_DAYS)
-    outside = _outside(pv, known)
-    for years in (years_apart - 1, years_apart, years_apart + 1):
-        moved = pv.means(known.start - round(years * YEAR_DAYS) * DAY, HOUR, len(known.kw))
-        pv_kw = np.where(outside & np.isnan(pv_kw), moved, pv_kw)
-    return PowerSeries(known.start, HOUR, known.kw - pv_kw)
-
-
-def _outside(pv: PowerSeries, known: PowerSeries) -> np.typing.NDArray[np.bool_]:
-    """The hours beyond the PV history's ends. Its own gaps stay gaps."""
-    index = np.arange(len(known.kw))
-    return (index < (pv.start - known.start) / HOUR) | (index >= (pv.end - known.start) / HOUR)
+    up, down = map(by_step, ramp_distributions(net, zone))
+    return _Sizing("ramp", up, up, down, days, notices)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from scheduler.core.clock import Indices
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import YEAR_DAYS
-from scheduler.forecast.clock import Indices
 
 _SEASON_DAYS = 14
 

@@ -1,16 +1,19 @@
 """The site's sources behind one door, with the last good copy of each for when it is down."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Protocol
 
+import numpy as np
+
+from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTable
 from scheduler.core.errors import InputError, SourceDownError
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import HOUR, local_text
 from scheduler.integrations.cache import Cache, Copy
-from scheduler.integrations.demo import demo_load, demo_pv
+from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
 from scheduler.integrations.files.reader import read_series
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import plant_of
@@ -19,39 +22,54 @@ from scheduler.settings.sources import (
     DemoSource,
     HistorySource,
     InfluxSource,
-    NinjaPvSource,
+    NinjaSource,
+    OpenMeteoSource,
     OutsideForecast,
 )
 
 if TYPE_CHECKING:
     from scheduler.integrations.influxdb.client import Influx
+    from scheduler.integrations.open_meteo import OpenMeteo
 
 Source = HistorySource | OutsideForecast
+_REST = HOUR / 4
 _SYNTHETIC = "This is made from synthetic demo data. Do not run a plant by it."
 
 
 @dataclass(frozen=True)
 class Request:
+    """What is asked of one source."""
+
     setting: str
     """The table of the site file that names the source, such as `history.load`."""
     source: Source
     start: datetime
     end: datetime
     now: datetime
+    past_only: bool = False
+    """Of a weather service, only what it said a day before each past hour is wanted."""
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """What a source gave."""
+
     series: PowerSeries
     fetched_at: datetime
     notices: tuple[Notice, ...] = ()
+    past: PowerSeries | None = None
+    """From a weather service, whose `series` is one issue: what it said a day before each hour."""
 
 
-class Feeds(Protocol):
-    """All that a planning cycle learns from outside. A backtest has its own."""
+class SeriesFeeds(Protocol):
+    """The sources of history and forecasts."""
 
     def series(self, request: Request) -> Delivery:
         """At least what the source has for the period asked."""
+
+
+class Feeds(SeriesFeeds, Protocol):
+    """All that a planning cycle learns from outside. A backtest has its own."""
 
     def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]: ...
 
@@ -69,30 +87,24 @@ class LiveFeeds:
     _files_read_at: datetime | None = None
 
     def series(self, request: Request) -> Delivery:
+        """What the source gives, or else the last copy of it."""
         source = request.source
-        if isinstance(source, DemoSource | NinjaPvSource):
+        if isinstance(source, DemoSource | NinjaSource):
             reading = self.read(request)  # one needs no copy, and the other keeps its own
             return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
-        key = request.setting + source.model_dump_json()
-        try:
-            reading = self.read(request)
-        except (SourceDownError, InputError) as error:
-            tolerated = self.unattended or isinstance(error, SourceDownError)
-            if not tolerated or not (copy := self.cache.load(key)):
-                raise
-            return Delivery(copy.series, copy.fetched_at, (self._from_copy(request, copy, error),))
-        if self.keeps_copies:
-            self.cache.save(key, Copy(reading.series, request.now))
-        return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
+        if not isinstance(source, OpenMeteoSource):
+            return self._fresh_or_copied(request)
+        latest = None if request.past_only else self._fresh_or_copied(request)
+        past = self._open_meteo(request).past(request.start, request.end, request.now, self.cache)
+        return replace(latest, past=past) if latest else Delivery(past, request.now)
 
     def read(self, request: Request) -> Reading:
         """The source itself, with no copy to fall back on."""
-        source, settings = request.source, self.settings
+        source = request.source
         if isinstance(source, FileSource):
             return self._read_file(source, request)
         if isinstance(source, DemoSource):
-            make = demo_load if request.setting.endswith("load") else demo_pv
-            series = make(settings, request.start, request.end)
+            series = self._demo(request)
             scaled = PowerSeries(series.start, HOUR, series.kw * source.scale)
             return Reading(scaled, warnings=(_SYNTHETIC,))
         if isinstance(source, InfluxSource):
@@ -100,13 +112,12 @@ class LiveFeeds:
 
             period = request.start, request.end
             return read_influx_series(self._influx(), source, *period, request.setting)
-        if isinstance(source, NinjaPvSource):
+        if isinstance(source, NinjaSource):
             from scheduler.integrations.ninja import Ninja
 
-            return Ninja(source, settings, self.cache, request.now).read(request.end)
-        from scheduler.integrations.open_meteo import read_open_meteo
-
-        return read_open_meteo(source, settings)
+            ninja = Ninja(source, self._table(request), self.settings, self.cache, request.now)
+            return ninja.read(request.end)
+        return self._open_meteo(request).read()
 
     def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
         if not self.settings.telemetry:
@@ -116,6 +127,51 @@ class LiveFeeds:
         units = plant_of(self.settings).units
         telemetry = read_telemetry(self._influx(), self.settings.telemetry, units, now)
         return telemetry.observations, telemetry.notices
+
+    def _fresh_or_copied(self, request: Request) -> Delivery:
+        key = request.setting + request.source.model_dump_json()
+        try:
+            reading = self._read_unless_resting(request)
+        except (SourceDownError, InputError) as error:
+            tolerated = self.unattended or isinstance(error, SourceDownError)
+            if not tolerated or not (copy := self.cache.load(key)):
+                raise
+            return Delivery(copy.series, copy.fetched_at, (self._from_copy(request, copy, error),))
+        if self.keeps_copies:
+            self.cache.save(key, Copy(reading.series, request.now))
+        return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
+
+    def _read_unless_resting(self, request: Request) -> Reading:
+        """A weather service that has just failed must not hold up the daemon's next plan too."""
+        if not (self.unattended and isinstance(request.source, OpenMeteoSource)):
+            return self.read(request)
+        key = f"Open-Meteo {self.settings.open_meteo.base_url} failed"
+        if (failure := self.cache.load(key)) and abs(request.now - failure.fetched_at) < _REST:
+            raise SourceDownError("Open-Meteo failed a moment ago, and is not asked again yet.")
+        try:
+            return self.read(request)
+        except SourceDownError:
+            self.cache.save(key, Copy(PowerSeries(request.now, HOUR, np.empty(0)), request.now))
+            raise
+
+    def _table(self, request: Request) -> RenewableTable | None:
+        name = request.setting.partition(".")[2]
+        return next((table for table in self.settings.renewables if table.name == name), None)
+
+    def _demo(self, request: Request) -> PowerSeries:
+        table, period = self._table(request), (request.start, request.end)
+        if isinstance(table, WindTable):
+            return demo_wind(table, *period)
+        if isinstance(table, PvTable):
+            return demo_pv(self.settings, table, *period)
+        return demo_load(self.settings, *period)
+
+    def _open_meteo(self, request: Request) -> "OpenMeteo":
+        from scheduler.integrations.open_meteo import OpenMeteo
+
+        source, table = request.source, self._table(request)
+        assert isinstance(source, OpenMeteoSource) and isinstance(table, PvTable | WindTable)
+        return OpenMeteo(source, table, self.settings)
 
     def _read_file(self, source: FileSource, request: Request) -> Reading:
         """History and forecast often share a file; one cycle reads it once."""

@@ -1,4 +1,4 @@
-"""Renewables.ninja: simulated PV and demand for past years, fetched once a year and kept."""
+"""Renewables.ninja: simulated sun, wind and demand for past years, fetched once a year and kept."""
 
 import json
 import re
@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTable
 from scheduler.core.errors import InputError, SourceDownError
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, HOUR
@@ -18,13 +19,14 @@ from scheduler.integrations.files.reader import read_series
 from scheduler.integrations.web import fetch
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.schema import Settings
-from scheduler.settings.sources import NinjaLoadSource, NinjaPvSource
+from scheduler.settings.sources import NinjaLoadSource, NinjaSource
 
 _SERVICE = "Renewables.ninja"
 _ANONYMOUS_YEAR, _FIRST_YEAR = 2019, 1980
 _ASK_AGAIN_AFTER = 30 * DAY  # for a year that was not served yet
 _REST_AFTER_FAILURE = 6 * HOUR  # while an earlier year serves almost as well
 _YEARS_SEARCHED = 15
+_TURBINE, _LOWEST_HUB_M = "Vestas V90 2000", 10
 _NOTHING = np.empty(0)
 
 
@@ -35,7 +37,11 @@ class _NotServedError(Exception):
 
 @dataclass(frozen=True)
 class Ninja:
-    source: NinjaPvSource
+    """The service's simulation of the load, or of one array or wind farm."""
+
+    source: NinjaSource
+    table: RenewableTable | None
+    """None for the load."""
     settings: Settings
     cache: Cache
     now: datetime
@@ -53,8 +59,7 @@ class Ninja:
             if earlier.end == start:
                 kw, start = np.append(earlier.kw, kw), earlier.start
         note = f"Simulated by {_SERVICE} for {year} (CC BY-NC 4.0: not for commercial use)."
-        pv, is_load = next(iter(self.settings.pv), None), isinstance(self.source, NinjaLoadSource)
-        size = pv.peak_kw if pv and not is_load else 1.0
+        size = self.table.capacity_kw if self.table else 1.0
         scaled = PowerSeries(start, HOUR, kw * size * self.source.scale)
         return Reading(scaled, (note,), tuple(self._warnings))
 
@@ -106,7 +111,7 @@ class Ninja:
         return json.dumps([_SERVICE, *self._request(year)], sort_keys=True)
 
     def _request(self, year: int) -> tuple[str, dict[str, str | float]]:
-        site, pv, source = self.settings.site, next(iter(self.settings.pv), None), self.source
+        site, table, source = self.settings.site, self.table, self.source
         params: dict[str, str | float] = {
             "lat": site.latitude or 0.0,
             "lon": site.longitude or 0.0,
@@ -123,16 +128,18 @@ class Ninja:
                 "heating_threshold": source.heating_below_c,
                 "cooling_threshold": source.cooling_above_c,
             }
-        assert pv is not None
+        if isinstance(table, WindTable):
+            height_m = max(_LOWEST_HUB_M, table.hub_height_m)
+            return "wind", params | {"capacity": 1, "height": height_m, "turbine": _TURBINE}
+        assert isinstance(table, PvTable)
         # For the service, 180 faces the equator in both hemispheres.
         turn_deg = 180 if (site.latitude or 0) < 0 else 0
         return "pv", params | {
             "capacity": 1,  # scaled here, so that adding panels needs no new download
-            "system_loss": pv.system_loss,
+            "system_loss": table.system_loss,
             "tracking": 0,
-            "tilt": round(pv.tilt_deg),
-            "azim": round(self.settings.pv[0].bearing_deg(self.settings.site.latitude) + turn_deg)
-            % 360,
+            "tilt": round(table.tilt_deg),
+            "azim": round(table.bearing_deg(site.latitude) + turn_deg) % 360,
         }
 
     def _download(self, year: int) -> PowerSeries:
@@ -163,7 +170,7 @@ def _refusal(status: int, text: str, year: int) -> Exception:
         )
     if status in (401, 403):
         return InputError(f"{_SERVICE} does not accept ninja.token. Copy it from your profile.")
-    return InputError(f"{_SERVICE} answered {status}: {text} Check [site], [pv] and [history].")
+    return InputError(f"{_SERVICE} answered {status}: {text} Check [site] and the equipment.")
 
 
 def _parsed(text: str) -> PowerSeries:

@@ -9,13 +9,22 @@ import numpy as np
 
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries, Reading
-from scheduler.core.timegrid import DAY, utc_text
-from scheduler.forecast.from_history import learning_span
-from scheduler.integrations.feeds import LiveFeeds, Request, Source
-from scheduler.planning.plausibility import doubts_about_history, doubts_about_plant
+from scheduler.core.timegrid import DAY, HOUR, Grid, day_start, local_day, next_boundary, utc_text
+from scheduler.forecast.from_history import RECENT, learning_span
+from scheduler.forecast.holidays import holiday_numbers
+from scheduler.guard.history import earlier_findings
+from scheduler.integrations.feeds import Delivery, LiveFeeds, Request, Source
+from scheduler.planning.inputs import Inputs
+from scheduler.planning.plausibility import (
+    advice_on_setting_up,
+    doubts_about_length,
+    doubts_about_sizes,
+)
+from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
 from scheduler.report.plan_document import Document
 from scheduler.settings.plant import describe_fits, plant_of
+from scheduler.settings.quantities import quantities
 from scheduler.settings.sources import FromHistory, InfluxSource
 
 _INFLUX_YEARS = 10
@@ -23,31 +32,23 @@ _INFLUX_YEARS = 10
 
 @dataclass
 class Check:
+    """One run of `check`. It goes on past errors, and collects them."""
+
     state_dir: StateDir
     now: datetime
     warnings: list[str] = field(default_factory=list)
     errors: list[SchedulerError] = field(default_factory=list)
 
     def run(self) -> Document:
+        """The result, as `--format json` gives it."""
         settings = self.state_dir.settings
         feeds = LiveFeeds(settings, self.state_dir.cache, keeps_copies=False)
-        self.warnings += [*describe_fits(settings), *doubts_about_plant(settings, self.now)]
-        history, forecast = settings.history, settings.forecast
-        sources = {"load": history.load, "pv": history.pv, "curtailment": history.curtailment}
-        outlooks = {"load": forecast.load} | ({"pv": forecast.pv} if settings.pv else {})
+        self.warnings += [*describe_fits(settings), *advice_on_setting_up(settings, self.now)]
         document = {
             "site": settings.site.name,
             "timezone": settings.site.timezone,
             "plant": self._plant(),
-            "history": {
-                name: self._source(feeds, f"history.{name}", source)
-                for name, source in sources.items()
-                if source
-            },
-            "forecast": {
-                name: self._source(feeds, f"forecast.{name}", source)
-                for name, source in outlooks.items()
-            },
+            **self._sources(feeds),
             "influxdb": self._influxdb(),
             "telemetry": self._telemetry(feeds),
             "record": self._record(),
@@ -68,24 +69,75 @@ class Check:
             "units": list(plant.units),
             "diesel_kw": plant.unit_capacity_kw,
             "pv_kw": sum(array.peak_kw for array in settings.pv) or None,
+            "wind_kw": sum(farm.rated_kw for farm in settings.wind) or None,
             "battery_kw": sum(table.power_kw for table in settings.battery) or None,
             "battery_kwh": sum(table.energy_kwh for table in settings.battery) or None,
         }
 
-    def _source(self, feeds: LiveFeeds, setting: str, source: Source | FromHistory) -> Document:
+    def _sources(self, feeds: LiveFeeds) -> Document:
+        """Each source is read once, and then judged just as a plan made now would judge it."""
+        settings = self.state_dir.settings
+        sources = {"history": dict[str, Document](), "forecast": dict[str, Document]()}
+        recorded = _RecordedFeeds()
+        for name, quantity in quantities(settings).items():
+            for table, source in (("history", quantity.history), ("forecast", quantity.forecast)):
+                sources[table][name] = self._source(feeds, f"{table}.{name}", source, recorded)
+        if signal := settings.history.curtailment:
+            summary = self._source(feeds, "history.curtailment", signal, recorded)
+            sources["history"]["curtailment"] = summary
+        inputs = Inputs(settings, recorded, Record.in_memory(settings).forecast_archive, self.now)
+        for name, earlier in self._judge(inputs, recorded.series_by_setting).items():
+            sources["history"][name]["notes"] += earlier
+        self.warnings += [notice.text for notice in inputs.notices]
+        return sources
+
+    def _judge(self, inputs: Inputs, read: dict[str, PowerSeries]) -> dict[str, list[str]]:
+        """Returns what was found in each history that is too old to warn of."""
+        settings, now = inputs.settings, self.now
+        zone, step = settings.site.zone, settings.plan.step
+        start = next_boundary(now, step, zone)
+        grid = Grid.spanning(start, day_start(local_day(now, zone) + 2 * DAY, zone), step)
+        inputs.notices += doubts_about_sizes(settings)
+        self._judge_calendar()
+        names = [name for name in quantities(settings) if f"history.{name}" in read]
+        for name, history in inputs.histories(now, names=names).items():
+            inputs.notices += doubts_about_length(f"history.{name}", history.metered)
+            if len(history.metered.kw) and history.metered.end < now - RECENT:
+                self.warnings.append(
+                    f"history.{name} ends on {local_day(history.metered.end - HOUR, zone)}, so "
+                    "forecasts are only typical of the season."
+                )
+            if series := read.get(f"forecast.{name}"):
+                inputs.outside(history, grid, grid.end)
+                if series.end < now + DAY:
+                    self.warnings.append(
+                        f"forecast.{name} ends on {local_day(series.end - series.step, zone)}. "
+                        "Plans for later days will be degraded."
+                    )
+        return {name: earlier_findings(found) for name, found in inputs.screenings.items()}
+
+    def _judge_calendar(self) -> None:
+        try:
+            holiday_numbers(self.state_dir.settings.site, range(self.now.year, self.now.year + 1))
+        except InputError as error:
+            self.errors.append(error)
+
+    def _source(
+        self, feeds: LiveFeeds, setting: str, source: Source | FromHistory, kept: "_RecordedFeeds"
+    ) -> Document:
         document: dict[str, Any] = {"source": source.source}
         if isinstance(source, FromHistory):
             return document
-        days = 366 * _INFLUX_YEARS if isinstance(source, InfluxSource) else learning_span(0).days
-        end = self.now + (14 * DAY if setting.startswith("forecast") else 0 * DAY)
+        stored = isinstance(source, InfluxSource)
+        days = 366 * _INFLUX_YEARS if stored else learning_span(0).days
+        end = self.now + (14 * DAY if stored or setting.startswith("forecast") else 0 * DAY)
         try:
             reading = feeds.read(Request(setting, source, self.now - days * DAY, end, self.now))
         except SchedulerError as error:
             self.errors.append(error)
             return document
-        settings = self.state_dir.settings
         self.warnings += reading.warnings
-        self.warnings += doubts_about_history(setting, reading.series, settings, self.now)
+        kept.series_by_setting[setting] = reading.series
         return document | _summary(reading)
 
     def _influxdb(self) -> Document | None:
@@ -126,6 +178,17 @@ class Check:
         except SchedulerError as error:
             self.errors.append(error)
         return str(self.state_dir.record_path)
+
+
+@dataclass
+class _RecordedFeeds:
+    """Gives again what `check` has read."""
+
+    series_by_setting: dict[str, PowerSeries] = field(default_factory=dict)
+
+    def series(self, request: Request) -> Delivery:
+        nothing = PowerSeries(request.now, HOUR, np.empty(0))
+        return Delivery(self.series_by_setting.get(request.setting, nothing), request.now)
 
 
 def _summary(reading: Reading) -> Document:

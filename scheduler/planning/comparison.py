@@ -1,11 +1,12 @@
 """Sets what the meters saw beside what was planned, once a step is over."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from scheduler.assets.battery.physics import Battery, combined_state
-from scheduler.core.series import PowerSeries
+from scheduler.forecast.forecast import History
 from scheduler.integrations.feeds import Feeds
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.starting_state import StateTracker
@@ -19,6 +20,7 @@ _SAME_INSTANT = timedelta(minutes=5)
 
 
 def compare_with_meters(settings: Settings, record: Record, feeds: Feeds, now: datetime) -> None:
+    """Record each step that is over and metered, and whether its reserve was enough."""
     since = record.measured.compared_until(now)
     over = [
         (part.run, step)
@@ -29,10 +31,8 @@ def compare_with_meters(settings: Settings, record: Record, feeds: Feeds, now: d
     if not over:
         return
     inputs = Inputs(settings, feeds, record.forecast_archive, now, unattended=True)
-    history = inputs.history(now)
-    meters = {"load_kw": history["load"], "pv_kw": inputs.metered_pv}
-    meters["available_pv_kw"] = history.get("pv")
-    known_until = min(series.end for series in history.values())
+    meters = list(inputs.histories(now).values())
+    known_until = min(history.metered.end for history in meters)
     charge = _charge_seen(settings, record, feeds, now)
     compared = [
         measured
@@ -61,16 +61,13 @@ def _charge_seen(
 def _compared(
     run: Run,
     step: Step,
-    meters: dict[str, PowerSeries | None],
+    meters: list[History],
     charge: tuple[datetime, float] | None,
 ) -> MeasuredStep | None:
-    fields = {
-        name: float(series.means(step.start, step.end - step.start, 1)[0]) if series else 0.0
-        for name, series in meters.items()
-    }
-    error_kw = (fields["load_kw"] - fields["available_pv_kw"]) - (
-        step.load_kw - step.total("pv_kw")
-    )
+    fields = _metered(step, meters)
+    load_error_kw = fields["load_kw"] - step.load_kw
+    available_kw = sum(kw for name, kw in fields.items() if name.startswith("available_"))
+    error_kw = load_error_kw - (available_kw - run.problem.renewable_kw(run.index_of(step)))
     if np.isnan(error_kw):
         return None
     fields |= {
@@ -78,8 +75,25 @@ def _compared(
         "planned_pv_kw": step.total("pv_kw"),
         "error_kw": error_kw,
     }
+    if "wind_kw" in fields:
+        fields["planned_wind_kw"] = step.total("wind_kw")
     if step.policy.battery_mode:
         fields["planned_soc"] = step.total("soc")
     if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:
         fields["soc"] = charge[1]
-    return MeasuredStep(step.start, step.end, *run.covers(step, error_kw), fields)
+    # Sun and wind above the forecast are capped, so only ramps hold reserve against them.
+    fall_kw = error_kw if run.reserve_method == "ramp" else load_error_kw
+    covered = run.covers(step, error_kw)[0], run.covers(step, fall_kw)[1]
+    return MeasuredStep(step.start, step.end, *covered, fields)
+
+
+def _metered(step: Step, meters: list[History]) -> dict[str, float]:
+    """The load, and for each kind of renewable what it gave and what it could have given."""
+    fields = defaultdict(float, pv_kw=0.0, available_pv_kw=0.0)
+    period = step.start, step.end - step.start, 1
+    for history in meters:
+        table = history.quantity.table
+        fields[f"{table.kind if table else 'load'}_kw"] += float(history.metered.means(*period)[0])
+        if table:
+            fields[f"available_{table.kind}_kw"] += float(history.available.means(*period)[0])
+    return dict(fields)

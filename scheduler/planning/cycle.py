@@ -32,7 +32,7 @@ class Draft:
     """An audited run that has not been stored."""
 
     run: Run
-    weather: IssuedForecast | None
+    weather: dict[str, IssuedForecast]
 
 
 def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastSet) -> Problem:
@@ -43,7 +43,7 @@ def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastS
         state=state,
         grid=grid,
         load_kw=forecasts.load_kw,
-        available_kw={"pv": forecasts.pv_kw} if "pv" in plant.by_name else {},
+        available_kw=forecasts.available_kw,
         reserve_up_kw=forecasts.reserve.up_kw,
         reserve_down_kw=forecasts.reserve.down_kw,
         solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,

@@ -92,5 +92,17 @@ MIGRATIONS: tuple[str, ...] = (
     ALTER TABLE runs ADD COLUMN fingerprint TEXT;
     ALTER TABLE windows ADD COLUMN made_at REAL NOT NULL DEFAULT 0;
     ALTER TABLE windows ADD COLUMN cause TEXT NOT NULL DEFAULT 'operator';
+
+    -- Weather forecasts are kept for each array and wind farm. Until now there was only `pv`.
+    ALTER TABLE weather RENAME TO weather_of_pv;
+    CREATE TABLE weather (
+        name TEXT NOT NULL,
+        issued_at REAL NOT NULL,
+        start REAL NOT NULL,
+        kw BLOB NOT NULL,
+        PRIMARY KEY (name, issued_at)
+    );
+    INSERT INTO weather SELECT 'pv', issued_at, start, kw FROM weather_of_pv;
+    DROP TABLE weather_of_pv;
     """,
 )

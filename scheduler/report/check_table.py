@@ -23,6 +23,8 @@ def _facts(check: Document) -> Iterator[tuple[str, str]]:
     yield "Site", f"{check['site']} ({check['timezone']})"
     yield "Diesels", f"{units_text(plant['units'])}: {plant['diesel_kw']:,.0f} kW in all"
     yield "PV", f"{plant['pv_kw']:,.0f} kW" if plant["pv_kw"] else "none"
+    if plant["wind_kw"]:
+        yield "Wind", f"{plant['wind_kw']:,.0f} kW"
     battery = (
         plant["battery_kw"] and f"{plant['battery_kw']:,.0f} kW, {plant['battery_kwh']:,.0f} kWh"
     )

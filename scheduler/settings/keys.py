@@ -42,5 +42,8 @@ def locate(root: type[Table], location: Sequence[str | int]) -> tuple[str, type[
         else:
             name += f".{part}" if name else part
             table = kinds[0] if kinds else table
-            kinds = tables_under(table, part) if part in table.model_fields else []
+            # A source under an array's or wind farm's own name has the keys of the one named pv.
+            named = part not in table.model_fields and table.model_config.get("extra") == "allow"
+            key = "pv" if named else part
+            kinds = tables_under(table, key) if key in table.model_fields else []
     return name, table

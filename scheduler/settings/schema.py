@@ -27,7 +27,7 @@ from scheduler.settings.services import (
     OpenMeteoTable,
     TelemetryTable,
 )
-from scheduler.settings.sources import ForecastTable, HistoryTable
+from scheduler.settings.sources import ForecastTable, HistoryTable, Metered
 
 
 class Settings(Table):
@@ -97,16 +97,33 @@ class Settings(Table):
 
     def _source_conflicts(self) -> Iterator[str]:
         history, forecast = self.history, self.forecast
-        if self.pv and not history.pv:
-            yield "[pv] needs a [history.pv] table that says where its data is."
-        if not self.pv and (history.pv or history.curtailment or forecast.pv.source != "history"):
-            yield "A source of PV data is set, but there is no [pv]. Add it, or remove the source."
-        sources = (history.load, history.pv, history.curtailment, forecast.load, forecast.pv)
+        yield from self._renewable_source_conflicts()
+        renewables = *history.renewables.values(), *forecast.renewables.values()
+        sources = history.load, history.curtailment, forecast.load, *renewables
         kinds = {source.source for source in sources if source}
         if kinds & {"ninja", "open-meteo"} and None in (self.site.latitude, self.site.longitude):
             yield "Renewables.ninja and Open-Meteo need site.latitude and site.longitude."
         if ("influxdb" in kinds or self.telemetry) and not self.influxdb:
             yield "Reading from InfluxDB needs an [influxdb] table."
+
+    def _renewable_source_conflicts(self) -> Iterator[str]:
+        kinds = {table.name: table.kind for table in self.renewables}
+        for name, kind in kinds.items():
+            if name in ("load", "curtailment", "max_age_hours"):
+                yield f"[{kind}] cannot be named {name!r}, which [history] uses. Rename it."
+            elif name not in self.history.renewables:
+                yield f"[{kind}] needs a [history.{name}] table that says where its data is."
+        if self.history.curtailment and not kinds:
+            yield "[history.curtailment] is set, but there is no [pv] or [wind]. Remove it."
+        for place, table in (("history", self.history), ("forecast", self.forecast)):
+            for name, source in table.renewables.items():
+                if name not in kinds:
+                    lack = f"[{name}]" if name in ("pv", "wind") and not kinds else "such name"
+                    hint = did_you_mean(name, [*kinds, *type(table).model_fields.keys() - {name}])
+                    cure = hint or " Add the equipment, or remove the source."
+                    yield f"[{place}.{name}] is set, but there is no {lack}.{cure}"
+                elif kinds[name] not in ("pv", "wind") and not isinstance(source, Metered):
+                    yield f"{place}.{name} must come from a file or InfluxDB."
 
     def _telemetry_conflicts(self) -> Iterator[str]:
         if not self.telemetry:

@@ -1,9 +1,10 @@
-"""Settings for where load and PV come from."""
+"""Settings for where load, sun and wind come from."""
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
+from scheduler.core.spelling import did_you_mean
 from scheduler.core.table import Amount, Name, Table
 from scheduler.settings.file_source import FileSource
 
@@ -26,15 +27,15 @@ class InfluxSource(Table):
     """Every value is multiplied by this."""
 
 
-class NinjaPvSource(Table):
-    """PV that Renewables.ninja simulates for a past year, from `[site]` and `[pv]`."""
+class NinjaSource(Table):
+    """Sun or wind that Renewables.ninja simulates for a past year, at the place in `[site]`."""
 
     source: Literal["ninja"]
     scale: float = Field(1.0, gt=0)
     """Every value is multiplied by this."""
 
 
-class NinjaLoadSource(NinjaPvSource):
+class NinjaLoadSource(NinjaSource):
     """Load from Renewables.ninja: a constant, plus heating and cooling. It has no evening peak."""
 
     base_kw: Amount = 0.0
@@ -50,7 +51,7 @@ class NinjaLoadSource(NinjaPvSource):
 
 
 class DemoSource(Table):
-    """Synthetic load or sun, for trying the scheduler out."""
+    """Synthetic load, sun or wind, for trying the scheduler out."""
 
     source: Literal["demo"]
     scale: float = Field(1.0, gt=0)
@@ -64,7 +65,7 @@ class FromHistory(Table):
 
 
 class OpenMeteoSource(Table):
-    """PV from Open-Meteo's weather forecast, for the panels in `[pv]`."""
+    """Sun or wind from Open-Meteo's weather forecast, for the equipment of the same name."""
 
     source: Literal["open-meteo"]
     scale: float = Field(1.0, gt=0)
@@ -77,31 +78,68 @@ def _history_if_empty(table: object) -> object:
 
 _BY_SOURCE = Field(discriminator="source")
 Metered = FileSource | InfluxSource
-HistorySource = Metered | NinjaPvSource | DemoSource
+HistorySource = Metered | NinjaSource | DemoSource
 OutsideForecast = Metered | OpenMeteoSource
 
 
-class HistoryTable(Table):
-    """The past, for forecasts and for sizing reserve."""
+_History = Annotated[HistorySource, _BY_SOURCE]
+_Forecast = Annotated[FromHistory | OutsideForecast, _BY_SOURCE, BeforeValidator(_history_if_empty)]
+
+
+class SourcesTable(Table):
+    """A table that also takes a source under the name of each array or wind farm."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _other_keys_are_tables(cls, table: object) -> object:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key not in cls.model_fields and not isinstance(value, dict | Table):
+                hint = did_you_mean(key, cls.model_fields) or " Put it in a source's own table."
+                raise ValueError(f"{key} is an unknown key.{hint}")
+        return table
+
+
+class HistoryTable(SourcesTable):
+    """The past, for forecasts and reserve. A named array or wind farm has `[history.NAME]`."""
+
+    __pydantic_extra__: dict[str, _History] = Field(init=False)
 
     load: Annotated[Metered | NinjaLoadSource | DemoSource, _BY_SOURCE]
     """What the island consumed."""
-    pv: Annotated[HistorySource, _BY_SOURCE] | None = None
+    pv: _History | None = None
     """What the PV gave. Needed if there is a `[pv]`."""
+    wind: _History | None = None
+    """What the wind turbines gave. Needed if there is a `[wind]`."""
     curtailment: Annotated[Metered, _BY_SOURCE] | None = None
-    """Any signal that is above zero while the PV is held back, if the plant logs one."""
+    """Any signal that is above zero while sun or wind is held back, if the plant logs one."""
     max_age_hours: float = Field(48.0, gt=0)
     """A plan is degraded when InfluxDB's data, or the copy of a source that is down, is older."""
 
+    @property
+    def renewables(self) -> dict[str, HistorySource]:
+        """Each renewable's source, by name."""
+        named = {"pv": self.pv, "wind": self.wind, **self.__pydantic_extra__}
+        return {name: source for name, source in named.items() if source}
 
-class ForecastTable(Table):
-    """The hours to be planned."""
+
+class ForecastTable(SourcesTable):
+    """The hours to be planned. A named array or wind farm may have `[forecast.NAME]`."""
+
+    __pydantic_extra__: dict[str, _Forecast] = Field(init=False)
 
     load: Annotated[FromHistory | Metered, _BY_SOURCE, BeforeValidator(_history_if_empty)] = (
         FromHistory()
     )
     """Default: from the history."""
-    pv: Annotated[FromHistory | OutsideForecast, _BY_SOURCE, BeforeValidator(_history_if_empty)] = (
-        FromHistory()
-    )
+    pv: _Forecast = FromHistory()
     """Default: from the history."""
+    wind: _Forecast = FromHistory()
+    """Default: from the history."""
+
+    @property
+    def renewables(self) -> dict[str, OutsideForecast]:
+        """The source of each renewable that is not forecast from its history, by name."""
+        named = {"pv": self.pv, "wind": self.wind, **self.__pydantic_extra__}
+        return {name: it for name, it in named.items() if not isinstance(it, FromHistory)}

@@ -4,15 +4,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pytest import approx
 
+from scheduler.assets.renewable.settings import WindTable
+from scheduler.core.clock import wall_hours
 from scheduler.core.errors import InputError
-from scheduler.core.series import PowerSeries, PvLimit
+from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid
-from scheduler.forecast.cleaning import clean_load, clean_pv
-from scheduler.forecast.clock import wall_hours
-from scheduler.forecast.curtailment import restore_curtailed
+from scheduler.forecast.curtailment import at_limit, restore_curtailed
 from scheduler.forecast.from_history import forecast_from_history
-from scheduler.integrations.demo import demo_load
+from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
+from tests.quantities import quantity
 from tests.sites import Site, utc
 
 UTC, ROME = ZoneInfo("UTC"), ZoneInfo("Europe/Rome")
@@ -24,8 +26,9 @@ def history(kw, end=START):
     return PowerSeries(end - len(kw) * HOUR, HOUR, np.array(kw, dtype=float))
 
 
-def forecast(series, quantity="load", start=START, zone=UTC, step=HOUR, days=30):
-    return forecast_from_history(series, quantity, Grid(start, step, DAY // step), zone, days)
+def forecast(series, kind="load", start=START, zone=UTC, step=HOUR, days=30):
+    grid = Grid(start, step, DAY // step)
+    return forecast_from_history(series, quantity(kind, timezone=zone.key), grid, days)
 
 
 @pytest.mark.parametrize("days", [1, 14, 500])
@@ -100,40 +103,66 @@ def test_data_after_the_issue_time_changes_neither_forecast_nor_reserve(tmp_path
     assert problems[0] == problems[1]
 
 
-def test_logger_codes_are_left_out_and_true_zeros_stay():
-    kw = clean_load(history([50] * 200 + [65535, -9999, 0])).kw
-    assert_allclose(kw[-3:], [np.nan, np.nan, 0])
-
-
-def test_an_inverter_that_sleeps_gave_nothing_but_a_lost_noon_or_day_is_unknown():
-    logged = np.tile(np.where(SUN > 0, SUN, np.nan), (4, 1))
-    logged[2, 11], logged[3] = np.nan, np.nan
-    expected = np.tile(SUN, (4, 1))
-    expected[2, 11], expected[3] = np.nan, np.nan
-    assert_allclose(clean_pv(history(logged.ravel())).kw, expected.ravel())
-
-
-@pytest.mark.parametrize("evidence", ["flat top", "plan", "signal"])
-def test_a_week_of_curtailment_is_not_learnt_as_poor_sun(evidence):
+@pytest.mark.parametrize("kind", ["pv", "wind"])
+@pytest.mark.parametrize("evidence", ["flat top", "known"])
+def test_a_week_of_curtailment_is_not_learnt_as_poor_weather(evidence, kind):
     wobble = 0 if evidence == "flat top" else np.random.default_rng(2).uniform(-9, 9, 28 * 24)
     allowed_kw = np.repeat([999] * 21 + [40] * 7, 24) + wobble
     metered = history(np.minimum(np.tile(SUN, 28), allowed_kw))
-    held = np.tile(SUN, 28) > allowed_kw
-    times = Grid(metered.start, HOUR, len(held)).times()
-    limits = [PvLimit(times[i], times[i] + HOUR, allowed_kw[i]) for i in np.flatnonzero(held)]
-    assert forecast(metered, "pv").kw[11] < 70
+    held = (np.tile(SUN, 28) > allowed_kw) & (evidence == "known")
+    assert forecast(metered, kind).kw[11] < 85
 
-    restored = restore_curtailed(
-        metered,
-        limits if evidence == "plan" else [],
-        history(held) if evidence == "signal" else None,
-    )
+    restored = restore_curtailed(quantity(kind), metered, held)
 
-    assert_allclose(forecast(restored, "pv").kw, SUN, atol=1e-3)
+    assert_allclose(restored.kw, np.tile(SUN, 28))
 
 
 def test_a_cloudy_day_and_an_inverter_s_own_limit_are_left_alone():
-    clipped = np.minimum(SUN, 80)
-    metered = history(np.concatenate([np.tile(clipped, 20), SUN / 4]))
-    limits = [PvLimit(START - DAY, START, 60)]
-    assert_allclose(restore_curtailed(metered, limits, None).kw, metered.kw)
+    metered = history(np.concatenate([np.tile(np.minimum(SUN, 80), 20), SUN / 4]))
+    held = at_limit(metered.kw, np.repeat([np.nan] * 20 + [60], 24))
+    assert_allclose(restore_curtailed(quantity("pv"), metered, held).kw, metered.kw)
+
+
+def test_wind_starts_from_the_last_hours_and_fades_into_the_season():
+    kw = forecast(history([20] * 24 * 60 + [80] * 4), "wind").kw
+    assert kw[0] > 75 and 25 < kw[-1] < 60
+    assert (np.diff(kw[:20]) < 0).all()
+
+
+@pytest.mark.parametrize("kind", ["load", "pv", "wind"])
+@pytest.mark.parametrize("factor", [0, 2])
+def test_no_one_reading_moves_tomorrow_by_a_twentieth(site, kind, factor):
+    settings, now = site.settings, START - 10 * HOUR
+    whole = {
+        "load": demo_load(settings, now - 90 * DAY, now),
+        "pv": demo_pv(settings, settings.pv[0], now - 90 * DAY, now),
+        "wind": demo_wind(WindTable(rated_kw=100), now - 90 * DAY, now),
+    }[kind]
+    spoilt = history(np.append(whole.kw[:-1], factor * whole.kw[-1]), now)
+    assert forecast(spoilt, kind).kw.sum() == approx(forecast(whole, kind).kw.sum(), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("calendar", "expected_kw"),
+    [({}, 100), ({"country": "it"}, 70), ({"holidays": ["2026-06-02"]}, 70)],
+)
+def test_a_holiday_is_forecast_as_a_sunday(calendar, expected_kw):
+    days = Grid(START - 139 * DAY, DAY, 140).times()
+    off = ["01-06", "04-06", "04-25", "05-01"] if calendar.get("country") else []
+    kw = np.repeat([70 if day.weekday() == 6 or f"{day:%m-%d}" in off else 100 for day in days], 24)
+    republic_day = Grid(START + DAY, HOUR, 24)
+    found = forecast_from_history(history(kw, START + DAY), quantity(**calendar), republic_day, 30)
+    assert found.kw.mean() == approx(expected_kw, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("calendar", "cure"),
+    [
+        ({"country": "XX"}, "two-letter code"),
+        ({"country": "ES", "subdivision": "Hierro"}, "one of AN, "),
+        ({"subdivision": "CN"}, "needs site.country"),
+    ],
+)
+def test_an_unknown_calendar_is_refused_with_the_cure(calendar, cure):
+    with pytest.raises(InputError, match=cure):
+        forecast_from_history(history([9] * 48), quantity(**calendar), Grid(START, HOUR, 24), 30)

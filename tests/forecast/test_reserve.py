@@ -7,7 +7,7 @@ from pytest import approx
 from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.forecast.ramp import Distribution
-from scheduler.forecast.reserve import size_reserve
+from scheduler.forecast.reserve import Evidence, size_reserve
 from scheduler.settings.operation import ReserveTable
 from tests.sites import utc
 
@@ -24,9 +24,13 @@ def spike(hour, kw):
     return 100 + kw * (np.arange(24) == hour)
 
 
-def reserve(errors=UNKNOWN, load=None, pv=None, zone="UTC", **table):
+def reserve(errors=UNKNOWN, load=None, pv=None, zone="UTC", load_errors=None, **table):
     load = load or days_of(*[spike(8, 10)] * 30)
-    return size_reserve(ReserveTable(**table), errors, load, pv, GRID, ZoneInfo(zone))
+    load_errors = errors if load_errors is None else load_errors
+    evidence = Evidence(
+        errors, load_errors, np.full(24, 100), np.zeros(24), load, [pv] if pv else []
+    )
+    return size_reserve(ReserveTable(**table), evidence, GRID, ZoneInfo(zone))
 
 
 @pytest.mark.parametrize(
@@ -74,13 +78,33 @@ def test_confidence_means_what_it_says(confidence):
     assert np.mean(covered) == approx(confidence, abs=0.012)
 
 
-@pytest.mark.parametrize(
-    ("errors", "why"), [(np.ones((19, 24)), "20 recent days"), (np.eye(99, 24), "no errors")]
-)
-def test_with_nothing_to_learn_from_it_falls_back_to_ramps_and_says_so(errors, why):
-    needed = reserve(errors)
-    assert (needed.method, needed.up_kw[8]) == ("ramp", 10)
-    assert why in needed.notices[0].text
+def test_a_forecast_that_was_never_wrong_falls_back_to_ramps_and_says_so():
+    needed = reserve(np.eye(99, 24))
+    assert (needed.method, needed.up_kw[7], needed.up_kw[8]) == ("ramp", 0, 10)
+    assert "no errors" in needed.notices[0].text
+
+
+def test_a_young_site_gets_cautious_reserve_and_is_told():
+    needed = reserve(np.ones((19, 24)), load=days_of(*[spike(8, 50)] * 19))
+    # 12% of a load of 100 kW, times 1.645; or the ramp where that is more.
+    assert (needed.up_kw[7], needed.down_kw[7]) == approx((19.74, 19.74), abs=0.01)
+    assert needed.up_kw[8] == 50
+    assert "Reserve is cautious" in needed.notices[0].text
+
+
+def test_only_the_load_s_error_is_firm_or_calls_for_downward_reserve():
+    errors = np.tile(np.arange(-29.0, 70)[:, None], 24)
+    needed = reserve(errors, load_errors=errors / 5)
+    assert (needed.up_kw[0], needed.firm_up_kw[0], needed.down_kw[0]) == (65, 13, 5)
+    assert reserve(errors, load_errors=errors / 5, floor_up_kw=20).firm_up_kw[0] == 20
+    assert reserve(errors, load_errors=errors * 2).firm_up_kw[0] == 65
+    assert reserve(method="ramp").firm_up_kw == reserve(method="ramp").up_kw
+
+
+@pytest.mark.parametrize("method", ["forecast-error", "ramp"])
+def test_a_confidence_beyond_the_data_names_the_one_that_it_supports(method):
+    (notice,) = reserve(np.ones((30, 24)), method=method, confidence=0.9999).notices
+    assert "30 days of data can support a confidence of only 0.967" in notice.text
 
 
 def test_floors_lie_under_the_statistics():

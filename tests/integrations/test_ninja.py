@@ -45,7 +45,8 @@ def service(data, site, monkeypatch):
 def read(site, now=NOW, before=None, name="pv"):
     settings = site.settings
     source = getattr(settings.history, name)
-    return Ninja(source, settings, site.state_dir.cache, now).read(before or now).series
+    table = next((table for table in settings.renewables if table.name == name), None)
+    return Ninja(source, table, settings, site.state_dir.cache, now).read(before or now).series
 
 
 def test_a_year_is_fetched_once_with_parameters_that_the_service_knows(service, site, data):

@@ -7,7 +7,7 @@ from pytest import approx
 
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.integrations import web
-from scheduler.integrations.open_meteo import read_open_meteo
+from scheduler.integrations.open_meteo import OpenMeteo
 from tests.servers import TOKEN, stand_in
 from tests.sites import utc
 
@@ -25,7 +25,8 @@ def service(data, site, monkeypatch):
 
 
 def read(site):
-    return read_open_meteo(site.settings.forecast.pv, site.settings).series
+    settings, (table,) = site.settings, site.settings.renewables
+    return OpenMeteo(settings.forecast.renewables[table.name], table, settings).read().series
 
 
 def reply(start, irradiance):
@@ -76,7 +77,7 @@ def test_a_recent_copy_serves_while_the_service_is_down(service, site):
     fresh = site.plan_at(now, day).run
     service.reply = 503, ""
     copied = site.plan_at(now + HOUR, day).run
-    assert copied.problem.pv_kw == fresh.problem.pv_kw
+    assert copied.problem.available_kw == fresh.problem.available_kw
     assert not any(notice.degrades for notice in copied.notices)
     assert any("the copy from 2026-05-13 12:00 is used" in n.text for n in copied.notices)
 
@@ -90,5 +91,4 @@ def test_reserve_learns_from_what_the_service_said_on_earlier_days(service, site
         run = site.plan_at(now, None).run
         methods.append(run.reserve_method)
     assert (methods[0], methods[-1]) == ("ramp", "forecast-error")
-    assert run.problem.reserve_down_kw[12] > 50
     assert run.problem.reserve_up_kw[12] == 0

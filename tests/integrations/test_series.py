@@ -1,11 +1,13 @@
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 from numpy.testing import assert_allclose
 
+from scheduler.assets.renewable.settings import WindTable
 from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR
-from scheduler.integrations.demo import demo_load, demo_pv
+from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
 from tests.sites import utc
 
 START, HALF = utc("2026-01-01"), timedelta(minutes=30)
@@ -25,7 +27,12 @@ def test_before_keeps_only_intervals_that_have_ended():
 
 
 def test_the_demo_gives_the_same_hour_the_same_value_whenever_asked(site):
-    for make in (demo_load, demo_pv):
-        long = make(site.settings, START - 400 * DAY, START + DAY)
-        assert_allclose(long.kw[-24:], make(site.settings, START, START + DAY).kw)
+    settings, farm = site.settings, WindTable(rated_kw=100)
+    for make in (
+        partial(demo_load, settings),
+        partial(demo_pv, settings, settings.pv[0]),
+        partial(demo_wind, farm),
+    ):
+        long = make(START - 400 * DAY, START + DAY)
+        assert_allclose(long.kw[-24:], make(START, START + DAY).kw)
         assert long.kw.min() >= 0

@@ -1,4 +1,4 @@
-"""Load and PV from the site's InfluxDB."""
+"""Load, sun and wind from the site's InfluxDB."""
 
 from datetime import datetime
 

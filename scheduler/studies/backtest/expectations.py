@@ -6,9 +6,9 @@ from datetime import datetime
 
 import numpy as np
 
+from scheduler.core.clock import wall_hours
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
-from scheduler.forecast.clock import wall_hours
 from scheduler.planning.cycle import problem_of
 from scheduler.planning.inputs import Inputs
 from scheduler.plant.plant import Plant, PlantState

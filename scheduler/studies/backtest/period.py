@@ -11,9 +11,10 @@ from scheduler.core.observation import Observation
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, Grid, day_start, local_day
 from scheduler.forecast.from_history import learning_span
-from scheduler.integrations.feeds import Delivery, Feeds, Request
+from scheduler.integrations.feeds import Delivery, Feeds, Request, Source
 from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
+from scheduler.settings.quantities import quantities
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import FromHistory, OpenMeteoSource
 from scheduler.simulation.plant import Actual
@@ -65,53 +66,56 @@ def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: 
         raise InputError("A backtest plans whole days. Set plan.horizon_hours to 24 or more.")
     zone, warnings = settings.site.zone, list[str]()
     grid = Grid.spanning(day_start(first, zone), day_start(last + DAY, zone), settings.plan.step)
-    if isinstance(settings.forecast.pv, OpenMeteoSource):
-        warnings.append("Open-Meteo's past forecasts are not at hand; PV is forecast from history.")
-        forecast = settings.forecast.model_copy(update={"pv": FromHistory()})
-        settings = settings.model_copy(update={"forecast": forecast})
     sources = _read_sources(settings, feeds, grid, now, warnings)
+    settings = _without_absent_weather(settings, sources, grid, warnings)
     actual = _actual_kw(settings, sources, grid)
-    measured = np.isfinite(actual["load"] + actual["pv"])
+    measured = np.isfinite(np.sum(list(actual.values()), axis=0))
     if not measured.all():
         warnings.append(
             f"The history lacks {(~measured).sum()} of {grid.count} steps. They take the values "
             "of the nearest day that has them, and are left out of coverage and forecast error."
         )
-    load_kw, pv_kw = (from_nearest_day(actual[name], DAY // grid.step) for name in ("load", "pv"))
-    return Period(
-        settings,
-        grid,
-        load_kw,
-        {"pv": pv_kw} if settings.pv else {},
-        measured,
-        sources,
-        tuple(dict.fromkeys(warnings)),
-    )
+    kw = {name: from_nearest_day(values, DAY // grid.step) for name, values in actual.items()}
+    load_kw = kw.pop("load")
+    return Period(settings, grid, load_kw, kw, measured, sources, tuple(dict.fromkeys(warnings)))
 
 
 def _read_sources(
     settings: Settings, feeds: Feeds, grid: Grid, now: datetime, warnings: list[str]
 ) -> dict[str, PowerSeries]:
-    start = grid.start - learning_span(settings.reserve.window_days)
-    history, forecast, sources = settings.history, settings.forecast, {}
-    for setting, source in (
-        ("history.load", history.load),
-        ("history.pv", history.pv),
-        ("history.curtailment", history.curtailment),
-        ("forecast.load", forecast.load),
-        ("forecast.pv", forecast.pv),
-    ):
+    start, sources = grid.start - learning_span(settings.reserve.window_days), {}
+    wanted: dict[str, Source | FromHistory | None] = {}
+    for name, quantity in quantities(settings).items():
+        wanted |= {f"history.{name}": quantity.history, f"forecast.{name}": quantity.forecast}
+    for setting, source in (wanted | {"history.curtailment": settings.history.curtailment}).items():
         if source and not isinstance(source, FromHistory):
             end = grid.end if source.source == "ninja" else grid.end + _BEYOND_THE_END
-            delivery = feeds.series(Request(setting, source, start, end, now))
+            delivery = feeds.series(Request(setting, source, start, end, now, past_only=True))
             sources[setting] = delivery.series
             warnings += [notice.text for notice in delivery.notices]
-    if forecast.load == history.load or forecast.pv == history.pv:
+    if any(quantity.forecast == quantity.history for quantity in quantities(settings).values()):
         warnings.append(
             "A forecast comes from the same data as the history, so it is perfect. Remove the "
             "[forecast] tables to see what forecasts from history would have done."
         )
     return sources
+
+
+def _without_absent_weather(
+    settings: Settings, sources: dict[str, PowerSeries], grid: Grid, warnings: list[str]
+) -> Settings:
+    """Open-Meteo's past forecasts are replayed where they cover most of the period."""
+    absent = {}
+    for name, quantity in quantities(settings).items():
+        if isinstance(quantity.forecast, OpenMeteoSource):
+            kw = sources[f"forecast.{name}"].means(grid.start, grid.step, grid.count)
+            if np.isnan(kw).mean() > 0.5:
+                absent[name] = FromHistory()
+                warnings.append(
+                    f"Open-Meteo's past forecasts are not at hand; {quantity.label} is forecast "
+                    "from history."
+                )
+    return settings.model_copy(update={"forecast": settings.forecast.model_copy(update=absent)})
 
 
 def _actual_kw(
@@ -120,7 +124,7 @@ def _actual_kw(
     inputs = Inputs(
         settings, ReplayFeeds(sources), Record.in_memory(settings).forecast_archive, grid.end
     )
-    actual = {"pv": np.zeros(grid.count)}
+    actual = {}
     for name, series in inputs.history(grid.end, since=grid.start).items():
         actual[name] = kw = series.means(grid.start, grid.step, grid.count)
         by_time_of_day = np.arange(grid.count) % (DAY // grid.step)

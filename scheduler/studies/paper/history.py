@@ -9,10 +9,10 @@ import numpy as np
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid, day_start, local_day
-from scheduler.forecast.cleaning import clean_load, clean_pv
-from scheduler.forecast.curtailment import restore_curtailed
-from scheduler.integrations.feeds import LiveFeeds, Request
-from scheduler.settings.sources import DemoSource, HistorySource
+from scheduler.integrations.feeds import LiveFeeds
+from scheduler.planning.inputs import Inputs
+from scheduler.record.record import Record
+from scheduler.settings.quantities import quantities
 from scheduler.studies.gaps import MOST_FILLED, from_nearest_day
 
 _SEARCHED = 3 * 366 * DAY
@@ -26,6 +26,7 @@ class Year:
     zone: ZoneInfo
     load_kw: Floats
     pv_kw: Floats
+    """All the renewables together: the paper's plant has only PV."""
     warnings: tuple[str, ...] = ()
 
     @property
@@ -43,14 +44,18 @@ class Year:
 
 def read_year(feeds: LiveFeeds, number: int | None, now: datetime) -> Year:
     """That local year. By default the newest with enough data, or else the last 365 days."""
-    history, zone = feeds.settings.history, feeds.settings.site.zone
+    settings, zone = feeds.settings, feeds.settings.site.zone
+    inputs = Inputs(settings, feeds, Record.in_memory(settings).forecast_archive, now)
 
-    def read(name: str, source: HistorySource, start: datetime, end: datetime) -> PowerSeries:
-        return feeds.read(Request(f"history.{name}", source, start, end, now)).series
+    def read(names: list[str], start: datetime, end: datetime) -> dict[str, PowerSeries]:
+        named = quantities(settings)
+        known = {name: inputs.read(name, named[name].history, start, end) for name in names}
+        return {
+            name: h.available.trimmed() for name, h in inputs.screened(known, start, end).items()
+        }
 
     asked = None if number is None else _calendar_year(number, zone)
-    start, end = (asked.start, asked.end) if asked else (now - _SEARCHED, now)
-    load = clean_load(read("load", history.load, start, end)).trimmed()
+    load = read(["load"], *((asked.start, asked.end) if asked else (now - _SEARCHED, now)))["load"]
     grid = asked or _newest_year(load, zone)
     year = Year(grid, zone, _hourly(load, grid), np.zeros(grid.count))
     if np.isnan(year.load_kw).all():
@@ -58,15 +63,13 @@ def read_year(feeds: LiveFeeds, number: int | None, now: datetime) -> Year:
             f"history.load has nothing from {year.period}. It runs from "
             f"{local_day(load.start, zone)} to {local_day(load.end - HOUR, zone)}: study that time."
         )
-    if any(isinstance(source, DemoSource) for source in (history.load, history.pv)):
+    if any(q.history.source == "demo" for q in quantities(settings).values()):
         year = _warned(year, "This study is made from synthetic demo data.")
-    if not history.pv:
-        return year
-    pv = clean_pv(read("pv", history.pv, grid.start, grid.end))
-    if history.curtailment:
-        signal = read("curtailment", history.curtailment, grid.start, grid.end)
-        pv = restore_curtailed(pv, [], signal)
-    return _with_pv(year, pv.trimmed())
+    for name, series in read([t.name for t in settings.renewables], grid.start, grid.end).items():
+        year = _with_renewable(year, name, series)
+    for screening in inputs.screenings.values():
+        year = _warned(year, *(doubt.text for doubt in screening.doubts))
+    return year
 
 
 def without_gaps(year: Year) -> Year:
@@ -100,22 +103,23 @@ def _newest_year(load: PowerSeries, zone: ZoneInfo) -> Grid:
     return Grid.spanning(day_start(last - 365 * DAY, zone), day_start(last, zone), HOUR)
 
 
-def _with_pv(year: Year, pv: PowerSeries) -> Year:
-    """Simulated sun is often of another year than the load, as it is in the paper."""
-    own_kw = _hourly(pv, year.grid)
+def _with_renewable(year: Year, name: str, series: PowerSeries) -> Year:
+    """Simulated weather is often of another year than the load, as it is in the paper."""
+    own_kw = _hourly(series, year.grid)
     if np.isnan(own_kw).mean() > 0.5:
-        for number in range(pv.end.year, pv.start.year - 1, -1):
+        for number in range(series.end.year, series.start.year - 1, -1):
             shift = date(year.first_day.year, 1, 1) - date(number, 1, 1)
-            other_kw = pv.means(year.grid.start - shift, HOUR, year.grid.count)
+            other_kw = series.means(year.grid.start - shift, HOUR, year.grid.count)
             if np.isnan(other_kw).mean() <= MOST_FILLED:
-                text = f"history.pv does not cover {year.period}, so the sun of {number} is used."
-                return _warned(replace(year, pv_kw=other_kw), text)
-    return replace(year, pv_kw=own_kw)
+                weather = f"the {'sun' if name == 'pv' else 'weather'} of {number}"
+                text = f"history.{name} does not cover {year.period}, so {weather} is used."
+                return _warned(replace(year, pv_kw=year.pv_kw + other_kw), text)
+    return replace(year, pv_kw=year.pv_kw + own_kw)
 
 
 def _hourly(series: PowerSeries, grid: Grid) -> Floats:
     return series.means(grid.start, grid.step, grid.count)
 
 
-def _warned(year: Year, text: str) -> Year:
-    return replace(year, warnings=(*year.warnings, text))
+def _warned(year: Year, *texts: str) -> Year:
+    return replace(year, warnings=(*year.warnings, *texts))

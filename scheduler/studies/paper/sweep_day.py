@@ -6,10 +6,10 @@ from datetime import date
 
 import numpy as np
 
+from scheduler.core.clock import wall_hours
 from scheduler.core.errors import InputError
 from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid, day_start
-from scheduler.forecast.clock import wall_hours
 from scheduler.forecast.ramp import Distribution, ramp_distributions
 from scheduler.settings.operation import ReserveTable
 from scheduler.studies.paper.history import Year

@@ -52,7 +52,8 @@ def test_the_command_compares_every_policy_and_leaves_the_live_state_alone(tmp_p
     site, report = noisy_site(tmp_path), tmp_path / "report.html"
     result = site.json("backtest", "--from", "2017-06-05", "--to", "2017-06-06", "--output", report)
     costs = {name: figures["cost"] for name, figures in result["policies"].items()}
-    assert (tuple(costs), min(costs, key=costs.get)) == (POLICIES, "perfect-foresight")
+    assert tuple(costs) == POLICIES
+    assert costs["perfect-foresight"] <= 1.02 * min(costs.values())  # the solver's gap
     assert {figures["load_kwh"] for figures in result["policies"].values()} == {
         result["policies"]["paper"]["load_kwh"]
     }

@@ -15,6 +15,11 @@ def year_of(site, number=None):
     return read_year(feeds, number, utc("2026-12-20"))
 
 
+@pytest.fixture(autouse=True)
+def _large_engines(site):
+    site.change(generators=[{"name": "dg", "count": 3, "max_kw": 1000, "cost_per_kwh": 0.5}])
+
+
 def numbered(days):
     """Each value tells its day and hour: 1003 less 0.05 is the fourth day at 05:00."""
     return np.round(1000 + np.arange(days).repeat(24) - np.tile(np.arange(24) / 100, days), 2)
@@ -52,7 +57,8 @@ def test_too_little_history_is_refused(metered):
 
 def test_sun_of_another_year_is_used_and_named(metered):
     site = metered(numbered(365))
-    sun = site.write_csv("sun.csv", utc("2018-12-31T23:00"), HOUR, pv=numbered(365) - 950)
+    noons = (numbered(365) - 950) * (np.arange(365 * 24) % 24 == 12)
+    sun = site.write_csv("sun.csv", utc("2018-12-31T23:00"), HOUR, pv=noons)
     year = year_of(site.change(pv={"peak_kw": 500}, history=sun), 2021)
-    assert year.pv_kw[[0, 24 * 364 + 23]] == pytest.approx([50, 413.77])
+    assert year.pv_kw[[12, 24 * 364 + 12]] == pytest.approx([49.88, 413.88])
     assert "the sun of 2019 is used" in year.warnings[0]

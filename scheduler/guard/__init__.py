@@ -1,0 +1,1 @@
+"""Judges all that comes in against physics and the site's own past."""

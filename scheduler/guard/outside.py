@@ -1,0 +1,143 @@
+"""Judges a forecast that others made, against physics and against the days on record."""
+
+from datetime import datetime
+
+import numpy as np
+
+from scheduler.core.notice import Notice
+from scheduler.core.series import Floats, PowerSeries
+from scheduler.core.timegrid import DAY, HOUR, Grid
+from scheduler.forecast.daylight import LIT_SHARE, dark_steps, sun_is_down
+from scheduler.forecast.forecast import History
+from scheduler.forecast.rolling import Mask, bridged, by_day, lasting, percentile
+from scheduler.guard.load import fits_the_plant
+from scheduler.guard.renewable import NOTICEABLE, set_aside_impossible
+from scheduler.guard.screening import Screening, kw_text
+
+_FEWEST_DAYS = 7
+_UNLIKE, _IMPLAUSIBLE = 1.4, 2.0  # factors beyond the highest or lowest day on record
+_LOGGER_CODE = 5  # times what the plant can supply. Less may be a true overload
+_NEXT_TO_NOTHING = 0.1  # of the lowest loads on record
+_MOST_NAMED = 3
+_INSTEAD = "The history stands in for it: check the forecast's"
+
+
+def screen_forecast(
+    history: History, series: PowerSeries, grid: Grid, published_end: datetime
+) -> tuple[PowerSeries, list[Notice]]:
+    """The forecast without what is suspect, and what the plan on `grid` should say of it.
+
+    Its past is screened too, since reserve learns from that.
+    """
+    # Whole days from the plan's start, so that each is judged as the planned one is.
+    start = grid.start - max(0, -((series.start - grid.start) // DAY)) * DAY
+    count = (grid.start - start) // grid.step + grid.count
+    aligned = PowerSeries(start, grid.step, series.means(start, grid.step, count))
+    quantity = history.quantity
+    screening = Screening(f"forecast.{quantity.name}", quantity, aligned)
+    unlike = np.zeros(count, dtype=bool)
+    if np.isfinite(aligned.kw).any():
+        unlike = (_screen_load if quantity.is_load else _screen_renewable)(screening, history)
+    notices = [
+        Notice(f.text, f.set_aside or bool(unlike[(f.start - start) // grid.step]))
+        for f in screening.findings
+        if f.end > grid.start and f.start < published_end
+    ]
+    notices.sort(key=lambda notice: not notice.degrades)
+    return screening.series, [*screening.doubts, *notices[:_MOST_NAMED]]
+
+
+def _screen_load(screening: Screening, history: History) -> Mask:
+    """Returns the steps that are kept, though unlike any day on record."""
+    kw, plant_kw = screening.kw, screening.quantity.capacity_kw
+    if not fits_the_plant(screening) and _record(history).size:
+        sound = Screening(screening.setting, screening.quantity, history.metered)
+        if fits_the_plant(sound):
+            kw[:] = np.nan
+    screening.set_aside(kw < 0, "which is negative", f"{_INSTEAD} sign.")
+    record_kw = _record(history)
+    if record_kw.size < _FEWEST_DAYS:
+        return np.zeros(len(kw), dtype=bool)
+    low_kw, high_kw = record_kw.min(), record_kw.max()
+    fault = f"unlike any day on record ({kw_text(low_kw)} to {kw_text(high_kw)} on average)"
+    nothing = kw < _NEXT_TO_NOTHING * percentile(history.metered.kw, 0.02)
+    suspect = lasting(nothing, screening.count(2 * HOUR))
+    suspect |= kw > _LOGGER_CODE * max(plant_kw, high_kw)
+    screening.set_aside(suspect, fault, f"{_INSTEAD} unit and scale.")
+    means_kw = _day_means(kw, screening)
+    suspect = (means_kw > _IMPLAUSIBLE * high_kw) | (means_kw < low_kw / _IMPLAUSIBLE)
+    screening.set_aside(suspect, fault, f"{_INSTEAD} unit and scale.")
+    unlike: Mask = (means_kw > _UNLIKE * high_kw) | (means_kw < low_kw / _UNLIKE)
+    unlike &= np.isfinite(kw)
+    screening.remark(unlike, fault, "The plan follows it. Check that it is meant.")
+    return unlike
+
+
+def _screen_renewable(screening: Screening, history: History) -> Mask:
+    """Returns the steps that are kept, though unlike any day on record."""
+    quantity, kw = screening.quantity, screening.kw
+    rated_kw = quantity.capacity_kw
+    set_aside_impossible(screening)
+    fault = f"though it is rated {kw_text(rated_kw)}"
+    screening.remark(kw > (1 + NOTICEABLE) * rated_kw, fault, "It is cut to that. Check its scale.")
+    np.clip(kw, 0.0, rated_kw, out=kw)
+    record_kw = _record(history)
+    if quantity.is_solar:
+        _screen_the_dark(screening, history)
+    means_kw = _day_means(kw, screening)
+    unlike = np.zeros(len(kw), dtype=bool)
+    if record_kw.size < _FEWEST_DAYS or record_kw.max() < LIT_SHARE * rated_kw:
+        return unlike
+    fault = "unlike any day on record"
+    peak_kw = _per_step(np.fmax.reduce(by_day(kw, screening.raw.step), axis=1), screening)
+    # A calm or a dull day is no fault. One a thousand times too small still has a day's shape.
+    tiny = (peak_kw < LIT_SHARE * rated_kw) & (means_kw > 0) & (means_kw < 0.1 * record_kw.min())
+    screening.set_aside(tiny, fault, f"{_INSTEAD} unit.")
+    if quantity.is_solar:
+        screening.set_aside(means_kw > _IMPLAUSIBLE * record_kw.max(), fault, f"{_INSTEAD} scale.")
+        unlike = np.isfinite(kw) & (means_kw > _UNLIKE * record_kw.max())
+        none = np.isfinite(kw) & (means_kw < record_kw.min() / (2 * _IMPLAUSIBLE))
+        screening.remark(unlike | none, fault, "The plan follows it. Check that it is meant.")
+    return unlike
+
+
+def _screen_the_dark(screening: Screening, history: History) -> None:
+    """A little sun in the dark is dropped. Much of it shows a wrong clock, so its day goes too."""
+    quantity, kw, grid = screening.quantity, screening.kw, screening.grid
+    dark = sun_is_down(quantity, grid)
+    if not dark.any():  # the history tells of the coming night only, not of other seasons'
+        last = max(0, grid.count - screening.count(14 * DAY))
+        coming = Grid(grid.time(last), grid.step, grid.count - last)
+        dark[last:] = dark_steps(quantity, history.available, coming)
+    if not (lit := dark & (kw > LIT_SHARE * quantity.capacity_kw)).any():
+        kw[dark] *= 0.0
+        return
+    misplaced = _day_means(kw * dark, screening) > 0.1 * _day_means(kw, screening)
+    misplaced &= _day_means(kw * dark, screening) > LIT_SHARE * quantity.capacity_kw
+    screening.set_aside(misplaced, "with sun in the dark", f"{_INSTEAD} timezone.")
+    lit = bridged(lit & (kw > NOTICEABLE * quantity.capacity_kw), dark & np.isfinite(kw))
+    screening.remark(lit, "in the dark", "None is counted on. Check its timezone.")
+    kw[dark] *= 0.0
+
+
+def _record(history: History) -> Floats:
+    """The mean power of each day on record that is nearly whole."""
+    series = history.available
+    days = by_day(series.kw, series.step)
+    known = np.isfinite(days)
+    whole = known.mean(axis=1) >= 0.9
+    means_kw: Floats = np.nan_to_num(days[whole]).sum(axis=1) / known[whole].sum(axis=1)
+    return means_kw
+
+
+def _day_means(kw: Floats, screening: Screening) -> Floats:
+    """For each step, the mean of its day; NaN if much of the day is missing."""
+    days = by_day(kw, screening.raw.step)
+    known = np.isfinite(days).sum(axis=1)
+    means_kw = np.nan_to_num(days).sum(axis=1) / np.maximum(known, 1)
+    whole = known >= 0.75 * days.shape[1]
+    return _per_step(np.where(whole, means_kw, np.nan), screening)
+
+
+def _per_step(by_days: Floats, screening: Screening) -> Floats:
+    return np.repeat(by_days, screening.count(DAY))[: len(screening.kw)]
