@@ -27,7 +27,7 @@ def reference():
     parts, sources = [OPENING], {}
     for name in Settings.model_fields:
         (table,) = tables_under(Settings, name)
-        title = f"[[{name}]]" if name == "generators" else f"[{name}]"
+        title = f"[[{name}]]" if name in ("generators", "flexible_loads") else f"[{name}]"
         parts.append(_section(f"## `{title}`", table))
         for key in table.model_fields:
             for kind in tables_under(table, key):

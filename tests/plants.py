@@ -2,11 +2,12 @@
 
 import random
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 
 from scheduler.assets.battery.curves import NO_AGEING, PAPER_AGEING, PAPER_LOSSES
 from scheduler.assets.battery.physics import Battery, BatteryState, Converter
 from scheduler.assets.dump_load.physics import DumpLoad
+from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.assets.genset.physics import Genset, UnitState
 from scheduler.assets.renewable.physics import SolarArray
 from scheduler.core.curve import Curve
@@ -15,7 +16,7 @@ from scheduler.optimise.audit import audit
 from scheduler.optimise.solve import optimise
 from scheduler.plant.asset import ReserveRules
 from scheduler.plant.plant import Plant
-from scheduler.plant.problem import Problem, SolverLimits
+from scheduler.plant.problem import Problem, Scenario, SolverLimits
 from scheduler.plant.windows import Window
 
 START = datetime(2026, 6, 1, tzinfo=UTC)
@@ -32,6 +33,11 @@ def battery(power_kw=100, energy_kwh=200, losses=PAPER_LOSSES, name="battery", *
     converter = Converter(power_kw, losses)
     usual = {"charge": converter, "discharge": converter, "commissioned": START - 400 * DAY}
     return Battery(name, power_kw, energy_kwh, **usual | more)
+
+
+def flexible(energy_kwh, min_kw=0, max_kw=50, between=(0, 0), name="water", **more):
+    """Its hours are in UTC, in which START is midnight."""
+    return FlexibleLoad(name, max_kw, min_kw, energy_kwh, "UTC", *map(time, between), **more)
 
 
 def plant_with(groups, others=None, rules=None, dump_load_kw=0, **more):
@@ -115,6 +121,53 @@ def random_problem(seed, steps=12, most_units=4):
         windows=[
             _random_window(rng, plant, steps * minutes / 60) for _ in range(rng.randint(0, 3))
         ],
+    )
+
+
+def rich_problem(seed, steps=10):
+    """`random_problem`, with more batteries, flexible loads, and every rule of theirs."""
+    day, rng = random_problem(seed, steps, most_units=3), random.Random(-seed)
+    size_kw = day.plant.unit_capacity_kw
+    more = [replace(_random_battery(rng, size_kw / 2), name="second")] * (rng.random() < 0.4)
+    more += [_random_flexible_load(rng, size_kw / 8)] * (rng.random() < 0.6)
+    assets = tuple(_with_more_rules(rng, asset, seed) for asset in (*day.plant.assets, *more))
+    rules = replace(day.plant.rules, n_minus_1_batteries=rng.random() < 0.3)
+    plant = replace(day.plant, assets=assets, rules=rules)
+    state = problem(plant, [0]).state | day.state
+    for name in (battery.name for battery in plant.of(Battery)):
+        state[name] = replace(state[name], hours_since_full=rng.uniform(0, 60))
+    errors = [tuple(sign * 0.2 * kw for kw in day.available_kw["pv"]) for sign in (1, -1)]
+    return replace(
+        day,
+        plant=plant,
+        state=state,
+        firm_up_kw=tuple(kw / 2 for kw in day.reserve_up_kw),
+        scenarios=tuple(Scenario(0.2, error_kw) for error_kw in errors),
+    )
+
+
+def _with_more_rules(rng, asset, seed):
+    if isinstance(asset, Genset) and seed % 3 == 0:
+        return replace(asset, max_continuous_kw=0.85 * asset.rated_kw)
+    if not isinstance(asset, Battery):
+        return asset
+    tapers = [Curve((0, 0.7, 1), (1, 1, 0.1)), Curve((0, 0.5, 0.7, 1), (1, 1, 0.3, 0.1))]
+    return replace(
+        asset,
+        standby_kw=rng.choice([0, 0.02 * asset.rated_kw]),
+        charge_taper=rng.choice([None, *tapers]),
+        full_charge_every_hours=rng.choice([None, 48]),
+    )
+
+
+def _random_flexible_load(rng, max_kw):
+    return flexible(
+        max_kw * rng.uniform(0.5, 4),
+        rng.choice([0, 0.4 * max_kw]),
+        max_kw,
+        between=rng.choice([(0, 0), (1, 6), (22, 3)]),
+        min_up_hours=rng.choice([0, 1.5]),
+        sheddable=rng.random() < 0.5,
     )
 
 

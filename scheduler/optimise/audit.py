@@ -6,6 +6,7 @@ step, so a mistake in either does not repeat itself.
 """
 
 from collections.abc import Iterator
+from math import inf
 
 from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import utc_text
@@ -42,7 +43,7 @@ def faults(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     for module, assets in by_folder(problem.plant.assets, "audit").items():
         yield from module.audit(evidence, assets)
     for t in range(len(schedule.steps)):
-        for check in (_balance_faults, _grid_faults, _reserve_faults, _sum_faults):
+        for check in (_balance_faults, _grid_faults, _reserve_faults, _policy_faults, _sum_faults):
             yield from check(evidence, t)
 
 
@@ -62,7 +63,9 @@ def _balance_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     yield from evidence.range_faults(
         t, "surplus", step.surplus_kw, 0, sum(step.running_kw.values())
     )
-    yield from evidence.range_faults(t, "unserved load", step.unserved_kw, 0, step.load_kw)
+    yield from evidence.range_faults(
+        t, "unserved load", step.unserved_kw, 0, step.load_kw + tally.standby_kw
+    )
     if tally.discharges and evidence.differs(step.surplus_kw, 0):
         yield t, "a battery discharges into a surplus"
 
@@ -78,18 +81,35 @@ def _grid_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
 
 def _reserve_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     problem, step, tally = evidence.problem, evidence.steps[t], evidence.tallies[t]
+    firm_kw = problem.firm_up_kw or problem.reserve_up_kw
+    needs_kw = firm_kw[t], problem.reserve_up_kw[t] - tally.curtailed_kw
     for name, stated_kw, true_kw in (
         ("upward reserve held", step.up.held_kw, tally.up_kw),
         ("downward reserve held", step.down.held_kw, tally.down_kw),
         (
             "upward reserve required",
             step.up.required_kw,
-            max([problem.reserve_up_kw[t], *tally.at_risk_kw]),
+            max(*needs_kw, *tally.at_risk_kw),
         ),
         ("downward reserve required", step.down.required_kw, problem.reserve_down_kw[t]),
     ):
         if evidence.differs(stated_kw, true_kw):
             yield t, f"the {name} is misstated"
+
+
+def _policy_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
+    """A controller that obeys the policy must be able to follow the plan, and keep its reserve."""
+    problem, step = evidence.problem, evidence.steps[t]
+    delivered_kw = sum(step.assets[name].power_kw for name in problem.available_kw)
+    rated_kw = sum(problem.plant.by_name[name].rated_kw for name in problem.available_kw)
+    cap_kw = step.policy.renewable_cap_kw
+    most_kw = inf
+    if problem.firm_up_kw is not None and not evidence.rules.pv_counts_down:
+        most_kw = delivered_kw + max(0.0, step.down.held_kw - step.down.required_kw)
+    cap_kw = max(rated_kw, delivered_kw) if cap_kw is None else cap_kw
+    yield from evidence.range_faults(t, "the cap on sun and wind", cap_kw, delivered_kw, most_kw)
+    if step.policy.battery_mode == "fixed" and not step.running:
+        yield t, "the battery is to hold its power with no unit to take the swings"
 
 
 def _sum_faults(evidence: Evidence, t: int) -> Iterator[Fault]:

@@ -20,7 +20,7 @@ def with_policy(problem: Problem, steps: Sequence[Step]) -> tuple[Step, ...]:
     kept_kwh = _charge_to_keep_kwh(problem, steps, batteries) if batteries else []
     finished = []
     for t, step in enumerate(steps):
-        assets, policy = step.assets, Policy(renewable_cap_kw=_cap_kw(problem, t, step))
+        assets, policy = step.assets, Policy(renewable_cap_kw=_cap_kw(problem, step))
         if batteries:
             floors = _floors(step, batteries, kept_kwh[t])
             assets = assets | {
@@ -48,9 +48,14 @@ def _mode(
     return "follow" if not step.running or (working and at_least) else "fixed"
 
 
-def _cap_kw(problem: Problem, t: int, step: Step) -> float | None:
-    curtailed_kw = step.total("curtailed_kw")
-    return round(problem.renewable_kw(t) - curtailed_kw, 3) if curtailed_kw else None
+def _cap_kw(problem: Problem, step: Step) -> float | None:
+    """As much sun and wind as the plant could absorb and still hold its downward reserve."""
+    delivered_kw = sum(step.assets[name].power_kw for name in problem.available_kw)
+    if problem.firm_up_kw is None:  # the reserve covers any that come beyond the forecast
+        return round(delivered_kw, 6) if step.total("curtailed_kw") else None
+    cap_kw = delivered_kw + max(0.0, step.down.held_kw - step.down.required_kw)
+    rated_kw = sum(problem.plant.by_name[name].rated_kw for name in problem.available_kw)
+    return None if problem.plant.rules.pv_counts_down or cap_kw >= rated_kw else round(cap_kw, 6)
 
 
 def _charge_to_keep_kwh(

@@ -36,7 +36,9 @@ def take_step(
 
     running, curtailed_kw = plant.running(after), sum((p.curtailed_kw for p in parts), 0.0)
     curtailment = plant.curtailment_cost_per_kwh * curtailed_kw * step.hours
-    required_up_kw = max([problem.reserve_up_kw[index], *(part.at_risk_kw for part in parts)])
+    required_up_kw = max(
+        [problem.up_required_kw(index, curtailed_kw), *(part.at_risk_kw for part in parts)]
+    )
     return Step(
         start=start,
         end=until or end,

@@ -28,7 +28,7 @@ def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
         add_line_ups(bus)
         search = Search(bus, limits.seconds)
         effort = Effort(limits.gap, limits.seconds)
-        gap = search.minimise(bus.operating_cost(), effort, _EXACT_ROUNDS)
+        gap = search.minimise(bus.operating_cost, effort, _EXACT_ROUNDS)
         dispatch, gap = _best_effort(search, limits) if gap is None else (bus.dispatch(), gap)
         return Schedule(simulate(problem, dispatch), gap, search.timed_out)
 
@@ -55,7 +55,7 @@ def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Dispatch], 
     add_line_ups(bus)
     # Only the part of each slack that could still be spared is priced, so the gap is the cost's.
     spared = pyo.quicksum(slack.ub - slack for slacks in kinds for slack in slacks if slack.ub)
-    objective = bus.operating_cost() - _SLACK_PRICE * bus.pu.problem.grid.step_hours * spared
+    objective = bus.operating_cost - _SLACK_PRICE * bus.pu.problem.grid.step_hours * spared
     seconds = max(search.seconds_left, _LEAST_SHORTFALL_SECONDS)
     gap = search.minimise(objective, Effort(limits.gap, seconds), _EXACT_ROUNDS)
     return (dispatch, 1.0) if gap is None else (bus.dispatch(), gap)

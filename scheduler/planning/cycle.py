@@ -24,7 +24,6 @@ from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 
 _POOR_GAP = 0.05
-SOLAR_DISCOUNT_PER_HOUR = 0.03  # chosen by backtest; see docs/backtest.md
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,6 @@ class Draft:
 
 def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastSet) -> Problem:
     """The problem that the forecasts set, with no windows."""
-    known_to_err = forecasts.reserve.method == "forecast-error"
     return Problem(
         plant=plant,
         state=state,
@@ -46,7 +44,6 @@ def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastS
         available_kw=forecasts.available_kw,
         reserve_up_kw=forecasts.reserve.up_kw,
         reserve_down_kw=forecasts.reserve.down_kw,
-        solar_discount_per_hour=SOLAR_DISCOUNT_PER_HOUR if known_to_err else 0.0,
     )
 
 

@@ -21,6 +21,7 @@ class Tally:
     up_kw: float = 0.0
     down_kw: float = 0.0
     curtailed_kw: float = 0.0
+    standby_kw: float = 0.0
     at_risk_kw: list[float] = field(default_factory=list)
     starts: int = 0
     grid_formers: int = 0

@@ -54,7 +54,9 @@ class Shortfall(IntEnum):
     UNSERVED = auto()
     SURPLUS = auto()
     UNITS = auto()
+    OVERLOAD = auto()
     RESERVE = auto()
+    SERVICE = auto()
     FINAL_CHARGE = auto()
 
 
@@ -65,7 +67,10 @@ class Fleet:
     running: Sequence[Variable]
     size: int
     least: float
+    continuous: float
     most: float
+    overload: Sequence[Variable] | None
+    """The slack that lets them run above `continuous`, if that is below `most`."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,18 @@ class Range:
     """A binary that is 1 while it is raised. One that can be raised must give it."""
     lowering: ByStep | None = None
     """The same for lowering, if it has one."""
+    forms_grid: Sequence[bool] | None = None
+    """The steps in which it holds the grid by being active."""
+    needs_no_unit: ByStep | None = None
+    """From 0 to 1, and above 0 when it does what it may only do with no unit running."""
+
+
+@dataclass(frozen=True)
+class Storage:
+    """The energy that a store could still give, and take, at each step's end."""
+
+    stored: ByStep
+    room: ByStep
 
 
 @dataclass(frozen=True)
@@ -106,6 +123,9 @@ class Offer:
     at_risk: ByStep | None = None
     """The upward reserve that the plant must hold to survive losing it, if it has to."""
     losses: ByStep | None = None
+    curtailed: ByStep | None = None
+    """Power that it turns away, and that would make up for a failing source."""
+    storage: Storage | None = None
     slacks: dict[Shortfall, Sequence[Variable]] = field(default_factory=dict)
     """Bounded to zero. The search opens them if no plan exists without."""
     blends: Sequence["Blend"] = ()

@@ -21,6 +21,15 @@ class SolverLimits:
 
 
 @dataclass(frozen=True)
+class Scenario:
+    """One way in which the forecast may be wrong."""
+
+    probability: float
+    error_kw: Series
+    """The load less sun and wind: how much higher than forecast."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """A plant, its starting state, and what is expected of the steps to be planned."""
 
@@ -33,8 +42,10 @@ class Problem:
     reserve_up_kw: Series
     reserve_down_kw: Series
     windows: tuple[Window, ...] = ()
-    solar_discount_per_hour: float = 0.0
-    """How much less a cost counts for coming an hour later, were all the load met by sun."""
+    firm_up_kw: Series | None = None
+    """The part of `reserve_up_kw` that curtailed power cannot cover. None is the paper's rule: all
+    of it, with `reserve_down_kw` then covering a burst of sun as well, so that none is capped."""
+    scenarios: tuple[Scenario, ...] = ()
 
     @cached_property
     def conditions(self) -> dict[str, list[Conditions]]:
@@ -62,6 +73,11 @@ class Problem:
             sum(asset.forms_grid(self.conditions[asset.name][t]) for asset in others)
             for t in range(self.grid.count)
         ]
+
+    def up_required_kw(self, index: int, curtailed_kw: float) -> float:
+        """The upward reserve that forecast errors call for in a step that curtails this much."""
+        firm_kw = (self.firm_up_kw or self.reserve_up_kw)[index]
+        return max(firm_kw, self.reserve_up_kw[index] - curtailed_kw)
 
     def renewable_kw(self, index: int) -> float:
         """The sun and wind that are forecast for a step and in service."""

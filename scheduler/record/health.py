@@ -22,7 +22,7 @@ class Health:
             if at_midnight and (
                 state := battery_at_end(run.problem.plant.of(Battery), step.assets)
             ):
-                values = step.end, *astuple(state)
+                values = step.end, *astuple(state)[:5]
                 self.db.run("INSERT INTO health VALUES (?, ?, ?, ?, ?, ?)", *values)
 
     def between(self, start: datetime, end: datetime) -> list[tuple[datetime, BatteryState]]:

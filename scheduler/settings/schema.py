@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from scheduler.assets.battery.settings import BatteryTable
 from scheduler.assets.dump_load.settings import DumpLoadTable
+from scheduler.assets.flexible_load.settings import FlexibleLoadTable
 from scheduler.assets.genset.settings import FuelTable, GeneratorTable
 from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTable
 from scheduler.assets.table import AssetTable
@@ -38,6 +39,7 @@ class Settings(Table):
     generators: list[GeneratorTable] = Field(min_length=1, max_length=50)
     fuel: FuelTable | None = None
     dump_load: DumpLoadTable | None = None
+    flexible_loads: Several[FlexibleLoadTable] = Field(default_factory=list)
     costs: CostsTable = Field(default_factory=CostsTable)
     reserve: ReserveTable = Field(default_factory=ReserveTable)
     plan: PlanTable = Field(default_factory=PlanTable)

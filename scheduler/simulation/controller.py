@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from scheduler.assets.battery.physics import Battery
 from scheduler.assets.dump_load.physics import DumpLoad
+from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.assets.genset.physics import Genset
 from scheduler.plant.asset import Setpoint, figure
 from scheduler.plant.problem import Problem
@@ -12,22 +13,21 @@ from scheduler.plant.schedule import Dispatch, Step
 TOLERANCE_KW = 1e-3
 
 Powers = dict[str, float]
-"""Each asset's power into the bus, in kW."""
+"""Each asset's power into the bus, in kW; a battery's is that of its converter."""
 
 
 def control(actual: Problem, orders: Step, units: Sequence[Genset]) -> Dispatch:
     """What the plant does with these units running. `actual` is one step as it really is."""
     if not (units or actual.grid_formers[0]):
         return Dispatch({}, unserved_kw=actual.load_kw[0])
-    dispatch = _Controller(actual, orders, units, actual.plant.of(Battery)).dispatch()
-    worth_running = [
-        battery
-        for battery in actual.plant.of(Battery)
-        if not units
-        or not 0 < abs(dispatch.setpoints[battery.name].power_kw) < battery.least_power_kw
-    ]
-    if len(worth_running) < len(actual.plant.of(Battery)):
-        rested = _Controller(actual, orders, units, worth_running).dispatch()
+    batteries = actual.plant.of(Battery)
+    controller = _Controller(actual, orders, units, batteries)
+    dispatch = controller.dispatch()
+    idle = [b for b in batteries if units and 0 < abs(controller.kw[b.name]) < b.least_power_kw]
+    if idle:  # a converter would lose more than that
+        rested = _Controller(
+            actual, orders, units, [b for b in batteries if b not in idle]
+        ).dispatch()
         return rested if rested.unserved_kw <= dispatch.unserved_kw else dispatch
     return dispatch
 
@@ -39,6 +39,7 @@ class _Controller:
         self.actual, self.plant, self.orders = actual, actual.plant, orders
         self.units, self.batteries = units, batteries
         self.step = {name: steps[0] for name, steps in actual.conditions.items()}
+        self.resting = {b.name: b.resting_kw(self.step[b.name]) for b in actual.plant.of(Battery)}
         self.follows = orders.policy.battery_mode == "follow"
         ranges = {b.name: b.range_kw(actual.state[b.name], self.step[b.name]) for b in batteries}
         self.charging = {name: low_kw for name, (low_kw, _) in ranges.items()}
@@ -50,13 +51,17 @@ class _Controller:
     def dispatch(self) -> Dispatch:
         for targets in self._when_short():
             self._move(targets, 1)
+        for load in self.plant.of(FlexibleLoad):
+            if load.sheddable and self._short_kw() > TOLERANCE_KW:
+                left_kw = -self.kw[load.name] - self._short_kw()
+                self.kw[load.name] = -left_kw if left_kw >= load.min_kw else 0.0
         for targets in self._when_spare():
             self._move(targets, -1)
         short_kw = self._short_kw()
         return Dispatch(
-            {name: self._setpoint(name, kw) for name, kw in self.kw.items()},
+            {name: self._setpoint(name) for name in self.resting | self.kw},
             surplus_kw=_without_noise(max(-short_kw, 0.0)),
-            unserved_kw=_without_noise(min(max(short_kw, 0.0), self.actual.load_kw[0])),
+            unserved_kw=_without_noise(max(short_kw, 0.0)),
         )
 
     def _when_short(self) -> list[Powers]:
@@ -64,8 +69,9 @@ class _Controller:
         return [
             {load.name: 0.0 for load in self.plant.of(DumpLoad)},
             self.to_floor if self.follows else {},
-            {unit.name: unit.rated_kw for unit in self.units},
+            {unit.name: unit.continuous_kw for unit in self.units},
             self.discharging,
+            {unit.name: unit.rated_kw for unit in self.units},
         ]
 
     def _when_spare(self) -> list[Powers]:
@@ -87,7 +93,7 @@ class _Controller:
             self.kw[name] += sign * share * room_kw
 
     def _short_kw(self) -> float:
-        return self.actual.load_kw[0] - sum(self.kw.values())
+        return self.actual.load_kw[0] - sum(self.kw.values()) - sum(self.resting.values())
 
     def _ordered_kw(self, name: str) -> float:
         return self.orders.assets[name].power_kw if name in self.orders.assets else 0.0
@@ -111,7 +117,7 @@ class _Controller:
 
     def _ordered_batteries(self) -> Powers:
         return {
-            name: min(max(self._ordered_kw(name), low_kw), self.to_floor[name])
+            name: min(max(self._ordered_kw(name) - self.resting[name], low_kw), self.to_floor[name])
             for name, low_kw in self.charging.items()
         }
 
@@ -125,10 +131,11 @@ class _Controller:
             for b in self.batteries
         }
 
-    def _setpoint(self, name: str, bus_kw: float) -> Setpoint:
+    def _setpoint(self, name: str) -> Setpoint:
         asset = self.plant.by_name[name]
-        kw = _without_noise(asset.sign * bus_kw)
-        return Setpoint(kw, running=asset.is_unit or kw != 0)
+        kw = _without_noise(asset.sign * self.kw.get(name, 0.0))
+        holds_grid = not self.units and asset.forms_grid(self.step[name])
+        return Setpoint(kw + self.resting.get(name, 0.0), asset.is_unit or holds_grid or kw != 0)
 
 
 def _without_noise(kw: float) -> float:

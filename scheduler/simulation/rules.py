@@ -14,10 +14,12 @@ import numpy as np
 
 from scheduler.assets.battery.physics import Battery
 from scheduler.assets.dump_load.physics import DumpLoad
+from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.assets.genset.physics import Genset
 from scheduler.assets.genset.pools import reluctance
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
+from scheduler.core.timegrid import HOUR
 from scheduler.optimise.simulate import simulate
 from scheduler.plant.asset import Setpoint
 from scheduler.plant.problem import Problem
@@ -66,12 +68,31 @@ class _Decision:
         self.problem, self.plant, self.state = expected, expected.plant, expected.state
         self.step = {name: steps[0] for name, steps in expected.conditions.items()}
         self.hours, self.renewable_kw = expected.grid.step_hours, expected.renewable_kw(0)
-        self.net_load_kw = expected.load_kw[0] - self.renewable_kw
+        self.timed_kw = {load.name: self._timer_kw(load) for load in self.plant.of(FlexibleLoad)}
+        self.sheddable_kw = sum(
+            self.timed_kw[f.name] for f in self.plant.of(FlexibleLoad) if f.sheddable
+        )
+        self.resting_kw = {b.name: b.resting_kw(self.step[b.name]) for b in self.plant.of(Battery)}
+        own_use_kw = sum(self.timed_kw.values()) - sum(self.resting_kw.values())
+        self.net_load_kw = expected.load_kw[0] + own_use_kw - self.renewable_kw
         self.dump_kw = sum(load.rated_kw for load in self.plant.of(DumpLoad))
         self.batteries = self.plant.of(Battery)
         self.ranges_kw = [b.range_kw(self.state[b.name], self.step[b.name]) for b in self.batteries]
         self.most_in_kw = sum(low_kw for low_kw, _ in self.ranges_kw)
         self.most_out_kw = sum(high_kw for _, high_kw in self.ranges_kw)
+
+    def _timer_kw(self, load: FlexibleLoad) -> float:
+        """A flexible load runs as on a timer: evenly through its hours, until it has its energy."""
+        step, state = self.step[load.name], self.state[load.name]
+        opened, closes = load.hours_at(step.start)
+        need_kwh = load.energy_kwh_per_day - state.delivered_since(opened)
+        if not load.limit_kw(step) or (
+            need_kwh < 1e-3 and not 0 < state.hours_running < load.min_up_hours
+        ):
+            return 0.0
+        return float(
+            min(max(need_kwh / ((closes - step.start) / HOUR), load.min_kw), load.limit_kw(step))
+        )
 
     def is_charged(self) -> bool:
         limits = {b.name: b.soc_limits(self.state[b.name].soh) for b in self.batteries}
@@ -99,14 +120,17 @@ class _Decision:
 
     def _counts(self, units: list[Genset]) -> list[list[Genset]]:
         held = [self.state[u.name].running for u in units if u.hours_held(self.state[u.name])]
-        demand_kw = self.problem.load_kw[0] + self.problem.reserve_up_kw[0] - self.most_in_kw
-        enough = int(demand_kw / units[0].rated_kw) + 2 + self.problem.units_needed[0]
+        demand_kw = (
+            self.net_load_kw + self.renewable_kw + self.problem.reserve_up_kw[0] - self.most_in_kw
+        )
+        enough = int(demand_kw / units[0].continuous_kw) + 2 + self.problem.units_needed[0]
         most = min(len(units) - held.count(False), max(enough, sum(held)))
         return [units[:count] for count in range(sum(held), most + 1)]
 
     def _choice(self, units: list[Genset], fewest_units: int, *, charge: bool) -> _Choice:
         rules, problem = self.plant.rules, self.problem
-        least_kw, most_kw = sum(u.min_kw for u in units), sum(u.rated_kw for u in units)
+        least_kw, most_kw = sum(u.min_kw for u in units), sum(u.continuous_kw for u in units)
+        reach_kw = sum(unit.rated_kw for unit in units) + self.sheddable_kw
         battery_kw = self._battery_levels_kw(least_kw, most_kw, alone=not units)
         up_kw, down_kw, at_risk_kw = self._battery_reserve_kw(battery_kw)
         left_kw, cushion_kw = self.net_load_kw - battery_kw, down_kw + self.dump_kw
@@ -122,7 +146,7 @@ class _Decision:
         held_down_kw = diesel_kw - least_kw + cushion_kw - np.minimum(excess_kw, self.dump_kw)
         held_down_kw += (self.renewable_kw - curtailed_kw) * rules.pv_counts_down
         up_short_kw = self._up_required_kw(units, curtailed_kw, at_risk_kw) - (
-            most_kw - diesel_kw + up_kw
+            reach_kw - diesel_kw + up_kw
         )
         short_kw = up_short_kw.clip(min=0) + (problem.reserve_down_kw[0] - held_down_kw).clip(min=0)
         missing = np.full_like(diesel_kw, max(problem.units_needed[0], fewest_units) - len(units))
@@ -141,7 +165,9 @@ class _Decision:
         self, units: list[Genset], curtailed_kw: Floats, at_risk_kw: Floats
     ) -> Floats:
         largest_kw = max((u.rated_kw for u in units if self.plant.rules.n_minus_1), default=0.0)
-        return np.maximum(max(self.problem.reserve_up_kw[0], largest_kw), at_risk_kw)
+        firm_kw = max(self.problem.up_required_kw(0, np.inf), largest_kw)
+        uncovered_kw = np.maximum(self.problem.reserve_up_kw[0] - curtailed_kw, firm_kw)
+        return np.maximum(uncovered_kw, at_risk_kw)
 
     def _battery_levels_kw(self, least_kw: float, most_kw: float, *, alone: bool) -> Floats:
         exact_kw = [0.0, self.net_load_kw - least_kw, self.net_load_kw - most_kw]
@@ -193,7 +219,10 @@ class _Decision:
         powers_kw |= {d.name: min(choice.excess_kw, d.rated_kw) for d in self.plant.of(DumpLoad)}
         shares_kw = self._shares_kw(np.array([choice.battery_kw]))
         powers_kw |= {b.name: float(kw[0]) for b, kw in zip(self.batteries, shares_kw, strict=True)}
-        setpoints = {name: Setpoint(kw, running=kw != 0) for name, kw in powers_kw.items()}
+        setpoints = {
+            name: Setpoint(kw + self.resting_kw.get(name, 0.0), running=kw != 0)
+            for name, kw in (powers_kw | self.timed_kw).items()
+        }
         setpoints |= {u.name: Setpoint(choice.unit_kw[u.group], running=True) for u in choice.units}
         return Dispatch(setpoints)
 
@@ -212,7 +241,9 @@ def _merit_order_kw(units: list[Genset], diesel_kw: float) -> dict[str, float]:
     ]
     for _, end_kw, name in sorted(segments):
         count = sum(unit.group == name for unit in units)
-        more_kw = max(0.0, min(end_kw - unit_kw[name], left_kw / count))
+        more_kw = max(
+            0.0, min(min(end_kw, groups[name].continuous_kw) - unit_kw[name], left_kw / count)
+        )
         unit_kw[name] += more_kw
         left_kw -= more_kw * count
     return unit_kw

@@ -43,6 +43,8 @@ def reference_model(problem, loss_price, distributions=None, confidence=None):
         formers = 0 if battery and battery.grid_forming else 1 + plant.rules.n_minus_1
         fewest = max(plant.rules.min_running_units, formers)
         m.rules.add(sum(m.on[u, t] for u in plant.units) >= fewest)
+        converter = m.z["in", t] + m.z["out", t] if battery else 0
+        m.rules.add(sum(m.on[u, t] for u in plant.units) + converter >= 1)
     m.cost = pyo.Expression(expr=cost)
     m.objective = pyo.Objective(expr=cost + loss_price * hours * sum(lost))
     return m
@@ -127,8 +129,14 @@ def _add_battery(m, problem, steps):
         net = m.p["out", t] - m.p["in", t]
         m.rules.add(m.share["out", t] <= 1 - net)
         m.rules.add(m.share["in", t] <= 1 + net)
-        drawn = m.share["out", t] * duration * (1 + full_loss) * rated_kw / rated_kwh
-        stored = m.share["in", t] * duration * (1 - full_loss) * rated_kw / rated_kwh
+        drawn = (
+            (m.share["out", t] - m.p["in", t]) * duration * (1 + full_loss) * rated_kw / rated_kwh
+        )
+        stored = (
+            (m.share["in", t] - m.p["out", t]) * duration * (1 - full_loss) * rated_kw / rated_kwh
+        )
+        m.rules.add(m.share["out", t] >= m.p["in", t])
+        m.rules.add(m.share["in", t] >= m.p["out", t])
         for level in (soc, m.soc[t]):
             for floor, ceiling in ((margin, 1 - margin), (battery.soc_min, battery.soc_max)):
                 m.rules.add(level - drawn >= floor)

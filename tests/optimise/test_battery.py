@@ -64,10 +64,11 @@ def test_priced_wear_stops_a_cycle_that_saves_less_than_it_costs(cost_per_soh, m
 def test_the_battery_s_reserve_must_last_from_either_end_of_the_step():
     plant = plant_with((group(max_kw=50),), ideal_battery(), ReserveRules(duration_hours=2))
     # Charging lifts it from 40 to 60 kWh, but the need may come at the step's start: 20 kW.
+    # Ceasing to charge gives 20 kW more, and needs no energy.
     sunny = replace(plant, curtailment_cost_per_kwh=1)
     (step,) = solved(problem(sunny, [0], pv=20, soc=0.2)).steps
     headroom_kw = 50 * len(step.running)
-    assert (step.total("soc"), step.up.held_kw - headroom_kw) == approx((0.3, 20))
+    assert (step.total("soc"), step.up.held_kw - headroom_kw) == approx((0.3, 40))
 
 
 def test_losses_stay_on_the_curve_when_curtailing_is_dear():

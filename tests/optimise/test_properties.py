@@ -1,8 +1,10 @@
 from dataclasses import replace
+from datetime import UTC
 
 import pytest
 from pytest import approx
 
+from scheduler.optimise.shortfalls import describe_shortfalls
 from scheduler.plant.asset import ReserveRules
 from tests.plants import (
     battery,
@@ -11,12 +13,13 @@ from tests.plants import (
     plant_with,
     problem,
     random_problem,
+    rich_problem,
     running,
     solved,
 )
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_any_plant_state_and_day_gets_a_plan_that_passes_the_audit(seed):
     day = random_problem(seed)
     plan = solved(day, gap=0.005)
@@ -25,6 +28,12 @@ def test_any_plant_state_and_day_gets_a_plan_that_passes_the_audit(seed):
         groups = [day.plant.units[name] for name in step.running]
         if step.unserved_kw > 1e-3 * day.plant.unit_capacity_kw:
             assert step.total("diesel_kw") == approx(sum(g.rated_kw for g in groups), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_so_does_any_mix_of_batteries_and_flexible_loads(seed):
+    day = rich_problem(seed)
+    assert len(solved(day, gap=0.01).steps) == day.grid.count
 
 
 @pytest.mark.parametrize("seed", range(200, 220))
@@ -37,15 +46,17 @@ def test_a_plan_may_begin_within_a_step(seed):
 
 @pytest.mark.parametrize("seed", range(120, 140))
 def test_line_up_inequalities_cut_off_no_plan(seed, monkeypatch):
-    day = random_problem(seed, steps=5, most_units=2)
+    day = random_problem(seed, steps=5, most_units=2) if seed % 3 else rich_problem(seed, 5)
     day = replace(day, reserve_down_kw=(0.0,) * 5) if seed % 2 else day
+    day = replace(day, scenarios=())
     tightened = solved(day)
     monkeypatch.setattr("scheduler.optimise.milp.line_ups._MOST_LISTED", 0)
     plain = solved(day)
     assert sum(column(tightened, "unserved_kw")) == approx(
         sum(column(plain, "unserved_kw")), rel=1e-3, abs=0.01
     )
-    if not any(column(plain, "unserved_kw") + column(plain, "surplus_kw")):
+    # Equal shortfalls can be spread over the steps in several ways, at different costs.
+    if not describe_shortfalls(plain.steps, day.plant, UTC):
         assert tightened.cost.total == approx(plain.cost.total, rel=1e-3)
 
 

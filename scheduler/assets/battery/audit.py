@@ -7,7 +7,7 @@ from math import sqrt
 
 import numpy as np
 
-from scheduler.assets.battery.physics import Battery, BatteryState
+from scheduler.assets.battery.physics import FULL_WITHIN_SOC, Battery, BatteryState
 from scheduler.core.curve import Curve
 from scheduler.plant.evidence import Evidence, Fault
 from scheduler.plant.schedule import Step
@@ -26,8 +26,14 @@ def audit(evidence: Evidence, batteries: Sequence[Battery]) -> Iterator[Fault]:
             replay.add_to_tally(battery.energy_kwh / whole_kwh)
             state = replay.after
     for t, step, _ in evidence.each_step():
-        powers_kw = [step.assets[battery.name].power_kw for battery in batteries]
-        if min(powers_kw) < 0 < max(powers_kw):
+        own = [(step.assets[battery.name], battery.standby_kw) for battery in batteries]
+        powers_kw = [each.power_kw + standby_kw for each, standby_kw in own if each.running]
+        if (
+            min(powers_kw, default=0)
+            < -evidence.tolerance_kw
+            < evidence.tolerance_kw
+            < max(powers_kw, default=0)
+        ):
             yield t, "one battery charges from another"
 
 
@@ -37,48 +43,60 @@ class _Replay:
     def __init__(self, evidence: Evidence, battery: Battery, t: int, before: BatteryState) -> None:
         step = evidence.steps[t]
         self.evidence, self.battery, self.t, self.before = evidence, battery, t, before
-        self.kw, self.running = (
-            step.assets[battery.name].power_kw,
-            step.assets[battery.name].running,
-        )
-        self.loss_kw = _loss_kw(battery, self.kw) if self.running else 0.0
-        self.after = _advanced(battery, before, self.kw + self.loss_kw, step)
+        self.own = step.assets[battery.name]
+        self.in_kw = self._rating_kw(battery.charge.limit_kw, "intake", battery.standby_kw)
+        self.out_kw = self._rating_kw(battery.discharge.limit_kw, "output", 0.0)
+        self.standby_kw = battery.standby_kw if self.in_kw or self.out_kw else 0.0
+        self.kw = self.own.power_kw + self.standby_kw
+        """At the converter."""
+        self.loss_kw = self.standby_kw + (_loss_kw(battery, self.kw) if self.own.running else 0.0)
+        self.after = _advanced(battery, before, self.own.power_kw + self.loss_kw, step)
         self.floor = max(battery.soc_min, 0.5 - self.after.soh / 2)
         self.ceiling = min(battery.soc_max, 0.5 + self.after.soh / 2)
-        self.in_kw = self._rating_kw(battery.charge.limit_kw, "intake")
-        self.out_kw = self._rating_kw(battery.discharge.limit_kw, "output")
+        if taper := battery.charge_taper:
+            share = _on_curve(taper, max(before.soc, self.after.soc))
+            self.in_kw = min(self.in_kw, share * battery.charge.limit_kw)
 
-    def _rating_kw(self, rated_kw: float, direction: str) -> float:
+    def _rating_kw(self, rated_kw: float, direction: str, less_kw: float) -> float:
         step = self.evidence.steps[self.t]
-        kw = min(rated_kw, self.evidence.limit_kw(self.battery.name, step, direction))
+        kw = min(rated_kw, self.evidence.limit_kw(self.battery.name, step, direction)) - less_kw
         return kw if kw > self.battery.least_power_kw else 0.0
 
     def faults(self) -> Iterator[Fault]:
         evidence, t, name, soc = self.evidence, self.t, self.battery.name, self.after.soc
-        low_kw, high_kw = (-self.in_kw, self.out_kw) if self.running else (0, 0)
+        low_kw, high_kw = (-self.in_kw, self.out_kw) if self.own.running else (0, 0)
         yield from evidence.range_faults(t, name, self.kw, low_kw, high_kw)
-        if self.running and abs(self.kw) < self.battery.least_power_kw - evidence.tolerance_kw:
+        too_small = abs(self.kw) < self.battery.least_power_kw - evidence.tolerance_kw
+        holds_grid = self.battery.grid_forming and not evidence.steps[t].running
+        if self.own.running and too_small and not holds_grid:
             yield t, f"{name} runs at {self.kw:g} kW, below its minimum power"
         yield from evidence.figure_faults(t, name, {"loss_kw": self.loss_kw, **asdict(self.after)})
         if soc < min(self.floor, self.before.soc) - _SOC_TOLERANCE:
             yield t, f"{name} is drawn down to {soc:.4f}, below {self.floor:.4f}"
+        floor = evidence.steps[t].assets[name].figures.get("soc_floor")
+        if (
+            floor is None
+            or not self.floor - _SOC_TOLERANCE <= floor <= max(soc, self.floor) + _SOC_TOLERANCE
+        ):
+            yield t, f"the floor of {name} is not between its limit and its planned charge"
         if soc > max(self.ceiling, self.before.soc) + _SOC_TOLERANCE:
             yield t, f"{name} is charged to {soc:.4f}, above {self.ceiling:.4f}"
 
     def add_to_tally(self, share: float) -> None:
         tally, battery = self.evidence.tallies[self.t], self.battery
         up_kw, down_kw = self._reserve_kw()
-        tally.supply_kw += self.kw
+        tally.supply_kw += self.own.power_kw
+        tally.standby_kw += self.standby_kw
         tally.up_kw += up_kw
         tally.down_kw += down_kw
         tally.at_risk_kw.append((self.kw + up_kw) * self.evidence.rules.n_minus_1_batteries)
         tally.cost["wear"] += battery.cost_per_soh * (self.before.soh - self.after.soh)
         forms_grid = battery.grid_forming and self.out_kw > 0
         tally.grid_formers += forms_grid
-        tally.grid_is_formed |= forms_grid
-        tally.needs_grid |= self.running
-        tally.discharges |= self.kw > 0
-        tally.totals["battery_kw"] += self.kw
+        tally.grid_is_formed |= forms_grid and self.own.running
+        tally.needs_grid |= self.own.running
+        tally.discharges |= self.kw > self.evidence.tolerance_kw
+        tally.totals["battery_kw"] += self.own.power_kw
         tally.totals["battery_loss_kw"] += self.loss_kw
         tally.totals["soc"] += share * self.after.soc
         tally.totals["soh"] += share * self.after.soh
@@ -91,7 +109,9 @@ class _Replay:
         hours = self.evidence.rules.duration_hours
         lasting_up_kw = spare_kwh / hours * out_kw / (out_kw + _loss_kw(battery, out_kw))
         lasting_down_kw = room_kwh / hours * in_kw / (in_kw - _loss_kw(battery, -in_kw))
-        return min(lasting_up_kw, self.out_kw - self.kw), min(lasting_down_kw, self.in_kw + self.kw)
+        most_out_kw = min(self.out_kw, max(self.kw, 0.0) + lasting_up_kw)
+        most_in_kw = min(self.in_kw, max(-self.kw, 0.0) + lasting_down_kw)
+        return most_out_kw - self.kw, most_in_kw + self.kw
 
 
 def _loss_kw(battery: Battery, kw: float) -> float:
@@ -111,10 +131,12 @@ def _advanced(battery: Battery, state: BatteryState, drawn_kw: float, step: Step
     rate = _on_curve(battery.ageing.calendar, state.soc + rise)
     calendar = rate * (root_days(step.end) - root_days(step.start))
     cycle = battery.ageing.per_full_cycle * abs(rise) / 2
+    is_full = state.soc + rise >= min(battery.soc_max, 0.5 + state.soh / 2) - FULL_WITHIN_SOC
     return BatteryState(
         state.soc + rise,
         state.soh - calendar - cycle,
         state.calendar_fade + calendar,
         state.cycle_fade + cycle,
         state.full_cycles + abs(rise) / 2,
+        0.0 if is_full else state.hours_since_full + step.hours,
     )

@@ -1,17 +1,28 @@
 """A battery's power, losses, energy and reserve (Eq. 8-17, 33-41)."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from functools import cache
+from itertools import product
 
 import pyomo.core as pyo
 
+from scheduler.assets.battery.charge_rules import add_full_charge, add_taper
 from scheduler.assets.battery.fade import FADE_UNIT, add_fade
 from scheduler.assets.battery.physics import Battery, BatteryState, Converter
 from scheduler.assets.battery.soc_limits import add_soc_limits
 from scheduler.core.curve import Curve
 from scheduler.plant.asset import Setpoint
 from scheduler.plant.blend import Blend
-from scheduler.plant.offer import Block, Expression, Offer, PerUnitProblem, Range, Shortfall
+from scheduler.plant.offer import (
+    Block,
+    ByStep,
+    Expression,
+    Offer,
+    PerUnitProblem,
+    Range,
+    Shortfall,
+    Storage,
+)
 
 # These are in shares of the fuel price, and stay out of the reported cost.
 LOSS_OVER_CURTAILMENT = (
@@ -26,7 +37,7 @@ def formulate(block: Block, batteries: Sequence[Battery], pu: PerUnitProblem) ->
     block.each = pyo.Block(range(len(batteries)))
     stores = [_Store(block.each[k], battery, pu) for k, battery in enumerate(batteries)]
     block.one_way = pyo.ConstraintList()
-    for one, other in [*permutations(stores, 2), *zip(stores, stores, strict=True)]:
+    for one, other in product(stores, stores):
         for t in pu.steps:
             block.one_way.add(one.charge.on[t] + other.discharge.on[t] <= 1)
     return [store.offer() for store in stores]
@@ -37,9 +48,17 @@ class _Store:
         self.block, self.battery, self.pu = block, battery, pu
         self.state: BatteryState = pu.problem.state[battery.name]
         self.capacity = pu.power(battery.energy_kwh)
-        limits_kw = [battery.limits_kw(step) for step in pu.problem.conditions[battery.name]]
+        conditions = pu.problem.conditions[battery.name]
+        limits_kw = [battery.limits_kw(step) for step in conditions]
         self.most_in = [pu.power(charge_kw) for charge_kw, _ in limits_kw]
         self.most_out = [pu.power(discharge_kw) for _, discharge_kw in limits_kw]
+        self.resting = [pu.power(battery.resting_kw(step)) for step in conditions]
+        self.forms_grid = [battery.forms_grid(step) for step in conditions]
+        # Holding the grid alone, its converter runs at whatever power is left, however small.
+        self.may_idle = [
+            self.forms_grid[t] and not pu.problem.units_needed[t] and battery.least_power_kw > 0
+            for t in pu.steps
+        ]
         block.charge, block.discharge = pyo.Block(), pyo.Block()
         self.charge = self._converter(block.charge, battery.charge, self.most_in)
         self.discharge = self._converter(block.discharge, battery.discharge, self.most_out)
@@ -48,33 +67,39 @@ class _Store:
         rated = self.pu.power(self.battery.rated_kw)
         least = self.battery.least_power_kw / self.battery.rated_kw
 
-        def scaled(limit: float) -> Curve:
-            curve = converter.losses.between(least, limit / rated or 1.0)
-            return Curve(tuple(rated * x for x in curve.x), tuple(rated * y for y in curve.y))
+        @cache
+        def scaled(limit: float, may_idle: bool) -> Curve:
+            xs = (0.0,) * may_idle + converter.losses.between(least, limit / rated or 1.0).x
+            return Curve(
+                tuple(rated * x for x in xs), tuple(rated * converter.losses.at(x) for x in xs)
+            )
 
-        curves = {limit: scaled(limit) for limit in set(limits)}
-        return Blend(block, [curves[limit] for limit in limits], [limit > 0 for limit in limits])
+        curves = list(map(scaled, limits, self.may_idle))
+        return Blend(block, curves, [limit > 0 for limit in limits])
+
+    def _idling(self, way: Blend, t: int) -> Expression:
+        """Above 0 while the converter runs below its minimum power."""
+        return way.weights[t][0] if self.may_idle[t] else 0.0
 
     def offer(self) -> Offer:
         block, pu, steps = self.block, self.pu, self.pu.steps
         self._add_energy()
         add_fade(block, self.battery, self._throughput(), pu)
         add_soc_limits(block, self.battery, self.state, self.charge, self.discharge, pu)
-        self._add_reserve()
+        reach_up, reach_down = self._add_reserve()
         power, loss = list(block.power.values()), list(block.loss.values())
-        up, down = list(block.up.values()), list(block.down.values())
         loss_price = pu.curtailment_price + LOSS_OVER_CURTAILMENT
-        covered = pu.problem.plant.rules.n_minus_1_batteries
         return Offer(
-            power=power,
-            up=up,
-            down=down,
+            power=[self.resting[t] + power[t] for t in steps],
+            up=[reach_up[t] - power[t] for t in steps],
+            down=[reach_down[t] + power[t] for t in steps],
             cost=[pu.hours[t] * loss_price * loss[t] for t in steps],
-            shape=self._range(),
+            shape=self._range(reach_up, reach_down),
             setpoints=self._setpoints,
             closing_cost=self._closing_cost(),
-            at_risk=[power[t] + up[t] for t in steps] if covered else None,
+            at_risk=reach_up if pu.problem.plant.rules.n_minus_1_batteries else None,
             losses=loss,
+            storage=Storage(block.above_floor[1:], block.below_ceiling[1:]),
             slacks={Shortfall.FINAL_CHARGE: [block.final_short]},
             blends=(self.charge, self.discharge),
         )
@@ -84,7 +109,7 @@ class _Store:
         block.power = pyo.Var(steps, bounds=lambda _, t: (-self.most_in[t], self.most_out[t]))
         block.loss = pyo.Var(steps, bounds=(0, None))
         block.energy = pyo.Var(steps, bounds=(0, self.capacity))
-        before = [self.state.soc * self.capacity, *block.energy.values()]
+        self.levels = [self.state.soc * self.capacity, *block.energy.values()]
         block.net_power = pyo.Constraint(
             steps, rule=lambda _, t: block.power[t] == self.discharge.x[t] - self.charge.x[t]
         )
@@ -94,7 +119,7 @@ class _Store:
         block.energy_balance = pyo.Constraint(
             steps,
             rule=lambda _, t: (
-                block.energy[t] == before[t] - pu.hours[t] * (block.power[t] + block.loss[t])
+                block.energy[t] == self.levels[t] - pu.hours[t] * (block.power[t] + block.loss[t])
             ),
         )
 
@@ -106,44 +131,69 @@ class _Store:
             for t, hours in enumerate(self.pu.hours)
         )
 
-    def _add_reserve(self) -> None:
-        """Its share needs spare power, and energy for its duration from either end of the step."""
-        block, steps = self.block, self.pu.steps
-        duration = self.pu.problem.plant.rules.duration_hours
+    def _add_reserve(self) -> tuple[ByStep, ByStep]:
+        """The most that it could discharge, and charge, if its reserve were called in each step.
+
+        Only power beyond the plan's own needs energy (or room), which must be there at the step's
+        start, and still be there after what the step itself takes.
+        """
+        block, pu, into, out = self.block, self.pu, self.charge, self.discharge
+        duration = pu.problem.plant.rules.duration_hours
         drawn = duration * self.battery.drawn_per_kwh_out
         stored = duration * self.battery.stored_per_kwh_in
-        block.up, block.down = pyo.Var(steps, bounds=(0, None)), pyo.Var(steps, bounds=(0, None))
+        block.up = pyo.Var(pu.steps, bounds=lambda _, t: (0, self.most_out[t]))
+        block.down = pyo.Var(pu.steps, bounds=lambda _, t: (0, self.most_in[t]))
         block.reserve = rules = pyo.ConstraintList()
-        for t in steps:
-            rules.add(block.up[t] + block.power[t] <= self.most_out[t])
-            rules.add(block.down[t] - block.power[t] <= self.most_in[t])
-            for instant in (t, t + 1):
-                rules.add(drawn * block.up[t] <= block.above_floor[instant])
-                rules.add(stored * block.down[t] <= block.below_ceiling[instant])
+        for t, hours in enumerate(pu.hours):
+            idle_loss = into.curves[t].y[0] * self._idling(into, t)
+            taken, added = out.x[t] + out.y[t] + idle_loss, into.x[t] - into.y[t] + idle_loss
+            rules.add(block.up[t] >= out.x[t])
+            rules.add(block.down[t] >= into.x[t])
+            rules.add(drawn * (block.up[t] - out.x[t]) + hours * taken <= block.above_floor[t])
+            rules.add(
+                stored * (block.down[t] - into.x[t]) + hours * added <= block.below_ceiling[t]
+            )
+        if taper := self.battery.charge_taper:
+            block.taper = pyo.Block()
+            limits = add_taper(block.taper, self.battery, taper, self.levels, pu)
+            for t, end in product(pu.steps, (0, 1)):
+                rules.add(block.down[t] <= limits[t + end])
+        return list(block.up.values()), list(block.down.values())
 
-    def _range(self) -> Range:
-        block, steps = self.block, self.pu.steps
+    def _range(self, reach_up: ByStep, reach_down: ByStep) -> Range:
+        into, out, steps = self.charge, self.discharge, self.pu.steps
+        idling = [self._idling(into, t) + self._idling(out, t) for t in steps]
         return Range(
-            baseline=self.pu.zeros,
-            raised=self.discharge.x,
-            lowered=self.charge.x,
+            baseline=self.resting,
+            raised=out.x,
+            lowered=into.x,
             most_raised=self.most_out,
             most_lowered=self.most_in,
-            reach_up=[self.discharge.x[t] + block.up[t] for t in steps],
-            reach_down=[self.charge.x[t] + block.down[t] for t in steps],
-            active=[self.charge.on[t] + self.discharge.on[t] for t in steps],
-            raising=self.discharge.on,
-            lowering=self.charge.on,
+            reach_up=reach_up,
+            reach_down=reach_down,
+            active=[into.on[t] + out.on[t] for t in steps],
+            raising=out.on,
+            lowering=into.on,
+            forms_grid=self.forms_grid,
+            needs_no_unit=idling if any(self.may_idle) else None,
         )
 
     def _closing_cost(self) -> Expression:
         block, pu = self.block, self.pu
         wear = max(pu.money(self.battery.cost_per_soh), _LOST_CAPACITY * self.capacity)
         outside = _HOUR_OUTSIDE_LIMITS * (1 + pu.curtailment_price)
-        return wear * FADE_UNIT * block.fade + outside * block.time_outside
+        block.full_charge = pyo.Block()
+        not_full = add_full_charge(block.full_charge, self.battery, self.state, self.levels, pu)
+        return wear * FADE_UNIT * block.fade + outside * block.time_outside + not_full
 
     def _setpoints(self) -> dict[str, list[Setpoint]]:
-        powers_kw = (
-            self.pu.kw(self.discharge.solved_x(t) - self.charge.solved_x(t)) for t in self.pu.steps
+        return {self.battery.name: [self._setpoint(t) for t in self.pu.steps]}
+
+    def _setpoint(self, t: int) -> Setpoint:
+        into, out, pu = self.charge, self.discharge, self.pu
+        kw = pu.kw(out.solved_x(t) - into.solved_x(t))
+        # A converter with no loss of its own may be on for nothing, but must be to hold the grid.
+        running = (into.is_on(t) or out.is_on(t)) and (kw != 0 or self.forms_grid[t])
+        return Setpoint(
+            kw + self.battery.resting_kw(pu.problem.conditions[self.battery.name][t]), running
         )
-        return {self.battery.name: [Setpoint(kw, running=kw != 0) for kw in powers_kw]}

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cached_property
+from math import inf
 from typing import Any, Self
 
 import numpy as np
@@ -24,9 +25,10 @@ from scheduler.plant.asset import (
 )
 
 # Charging just above the converter's own draw would store nothing and only burn energy.
-_LEAST_POWER_OVER_BREAK_EVEN = 1.4
+_LEAST_POWER_OVER_BREAK_EVEN = 1.1
 # Fade moves the window's edge past a resting battery; that little is not worth a word.
 SOC_SLIP = 1e-3
+FULL_WITHIN_SOC = 0.01  # this near its upper limit, a battery has had a full charge
 LEAST_SOH = 0.3  # anything lower is a slip of the finger, or of a gateway
 
 
@@ -39,6 +41,7 @@ class BatteryState:
     calendar_fade: float = 0.0
     cycle_fade: float = 0.0
     full_cycles: float = 0.0
+    hours_since_full: float = 0.0
 
     @classmethod
     def at_end_of(cls, step: AssetStep) -> "BatteryState":
@@ -97,6 +100,11 @@ class Battery(Asset[BatteryState]):
     grid_forming: bool = True
     cost_per_soh: float = 0.0
     """What losing all of the rated capacity would cost, at the price of wear."""
+    standby_kw: float = 0.0
+    """What cooling and controls draw from the bus. It is part of the battery's power."""
+    charge_taper: Curve | None = None
+    """The share of the charging limit that is left, by state of charge."""
+    full_charge_every_hours: float | None = None
 
     def soc_limits(self, soh: float) -> tuple[float, float]:
         """The lowest and highest state of charge allowed (Eq. 28-29)."""
@@ -105,26 +113,38 @@ class Battery(Asset[BatteryState]):
 
     def limits_kw(self, step: Conditions) -> tuple[float, float]:
         """The most that the converter can charge and discharge under a step's windows."""
-        charge_kw = min(self.charge.limit_kw, step.intake_limit_kw)
+        charge_kw = min(self.charge.limit_kw, step.intake_limit_kw) - self.standby_kw
         discharge_kw = min(self.discharge.limit_kw, step.output_limit_kw)
         least_kw = self.least_power_kw
-        return charge_kw * (charge_kw > least_kw), discharge_kw * (discharge_kw > least_kw)
+        return (charge_kw if charge_kw > least_kw else 0.0), discharge_kw * (
+            discharge_kw > least_kw
+        )
+
+    def resting_kw(self, step: Conditions) -> float:
+        """Its power with the converter off: the standby draw, unless it is out of service."""
+        return -self.standby_kw if self.standby_kw and any(self.limits_kw(step)) else 0.0
+
+    def tapered_kw(self, soc: Any) -> Any:
+        """The charging limit at a state of charge, or at an array of them."""
+        taper = self.charge_taper
+        return self.charge.limit_kw * (np.interp(soc, taper.x, taper.y) if taper else 1.0)
 
     def forms_grid(self, step: Conditions) -> bool:
         return self.grid_forming and self.limits_kw(step)[1] > 0
 
     @cached_property
     def least_power_kw(self) -> float:
-        """The smallest setpoint other than rest."""
+        """The least that its converter is run for, unless it holds the grid alone."""
         no_load, slope = self.charge.losses.lines()[0]
         return _LEAST_POWER_OVER_BREAK_EVEN * max(0.0, no_load) / (1 - slope) * self.rated_kw
 
     def loss_kw(self, told: Setpoint) -> float:
         """What it draws from its cells beyond what it gives, or takes beyond what it stores."""
         if not told.running:
-            return 0.0
-        converter = self.discharge if told.power_kw > 0 else self.charge
-        return converter.losses.at(abs(told.power_kw) / self.rated_kw) * self.rated_kw
+            return abs(told.power_kw)
+        kw = told.power_kw + self.standby_kw
+        converter = self.discharge if kw > 0 else self.charge
+        return converter.losses.at(abs(kw) / self.rated_kw) * self.rated_kw + self.standby_kw
 
     @cached_property
     def drawn_per_kwh_out(self) -> float:
@@ -141,7 +161,7 @@ class Battery(Asset[BatteryState]):
     def range_kw(
         self, state: BatteryState, step: Conditions, floor: float = 0.0
     ) -> tuple[float, float]:
-        """The most charging (negative) and discharging that it can keep up through a step."""
+        """The most charging (negative) and discharging that its converter can keep up in a step."""
         lowest, highest = self.soc_limits(state.soh)
         charge_kw, discharge_kw = self.limits_kw(step)
         per_soc = self.energy_kwh / step.hours / self.rated_kw
@@ -149,13 +169,24 @@ class Battery(Asset[BatteryState]):
         out = _power_that_moves(
             self.discharge.losses, 1, (state.soc - max(lowest, floor)) * per_soc
         )
-        return -min(into * self.rated_kw, charge_kw), min(out * self.rated_kw, discharge_kw)
+        charge_kw = self._within_taper_kw(state, step, min(into * self.rated_kw, charge_kw))
+        return -charge_kw, min(out * self.rated_kw, discharge_kw)
+
+    def _within_taper_kw(self, state: BatteryState, step: Conditions, most_kw: float) -> float:
+        """The most charging that the taper still allows at the charge which it leads to."""
+        if not self.charge_taper:
+            return most_kw
+        kw, losses = np.linspace(0, most_kw, 50), self.charge.losses
+        stored_kw = kw - self.rated_kw * np.interp(kw / self.rated_kw, losses.x, losses.y)
+        over_kw = kw - self.tapered_kw(state.soc + stored_kw * step.hours / self.energy_kwh)
+        return float(np.interp(0.0, over_kw, kw))
 
     def advance(
         self, state: BatteryState, setpoint: Setpoint, start: datetime, end: datetime
     ) -> BatteryState:
         """Eq. 17 and 23-27."""
-        drawn_kwh = (setpoint.power_kw + self.loss_kw(setpoint)) * ((end - start) / HOUR)
+        hours = (end - start) / HOUR
+        drawn_kwh = (setpoint.power_kw + self.loss_kw(setpoint)) * hours
         soc = state.soc - drawn_kwh / self.energy_kwh
         cycles = abs(drawn_kwh) / (2 * self.energy_kwh)
         calendar = self.ageing.calendar.at(soc) * root_days_between(self.commissioned, start, end)
@@ -166,13 +197,20 @@ class Battery(Asset[BatteryState]):
             calendar_fade=state.calendar_fade + calendar,
             cycle_fade=state.cycle_fade + cycle,
             full_cycles=state.full_cycles + cycles,
+            hours_since_full=0.0
+            if self._is_full(soc, state.soh)
+            else state.hours_since_full + hours,
         )
 
     def observed(self, state: BatteryState, signals: Mapping[str, float]) -> BatteryState:
         soh, soc = signals.get("soh", state.soh), signals.get("soc", state.soc)
         if "soc_usable" in signals:
             soc = soc_from_usable(signals["soc_usable"], soh)
-        return replace(state, soc=soc, soh=soh)
+        since_full = 0.0 if self._is_full(soc, soh) else state.hours_since_full
+        return replace(state, soc=soc, soh=soh, hours_since_full=since_full)
+
+    def _is_full(self, soc: float, soh: float) -> bool:
+        return soc >= self.soc_limits(soh)[1] - FULL_WITHIN_SOC
 
     def reserve_kw(
         self,
@@ -183,13 +221,20 @@ class Battery(Asset[BatteryState]):
         step: Conditions,
         rules: ReserveRules,
     ) -> tuple[Any, Any]:
-        """Up and down, at a power (or an array of them) that takes it between those charges."""
+        """Up and down, at a converter power (or an array of them) between those charges.
+
+        Ceasing to charge needs no stored energy, and ceasing to discharge needs no room.
+        """
         charge_kw, discharge_kw = self.limits_kw(step)
         floor, ceiling = self.soc_limits(soh)
         kw_per_soc = self.energy_kwh / rules.duration_hours
         up_kw = np.maximum(lowest_soc - floor, 0.0) * kw_per_soc / self.drawn_per_kwh_out
         down_kw = np.maximum(ceiling - highest_soc, 0.0) * kw_per_soc / self.stored_per_kwh_in
-        return np.minimum(discharge_kw - kw, up_kw), np.minimum(charge_kw + kw, down_kw)
+        charge_kw = np.minimum(charge_kw, self.tapered_kw(highest_soc))
+        return (
+            np.minimum(discharge_kw - kw, up_kw + np.maximum(-kw, 0.0)),
+            np.minimum(charge_kw + kw, down_kw + np.maximum(kw, 0.0)),
+        )
 
     def contribution(
         self,
@@ -200,12 +245,13 @@ class Battery(Asset[BatteryState]):
         rules: ReserveRules,
     ) -> Contribution:
         lowest, highest = sorted((before.soc, after.soc))
-        reserve_kw = self.reserve_kw(told.power_kw, lowest, highest, after.soh, step, rules)
+        kw = (told.power_kw + self.standby_kw) * told.running
+        reserve_kw = self.reserve_kw(kw, lowest, highest, after.soh, step, rules)
         up_kw, down_kw = map(float, reserve_kw)
         return Contribution(
             up_kw=up_kw,
             down_kw=down_kw,
-            at_risk_kw=(told.power_kw + up_kw) * rules.n_minus_1_batteries,
+            at_risk_kw=(kw + up_kw) * rules.n_minus_1_batteries,
             cost=Cost(wear=self.cost_per_soh * (before.soh - after.soh)),
             figures={"loss_kw": round(self.loss_kw(told), 6), **after.figures},
         )
@@ -223,12 +269,18 @@ class Battery(Asset[BatteryState]):
     def final_shortfalls(self, step: AssetStep) -> list[str]:
         state = BatteryState.at_end_of(step)
         target = min(self.final_soc, self.soc_limits(state.soh)[1])
-        if target - state.soc <= SOC_SLIP:
-            return []
-        return [
-            f"{self.title} cannot reach its final state of charge (SoC) of {target:.1%}: it ends "
-            f"at {state.soc:.1%}, {(target - state.soc) * self.energy_kwh:,.0f} kWh short."
-        ]
+        sentences = []
+        if target - state.soc > SOC_SLIP:
+            sentences.append(
+                f"{self.title} cannot reach its final state of charge (SoC) of {target:.1%}: it "
+                f"ends at {state.soc:.1%}, {(target - state.soc) * self.energy_kwh:,.0f} kWh short."
+            )
+        if state.hours_since_full > (self.full_charge_every_hours or inf) + 24:
+            days = state.hours_since_full / 24
+            sentences.append(
+                f"{self.title} cannot be given its full charge, after {days:.0f} days."
+            )
+        return sentences
 
     @property
     def title(self) -> str:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from scheduler.assets.battery.curves import PAPER_AGEING, PAPER_LOSSES, Ageing, measured_losses
 from scheduler.assets.battery.physics import LEAST_SOH, Battery, BatteryState, Converter
@@ -44,6 +45,12 @@ class BatteryTable(AssetTable):
     """The charging limit, if it is below `power_kw`."""
     discharge_kw: Rating | None = None
     """The discharging limit, if it is below `power_kw`."""
+    charge_taper: Points[tuple[Share, Share]] | None = None
+    """Pairs of [state of charge, share of `charge_kw`], if the BMS allows less near full."""
+    full_charge_every_days: float | None = Field(None, ge=1, le=366)
+    """Reach `soc_max` at least this often: by spare sun or wind once half has passed, if any."""
+    standby_kw: Amount = 0.0
+    """What its cooling and controls draw, all the time. It counts in its power and its losses."""
     grid_forming: bool = True
     """Whether it can hold the grid alone. If not, at least one diesel always runs."""
     replacement_cost_per_kwh: Amount = 0.0
@@ -51,11 +58,22 @@ class BatteryTable(AssetTable):
     end_of_life_soh: float = Field(0.8, gt=0, lt=1)
     """The health at which the battery is replaced."""
     efficiency: Points[tuple[Share, Annotated[float, Field(gt=0, le=1)]]] | None = None
-    """Pairs of [share of `power_kw`, round-trip efficiency]. Default: the paper's battery."""
+    """Round trip: a figure, or pairs of [share of `power_kw`, figure]. Default: the paper's."""
     calendar_ageing: Points[tuple[Share, Annotated[float, Field(ge=0, le=0.05)]]] | None = None
     """Pairs of [state of charge, fade per square root of a day]. Default: the paper's LFP."""
     cycle_ageing: float | None = Field(None, ge=0, le=0.01)
     """Fade per full cycle. Default: the paper's LFP."""
+
+    @field_validator("efficiency", mode="before")
+    @classmethod
+    def _one_figure(cls, given: object) -> object:
+        if isinstance(given, list) and len(given) == 1 and isinstance(given[0], list):
+            given = given[0][-1]
+        if not isinstance(given, int | float):
+            return given
+        if not 0.4 <= given <= 1:
+            raise ValueError("write the round-trip efficiency as a fraction, such as 0.9 for 90%.")
+        return [(0.0, given), (1.0, given)]
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:
@@ -66,6 +84,10 @@ class BatteryTable(AssetTable):
         for key, limit_kw in (("charge_kw", self.charge_kw), ("discharge_kw", self.discharge_kw)):
             if limit_kw and not 0.1 * self.power_kw <= limit_kw <= self.power_kw:
                 raise ValueError(f"{key} must be between a tenth of power_kw and all of it.")
+        if self.standby_kw > 0.2 * (self.charge_kw or self.power_kw):
+            raise ValueError("standby_kw is over a fifth of the charging power. Give it in kW.")
+        if any(b > a for (_, a), (_, b) in pairwise(self.charge_taper or [])):
+            raise ValueError("charge_taper must not rise as the battery fills.")
         return self
 
     @property
@@ -90,6 +112,10 @@ class BatteryTable(AssetTable):
             soc_max=self.soc_max,
             final_soc=midway if self.final_soc is None else self.final_soc,
             grid_forming=self.grid_forming,
+            standby_kw=self.standby_kw,
+            charge_taper=self._taper(),
+            full_charge_every_hours=self.full_charge_every_days
+            and 24 * self.full_charge_every_days,
             cost_per_soh=self.replacement_cost_per_kwh
             * self.energy_kwh
             / (1 - self.end_of_life_soh),
@@ -116,6 +142,12 @@ class BatteryTable(AssetTable):
                 "[share of power_kw, round-trip efficiency], such as [0.5, 0.92]."
             )
         return losses
+
+    def _taper(self) -> Curve | None:
+        """Level before its first point and after its last."""
+        if not (points := self.charge_taper):
+            return None
+        return Curve.through(list(({0.0: points[0][1], 1.0: points[-1][1]} | dict(points)).items()))
 
     def _ageing(self) -> Ageing:
         points, per_cycle = self.calendar_ageing, self.cycle_ageing

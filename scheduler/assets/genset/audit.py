@@ -21,10 +21,19 @@ def audit(evidence: Evidence, units: Sequence[Genset]) -> Iterator[Fault]:
             yield from evidence.range_faults(t, unit.name, kw, unit.min_kw, unit.rated_kw)
             if evidence.differs(kw, shares_kw.setdefault(unit.group, kw)):
                 yield t, f"the units of {unit.group} do not share their load equally"
+            if _is_overloaded_needlessly(evidence, t, unit, kw):
+                yield t, f"{unit.name} is above its continuous rating while power is turned away"
             _add_unit(tally, unit, kw, step.hours)
             tally.at_risk_kw.append(unit.rated_kw * evidence.rules.n_minus_1)
             if has_litres and (curve := unit.litres_per_hour):
                 tally.totals["fuel_litres"] += step.hours * float(np.interp(kw, curve.x, curve.y))
+
+
+def _is_overloaded_needlessly(evidence: Evidence, t: int, unit: Genset, kw: float) -> bool:
+    """Running above it to serve the load is a shortfall that the plan names, and no fault."""
+    step = evidence.steps[t]
+    wasted_kw = step.surplus_kw + step.total("curtailed_kw")
+    return evidence.outside(kw, 0, unit.max_continuous_kw or kw) and evidence.differs(wasted_kw, 0)
 
 
 def _add_unit(tally: Tally, unit: Genset, kw: float, hours: float) -> None:

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from scheduler.assets.genset.physics import Genset
 from scheduler.assets.genset.pools import Pool, pools_of
 from scheduler.plant.asset import OFF, Setpoint
-from scheduler.plant.offer import Block, ByStep, Expression, Fleet, Offer, PerUnitProblem
+from scheduler.plant.offer import Block, ByStep, Expression, Fleet, Offer, PerUnitProblem, Shortfall
 
 
 def formulate(block: Block, units: Sequence[Genset], pu: PerUnitProblem) -> list[Offer]:
@@ -42,16 +42,28 @@ class _Commitment:
         block.max_power = pyo.Constraint(steps, rule=lambda _, t: up[t] >= 0)
         block.start_up = pyo.Constraint(steps, rule=lambda _, t: self.stops[t] >= 0)
         self._add_minimum_times()
+        continuous = pu.power(self.unit.continuous_kw)
+        overload = self._add_continuous_limit(continuous) if continuous < self.most else None
         fuel, start = self._fuel_per_hour(), pu.money(self.unit.start_cost)
         return Offer(
             power=self.power,
             up=up,
             down=down,
             cost=[pu.hours[t] * fuel[t] + start * self.starts[t] for t in steps],
-            shape=Fleet(self.running, self.pool.size, self.least, self.most),
+            shape=Fleet(self.running, self.pool.size, self.least, continuous, self.most, overload),
+            slacks={Shortfall.OVERLOAD: overload} if overload else {},
             setpoints=lambda: self._setpoints(group),
             at_risk=self._at_risk() if pu.problem.plant.rules.n_minus_1 else None,
         )
+
+    def _add_continuous_limit(self, continuous: float) -> ByStep:
+        block = self.block
+        block.overload = pyo.Var(self.pu.steps, bounds=(0, 0), initialize=0)
+        block.continuous = pyo.Constraint(
+            self.pu.steps,
+            rule=lambda _, t: self.power[t] <= continuous * self.running[t] + block.overload[t],
+        )
+        return list(block.overload.values())
 
     def _fuel_per_hour(self) -> ByStep:
         """Running units share load equally, so a convex curve's lines hold for their sum."""

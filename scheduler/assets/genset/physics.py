@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from scheduler.core.curve import Curve
-from scheduler.core.timegrid import HOUR
+from scheduler.core.timegrid import HOUR, local_day
 from scheduler.plant.asset import (
     Asset,
     AssetStep,
@@ -20,6 +21,7 @@ from scheduler.plant.asset import (
 )
 
 _LONG_AGO_HOURS = 1e4
+_INSTANT = timedelta(seconds=1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +60,12 @@ class Genset(Asset[UnitState]):
     min_down_hours: float = 0.0
     litres_per_hour: Curve | None = None
     start_time: timedelta = timedelta(0)
+    max_continuous_kw: float | None = None
+
+    @property
+    def continuous_kw(self) -> float:
+        """The most that a plan asks of it. The rest of its rating is reserve."""
+        return self.max_continuous_kw or self.rated_kw
 
     @property
     def full_load_cost_per_kwh(self) -> float:
@@ -97,6 +105,14 @@ class Genset(Asset[UnitState]):
             ),
             figures={"fuel_litres": litres.at(kw) * step.hours} if litres else {},
         )
+
+    def shortfalls(self, step: AssetStep, end: datetime, zone: ZoneInfo) -> list[str]:
+        if step.power_kw <= self.continuous_kw + 1e-5 * self.rated_kw:
+            return []
+        return [
+            f"To serve the load, {self.group} must run above its max_continuous_kw of "
+            f"{self.continuous_kw:,.0f} on {local_day(end - _INSTANT, zone)}."
+        ]
 
     @classmethod
     def totals(cls, assets: Sequence[Self], step: Mapping[str, AssetStep]) -> Figures:

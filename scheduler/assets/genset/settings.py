@@ -25,6 +25,8 @@ class GeneratorTable(AssetTable):
     """A running unit's lowest output."""
     max_kw: Rating
     """A unit's rated output."""
+    max_continuous_kw: Rating | None = None
+    """Plans stay at or below this, and the rest up to `max_kw` is reserve. Default: `max_kw`."""
     cost_per_kwh: float | None = Field(None, gt=0, le=1e9)
     """Fuel cost of each kWh. Give this or `fuel_curve`."""
     no_load_cost_per_hour: Amount = 0.0
@@ -46,6 +48,8 @@ class GeneratorTable(AssetTable):
     def _limits_agree(self) -> Self:
         if self.min_kw > self.max_kw:
             raise ValueError("min_kw is above max_kw. Both are for one unit.")
+        if self.max_continuous_kw and not self.min_kw <= self.max_continuous_kw <= self.max_kw:
+            raise ValueError("max_continuous_kw must be from min_kw to max_kw.")
         if self.initially_on > self.count:
             raise ValueError("initially_on is more than count.")
         if (self.cost_per_kwh is None) == (self.fuel_curve is None):
@@ -77,6 +81,7 @@ class GeneratorTable(AssetTable):
                 min_up_hours=self.min_up_hours,
                 min_down_hours=self.min_down_hours,
                 litres_per_hour=litres,
+                max_continuous_kw=self.max_continuous_kw,
                 start_time=timedelta(minutes=self.start_minutes),
             )
             for name in self.names

@@ -32,6 +32,7 @@ def formulate(block: Block, sources: Sequence[Renewable], pu: PerUnitProblem) ->
                 reach_down=available if counts_down else curtailed,
                 active=[available[t] and 1 - curtailed[t] / available[t] for t in pu.steps],
             ),
+            curtailed=curtailed,
             setpoints=lambda: _setpoints(sources, [pu.kw(each.value) for each in curtailed], pu),
         )
     ]

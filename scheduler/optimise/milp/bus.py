@@ -4,10 +4,10 @@ The chance constraints hold exactly when reserve reaches a quantile, so they nee
 """
 
 from collections.abc import Iterable
-from statistics import fmean
 
 import pyomo.core as pyo
 
+from scheduler.optimise.milp.scenarios import add_scenarios
 from scheduler.plant.asset import by_folder
 from scheduler.plant.offer import (
     ByStep,
@@ -20,8 +20,6 @@ from scheduler.plant.offer import (
     Variable,
 )
 from scheduler.plant.schedule import Dispatch
-
-_LONGEST_DISCOUNT_HOURS = 48  # so that the end of a week still counts
 
 
 class Bus:
@@ -37,9 +35,12 @@ class Bus:
         self.ranges = [offer.shape for offer in self.offers if isinstance(offer.shape, Range)]
         self.unit_power = self._sum(o.power for o in self.offers if isinstance(o.shape, Fleet))
         self.held_up = self._sum([self.up_short, *(offer.up for offer in self.offers)])
+        self.running = self._sum(fleet.running for fleet in self.fleets)
+        self.curtailed = self._sum(offer.curtailed for offer in self.offers if offer.curtailed)
         self._add_balance()
         self._add_reserve()
         self._add_live_grid()
+        self.operating_cost = self._operating_cost()
 
     def _slack(self, name: str) -> list[Variable]:
         self.model.add_component(name, pyo.Var(self.pu.steps, bounds=(0, 0), initialize=0))
@@ -69,8 +70,11 @@ class Bus:
         held_down = self._sum([self.down_short, *(offer.down for offer in self.offers)])
         self.model.reserve = rules = pyo.ConstraintList()
         for t in pu.steps:
-            if problem.reserve_up_kw[t]:
-                rules.add(self.held_up[t] >= pu.power(problem.reserve_up_kw[t]))
+            firm_kw = problem.up_required_kw(t, problem.renewable_kw(t))
+            if firm_kw:
+                rules.add(self.held_up[t] >= pu.power(firm_kw))
+            if problem.reserve_up_kw[t] > firm_kw:
+                rules.add(self.held_up[t] + self.curtailed[t] >= pu.power(problem.reserve_up_kw[t]))
             if problem.reserve_down_kw[t]:
                 rules.add(held_down[t] >= pu.power(problem.reserve_down_kw[t]))
             for offer in self.offers:
@@ -78,28 +82,34 @@ class Bus:
                     rules.add(self.held_up[t] >= offer.at_risk[t])
 
     def _add_live_grid(self) -> None:
-        """Enough units run, and with nothing to form the grid no other asset exchanges power."""
-        problem, running = self.pu.problem, self._sum(fleet.running for fleet in self.fleets)
-        self.model.live_grid = rules = pyo.ConstraintList()
-        for t in self.pu.steps:
-            if problem.units_needed[t]:
-                rules.add(running[t] + self.units_short[t] >= problem.units_needed[t])
-            if not problem.grid_formers[t]:
-                for each in self.ranges:
-                    rules.add(each.active[t] <= running[t])
+        """Enough units run or, if none needs to, a converter holds the grid."""
+        self.model.live_grid, self.model.no_unit = (
+            pyo.ConstraintList(),
+            pyo.VarList(domain=pyo.Binary),
+        )
+        for t, needed in enumerate(self.pu.problem.units_needed):
+            forming = self.running[t] if needed else self._forming(t)
+            self.model.live_grid.add(forming + self.units_short[t] >= max(needed, 1))
+            alone = [each.needs_no_unit[t] for each in self.ranges if each.needs_no_unit]
+            if alone and not needed:
+                no_unit = self.model.no_unit.add()
+                for share in alone:
+                    self.model.live_grid.add(share <= no_unit)
+                for fleet in self.fleets:
+                    self.model.live_grid.add(fleet.running[t] <= fleet.size * (1 - no_unit))
 
-    def operating_cost(self) -> Expression:
-        """Eq. 1 and wear, with the nudges that stay out of the reported cost."""
-        by_step = zip(self._weights(), self._sum(offer.cost for offer in self.offers), strict=True)
-        closing = pyo.quicksum(offer.closing_cost for offer in self.offers)
-        return pyo.quicksum(weight * cost for weight, cost in by_step) + closing
+    def _forming(self, t: int) -> Expression:
+        """How many units and converters hold the grid."""
+        formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
+        return self.running[t] + pyo.quicksum(each.active[t] for each in formers)
 
-    def _weights(self) -> list[float]:
-        pu, problem = self.pu, self.pu.problem
-        pairs = [(kw, problem.renewable_kw(t)) for t, kw in enumerate(problem.load_kw)]
-        solar_share = fmean(pv_kw / max(load_kw, pv_kw, 1e-9) for load_kw, pv_kw in pairs)
-        kept = 1 - problem.solar_discount_per_hour * solar_share
-        return [kept ** min(sum(pu.hours[:t]), _LONGEST_DISCOUNT_HOURS) for t in pu.steps]
+    def _operating_cost(self) -> Expression:
+        """Eq. 1 and wear, with the nudges and risks that stay out of the reported cost."""
+        self.model.scenarios = pyo.Block()
+        stores = [offer.storage for offer in self.offers if offer.storage]
+        risk = add_scenarios(self.model.scenarios, self.pu, stores, self.unit_power, self.curtailed)
+        costs = (cost for offer in self.offers for cost in (*offer.cost, offer.closing_cost))
+        return pyo.quicksum(costs) + risk
 
     def lost_energy(self) -> Expression:
         """What the converters turn into heat."""
@@ -119,17 +129,19 @@ class Bus:
                 kinds.setdefault(kind, []).extend(slacks)
         for slack in (slack for slacks in kinds.values() for slack in slacks):
             slack.setub(None)
-        self._bound_imbalance()
+        self._bound_shortfalls()
         return [kinds[kind] for kind in sorted(kinds)]
 
-    def _bound_imbalance(self) -> None:
+    def _bound_shortfalls(self) -> None:
         pu = self.pu
         most = pu.power(pu.problem.plant.unit_capacity_kw)
         self.model.surplus_rules = rules = pyo.ConstraintList()
         for t in pu.steps:
-            self.unserved[t].setub(pu.power(pu.problem.load_kw[t]))
+            standby = -sum(min(0.0, each.baseline[t]) for each in self.ranges)
+            self.unserved[t].setub(pu.power(pu.problem.load_kw[t]) + standby)
             rules.add(self.surplus[t] <= self.unit_power[t])
             for each in self.ranges:
+                rules.add(each.active[t] <= self._forming(t))  # nothing runs on a dead grid
                 if each.raising:  # otherwise a battery would cycle only to turn surplus into heat
                     rules.add(self.surplus[t] <= most * (1 - each.raising[t]))
 

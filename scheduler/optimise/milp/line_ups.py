@@ -29,18 +29,29 @@ class _LineUps:
 
     counts: Floats
     least: Floats
+    continuous: Floats
     most: Floats
     largest_unit: Floats
 
     @classmethod
     def every(cls, fleets: list[Fleet]) -> "_LineUps":
         counts = np.array(list(product(*(range(f.size + 1) for f in fleets))), dtype=float)
-        least, most = np.array([(fleet.least, fleet.most) for fleet in fleets]).T
-        return cls(counts, counts @ least, counts @ most, ((counts > 0) * most).max(axis=1))
+        least, continuous, most = np.array([(f.least, f.continuous, f.most) for f in fleets]).T
+        return cls(
+            counts,
+            counts @ least,
+            counts @ continuous,
+            counts @ most,
+            ((counts > 0) * most).max(axis=1),
+        )
 
     def only(self, rows: NDArray[np.bool_]) -> "_LineUps":
         return _LineUps(
-            self.counts[rows], self.least[rows], self.most[rows], self.largest_unit[rows]
+            self.counts[rows],
+            self.least[rows],
+            self.continuous[rows],
+            self.most[rows],
+            self.largest_unit[rows],
         )
 
 
@@ -64,9 +75,12 @@ class _Step:
         self.bus, self.t, self.line_ups = bus, t, line_ups
         net_load = pu.power(problem.load_kw[t]) - sum(each.baseline[t] for each in bus.ranges)
         # What each line-up leaves to the other assets and the slacks; negative with room to spare.
-        self.deficit, self.excess = net_load - line_ups.most, line_ups.least - net_load
+        self.deficit, self.excess = net_load - line_ups.continuous, line_ups.least - net_load
+        self.relief = [bus.unserved[t], *(f.overload[t] for f in bus.fleets if f.overload)]
         at_risk = line_ups.largest_unit * problem.plant.rules.n_minus_1
-        self.up_needed = np.maximum(pu.power(problem.reserve_up_kw[t]), at_risk)
+        self.firm_needed = np.maximum(pu.power(problem.up_required_kw(t, inf)), at_risk)
+        up_needed = np.maximum(pu.power(problem.reserve_up_kw[t]), at_risk)
+        self.up_deficit = net_load + up_needed - line_ups.most
         self.down_needed = pu.power(problem.reserve_down_kw[t])
 
     def possible(self) -> NDArray[np.bool_]:
@@ -76,8 +90,8 @@ class _Step:
         needed = bus.pu.problem.units_needed[t] - _ceiling(bus.units_short[t]) - _TINY
         low, high = np.array([fleet.running[t].bounds for fleet in bus.fleets]).T
         possible: NDArray[np.bool_] = (
-            (self.deficit <= out)
-            & (self.deficit + self.up_needed <= out + _ceiling(bus.up_short[t]))
+            (self.deficit <= out + sum(map(_ceiling, self.relief[1:])))
+            & (self.up_deficit <= out + _ceiling(bus.up_short[t]))
             & (self.excess <= taken)
             & (self.excess + self.down_needed <= taken + _ceiling(bus.down_short[t]))
             & (counts.sum(axis=1) >= needed)
@@ -92,17 +106,17 @@ class _Step:
         for fleet, counts in zip(bus.fleets, self.line_ups.counts.T, strict=True):
             block.rules.add(fleet.running[t] == self._blend(counts))
         if bus.pu.problem.plant.rules.n_minus_1:
-            self._at_least([bus.held_up[t]], self.up_needed)
+            self._at_least([bus.held_up[t]], self.firm_needed)
         self._add_deficit_rules()
         self._add_excess_rules()
 
     def _add_deficit_rules(self) -> None:
         bus, t, ranges = self.bus, self.t, self.bus.ranges
-        self._at_least([bus.unserved[t], *(each.raised[t] for each in ranges)], self.deficit)
+        self._at_least([*self.relief, *(each.raised[t] for each in ranges)], self.deficit)
         reach = [bus.unserved[t], bus.up_short[t], *(each.reach_up[t] for each in ranges)]
-        self._at_least(reach, self.deficit + self.up_needed)
+        self._at_least(reach, self.up_deficit)
         if raising := [each.raising[t] for each in ranges if each.raising]:
-            must_raise = self.deficit > _ceiling(bus.unserved[t]) + _TINY
+            must_raise = self.deficit > sum(map(_ceiling, self.relief)) + _TINY
             self._at_least(raising, must_raise.astype(float))
 
     def _add_excess_rules(self) -> None:

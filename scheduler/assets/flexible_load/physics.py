@@ -1,0 +1,121 @@
+"""A flexible load, such as a desalination plant, and what it has been given today."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from scheduler.core.timegrid import DAY, HOUR, local_text
+from scheduler.plant.asset import (
+    Asset,
+    AssetStep,
+    Conditions,
+    Contribution,
+    ReserveRules,
+    Setpoint,
+    figure,
+)
+
+_NEGLIGIBLE_SHARE = 1e-4
+
+
+@dataclass(frozen=True, slots=True)
+class FlexibleState:
+    """How long it has run, and the energy delivered since its hours last began."""
+
+    running: bool = False
+    hours_running: float = 0.0
+    delivered_kwh: float = 0.0
+    opened: datetime | None = None
+
+    def delivered_since(self, opened: datetime) -> float:
+        """The energy that counts towards the day which began then."""
+        return self.delivered_kwh if self.opened == opened else 0.0
+
+
+@dataclass(frozen=True)
+class FlexibleLoad(Asset[FlexibleState]):
+    """It runs between `min_kw` and its rating, only from `opens` to `closes` by the local clock."""
+
+    kind = "flexible_load"
+    label = "Flexible load"
+    total = "flexible_kw"
+    state_type = FlexibleState
+    sign = -1
+
+    min_kw: float
+    energy_kwh_per_day: float
+    timezone: str
+    opens: time = time()
+    closes: time = time()
+    min_up_hours: float = 0.0
+    sheddable: bool = False
+
+    def hours_at(self, moment: datetime) -> tuple[datetime, datetime]:
+        """The start and end of the running hours that last began, at or before an instant."""
+        zone = ZoneInfo(self.timezone)
+        day = moment.astimezone(zone).date()
+        if datetime.combine(day, self.opens, zone).astimezone(UTC) > moment:
+            day -= DAY
+        last_day = day + DAY if self.closes <= self.opens else day
+        opened, closes = (
+            datetime.combine(day, self.opens, zone),
+            datetime.combine(last_day, self.closes, zone),
+        )
+        return opened.astimezone(UTC), closes.astimezone(UTC)
+
+    def limit_kw(self, step: Conditions) -> float:
+        """The most that it can take; nothing unless the whole step lies within its hours."""
+        most_kw = min(self.rated_kw, step.intake_limit_kw)
+        return (
+            most_kw if most_kw >= self.min_kw and step.end <= self.hours_at(step.start)[1] else 0.0
+        )
+
+    def advance(
+        self, state: FlexibleState, setpoint: Setpoint, start: datetime, end: datetime
+    ) -> FlexibleState:
+        opened, _ = self.hours_at(end - timedelta(microseconds=1))
+        added_kwh = setpoint.power_kw * ((end - max(start, opened)) / HOUR)
+        hours = (state.hours_running + (end - start) / HOUR) * setpoint.running
+        return FlexibleState(
+            setpoint.running, hours, state.delivered_since(opened) + added_kwh, opened
+        )
+
+    def contribution(
+        self,
+        before: FlexibleState,
+        after: FlexibleState,
+        told: Setpoint,
+        step: Conditions,
+        rules: ReserveRules,
+    ) -> Contribution:
+        opened, closes = self.hours_at(step.start)
+        missing_kwh = (
+            self.energy_kwh_per_day - before.delivered_since(opened) - told.power_kw * step.hours
+        )
+        is_short = (
+            step.start < closes <= step.end
+            and missing_kwh > _NEGLIGIBLE_SHARE * self.energy_kwh_per_day
+        )
+        stops = before.running and not told.running and self.limit_kw(step) > 0
+        return Contribution(
+            up_kw=told.power_kw * self.sheddable,
+            figures={
+                "running": float(told.running),
+                "delivered_kwh": after.delivered_kwh,
+                "short_kwh": missing_kwh if is_short else 0.0,
+                "stopped_early": float(stops and before.hours_running < self.min_up_hours - 1e-6),
+            },
+        )
+
+    def shortfalls(self, step: AssetStep, end: datetime, zone: ZoneInfo) -> list[str]:
+        sentences = []
+        if short_kwh := figure(step, "short_kwh"):
+            sentences.append(
+                f"{self.name} cannot be given its {self.energy_kwh_per_day:,.0f} kWh: it is "
+                f"{short_kwh:,.0f} kWh short when its hours end, at {local_text(end, zone)}."
+            )
+        if figure(step, "stopped_early"):
+            sentences.append(
+                f"{self.name} must stop before its minimum run is over, to spare other load."
+            )
+        return sentences
