@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from unittest.mock import patch
 
+from scheduler.assets.genset.physics import UnitState
 from scheduler.cli.main import main
 from scheduler.planning.manual_run import manual_run
 from scheduler.planning.solver import solve_here
@@ -35,6 +36,10 @@ SMALL = {
 
 def utc(text):
     return datetime.fromisoformat(text).replace(tzinfo=UTC)
+
+
+def units_running(state):
+    return tuple(name for name, own in state.items() if isinstance(own, UnitState) and own.running)
 
 
 @dataclass

@@ -21,7 +21,7 @@ def serve(config: ConfigOption = None, state_dir: StateDirOption = None) -> None
 
     solver = GuardedSolver()
     try:
-        process.serve(Daemon(open_site(config, state_dir), solver), solver)
+        process.serve(Daemon(open_site(config, state_dir), solver, config=config), solver)
     except SchedulerError as error:
         if sys.stderr.isatty():
             raise

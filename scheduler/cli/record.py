@@ -48,6 +48,10 @@ def set_state(
         float | None, typer.Option(help="Charge as the BMS shows it: a share of usable energy.")
     ] = None,
     soh: Annotated[float | None, typer.Option(help="Health, as a share of rated energy.")] = None,
+    battery: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Whose charge or health it is, if there are several."),
+    ] = None,
     running: Annotated[
         str | None,
         typer.Option(metavar="UNITS", help="All that run, such as dg-1,dg-2; or `none`."),
@@ -71,9 +75,11 @@ def set_state(
     signals = {name: {"running": float(on)} for name, on in _statuses(running, plant).items()}
     if not (given or signals):
         raise InputError("Give at least one of --soc, --soc-usable, --soh and --running.")
-    _check_shares(given, plant)
-    seen = Observation(moment, signals | ({"battery": given} if given else {}))
-    with site.writing() as record, site.lock("plan"):
+    if given or battery:
+        _check_shares(given)
+        signals[_battery_name(battery, plant)] = given
+    seen = Observation(moment, signals)
+    with site.writing() as record:
         correct_state(record, seen, note, datetime.now(UTC))
         _emit_status(site, record, output_format)
 
@@ -150,12 +156,24 @@ def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
     return {name: name in names for name in plant.units}
 
 
-def _check_shares(shares: dict[str, float], plant: "Plant") -> None:
-    from scheduler.assets.battery.physics import LEAST_SOH, Battery
+def _battery_name(name: str | None, plant: "Plant") -> str:
+    from scheduler.assets.battery.physics import Battery
+
+    names = [battery.name for battery in plant.of(Battery)]
+    if not names:
+        raise InputError("The site file has no [battery], so there is no charge or health to set.")
+    if name in names or (name is None and len(names) == 1):
+        return name or names[0]
+    fault = "The plant has several batteries." if name is None else f"There is no battery {name!r}."
+    raise InputError(f"{fault} Give --battery with one of {', '.join(names)}.")
+
+
+def _check_shares(shares: dict[str, float]) -> None:
+    from scheduler.assets.battery.physics import LEAST_SOH
 
     given = {f"--{signal.replace('_', '-')}": share for signal, share in shares.items()}
-    if given and not plant.of(Battery):
-        raise InputError("The site file has no [battery], so there is no charge or health to set.")
+    if not given:
+        raise InputError("--battery goes with --soc, --soc-usable or --soh.")
     if "--soc" in given and "--soc-usable" in given:
         raise InputError("Give --soc or --soc-usable, not both.")
     for option, share in given.items():

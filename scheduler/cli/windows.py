@@ -1,4 +1,4 @@
-"""`window add`, `window list` and `window clear`."""
+"""`window add`, `window list`, `window end` and `window clear`."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -32,29 +32,35 @@ _REPLAN = "Plans that it touches are now stale; the daemon, or `run-now`, plans 
 
 @window_app.command()
 def add(
-    target: Annotated[str, typer.Argument(help="A unit, such as dg-3, or `battery`.")],
+    target: Annotated[str, typer.Argument(help="A unit, such as dg-3, or another asset's name.")],
     kind: Annotated[WindowKind, typer.Argument(help="What holds for it.")],
-    end: Annotated[str, typer.Option("--to", metavar="TIME", help="When it ends, in local time.")],
+    end: Annotated[
+        str | None,
+        typer.Option("--to", metavar="TIME", help="When it ends. Default: at `window end`."),
+    ] = None,
     start: Annotated[str, typer.Option("--from", metavar="TIME", help="When it begins.")] = "now",
     limit_kw: Annotated[
-        float | None, typer.Option(help="The power that a derated battery has left.")
+        float | None, typer.Option(help="The power that a derated asset has left.")
     ] = None,
     note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Take a unit or the battery out, make a unit run, or derate the battery, for a time."""
+    """Take any asset out, make a unit run, or derate another asset, for a time or until ended."""
     from scheduler.planning.operator_actions import add_window
     from scheduler.settings.plant import plant_of
 
     if limit_kw is not None and kind != "derated":
-        raise InputError("--limit-kw goes only with `battery derated`.")
+        raise InputError("--limit-kw goes only with `derated`.")
     site = open_site(config, state_dir, amending=True)
     zone = site.settings.site.zone
-    period = parse_time(start, "--from", zone), parse_time(end, "--to", zone)
+    period = (
+        parse_time(start, "--from", zone),
+        FAR_FUTURE if end is None else parse_time(end, "--to", zone),
+    )
     window = Window(target, kind, *period, limit_kw or 0.0)
-    with site.writing() as record, site.lock("plan"):
+    with site.writing() as record:
         booking = add_window(record, plant_of(site.settings), window, note, datetime.now(UTC))
     _emit(site, [booking], output_format, f"Added for {site.settings.site.name}. {_REPLAN}")
 
@@ -73,6 +79,26 @@ def list_windows(
     _emit(site, bookings, output_format)
 
 
+@window_app.command("end")
+def end_windows(
+    which: Annotated[
+        str, typer.Argument(help="A window's number, or a name for all that are in force on it.")
+    ],
+    at: Annotated[str, typer.Option(metavar="TIME", help="When it ends.")] = "now",
+    config: ConfigOption = None,
+    state_dir: StateDirOption = None,
+    output_format: FormatOption = Format.TABLE,
+) -> None:
+    """End a window, as when a unit is back in service. Its past stays on record."""
+    from scheduler.planning.operator_actions import end_window, find_windows
+
+    site = open_site(config, state_dir, amending=True)
+    moment, now = parse_time(at, "--at", site.settings.site.zone), datetime.now(UTC)
+    with site.writing() as record:
+        ended = [end_window(record, b, moment, now) for b in find_windows(record, which, moment)]
+    _emit(site, ended, output_format, f"Ended. {_REPLAN}")
+
+
 @window_app.command()
 def clear(
     number: Annotated[int, typer.Argument(help="As `window list` shows it.")],
@@ -80,11 +106,11 @@ def clear(
     state_dir: StateDirOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Remove a window."""
+    """Remove a window, as if it had never been entered."""
     from scheduler.planning.operator_actions import clear_window
 
     site = open_site(config, state_dir, amending=True)
-    with site.writing() as record, site.lock("plan"):
+    with site.writing() as record:
         booking = clear_window(record, number, datetime.now(UTC))
     _emit(site, [booking], output_format, f"Cleared. {_REPLAN}")
 

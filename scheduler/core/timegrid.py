@@ -83,6 +83,11 @@ def next_boundary(moment: datetime, step: timedelta, zone: ZoneInfo) -> datetime
     return start if start == moment else start + step
 
 
+def whole_second(moment: datetime) -> datetime:
+    """The instant without its fraction of a second, as plans and windows keep it."""
+    return moment.replace(microsecond=0)
+
+
 def utc_text(moment: datetime) -> str:
     """A time as programs get it."""
     return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-_FIRST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=5), timedelta(minutes=10)
+_FIRST_PAUSE = timedelta(seconds=5)
 
 
 @dataclass
 class Backoff:
+    """Pauses that double after each failure."""
+
+    longest_pause: timedelta = timedelta(minutes=10)
     error: str | None = None
     _failed_at: datetime | None = None
     _pause: timedelta = timedelta(0)
@@ -17,8 +20,14 @@ class Backoff:
         return self._failed_at is None or not self._failed_at <= now < self._failed_at + self._pause
 
     def failed(self, now: datetime, error: str) -> None:
+        """Note a failure, and lengthen the pause."""
         self.error, self._failed_at = error, now
-        self._pause = min(max(2 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        self._pause = min(max(2 * self._pause, _FIRST_PAUSE), self.longest_pause)
+
+    def hurry(self) -> None:
+        """Try again without waiting, since something has changed."""
+        self._failed_at = None
 
     def succeeded(self) -> None:
+        """Forget the failures."""
         self.error, self._failed_at, self._pause = None, None, timedelta(0)

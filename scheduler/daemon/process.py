@@ -4,34 +4,40 @@ import os
 import signal
 import socket
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
 from threading import Thread
 
 import structlog
 import uvicorn
 from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.errors import SchedulerError
 from scheduler.daemon.jobs import Daemon
+from scheduler.daemon.site_file import check_servable
 from scheduler.planning.solver import GuardedSolver
 from scheduler.record.state_dir import BusyError
-from scheduler.settings.schema import Settings
 from scheduler.web.routes import create_app
 
 log = structlog.get_logger()
 
-TICK = timedelta(seconds=5)
+_STUCK_THREADS = 2  # how often a lane can be begun afresh while earlier attempts still hang
 _GRACE_SECONDS = 5.0
 
 
-def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta = TICK) -> None:
-    """Run until SIGTERM or SIGINT. Call from the main thread."""
-    _check(daemon.settings)
+def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) -> None:
+    """Run until SIGTERM or SIGINT. Call from the main thread. `tick` replaces each lane's pace."""
+    check_servable(daemon.settings)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: Thread(target=daemon.stopping.set).start())
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: _ask_for_reload(daemon))
     with ExitStack() as stack:
+        # A worker that has already loaded Pyomo saves a second when a unit trips.
+        stack.callback(solver.close)
+        daemon.lanes["plan"].jobs["solver"] = lambda _: solver.warm_up()
         try:
             stack.enter_context(daemon.state_dir.lock("daemon", wait=False))
         except BusyError:
@@ -39,23 +45,19 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta = TICK) -> None
                 f"A daemon is already running on {daemon.state_dir.path}. Stop it first."
             ) from None
         daemon.prepare()
+        solver.warm_up()
         server = _start_http(daemon)
         timer = _start_timer(daemon, tick)
         while not daemon.stopping.wait(1.0):
-            _undo_clock_step(timer, tick)
+            _undo_clock_step(timer)
         log.info("stopping")
         server.should_exit = True
         _stop(timer, solver)
 
 
-def _check(settings: Settings) -> None:
-    if not (settings.http.on_loopback or settings.http.token):
-        raise InputError(
-            f"http.host is {settings.http.host}, which other machines can reach. "
-            "Set http.token (or SCHEDULER_HTTP__TOKEN), or listen on 127.0.0.1."
-        )
-    if settings.plan.horizon_hours < 24:
-        raise InputError("The daemon plans whole days. Set plan.horizon_hours to 24 or more.")
+def _ask_for_reload(daemon: Daemon) -> None:
+    if daemon.site_file:
+        daemon.site_file.reload_asked = True
 
 
 def _start_http(daemon: Daemon) -> uvicorn.Server:
@@ -74,28 +76,41 @@ def _start_http(daemon: Daemon) -> uvicorn.Server:
     return server
 
 
-def _start_timer(daemon: Daemon, tick: timedelta) -> BackgroundScheduler:
-    """One frequent tick in UTC. A cron trigger would skip or repeat a day when clocks change."""
-    timer = BackgroundScheduler(timezone=UTC, executors={"default": ThreadPoolExecutor(1)})
-    timer.add_job(
-        daemon.tick,
-        "interval",
-        seconds=tick.total_seconds(),
-        next_run_time=datetime.now(UTC),
-        misfire_grace_time=None,
-        coalesce=True,
-    )
+def _start_timer(daemon: Daemon, tick: timedelta | None) -> BackgroundScheduler:
+    """Frequent ticks in UTC. A cron trigger would skip or repeat a day when clocks change."""
+    threads = ThreadPoolExecutor(len(daemon.lanes) * (_STUCK_THREADS + 1))
+    timer = BackgroundScheduler(timezone=UTC, executors={"default": threads})
+    for name, lane in daemon.lanes.items():
+        timer.add_job(
+            daemon.run_lane,
+            "interval",
+            args=(name,),
+            id=name,
+            seconds=tick.total_seconds() if tick else lane.every_seconds,
+            next_run_time=datetime.now(UTC),
+            misfire_grace_time=None,
+            coalesce=True,
+            max_instances=_STUCK_THREADS + 1,
+        )
+
+    def run_soon(lane: str) -> None:
+        # While it shuts down, the timer holds its lock and waits for the jobs that call this.
+        if not daemon.stopping.is_set():
+            with suppress(JobLookupError):
+                timer.modify_job(lane, next_run_time=datetime.now(UTC))
+
+    daemon.run_soon = run_soon
     timer.start()
     return timer
 
 
-def _undo_clock_step(timer: BackgroundScheduler, tick: timedelta) -> None:
+def _undo_clock_step(timer: BackgroundScheduler) -> None:
     """APScheduler goes by the wall clock, so a step back would stall it for as long."""
-    now = datetime.now(UTC)
-    for job in timer.get_jobs():
-        if job.next_run_time > now + 2 * tick:
-            log.warning("the clock has stepped back")
-            job.modify(next_run_time=now)
+    jobs, now = timer.get_jobs(), datetime.now(UTC)
+    if stalled := [job for job in jobs if job.next_run_time > now + 2 * job.trigger.interval]:
+        log.warning("the clock has stepped back")
+    for job in stalled:
+        job.modify(next_run_time=now)
 
 
 def _stop(timer: BackgroundScheduler, solver: GuardedSolver) -> None:

@@ -122,11 +122,11 @@ class LiveFeeds:
     def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
         if not self.settings.telemetry:
             return [], []
-        from scheduler.integrations.influxdb.telemetry import read_telemetry
+        from scheduler.integrations.influxdb.telemetry import InfluxTelemetry
 
-        units = plant_of(self.settings).units
-        telemetry = read_telemetry(self._influx(), self.settings.telemetry, units, now)
-        return telemetry.observations, telemetry.notices
+        units, batteries = list(plant_of(self.settings).units), self.settings.battery
+        names = [battery.name for battery in batteries]
+        return InfluxTelemetry(self._influx(), self.settings.telemetry, units, names).telemetry(now)
 
     def _fresh_or_copied(self, request: Request) -> Delivery:
         key = request.setting + request.source.model_dump_json()

@@ -20,6 +20,7 @@ from scheduler.planning.plausibility import (
     doubts_about_length,
     doubts_about_sizes,
 )
+from scheduler.planning.telemetry import read_telemetry
 from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
 from scheduler.report.plan_document import Document
@@ -155,7 +156,9 @@ class Check:
     def _telemetry(self, feeds: LiveFeeds) -> Document | None:
         if not self.state_dir.settings.telemetry:
             return None
-        observations, doubts = feeds.telemetry(self.now)
+        with self.state_dir.reading(verify=False) as record:
+            telemetry = read_telemetry(record, feeds, self.now)
+        observations, doubts = telemetry.observations, telemetry.notices
         self.warnings += [notice.text for notice in doubts]
         values = {
             key: value

@@ -10,6 +10,7 @@ from scheduler.forecast.forecast import History
 from scheduler.integrations.feeds import Feeds
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.starting_state import StateTracker
+from scheduler.planning.telemetry import read_telemetry
 from scheduler.plant.schedule import Step
 from scheduler.record.measured import MeasuredStep
 from scheduler.record.record import Record
@@ -50,11 +51,10 @@ def _charge_seen(
     settings: Settings, record: Record, feeds: Feeds, now: datetime
 ) -> tuple[datetime, float] | None:
     tracker = StateTracker(settings, record)
-    for seen in feeds.telemetry(now)[0]:
-        if seen.has_charge and (
-            battery := combined_state(tracker.plant.of(Battery), tracker.at(seen.at, [seen]).state)
-        ):
-            return seen.at, battery.soc
+    seen = [o for o in read_telemetry(record, feeds, now).observations if o.has_charge]
+    state = tracker.at(seen[-1].at, seen).state if seen else None
+    if state and (battery := combined_state(record.plant.of(Battery), state)):
+        return seen[-1].at, battery.soc
     return None
 
 

@@ -1,29 +1,41 @@
 """One planning cycle. The daemon, `run-now` and the backtest all come through here."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from uuid import uuid4
 
+from scheduler.core.errors import SchedulerError
 from scheduler.core.notice import Notice
 from scheduler.core.series import IssuedForecast
-from scheduler.core.timegrid import HOUR, Grid
+from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR, Grid, step_start
 from scheduler.forecast.forecast_set import ForecastSet
+from scheduler.guard.telemetry import Telemetry
 from scheduler.integrations.feeds import Feeds
 from scheduler.optimise.audit import audit
 from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
 from scheduler.planning.inputs import Inputs, is_live
 from scheduler.planning.planning_period import PlanningPeriod
+from scheduler.planning.replay import short_runs
 from scheduler.planning.solver import Solver
 from scheduler.planning.starting_state import StateTracker
+from scheduler.planning.telemetry import live_limits, read_telemetry
+from scheduler.planning.window_notices import limit_notice, window_notices
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Schedule
+from scheduler.plant.windows import Window
 from scheduler.record.record import Record
 from scheduler.record.run import Run
-from scheduler.settings.plant import plant_of
+from scheduler.record.windows import Booking
 from scheduler.settings.schema import Settings
 
 _POOR_GAP = 0.05
+LATEST_STORED = timedelta(minutes=3)
+"""A plan that is ready later than this after its start would rewrite what the plant has done."""
+
+
+class OvertakenError(SchedulerError):
+    """A plan was out of date by the time it was ready, and should be made again."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,10 @@ class Draft:
 
     run: Run
     weather: dict[str, IssuedForecast]
+    follows: str | None
+    """The id of the newest run when this one was begun."""
+    bookings: frozenset[Booking]
+    """The windows on record then."""
 
 
 def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastSet) -> Problem:
@@ -48,11 +64,14 @@ def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastS
 
 
 def new_run_id(now: datetime) -> str:
+    """A unique id that sorts by time."""
     return f"{now:%Y%m%d-%H%M%S}-{uuid4().hex[:6]}"
 
 
 @dataclass(frozen=True)
 class Cycle:
+    """Makes and stores a plan."""
+
     settings: Settings
     record: Record
     feeds: Feeds
@@ -60,19 +79,25 @@ class Cycle:
     unattended: bool = False
 
     def plan(self, span: PlanningPeriod, now: datetime, run_id: str) -> Draft:
-        settings, step = self.settings, self.settings.plan.step
-        # Where clocks change by half an hour, the last step runs over and the next plan cuts it.
-        span = replace(span, end=Grid.spanning(span.start, span.end, step).end)
-        grid = Grid.spanning(span.start, span.end + settings.plan.lookahead_hours * HOUR, step)
-        inputs = Inputs(settings, self.feeds, self.record.forecast_archive, now, self.unattended)
-        outlook = inputs.forecasts(grid, span.end)
-        measured, doubts = self.feeds.telemetry(now) if is_live(span.start, now) else ([], [])
-        starting = StateTracker(settings, self.record).at(span.start, measured)
-        problem = self._problem(grid, starting.state, outlook)
+        """Forecast, solve and audit the period. Nothing is stored."""
+        settings, record = self.settings, self.record
+        follows, bookings = record.plans.newest_id(), record.windows.between(FAR_PAST, FAR_FUTURE)
+        span, grid = self._on_grid(span)
+        inputs = Inputs(settings, self.feeds, record.forecast_archive, now, self.unattended)
+        outlook = inputs.forecasts(replace(grid, elapsed=timedelta(0)), span.end)
+        live = is_live(span.start, now)
+        telemetry = read_telemetry(record, self.feeds, now) if live else Telemetry()
+        starting = StateTracker(settings, record).at(span.start, telemetry.observations)
+        limited = live_limits(record.plant, telemetry, min(now, span.start))
+        problem = problem_of(record.plant, starting.state, grid, outlook)
+        problem = replace(problem, windows=(*_windows(bookings, telemetry, grid), *limited))
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)
-        notices = [*inputs.notices, *outlook.notices, *doubts, *starting.notices]
+        notices = [*inputs.notices, *outlook.notices, *telemetry.notices, *starting.notices]
+        notices += window_notices(bookings, problem.plant, span.start, grid.end, settings.site.zone)
+        notices += [limit_notice(w) for w in limited if w.touches(span.start, span.end)]
+        notices += _short_runs(problem, solved.schedule, span.end)
         notices += self._schedule_notices(problem, solved.schedule, span)
         run = Run(
             id=run_id,
@@ -89,25 +114,48 @@ class Cycle:
             reserve_method=outlook.reserve.method,
             reserve_quantiles_kw=outlook.reserve.quantiles_kw,
             notices=tuple(dict.fromkeys(notices)),
+            measured_charges=starting.measured_charges,
         )
-        return Draft(run, inputs.weather)
+        return Draft(run, inputs.weather, follows, frozenset(bookings))
 
-    def is_overtaken(self, draft: Draft, now: datetime) -> bool:
-        """Whether its first step began, on another plan's setpoints, while it was being made."""
-        start = draft.run.start
-        return draft.run.created_at < start < now and self.record.plans.covered_until(start) > start
-
-    def store(self, draft: Draft) -> None:
-        with self.record.db.transaction():
-            self.record.add_run(draft.run)
+    def store(self, draft: Draft, now: datetime | None = None) -> None:
+        """Put the run on the timeline, or raise OvertakenError. `now` is when it was ready."""
+        run, record = draft.run, self.record
+        with record.db.transaction():
+            self._check_in_time(draft, now or run.created_at)
+            record.add_run(run)
             if draft.weather:
-                self.record.forecast_archive.add_weather(draft.weather)
-            self.record.settle_stale(draft.run.created_at)
-            self.record.prune(draft.run.created_at)
+                record.forecast_archive.add_weather(draft.weather)
+            self._flag_what_it_missed(draft)
+            record.settle_stale(run.created_at)
+            record.prune(run.created_at)
 
-    def _problem(self, grid: Grid, state: PlantState, outlook: ForecastSet) -> Problem:
-        windows = tuple(b.window for b in self.record.windows.between(grid.start, grid.end))
-        return replace(problem_of(plant_of(self.settings), state, grid, outlook), windows=windows)
+    def _check_in_time(self, draft: Draft, now: datetime) -> None:
+        run, plans = draft.run, self.record.plans
+        if plans.newest_id() != draft.follows:
+            raise OvertakenError("Another plan was stored while this one was being made.")
+        late = now - max(run.start, run.created_at) > LATEST_STORED and run.created_at < run.end
+        if late and any(slot.was_lived(now) for slot in plans.slots(run.start, min(run.end, now))):
+            raise OvertakenError("The plan was ready too long after its start.")
+
+    def _flag_what_it_missed(self, draft: Draft) -> None:
+        """Operators and telemetry do not wait for a solve, so it may already be stale."""
+        run, record = draft.run, self.record
+        changed = draft.bookings ^ set(record.windows.between(FAR_PAST, FAR_FUTURE))
+        since = [booking.window.start for booking in changed]
+        since += [c.applies_from for c in record.corrections.all() if c.id > run.last_correction]
+        if since:
+            reason = "a window or the plant's state changed while it was being made"
+            record.mark_stale(max(min(since), run.start), run.end, reason, run.created_at)
+
+    def _on_grid(self, span: PlanningPeriod) -> tuple[PlanningPeriod, Grid]:
+        """The period in whole steps but for its first, and the grid that adds the look-ahead."""
+        plan = self.settings.plan
+        first = step_start(span.start, plan.step, self.settings.site.zone)
+        # Where clocks change by half an hour, the last step runs over and the next plan cuts it.
+        end = Grid.spanning(first, span.end, plan.step).end
+        grid = Grid.spanning(first, end + plan.lookahead_hours * HOUR, plan.step)
+        return replace(span, end=end), replace(grid, elapsed=span.start - first)
 
     def _schedule_notices(
         self, problem: Problem, schedule: Schedule, span: PlanningPeriod
@@ -127,3 +175,27 @@ class Cycle:
             )
             notices.append(Notice(text, degrades=schedule.gap > _POOR_GAP))
         return notices
+
+
+def _windows(bookings: list[Booking], telemetry: Telemetry, grid: Grid) -> tuple[Window, ...]:
+    """Those on record, and any outage that telemetry shows: a dry run does not book it."""
+    windows = [b.window for b in bookings if b.window.touches(grid.begins, grid.end)]
+    booked = {w.target for w in windows if w.kind == "out" and w.start <= grid.begins}
+    windows += [
+        Window(name, "out", grid.begins, FAR_FUTURE)
+        for name, sample in telemetry.of("available").items()
+        if not sample.value and name not in booked
+    ]
+    return tuple(windows)
+
+
+def _short_runs(problem: Problem, schedule: Schedule, end: datetime) -> list[Notice]:
+    """Only a window can make a plan cut a minimum run short."""
+    if not problem.windows:
+        return []
+    notices, state = [], problem.state
+    for step in (step for step in schedule.steps if step.start < end):
+        after = problem.plant.advance(state, step.assets, step.start, step.end)
+        notices += short_runs(problem.plant, state, after, "is stopped by a window")
+        state = after
+    return notices

@@ -1,30 +1,45 @@
 """A cycle that someone asked for, safe beside a running daemon."""
 
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Literal
 
 import structlog
 
 from scheduler.core.errors import InputError, SchedulerError, SourceDownError
-from scheduler.core.timegrid import DAY, day_start, local_day, local_text, span_text, utc_text
+from scheduler.core.timegrid import (
+    DAY,
+    day_start,
+    local_day,
+    local_text,
+    span_text,
+    utc_text,
+    whole_second,
+)
 from scheduler.integrations.feeds import LiveFeeds
 from scheduler.planning.clock import Clock, system_clock
 from scheduler.planning.comparison import compare_with_meters
-from scheduler.planning.cycle import Cycle, Draft, new_run_id
+from scheduler.planning.cycle import Cycle, Draft, OvertakenError, new_run_id
+from scheduler.planning.outages import OutageWatch
 from scheduler.planning.planning_period import (
     PlanningPeriod,
+    from_instant,
     from_time,
     sparing_the_past,
     whole_day,
 )
 from scheduler.planning.solver import Solver
+from scheduler.planning.telemetry import read_telemetry
 from scheduler.record.record import Record
 from scheduler.record.run import Run
-from scheduler.record.state_dir import StateDir
+from scheduler.record.state_dir import BusyError, StateDir
 from scheduler.settings.schema import Settings
 
 log = structlog.get_logger()
+
+_LOCK_WAIT_SECONDS = 15.0
+_ATTEMPTS = 4
 
 When = date | datetime | Literal["now"] | None
 """A local day, a time to re-plan from, or None for tomorrow."""
@@ -32,6 +47,8 @@ When = date | datetime | Literal["now"] | None
 
 @dataclass(frozen=True)
 class Result:
+    """The run that was made."""
+
     run: Run
     remarks: tuple[str, ...] = ()
     """About storing and publishing it, rather than about the plan."""
@@ -46,6 +63,7 @@ def manual_run(
     dry_run: bool = False,
     clock: Clock = system_clock,
 ) -> Result:
+    """Plan, store and publish; with `dry_run`, only plan."""
     settings = state_dir.settings
     feeds = LiveFeeds(settings, state_dir.cache, keeps_copies=not dry_run)
     run_id = new_run_id(clock())
@@ -53,37 +71,71 @@ def manual_run(
         if dry_run:
             with state_dir.reading() as record:
                 cycle, now = Cycle(settings, record, feeds, solver), clock()
-                return Result(cycle.plan(_span(cycle, when, now), now, run_id).run)
+                span = _span(cycle, when, now, dry_run=True)
+                return Result(cycle.plan(span, now, run_id).run)
         with state_dir.writing() as record:
-            with state_dir.lock("plan"):
+            with ExitStack() as stack:
+                remarks = _take_turn(state_dir, stack)
                 cycle = Cycle(settings, record, feeds, solver)
-                draft = _draft_in_time(cycle, when, clock, run_id)
-                planned_until = record.plans.covered_until(draft.run.start)
-                cycle.store(draft)
+                draft, planned_until = _plan_and_store(cycle, when, clock, run_id)
             log.info("plan stored", start=utc_text(draft.run.start), end=utc_text(draft.run.end))
-            remarks = _about_the_start(draft.run, when, settings)
+            remarks += _about_the_start(draft.run, when, settings)
             remarks += _effect_on_later_plans(draft.run, planned_until, state_dir, record)
             _compare(state_dir, record, feeds, draft.run.created_at)
             trouble = _publish(state_dir, record)
     return Result(draft.run, (*remarks, *trouble), undelivered=bool(trouble))
 
 
-def _draft_in_time(cycle: Cycle, when: When, clock: Clock, run_id: str) -> Draft:
-    while True:
+def _take_turn(state_dir: StateDir, stack: ExitStack) -> list[str]:
+    """Wait a while for whoever is planning. The lock only saves work: storing is safe without."""
+    try:
+        stack.enter_context(state_dir.lock("plan", wait=_LOCK_WAIT_SECONDS))
+    except BusyError as busy:
+        return [f"{busy} This plan was made without waiting any longer for it."]
+    return []
+
+
+def _plan_and_store(cycle: Cycle, when: When, clock: Clock, run_id: str) -> tuple[Draft, datetime]:
+    """The plan that was stored, and how far the plans reached from its start before that."""
+    for attempt in range(1, _ATTEMPTS + 1):
         now = clock()
-        span = sparing_the_past(_span(cycle, when, now), cycle.settings, cycle.record.plans, now)
-        draft = cycle.plan(span, now, run_id)
-        if not cycle.is_overtaken(draft, clock()):
-            return draft
+        draft = cycle.plan(_span(cycle, when, now, dry_run=False), now, run_id)
+        planned_until = cycle.record.plans.covered_until(draft.run.start)
+        try:
+            cycle.store(draft, clock())
+        except OvertakenError as why:
+            log.warning("the plan is dropped", reason=str(why), attempt=attempt)
+            reason = why
+        else:
+            return draft, planned_until
+    raise SchedulerError(f"{reason} Try again, or raise solver.gap to make it quicker.")
 
 
-def _span(cycle: Cycle, when: When, now: datetime) -> PlanningPeriod:
-    settings = cycle.settings
-    if when == "now" or isinstance(when, datetime):
-        moment = when if isinstance(when, datetime) else now
-        return from_time(moment, settings, cycle.record.plans, "re-planned by hand")
-    day = when if isinstance(when, date) else local_day(now, settings.site.zone) + DAY
-    return whole_day(day, settings, "planned by hand")
+def _span(cycle: Cycle, when: When, now: datetime, *, dry_run: bool) -> PlanningPeriod:
+    settings, record = cycle.settings, cycle.record
+    if when == "now":
+        span = from_instant(now, settings, record.plans, "re-planned by hand")
+    elif isinstance(when, datetime):
+        span = from_time(when, settings, record.plans, "re-planned by hand")
+    else:
+        day = when if isinstance(when, date) else local_day(now, settings.site.zone) + DAY
+        span = whole_day(day, settings, "planned by hand")
+    if span.end <= now:
+        return span if dry_run else sparing_the_past(span, settings, record.plans, now)
+    telemetry = read_telemetry(record, cycle.feeds, now)
+    if not dry_run:
+        OutageWatch().update(record, telemetry, now)
+    if span.start <= now and (telemetry.samples or _has_news(record, span.start, now)):
+        return replace(span, start=whole_second(now))
+    return span if dry_run else sparing_the_past(span, settings, record.plans, now)
+
+
+def _has_news(record: Record, since: datetime, now: datetime) -> bool:
+    """Whether a plan from `since` would hide a correction, or leave a stale step in force."""
+    part = record.plans.covering(now)
+    if part and (part.stale_before(part.step_at(now).end) or record.made_with_other_settings(now)):
+        return True
+    return any(since <= correction.observation.at for correction in record.corrections.all())
 
 
 def _about_the_start(run: Run, when: When, settings: Settings) -> list[str]:

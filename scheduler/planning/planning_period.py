@@ -11,6 +11,7 @@ from scheduler.core.timegrid import (
     local_text,
     next_boundary,
     step_start,
+    whole_second,
 )
 from scheduler.record.plans import Plans
 from scheduler.settings.schema import Settings
@@ -18,30 +19,39 @@ from scheduler.settings.schema import Settings
 
 @dataclass(frozen=True)
 class PlanningPeriod:
+    """What to plan, and why. It may start within a step."""
+
     start: datetime
     end: datetime
     reason: str
 
 
 def horizon_end(day: date, settings: Settings) -> datetime:
+    """Where a plan for the day ends."""
     return hours_into(day, settings.plan.horizon_hours, settings.site.zone)
 
 
 def whole_day(day: date, settings: Settings, reason: str) -> PlanningPeriod:
+    """From the day's midnight to its horizon."""
     return PlanningPeriod(day_start(day, settings.site.zone), horizon_end(day, settings), reason)
 
 
-def from_time(moment: datetime, settings: Settings, plans: Plans, reason: str) -> PlanningPeriod:
-    """To the end of what is planned. A step under way keeps its setpoints, if it has any."""
-    step, zone = settings.plan.step, settings.site.zone
-    if plans.covered_until(moment) == moment:
-        start = step_start(moment, step, zone)
-    else:
-        start = next_boundary(moment, step, zone)
+def from_instant(moment: datetime, settings: Settings, plans: Plans, reason: str) -> PlanningPeriod:
+    """From that very second to the end of what is planned or, if nothing is, of its day."""
+    start, step, zone = whole_second(moment), settings.plan.step, settings.site.zone
     end = plans.covered_until(start)
     if end == start:
-        end = max(horizon_end(local_day(start, zone), settings), start + step)
+        end = max(
+            horizon_end(local_day(start, zone), settings), step_start(start, step, zone) + step
+        )
     return PlanningPeriod(start, end, reason)
+
+
+def from_time(moment: datetime, settings: Settings, plans: Plans, reason: str) -> PlanningPeriod:
+    """In whole steps. One that holds `moment` keeps its setpoints, if it has any."""
+    snap = step_start if plans.covered_until(moment) == moment else next_boundary
+    start = snap(moment, settings.plan.step, settings.site.zone)
+    return from_instant(start, settings, plans, reason)
 
 
 def sparing_the_past(
@@ -50,7 +60,7 @@ def sparing_the_past(
     """The span without the steps that a plant may already have followed."""
     zone = settings.site.zone
     lived = [slot for slot in plans.slots(span.start, min(span.end, now)) if slot.was_lived(now)]
-    if not lived or span.start >= now:
+    if not lived or span.start >= whole_second(now):
         return span
     start = next_boundary(min(now, lived[-1].until), settings.plan.step, zone)
     if start >= span.end:

@@ -6,13 +6,15 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from scheduler.core.errors import SchedulerError
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Schedule
 
 WORKER = (sys.executable, "-P", "-m", "scheduler.planning.solver_worker")
+
+Worker: TypeAlias = "subprocess.Popen[bytes]"
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,21 @@ class GuardedSolver:
 
     def __init__(self, command: Sequence[str] = WORKER, deadline: float | None = None) -> None:
         self._command, self._deadline = command, deadline
-        self._worker: subprocess.Popen[bytes] | None = None
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
 
-    def warm_up(self) -> "subprocess.Popen[bytes]":
-        """Start the next worker now, so that it loads Pyomo while the data is being read."""
-        if self._worker is None:
+    def warm_up(self) -> None:
+        """Start the next worker now, so that it has loaded Pyomo by the time it is needed."""
+        if self._idle and self._idle[0].poll() is not None:
+            self.close()
+        if not self._idle:
             pipe = subprocess.PIPE
-            self._worker = subprocess.Popen(self._command, stdin=pipe, stdout=pipe, stderr=pipe)
-        return self._worker
+            self._idle.append(subprocess.Popen(self._command, stdin=pipe, stdout=pipe, stderr=pipe))
 
     def __call__(self, problem: Problem, limits: SolverLimits) -> Solved:
-        worker, deadline = self.warm_up(), self._deadline or deadline_seconds(limits)
+        self.warm_up()
+        worker, deadline = self._idle.pop(), self._deadline or deadline_seconds(limits)
+        self._busy.add(worker)
         try:
             reply, complaint = worker.communicate(pickle.dumps((problem, limits)), deadline)
         except subprocess.TimeoutExpired:
@@ -63,7 +69,9 @@ class GuardedSolver:
                 "still stands. If this repeats, raise solver.gap or shorten the plan."
             ) from None
         finally:
-            self.close()
+            self._busy.discard(worker)
+            with worker:
+                worker.kill()
         if worker.returncode != 0:
             last_words = complaint.decode(errors="replace").strip().rpartition("\n")[2]
             raise SchedulerError(
@@ -75,11 +83,11 @@ class GuardedSolver:
 
     def interrupt(self) -> None:
         """End a solve that another thread is waiting for."""
-        if worker := self._worker:
+        for worker in list(self._busy):
             worker.kill()
 
     def close(self) -> None:
-        if worker := self._worker:
-            self._worker = None
-            with worker:
+        """End the worker that is waiting for a problem, if there is one."""
+        while self._idle:
+            with self._idle.pop() as worker:
                 worker.kill()

@@ -3,88 +3,121 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from scheduler.assets.battery.physics import SOC_SLIP, Battery, BatteryState
 from scheduler.core.notice import Notice
-from scheduler.core.observation import Observation
-from scheduler.core.timegrid import DAY, FAR_FUTURE, local_day, span_text
-from scheduler.plant.asset import Setpoint
+from scheduler.core.observation import CHARGE_SIGNALS, Observation
+from scheduler.core.timegrid import DAY, local_day, span_text
+from scheduler.planning.replay import Replay
+from scheduler.planning.telemetry import START_ALLOWANCE
 from scheduler.plant.plant import Plant, PlantState
-from scheduler.plant.schedule import Step
 from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan, Origin, StateOrigin
-from scheduler.settings.plant import initial_state, plant_of
+from scheduler.settings.plant import initial_state
 from scheduler.settings.schema import Settings
 
 _SEEN_CHARGE_KEEPS = DAY  # how long a charge that was seen is trusted with no plan to follow
 
-Sighting = tuple[Observation, Origin]
+_MEASURED_START_WITHIN = timedelta(minutes=10)
+
 Period = tuple[datetime, datetime]
+
+
+class Evidence(NamedTuple):
+    """An observation, and whether a meter or an operator made it."""
+
+    observation: Observation
+    origin: Origin
 
 
 @dataclass(frozen=True)
 class StartingState:
+    """A state, where it came from, and what an operator should know about it."""
+
     state: PlantState
     origin: StateOrigin
     unplanned: Period | None
     notices: tuple[Notice, ...]
     last_correction: int
+    measured_charges: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class StateTracker:
+    """Works out the plant's state from the record. Nothing is stored but plans and corrections."""
+
     settings: Settings
     record: Record
 
-    @cached_property
+    @property
     def plant(self) -> Plant:
-        return plant_of(self.settings)
+        """The plant as the settings now describe it."""
+        return self.record.plant
 
     @property
     def zone(self) -> ZoneInfo:
+        """The site's time zone."""
         return self.settings.site.zone
 
     def at(self, moment: datetime, measured: Sequence[Observation] = ()) -> StartingState:
+        """The state at the instant, before the orders of any step that starts at it."""
         anchor, corrections = self._anchor(moment), self.record.corrections.all()
-        seen = self._to_replay(moment, corrections, measured)
-        times = [_time_of(sighting, moment) for sighting in seen] + [moment]
-        state = self._planned(times[0])
-        for index, (observation, _) in enumerate(seen):
-            state = self._followed(
-                self.plant.observed(state, observation.signals), times[index], times[index + 1]
-            )
+        measured = [_without_starting_units(observation, moment) for observation in measured]
+        since, seen = self._to_replay(moment, corrections, measured)
+        parts = self.record.plans.standing(since, moment + timedelta(milliseconds=1))
+        seen = [*_measured_starts(parts, since, moment, seen), *seen]
+        seen.sort(key=lambda evidence: evidence.observation.at)
+        steps = [step for part in parts for step in part.steps if since < step.end]
+        windows = [booking.window for booking in self.record.windows.between(since, moment)]
+        replay = Replay(self.plant, steps, windows, self._planned(since), since)
+        for observation, _ in seen:
+            replay.run_until(min(observation.at, moment))
+            replay.take_in(observation)
+        replay.run_until(moment)
         gap = self._unexplained_gap(anchor, seen, moment)
         origin = _origin("guessed" if gap else "planned" if anchor else "initial", seen)
         if gap:
             origin = replace(origin, soc="guessed")
-        notices = (*self._guess_notices(gap), *self._window_notices(state))
-        return StartingState(state, origin, gap, notices, corrections[-1].id if corrections else 0)
+        state, last_correction = replay.state, corrections[-1].id if corrections else 0
+        notices = (*self._guess_notices(gap), *replay.notices, *self._soc_notices(state))
+        return StartingState(
+            state, origin, gap, notices, last_correction, tuple(sorted(_charges_in(measured)))
+        )
 
     def _to_replay(
         self, moment: datetime, corrections: list[Correction], measured: Sequence[Observation]
-    ) -> list[Sighting]:
-        """What the plans have not taken in, oldest first.
+    ) -> tuple[datetime, list[Evidence]]:
+        """When the plans last had the whole truth, and the observations that they lack.
 
-        The replay begins at the oldest, from the run that stood then. That run may be older too,
-        and lack corrections that later ones have.
+        The run that stood at the oldest such observation may itself lack older ones, which later
+        runs have, so this looks back until it finds none.
         """
         since = moment
         while True:
             anchor = self._anchor(since)
-            seen: list[Sighting] = [
-                (correction.observation, "corrected")
+            seen = [Evidence(observation, "measured") for observation in measured]
+            seen += [
+                Evidence(correction.observation, "corrected")
                 for correction in corrections
                 if correction.applies_from <= moment
-                and not (anchor and correction.is_in(anchor.run))
+                and not (anchor and correction.is_in(anchor.run, moment))
             ]
-            seen += [(observation, "measured") for observation in measured]
-            seen.sort(key=lambda sighting: _time_of(sighting, FAR_FUTURE))
-            if not seen or _time_of(seen[0], moment) >= since:
-                return seen
-            since = _time_of(seen[0], moment)
+            times = [since, *(o.at for o, _ in seen), *self._unforeseen_windows(anchor, since)]
+            if min(times) == since:
+                return since, seen
+            since = min(times)
+
+    def _unforeseen_windows(self, anchor: ActivePlan | None, until: datetime) -> list[datetime]:
+        """When each window that was entered after the run was made first met a plan."""
+        bookings = self.record.windows.made_since(anchor.run.created_at) if anchor else []
+        return [
+            max(booking.window.start, slot.start)
+            for booking in bookings
+            for slot in self.record.plans.slots(booking.window.start, until)[:1]
+        ]
 
     def _anchor(self, moment: datetime) -> ActivePlan | None:
         """The run that leads up to the instant; failing that, one that starts at it."""
@@ -99,41 +132,13 @@ class StateTracker:
         # The site file may have gained or lost equipment since.
         kept = {name: s for name, s in planned.items() if type(s) is type(initial.get(name, 0))}
         new_units = {name: unit.state_type() for name, unit in self.plant.units.items()}
-        return self._rested(initial | new_units | kept, known_until, moment)
-
-    def _followed(self, state: PlantState, start: datetime, end: datetime) -> PlantState:
-        """Carry a state forward along the standing plans."""
-        cursor = start
-        for part in self.record.plans.standing(start, end) if start < end else ():
-            for step in part.steps:
-                first, last = max(step.start, cursor), min(step.end, end)
-                if first < last:
-                    state = self._stepped(self._rested(state, cursor, first), step, first, last)
-                    cursor = last
-        return self._rested(state, cursor, end)
-
-    def _stepped(self, state: PlantState, step: Step, start: datetime, end: datetime) -> PlantState:
-        # Units that were seen within a step stay as they were seen until the next one.
-        told: dict[str, Setpoint] = dict(step.assets)
-        if start != step.start:
-            told |= {name: Setpoint(running=state[name].running) for name in self.plant.units}
-        after = self.plant.advance(state, told, start, end)
-        for battery in self.plant.of(Battery):
-            soc, now = state[battery.name].soc, after[battery.name]
-            floor, ceiling = battery.soc_limits(now.soh)
-            # The BMS stops it at its limits.
-            after[battery.name] = replace(
-                now, soc=min(max(now.soc, min(floor, soc)), max(ceiling, soc))
-            )
-        return after
-
-    def _rested(self, state: PlantState, start: datetime, end: datetime) -> PlantState:
-        """With no plan to go by, the battery only ages and the units stay as they are."""
-        told = dict.fromkeys(self.plant.running(state), Setpoint(running=True))
-        return self.plant.advance(state, told, start, end) if start < end else state
+        windows = [booking.window for booking in self.record.windows.between(known_until, moment)]
+        resting = Replay(self.plant, (), windows, initial | new_units | kept, known_until)
+        resting.run_until(moment)
+        return resting.state
 
     def _unexplained_gap(
-        self, anchor: ActivePlan | None, seen: list[Sighting], moment: datetime
+        self, anchor: ActivePlan | None, seen: list[Evidence], moment: datetime
     ) -> Period | None:
         """Time with no plan and no sight of the plant since. It counts until its day ends."""
         if anchor is None:
@@ -141,12 +146,11 @@ class StateTracker:
         gap = (anchor.until, moment) if anchor.until < moment else anchor.run.unplanned
         if gap is None or local_day(gap[1], self.zone) != local_day(moment, self.zone):
             return None
-        telling = [
-            o.at for o, _ in seen if (o.has_charge if self.settings.battery else o.of("running"))
-        ]
-        if telling and telling[-1] >= max(gap[0], gap[1] - _SEEN_CHARGE_KEEPS):
-            return None
-        return gap
+        since = max(gap[0], gap[1] - _SEEN_CHARGE_KEEPS)
+        telling = [observation for observation, _ in seen if observation.at >= since]
+        if batteries := {battery.name for battery in self.plant.of(Battery)}:
+            return None if batteries <= _charges_in(telling) else gap
+        return None if any(observation.of("running") for observation in telling) else gap
 
     def _guess_notices(self, gap: Period | None) -> list[Notice]:
         if gap is None:
@@ -158,7 +162,7 @@ class StateTracker:
         )
         return [Notice(text, degrades=bool(self.settings.battery))]
 
-    def _window_notices(self, state: PlantState) -> list[Notice]:
+    def _soc_notices(self, state: PlantState) -> list[Notice]:
         return [n for b in self.plant.of(Battery) for n in self._outside_limits(b, state[b.name])]
 
     def _outside_limits(self, battery: Battery, state: BatteryState) -> list[Notice]:
@@ -172,14 +176,35 @@ class StateTracker:
         return [Notice(text)]
 
 
-def _time_of(sighting: Sighting, latest: datetime) -> datetime:
-    """An operator who names the start of a step means that step, and so comes after its orders."""
-    observation, source = sighting
-    within_step = source == "corrected" and observation.of("running")
-    return min(observation.at + timedelta(seconds=bool(within_step)), latest)
+def _charges_in(observations: Sequence[Observation]) -> set[str]:
+    """The batteries whose charge was seen."""
+    return {name for o in observations for signal in CHARGE_SIGNALS for name in o.of(signal)}
 
 
-def _origin(otherwise: Origin, seen: list[Sighting]) -> StateOrigin:
+def _measured_starts(
+    parts: Sequence[ActivePlan], since: datetime, moment: datetime, seen: Sequence[Evidence]
+) -> list[Evidence]:
+    """The charge that runs began with, where it was measured: no older news may undo that."""
+    fresh = _charges_in([observation for observation, origin in seen if origin == "measured"])
+    return [
+        Evidence(Observation(run.start, {name: {"soc": run.problem.state[name].soc}}), "measured")
+        for run in (part.run for part in parts)
+        if since <= run.start <= min(moment, run.created_at + _MEASURED_START_WITHIN)
+        and not any(run.created_at <= o.at <= run.start for o, _ in seen)
+        for name in run.measured_charges
+        if name not in fresh
+    ]
+
+
+def _without_starting_units(observation: Observation, moment: datetime) -> Observation:
+    """By a later moment, a unit that was still starting is taken to have started."""
+    late = observation.of("starting") if moment - observation.at > START_ALLOWANCE else {}
+    return replace(
+        observation, signals={n: s for n, s in observation.signals.items() if n not in late}
+    )
+
+
+def _origin(otherwise: Origin, seen: list[Evidence]) -> StateOrigin:
     origin = StateOrigin(otherwise, "planned" if otherwise == "guessed" else otherwise, otherwise)
     for observation, source in seen:
         origin = StateOrigin(

@@ -1,28 +1,42 @@
 """How things stand, read from the record. These names are promised: add, never change."""
 
-from dataclasses import asdict
-from datetime import UTC, date, datetime
+from dataclasses import asdict, replace
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 from scheduler.assets.battery.physics import Battery, combined_state
 from scheduler.core.timegrid import FAR_FUTURE, HOUR, day_start, local_day, utc_text
 from scheduler.optimise.shortfalls import shortfall_kw
+from scheduler.optimise.simulate import take_step
+from scheduler.planning.clock import system_clock
 from scheduler.planning.planning_period import horizon_end
+from scheduler.planning.replay import within_windows
 from scheduler.planning.starting_state import StateTracker
+from scheduler.planning.window_notices import window_notices
+from scheduler.plant.schedule import Step
+from scheduler.plant.windows import Window
 from scheduler.record.corrections import Correction
-from scheduler.record.record import Record
+from scheduler.record.record import SITE_FILE_CHANGED, Record
+from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.windows import Booking
 from scheduler.report.plan_document import Document, step_document
 from scheduler.report.plan_view import PlanView
-from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 
 _CORRECTIONS_SHOWN = 5
+_RULED_OUT = (
+    "Equipment that this step was planned with is out or derated, so its setpoints are cut and "
+    "no longer meet the load. The controller must make up the rest until the new plan comes."
+)
 
 
-def day_view(settings: Settings, record: Record, day: date) -> PlanView | None:
+def day_view(
+    settings: Settings, record: Record, day: date, now: datetime | None = None
+) -> PlanView | None:
+    """What stands for a local day, past or future."""
     start = day_start(day, settings.site.zone)
     end = horizon_end(day, settings)
-    parts = record.plans.standing(start, end)
+    parts = _standing(record, start, end, now or system_clock())
     return PlanView(settings.site, parts, start, end) if parts else None
 
 
@@ -32,26 +46,60 @@ def current_view(settings: Settings, record: Record, now: datetime) -> PlanView 
     if not slots:
         return None
     start, end = slots[0].start, slots[-1].until
-    return PlanView(settings.site, record.plans.standing(start, end), start, end)
+    return PlanView(settings.site, _standing(record, start, end, now), start, end)
 
 
 def setpoint_document(settings: Settings, record: Record, now: datetime) -> Document | None:
-    part = record.plans.covering(now)
-    if part is None:
+    """The step under way, less whatever a window has ruled out since it was planned."""
+    parts = [
+        part
+        for part in _standing(record, now, now + timedelta(seconds=1), now)
+        if part.run.start <= now
+    ]
+    if not parts:
         return None
-    step = [step for step in part.steps if step.start <= now][-1]
-    view = PlanView(settings.site, [part], step.start, step.end)
-    return step_document(part.run, step, view.units) | {
+    step = parts[0].step_at(now)
+    view = PlanView(settings.site, parts, step.start, step.end)
+    possible = _within_windows(
+        parts[0].run, step, [booking.window for booking in record.windows.in_force(now)]
+    )
+    warnings = [notice.text for notice in view.notices]
+    if possible != step:
+        warnings.insert(0, _RULED_OUT)
+    return step_document(parts[0].run, possible, view.units) | {
         "expires": utc_text(step.end),
-        "status": view.status,
-        "stale": view.stale,
-        "warnings": [notice.text for notice in view.notices],
+        "status": view.status if possible == step else "degraded",
+        "stale": view.stale or possible != step,
+        "warnings": warnings,
     }
 
 
+def _within_windows(run: Run, step: Step, windows: list[Window]) -> Step:
+    told = within_windows(step.assets, run.problem.plant, windows, step.start, step.end)
+    if told == step.assets:
+        return step
+    problem = replace(run.problem, windows=(*run.problem.windows, *windows))
+    before, dispatch = run.state_at(step.start), replace(step.dispatch, setpoints=told)
+    possible, _ = take_step(problem, run.index_of(step), before, dispatch, step.end)
+    return replace(possible, policy=step.policy)
+
+
+def _standing(record: Record, start: datetime, end: datetime, now: datetime) -> list[ActivePlan]:
+    """A plan made with other settings is stale, whether or not a daemon has noticed yet."""
+    others = {slot.start for slot in record.made_with_other_settings(now) if slot.fingerprint}
+    return [
+        replace(part, stale=Stale(max(now, part.run.start), SITE_FILE_CHANGED))
+        if part.run.start in others and not part.stale_before(now)
+        else part
+        for part in record.plans.standing(start, end)
+    ]
+
+
 def status_document(settings: Settings, record: Record, now: datetime) -> Document:
+    """What `status` gives."""
     view, newest = current_view(settings, record, now), record.plans.newest()
-    coverage = record.measured.coverage(now)
+    coverage, bookings = record.measured.coverage(now), record.windows.between(now, FAR_FUTURE)
+    about_windows = window_notices(bookings, record.plant, now, now, settings.site.zone)
     return {
         "site": settings.site.name,
         "time": utc_text(now),
@@ -62,7 +110,8 @@ def status_document(settings: Settings, record: Record, now: datetime) -> Docume
         "state": _state_document(settings, record, now),
         "coverage_30d": coverage and asdict(coverage),
         "backlog": asdict(record.outbox.backlog()),
-        "windows": [window_document(b) for b in record.windows.between(now, FAR_FUTURE)],
+        "windows": [window_document(booking) for booking in bookings],
+        "warnings": [notice.text for notice in about_windows],
         "corrections": [
             _correction_document(c) for c in record.corrections.all()[-_CORRECTIONS_SHOWN:]
         ],
@@ -90,15 +139,17 @@ def hours_required(settings: Settings, now: datetime) -> float:
 
 
 def window_document(booking: Booking) -> Document:
+    """A window for programs. `to` is null while it has no end."""
     window = booking.window
     return {
         "id": booking.id,
         "target": window.target,
         "kind": window.kind,
         "from": utc_text(window.start),
-        "to": utc_text(window.end),
+        "to": None if booking.is_open else utc_text(window.end),
         "limit_kw": window.limit_kw if window.kind == "derated" else None,
         "note": booking.note,
+        "cause": booking.cause,
     }
 
 
@@ -118,19 +169,36 @@ def _state_document(settings: Settings, record: Record, now: datetime) -> Docume
     last = record.plans.latest_before(now)
     seen = [correction.observation.at for correction in record.corrections.all()]
     at = min(now, max([last.until, *seen])) if last else now
-    starting = StateTracker(settings, record).at(at)
-    plant = plant_of(settings)
+    starting, plant = StateTracker(settings, record).at(at), record.plant
     battery = combined_state(plant.of(Battery), starting.state)
+    out = {b.window.target for b in record.windows.in_force(now) if b.window.kind == "out"}
     return {
         "time": utc_text(at),
         "origin": asdict(starting.origin),
-        **(asdict(battery) | {"soc_usable": battery.soc_usable} if battery else {}),
+        **(battery.figures if battery else {}),
         "units": {
-            name: {"running": u.running, "running_hours": u.running_hours, "starts": u.starts}
+            name: {"running": u.running and name not in out, "running_hours": u.running_hours}
+            | {"starts": u.starts}
             for name, u in starting.state.items()
             if name in plant.units
         },
+        "assets": {
+            name: {
+                "kind": asset.kind,
+                "out": name in out,
+                **_figures(starting.state[name], name in out),
+            }
+            for name, asset in plant.by_name.items()
+            if not asset.is_unit
+        },
     }
+
+
+def _figures(state: Any, out: bool) -> Document:
+    """Any kind's state for programs: its own `figures` if it has them, or else its numbers."""
+    own = getattr(state, "figures", None) or (asdict(state) if state else {})
+    figures = {name: value for name, value in own.items() if isinstance(value, int | float)}
+    return figures | {"running": False} if out and "running" in figures else figures
 
 
 def _correction_document(correction: Correction) -> Document:

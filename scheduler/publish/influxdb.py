@@ -12,7 +12,7 @@ from scheduler.integrations.influxdb.client import (
     InfluxTooOldError,
 )
 from scheduler.publish.leftovers import deletions
-from scheduler.publish.points import health_line, lines_between
+from scheduler.publish.points import health_line, line, lines_between
 from scheduler.record.outbox import Entry
 from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
@@ -61,6 +61,8 @@ class Publisher:
         days = self._record.health.between(FAR_PAST, slots[0].start) if slots else []
         site, step = self._settings.site, self._settings.plan.step
         self._write([health_line(site, midnight - step, state) for midnight, state in days])
+        own = self._record.health.by_battery(FAR_PAST, slots[0].start) if slots else []
+        self._write([line("asset", site, at - step, s.figures, asset=name) for at, name, s in own])
 
     def _work_through(
         self, entries: list[Entry], work: Callable[[Entry], None], keep_going: Callable[[], bool]

@@ -18,9 +18,13 @@ class Correction:
     observation: Observation
     note: str
 
-    def is_in(self, run: Run) -> bool:
-        """Whether the run's starting state has taken it in."""
-        return run.start >= self.applies_from and run.last_correction >= self.id
+    def is_in(self, run: Run, moment: datetime) -> bool:
+        """Whether a state at `moment` that is taken from the run has this correction in it.
+
+        A plan for an earlier time may have started from it, but that does not move its own time.
+        """
+        since = self.observation.at if moment >= self.observation.at else self.applies_from
+        return run.start >= since and run.last_correction >= self.id
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,10 @@ class Corrections:
             "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?, ?)",
             *(made_at, applies_from, seen.at, json.dumps(seen.signals), note),
         )
+
+    def newest_id(self) -> int:
+        """The number of the last correction made, or 0."""
+        return int(self.db.value("SELECT max(id) FROM corrections") or 0)
 
     def all(self) -> list[Correction]:
         """Every correction, in the order in which they were made."""

@@ -40,6 +40,7 @@ class Database:
             draft = Path(scratch, path.name)
             with closing(cls(sqlite3.connect(draft, isolation_level=None), path)) as database:
                 database._set_up(site)
+                database.run("VACUUM")  # later scripts drop tables that earlier ones made
             draft.replace(path)
 
     @classmethod

@@ -1,32 +1,55 @@
-"""The battery's health at each local midnight, kept after the plans behind it are gone."""
+"""Each battery's health at each local midnight, kept after the plans behind it are gone."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from scheduler.assets.battery.physics import Battery, BatteryState, battery_at_end
+from scheduler.assets.battery.physics import Battery, BatteryState
 from scheduler.core.timegrid import local_day
 from scheduler.record.database import Database, moment
 from scheduler.record.run import Run
 
+_FIGURES = ("soc", "soh", "calendar_fade", "cycle_fade", "full_cycles")
+
 
 @dataclass(frozen=True)
 class Health:
+    """The table of battery health."""
+
     db: Database
 
     def replace(self, run: Run, until: datetime, zone: ZoneInfo) -> None:
         """Put the run's midnights in place of any from its start to `until`."""
         self.db.run("DELETE FROM health WHERE time > ? AND time <= ?", run.start, until)
         for step in run.steps_between(run.start, run.end):
-            at_midnight = local_day(step.start, zone) != local_day(step.end, zone)
-            if at_midnight and (
-                state := battery_at_end(run.problem.plant.of(Battery), step.assets)
-            ):
-                values = step.end, *astuple(state)[:5]
-                self.db.run("INSERT INTO health VALUES (?, ?, ?, ?, ?, ?)", *values)
+            if local_day(step.start, zone) != local_day(step.end, zone):
+                for battery in run.problem.plant.of(Battery):
+                    figures = step.assets[battery.name].figures
+                    self.db.run(
+                        "INSERT INTO health VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                        *(step.end, battery.name, battery.energy_kwh),
+                        *(figures[name] for name in _FIGURES),
+                    )
 
     def between(self, start: datetime, end: datetime) -> list[tuple[datetime, BatteryState]]:
+        """All the batteries as one, weighted by rated energy."""
+        means = ", ".join(
+            f"iif(count(*) = 1, {name}, sum({name} * energy_kwh) / sum(energy_kwh))"
+            for name in _FIGURES
+        )
         rows = self.db.run(
-            "SELECT * FROM health WHERE time > ? AND time <= ? ORDER BY time", start, end
+            f"SELECT time, {means} FROM health WHERE time > ? AND time <= ? GROUP BY 1 ORDER BY 1",
+            *(start, end),
         )
         return [(moment(seconds), BatteryState(*state)) for seconds, *state in rows]
+
+    def by_battery(
+        self, start: datetime, end: datetime
+    ) -> list[tuple[datetime, str, BatteryState]]:
+        """Each battery on its own, with its name."""
+        rows = self.db.run(
+            f"SELECT time, battery, {', '.join(_FIGURES)} FROM health "
+            "WHERE time > ? AND time <= ? ORDER BY 1, 2",
+            *(start, end),
+        )
+        return [(moment(seconds), name, BatteryState(*state)) for seconds, name, *state in rows]

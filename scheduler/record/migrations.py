@@ -88,6 +88,23 @@ MIGRATIONS: tuple[str, ...] = (
     ), note FROM old_corrections;
     DROP TABLE old_corrections;
 
+    ALTER TABLE health RENAME TO old_health;
+    -- `energy_kwh` weighs a battery against the others of that midnight.
+    CREATE TABLE health (
+        time REAL NOT NULL,
+        battery TEXT NOT NULL,
+        energy_kwh REAL NOT NULL,
+        soc REAL NOT NULL,
+        soh REAL NOT NULL,
+        calendar_fade REAL NOT NULL,
+        cycle_fade REAL NOT NULL,
+        full_cycles REAL NOT NULL,
+        PRIMARY KEY (time, battery)
+    );
+    INSERT INTO health
+    SELECT time, 'battery', 1, soc, soh, calendar_fade, cycle_fade, full_cycles FROM old_health;
+    DROP TABLE old_health;
+
     -- A digest of the settings that the run was made with.
     ALTER TABLE runs ADD COLUMN fingerprint TEXT;
     ALTER TABLE windows ADD COLUMN made_at REAL NOT NULL DEFAULT 0;

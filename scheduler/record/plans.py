@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 
 from scheduler.core.timegrid import FAR_FUTURE
 from scheduler.record.database import Database, RecordError, moment
@@ -9,6 +10,7 @@ from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.stored_run import UnknownFormatError, decode, encode
 
 _STANDS = "standing_until > start"
+_decode = lru_cache(maxsize=4)(decode)  # the daemon reads the run in force every second
 
 
 @dataclass(frozen=True)
@@ -19,10 +21,12 @@ class Slot:
     until: datetime
     created_at: datetime
     stale: Stale | None
+    fingerprint: str | None
+    """Of the settings that it was made with. Release 1 kept none."""
 
     def was_lived(self, now: datetime) -> bool:
         """Whether it has been in force, unlike a plan still to come or one made for a past day."""
-        return self.start < now and self.created_at < self.until
+        return self.start <= now and self.created_at < self.until
 
     def is_history(self, now: datetime) -> bool:
         return self.was_lived(now) and self.until <= now
@@ -32,7 +36,7 @@ class Slot:
 class Plans:
     db: Database
 
-    def add(self, run: Run) -> None:
+    def add(self, run: Run, fingerprint: str) -> None:
         """The run replaces, from its start on, every run that it overlaps."""
         self.db.run(
             "UPDATE runs SET standing_until = max(start, ?) WHERE standing_until > ? AND start < ?",
@@ -40,8 +44,8 @@ class Plans:
         )
         self.db.run("UPDATE runs SET stale_from = NULL WHERE stale_from >= standing_until")
         self.db.run(
-            "INSERT INTO runs VALUES (?, ?, ?, ?, NULL, NULL, ?, NULL)",
-            *(run.id, run.created_at, run.start, run.end, encode(run)),
+            "INSERT INTO runs VALUES (?, ?, ?, ?, NULL, NULL, ?, ?)",
+            *(run.id, run.created_at, run.start, run.end, encode(run), fingerprint),
         )
 
     def mark_stale(self, slot: Slot, stale: Stale | None) -> None:
@@ -85,6 +89,11 @@ class Plans:
         """The standing run that was stored last."""
         return next(iter(self._standing("1 ORDER BY rowid DESC LIMIT 1")), None)
 
+    def newest_id(self) -> str | None:
+        """The id of the run that was stored last, standing or not."""
+        newest: str | None = self.db.value("SELECT id FROM runs ORDER BY rowid DESC LIMIT 1")
+        return newest
+
     def starting_between(self, start: datetime, end: datetime) -> list[Run]:
         """Replaced runs too."""
         rows = self.db.run("SELECT document FROM runs WHERE start >= ? AND start < ?", start, end)
@@ -96,11 +105,14 @@ class Plans:
 
     def _slots(self, condition: str, *values: datetime) -> list[Slot]:
         rows = self.db.run(
-            "SELECT start, standing_until, created_at, stale_from, stale_reason FROM runs "
-            f"WHERE {_STANDS} AND {condition} ORDER BY start",
+            "SELECT start, standing_until, created_at, stale_from, stale_reason, fingerprint "
+            f"FROM runs WHERE {_STANDS} AND {condition} ORDER BY start",
             *values,
         )
-        return [Slot(moment(a), moment(b), moment(made), _stale(*why)) for a, b, made, *why in rows]
+        return [
+            Slot(moment(a), moment(b), moment(made), _stale(since, why), digest)
+            for a, b, made, since, why, digest in rows
+        ]
 
     def _standing(self, condition: str, *values: datetime) -> list[ActivePlan]:
         rows = self.db.run(
@@ -112,7 +124,7 @@ class Plans:
 
     def _decoded(self, document: bytes) -> Run:
         try:
-            return decode(document)
+            return _decode(document)
         except UnknownFormatError as unknown:
             raise RecordError(
                 f"The record holds a run that a newer microgrid-scheduler wrote ({unknown}). "

@@ -2,26 +2,32 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cached_property
+from itertools import takewhile
 
-from scheduler.core.timegrid import DAY, FAR_FUTURE, next_boundary
-from scheduler.plant.plant import same_state
+from scheduler.core.timegrid import DAY, FAR_FUTURE, whole_second
+from scheduler.plant.plant import Plant, same_state
 from scheduler.record.corrections import Corrections
 from scheduler.record.database import Database, moment
+from scheduler.record.fingerprint import fingerprint
 from scheduler.record.forecast_archive import ForecastArchive
 from scheduler.record.health import Health
 from scheduler.record.measured import COVERAGE_PERIOD, Measured
 from scheduler.record.outbox import Outbox
-from scheduler.record.plans import Plans
+from scheduler.record.plans import Plans, Slot
 from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.windows import Windows
+from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
+
+SITE_FILE_CHANGED = "the site file has changed"
 
 
 class Record:
     """Callers group changes with `db.transaction()`."""
 
     def __init__(self, db: Database, settings: Settings) -> None:
-        self.db, self._settings = db, settings
+        self.db, self.settings = db, settings
         self.plans, self.health, self.outbox = Plans(db), Health(db), Outbox(db)
         self.corrections, self.windows = Corrections(db), Windows(db)
         self.forecast_archive, self.measured = ForecastArchive(db), Measured(db)
@@ -30,14 +36,25 @@ class Record:
     def in_memory(cls, settings: Settings) -> "Record":
         return cls(Database.in_memory(settings.site.name), settings)
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the settings that the record was opened with."""
+        return fingerprint(self.settings)
+
+    @cached_property
+    def plant(self) -> Plant:
+        """The plant that those settings describe."""
+        return plant_of(self.settings)
+
     def close(self) -> None:
         self.db.close()
 
     def add_run(self, run: Run) -> None:
+        """Put a run on the timeline, and flag the later plans that no longer follow from it."""
         replaced = self.plans.standing(run.start, run.end)
         until = max([run.end, *(old.until for old in replaced)])
-        self.plans.add(run)
-        self.health.replace(run, until, self._settings.site.zone)
+        self.plans.add(run, self.fingerprint)
+        self.health.replace(run, until, self.settings.site.zone)
         self.forecast_archive.replace_pv_limits(run, until)
         cut = replaced[0].steps if replaced else []
         since = min([run.start, *(step.start for step in cut if step.start < run.start < step.end)])
@@ -46,7 +63,10 @@ class Record:
         if until > run.end or not (
             following and same_state(run.state_at(run.end), following.run.problem.state)
         ):
-            self.mark_stale(run.end, FAR_FUTURE, "the plan before it has changed", run.created_at)
+            # A plan for a past day changes nothing that the plant has done since.
+            now, later = run.created_at, self.plans.slots(run.end, FAR_FUTURE)
+            for slot in takewhile(lambda slot: not slot.was_lived(now), later):
+                self.mark_stale(slot.start, slot.until, "the plan before it has changed", now)
 
     def mark_stale(self, start: datetime, end: datetime, reason: str, now: datetime) -> None:
         """Flag what stands in the period for planning again, unless it has been lived through."""
@@ -56,10 +76,19 @@ class Record:
                 self.plans.mark_stale(slot, Stale(since, reason))
                 self.queue(slot.start, slot.until)
 
-    def mark_coming_stale(self, after: datetime, reason: str, now: datetime) -> None:
-        """Flag all from the next step on. The one under way can no longer be changed."""
-        boundary = next_boundary(after, self._settings.plan.step, self._settings.site.zone)
-        self.mark_stale(boundary, FAR_FUTURE, reason, now)
+    def made_with_other_settings(self, now: datetime) -> list[Slot]:
+        """The plans still to be followed that these settings did not make."""
+        slots = self.plans.slots(now, FAR_FUTURE)
+        return [slot for slot in slots if slot.fingerprint != self.fingerprint]
+
+    def flag_other_settings(self, now: datetime) -> None:
+        """Have those plans made again."""
+        for slot in self.made_with_other_settings(now):
+            reason = SITE_FILE_CHANGED if slot.fingerprint else "an earlier version made it"
+            since = max(whole_second(now), slot.start)
+            if not (slot.stale and slot.stale.since <= since):
+                with self.db.transaction():
+                    self.mark_stale(since, slot.until, reason, now)
 
     def settle_stale(self, now: datetime) -> None:
         """What has been lived through cannot be planned again, so it is stale no longer."""
@@ -70,7 +99,7 @@ class Record:
 
     def queue(self, start: datetime, end: datetime, *, clear: bool = False) -> None:
         """Have the period sent to InfluxDB, if there is one."""
-        if self._settings.influxdb:
+        if self.settings.influxdb:
             self.outbox.add(start, end, clear=clear)
 
     def prune(self, now: datetime) -> None:
@@ -82,7 +111,7 @@ class Record:
         run("DELETE FROM outbox WHERE end < ? AND refused", cutoff)
         run("DELETE FROM windows WHERE end < ?", cutoff)
         run("DELETE FROM measured WHERE end < ?", cutoff - COVERAGE_PERIOD)
-        unused = cutoff - self._settings.reserve.window_days * DAY
+        unused = cutoff - self.settings.reserve.window_days * DAY
         run("DELETE FROM pv_limits WHERE end < ?", unused)
         run("DELETE FROM weather WHERE issued_at < ?", unused)
 
@@ -91,11 +120,11 @@ class Record:
         oldest_kept = self.db.value(
             "SELECT min(start) FROM runs WHERE start <= ? AND standing_until > start "
             "GROUP BY CAST(start / 86400 AS INTEGER) ORDER BY 1 DESC LIMIT 1 OFFSET ?",
-            *(now, self._settings.record.retention_days),
+            *(now, self.settings.record.retention_days),
         )
         if oldest_kept is None:
             return None
-        unsent = [entry.start for entry in self.outbox.pending()] if self._settings.influxdb else []
+        unsent = [entry.start for entry in self.outbox.pending()] if self.settings.influxdb else []
         return min([moment(oldest_kept), *unsent])
 
 
@@ -103,7 +132,13 @@ def _leaves_points_behind(replaced: Sequence[ActivePlan], run: Run) -> bool:
     def shape(of: Run) -> object:
         first = of.schedule.steps[0]
         has_fields = [name for name, value in first.totals.items() if value is None]
-        on_grid = (of.start - run.start) % of.problem.grid.step
+        on_grid = (of.problem.grid.start - run.problem.grid.start) % of.problem.grid.step
         return of.problem.grid.step, on_grid, set(of.problem.plant.by_name), has_fields
 
-    return any(old.until > run.end or shape(old.run) != shape(run) for old in replaced)
+    def began_within_a_step(old: Run) -> bool:
+        return old.start > run.start and bool(old.problem.grid.elapsed)
+
+    return any(
+        old.until > run.end or shape(old.run) != shape(run) or began_within_a_step(old.run)
+        for old in replaced
+    )

@@ -42,6 +42,8 @@ class Run:
     reserve_quantiles_kw: dict[str, tuple[float, ...]]
     notices: tuple[Notice, ...]
     """All but the published steps' shortfalls, which are read from the steps themselves."""
+    measured_charges: tuple[str, ...] = ()
+    """The batteries whose starting charge came from telemetry."""
 
     @property
     def start(self) -> datetime:
@@ -89,6 +91,11 @@ class ActivePlan:
 
     def stale_before(self, moment: datetime) -> Stale | None:
         return self.stale if self.stale and self.stale.since < moment else None
+
+    def step_at(self, moment: datetime) -> Step:
+        """The step under way at an instant that this plan covers."""
+        step = next(step for step in self.run.schedule.steps if moment < step.end)
+        return step if step.end <= self.until else self._cut_short(step)
 
     @property
     def steps(self) -> list[Step]:

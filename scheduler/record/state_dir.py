@@ -1,5 +1,6 @@
 """The folder that holds a site's record, cache and locks."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -73,17 +74,24 @@ class StateDir:
             yield record
 
     @contextmanager
-    def lock(self, name: str, *, wait: bool = True) -> Iterator[None]:
-        """The system frees it when its holder dies, however that happens."""
+    def lock(self, name: str, *, wait: bool | float = True) -> Iterator[None]:
+        """Hold a lock, waiting for ever, not at all or so many seconds. Raises BusyError.
+
+        The system frees it when its holder dies, however that happens.
+        """
         self.path.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.path / f"{name}.lock")
+        seconds = math.inf if wait is True else float(wait)
         try:
-            lock.acquire(timeout=2 if wait else 0)
+            try:
+                lock.acquire(timeout=min(seconds, 2))
+            except Timeout:
+                if seconds <= 2:
+                    raise
+                log.info("waiting for another process to finish", lock=name)
+                lock.acquire(timeout=-1 if wait is True else seconds - 2)
         except Timeout:
-            if not wait:
-                raise BusyError(f"Another process holds {lock.lock_file}.") from None
-            log.info("waiting for another process to finish", lock=name)
-            lock.acquire()
+            raise BusyError(f"Another process holds {lock.lock_file}.") from None
         try:
             yield
         finally:

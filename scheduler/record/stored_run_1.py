@@ -46,6 +46,7 @@ def run_from_version_1(old: Any) -> Run:
         reserve_method=old["reserve_method"],
         reserve_quantiles_kw={name: tuple(kw) for name, kw in old["reserve_quantiles_kw"].items()},
         notices=tuple(Notice(**notice) for notice in old["notices"]),
+        measured_charges=(),
     )
 
 

@@ -1,39 +1,79 @@
-"""The outages and must-run periods that operators have entered."""
+"""The outages, deratings and must-run periods that operators or telemetry have entered."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
+from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.plant.windows import Window
 from scheduler.record.database import Database, moment
+
+Cause = Literal["operator", "unavailable", "stopped"]
+"""Who entered a window: an operator, or telemetry for one of its two reasons."""
 
 
 @dataclass(frozen=True)
 class Booking:
+    """A window on record. One with no end yet ends at FAR_FUTURE."""
+
     id: int
     window: Window
     note: str
+    made_at: datetime
+    cause: Cause
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it lasts until it is ended."""
+        return self.window.end == FAR_FUTURE
 
 
 @dataclass(frozen=True)
 class Windows:
+    """The table of windows."""
+
     db: Database
 
-    def add(self, window: Window, note: str) -> Booking:
-        self.db.run(
-            "INSERT INTO windows VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, 'operator')",
-            *astuple(window)[:5],
+    def add(
+        self, window: Window, note: str, made_at: datetime = FAR_PAST, cause: Cause = "operator"
+    ) -> Booking:
+        """Keep a window, and give it its number."""
+        values = (
+            window.target,
+            window.kind,
+            window.start,
+            window.end,
+            window.limit_kw,
             note,
+            made_at,
+            cause,
         )
-        return Booking(self.db.value("SELECT last_insert_rowid()"), window, note)
+        self.db.run("INSERT INTO windows VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", *values)
+        return Booking(self.db.value("SELECT last_insert_rowid()"), window, note, made_at, cause)
+
+    def end(self, booking: Booking, at: datetime) -> None:
+        """Cut a window short, keeping its past."""
+        self.db.run("UPDATE windows SET end = ? WHERE id = ?", at, booking.id)
 
     def remove(self, booking: Booking) -> None:
+        """Forget a window, as if it had never been entered."""
         self.db.run("DELETE FROM windows WHERE id = ?", booking.id)
 
     def between(self, start: datetime, end: datetime) -> list[Booking]:
-        rows = self.db.run(
-            "SELECT * FROM windows WHERE end > ? AND start < ? ORDER BY start, id", start, end
-        )
+        """The windows that touch the period, earliest first."""
+        return self._bookings("end > ? AND start < ?", start, end)
+
+    def in_force(self, at: datetime) -> list[Booking]:
+        """The windows that hold at the instant."""
+        return self._bookings("start <= ?1 AND end > ?1", at)
+
+    def made_since(self, since: datetime) -> list[Booking]:
+        """The windows that a plan made at `since` may not have known."""
+        return self._bookings("made_at >= ?", since)
+
+    def _bookings(self, condition: str, *values: datetime) -> list[Booking]:
+        rows = self.db.run(f"SELECT * FROM windows WHERE {condition} ORDER BY start, id", *values)
         return [
-            Booking(number, Window(target, kind, moment(first), moment(last), limit_kw), note)
-            for number, target, kind, first, last, limit_kw, note, *_ in rows
+            Booking(number, Window(of, kind, moment(a), moment(b), kw), note, moment(made), cause)
+            for number, of, kind, a, b, kw, note, made, cause in rows
         ]

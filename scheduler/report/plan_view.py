@@ -84,7 +84,7 @@ class PlanView:
                 since = local_text(stale.since, self.zone)
                 shortfalls.append(
                     f"This plan is stale from {since}: {stale.reason}. "
-                    "The daemon, or `run-now`, plans it again, but for a step that is under way."
+                    "The daemon, or `run-now`, plans it again."
                 )
             notices += [Notice(text, degrades=True) for text in shortfalls]
             notices += part.run.notices

@@ -11,6 +11,9 @@ from scheduler.report.terminal import console, print_facts, print_table, print_w
 
 
 def print_status(status: Document, zone: ZoneInfo) -> None:
+    """The facts, the units, the windows and the warnings."""
+    begun = [window for window in status["windows"] if window["from"] <= status["time"]]
+    out = {window["target"] for window in begun if window["kind"] == "out"}
     print_facts(_facts(status, zone))
     console().print()
     print_table(
@@ -18,7 +21,7 @@ def print_status(status: Document, zone: ZoneInfo) -> None:
         (
             (
                 name,
-                "yes" if unit["running"] else "",
+                "out" if name in out else "yes" if unit["running"] else "",
                 f"{unit['running_hours']:,.1f}",
                 str(unit["starts"]),
             )
@@ -28,17 +31,19 @@ def print_status(status: Document, zone: ZoneInfo) -> None:
     if status["windows"]:
         console().print()
         print_windows(status["windows"], zone)
-    print_warnings((status["plan"] or status["last_run"] or {}).get("warnings", []))
+    of_plan = (status["plan"] or status["last_run"] or {}).get("warnings", [])
+    print_warnings(list(dict.fromkeys([*of_plan, *status["warnings"]])))
 
 
 def print_windows(windows: list[Document], zone: ZoneInfo) -> None:
+    """A row for each window."""
     rows = [
         (
             str(window["id"]),
             window["target"],
             window["kind"] + (f" to {window['limit_kw']:g} kW" if window["limit_kw"] else ""),
             _local(window["from"], zone),
-            _local(window["to"], zone),
+            _local(window["to"], zone) if window["to"] else "until ended",
             window["note"],
         )
         for window in windows
@@ -71,12 +76,27 @@ def _facts(status: Document, zone: ZoneInfo) -> Iterator[tuple[str, str]]:
             "Health",
             f"{state['soh']:.2%} ({origin['soh']}), {state['full_cycles']:.1f} full cycles",
         )
+    several = sum("soc" in asset for asset in state["assets"].values()) > 1
+    for name, asset in state["assets"].items():
+        if (text := _asset_text(asset)) and (several or asset["out"] or "soc" not in asset):
+            yield name, text
     if coverage := status["coverage_30d"]:
         shares = f"{coverage['up']:.1%} upward and {coverage['down']:.1%} downward"
         yield "Reserve", f"was enough {shares} in the last 30 days ({coverage['steps']} steps)"
     yield "Backlog", _backlog_text(status["backlog"])
     for correction in status["corrections"]:
         yield "Corrected", _correction_text(correction, zone)
+
+
+def _asset_text(asset: Document) -> str:
+    phrases = {
+        "soc": "charge {:.1%}",
+        "soc_usable": "a BMS shows {:.1%}",
+        "soh": "health {:.2%}",
+        "delivered_kwh": "{:,.0f} kWh delivered today",
+    }
+    facts = [phrase.format(asset[key]) for key, phrase in phrases.items() if key in asset]
+    return ", ".join(["OUT"] * asset["out"] + facts)
 
 
 def _backlog_text(backlog: Document) -> str:
@@ -87,8 +107,12 @@ def _backlog_text(backlog: Document) -> str:
 
 
 def _correction_text(correction: Document, zone: ZoneInfo) -> str:
-    keys = [key for key in ("soc", "soc_usable", "soh") if correction[key] is not None]
-    changes = [f"{key} {correction[key]:g}" for key in keys]
+    changes = [
+        f"{name} {signal} {value:g}".removeprefix("battery ")
+        for name, signals in correction["signals"].items()
+        for signal, value in signals.items()
+        if signal != "running"
+    ]
     if correction["running"] is not None:
         changes.append(f"running {units_text(correction['running'])}")
     note = f" ({correction['note']})" if correction["note"] else ""

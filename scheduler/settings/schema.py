@@ -130,8 +130,11 @@ class Settings(Table):
     def _telemetry_conflicts(self) -> Iterator[str]:
         if not self.telemetry:
             return
-        if (self.telemetry.soc_field or self.telemetry.soh_field) and not self.battery:
+        if self.telemetry.reads_batteries and not self.battery:
             yield "[telemetry] names a battery field, but there is no [battery]."
         units = [f"{g.name}-{n}" for g in self.generators for n in range(1, g.count + 1)]
+        batteries = [battery.name for battery in self.battery]
+        for name in self.telemetry.battery_names.keys() - set(batteries):
+            yield f"telemetry.battery_names has no battery {name!r}.{did_you_mean(name, batteries)}"
         for name in self.telemetry.unit_names.keys() - set(units):
             yield f"telemetry.unit_names has no unit {name!r}.{did_you_mean(name, units)}"

@@ -104,10 +104,22 @@ class TelemetryTable(Table):
     """How those two are written."""
     soc_basis: Literal["usable", "rated"] = "usable"
     """What the charge is a share of. A BMS reports a share of usable energy."""
+    charge_limit_field: Name | None = None
+    """The field with the most that the BMS allows the battery to take now, in kW."""
+    discharge_limit_field: Name | None = None
+    """The field with the most that it allows the battery to give now, in kW."""
+    battery_available_field: Name | None = None
+    """A field that is false, or zero, while the battery is out of service."""
+    battery_tag: Name = "battery"
+    """With several batteries, the tag that says which a point is about."""
+    battery_names: dict[Name, Name] = Field(default_factory=dict)
+    """That tag's value for each battery, if it is not the battery's name."""
     running_field: Name | None = None
     """A field that is true, or above zero, while a unit runs. Its power will do."""
+    available_field: Name | None = None
+    """A field that is false, or zero, while a unit has tripped or cannot be started."""
     units_measurement: Name | None = None
-    """The measurement that holds `running_field`, if it is not `measurement`."""
+    """The measurement that holds the units' fields, if it is not `measurement`."""
     unit_tag: Name = "unit"
     """The tag that says which unit a point is about."""
     unit_names: dict[Name, Name] = Field(default_factory=dict)
@@ -117,6 +129,12 @@ class TelemetryTable(Table):
 
     @model_validator(mode="after")
     def _reads_something(self) -> Self:
-        if not (self.soc_field or self.soh_field or self.running_field):
-            raise ValueError("name at least one of soc_field, soh_field and running_field.")
+        if not (self.reads_batteries or self.running_field or self.available_field):
+            raise ValueError("name at least one field, such as soc_field or running_field.")
         return self
+
+    @property
+    def reads_batteries(self) -> bool:
+        """Whether any of the batteries' fields is named."""
+        limits = self.charge_limit_field or self.discharge_limit_field
+        return bool(self.soc_field or self.soh_field or limits or self.battery_available_field)

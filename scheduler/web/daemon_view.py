@@ -23,8 +23,8 @@ class DaemonView(Protocol):
         """The daemon's clock."""
 
     @property
-    def last_tick(self) -> float:
-        """When a job last finished, by `time.monotonic`."""
+    def planning_is_alive(self) -> bool:
+        """Whether the planning job still comes round."""
 
     @property
     def errors(self) -> dict[str, str]:

@@ -1,7 +1,6 @@
 """The read-only routes, for a plant controller and a browser."""
 
 import secrets
-import time
 from base64 import b64decode
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,20 +13,18 @@ from plotly.offline import get_plotlyjs, get_plotlyjs_version
 
 from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import FAR_PAST
-from scheduler.planning.solver import deadline_seconds
 from scheduler.planning.status import current_view, day_view, setpoint_document, status_document
-from scheduler.plant.problem import SolverLimits
 from scheduler.record.record import Record
 from scheduler.report.plan_document import Document, plan_document
 from scheduler.report.plan_page import no_plan_page, plan_page
 from scheduler.web.daemon_view import DaemonView
 
-_SLOWEST_SOURCES_SECONDS = 900.0
 _NO_PLAN = "No plan covers now."
 _NO_STORE = {"Cache-Control": "no-store"}  # a cached setpoint is an expired one waiting to happen
 
 
 def create_app(daemon: DaemonView) -> FastAPI:
+    """The routes. Each request sees the settings then in force."""
     app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
     app.add_middleware(GZipMiddleware, compresslevel=5)
     app.add_exception_handler(SchedulerError, _unavailable)
@@ -40,12 +37,10 @@ def create_app(daemon: DaemonView) -> FastAPI:
 
 def _health_routes(daemon: DaemonView) -> APIRouter:
     routes = APIRouter()
-    limits = SolverLimits(seconds=daemon.settings.solver.time_limit_seconds)
-    longest_job_seconds = deadline_seconds(limits) + _SLOWEST_SOURCES_SECONDS
 
     @routes.get("/healthz")
     def healthz() -> JSONResponse:
-        if time.monotonic() - daemon.last_tick > longest_job_seconds:
+        if not daemon.planning_is_alive:
             raise HTTPException(503, "The daemon has stopped working.", _NO_STORE)
         return _json({"status": "ok"})
 
@@ -65,15 +60,20 @@ def _health_routes(daemon: DaemonView) -> APIRouter:
 
 
 def _api_routes(daemon: DaemonView) -> APIRouter:
-    routes, settings = APIRouter(), daemon.settings
+    routes = APIRouter()
 
     @routes.get("/schedule")
     def schedule(date: date | None = None) -> JSONResponse:
         with _snapshot(daemon) as record:
+            now = daemon.clock()
             if date is None:
-                view = current_view(settings, record, daemon.clock())
+                view = current_view(record.settings, record, now)
             else:
-                view = day_view(settings, record, date) if 1970 < date.year < 2200 else None
+                view = (
+                    day_view(record.settings, record, date, now)
+                    if 1970 < date.year < 2200
+                    else None
+                )
         if view is None:
             raise HTTPException(*((404, "No plan for that day.") if date else (503, _NO_PLAN)))
         return _json(plan_document(view))
@@ -81,22 +81,24 @@ def _api_routes(daemon: DaemonView) -> APIRouter:
     @routes.get("/setpoint")
     def setpoint() -> JSONResponse:
         with _snapshot(daemon) as record:
-            document = setpoint_document(settings, record, daemon.clock())
+            document = setpoint_document(record.settings, record, daemon.clock())
         if document is None:
             raise HTTPException(503, _NO_PLAN, _NO_STORE)
+        if refused := daemon.errors.get("settings"):
+            document["warnings"].append(refused)
         return _json(document)
 
     @routes.get("/status")
     def status() -> JSONResponse:
         with _snapshot(daemon) as record:
-            document = status_document(settings, record, daemon.clock())
+            document = status_document(record.settings, record, daemon.clock())
         return _json(document | {"errors": daemon.errors})
 
     return routes
 
 
 def _page_route(daemon: DaemonView) -> APIRouter:
-    routes, settings = APIRouter(), daemon.settings
+    routes = APIRouter()
 
     plotly = f"plotly-{get_plotlyjs_version()}.js"
 
@@ -104,10 +106,10 @@ def _page_route(daemon: DaemonView) -> APIRouter:
     def page() -> HTMLResponse:
         now, troubles = daemon.clock(), list(dict.fromkeys(daemon.errors.values()))
         with _snapshot(daemon) as record:
-            view = current_view(settings, record, now)
+            view = current_view(record.settings, record, now)
             health = record.health.between(FAR_PAST, view.end) if view else []
         if view is None:
-            return HTMLResponse(no_plan_page(settings.site, troubles), 503, _NO_STORE)
+            return HTMLResponse(no_plan_page(daemon.settings.site, troubles), 503, _NO_STORE)
         return HTMLResponse(plan_page(view, health, now, troubles, plotly), headers=_NO_STORE)
 
     @routes.get(f"/{plotly}")
@@ -123,10 +125,10 @@ class _TokenCheck:
     """A bearer token for programs; for a browser, the token as the password with any name."""
 
     def __init__(self, daemon: DaemonView) -> None:
-        self._token = daemon.settings.http.token
+        self._daemon = daemon
 
     def __call__(self, request: Request) -> None:
-        if self._token is None:
+        if (token := self._daemon.settings.http.token) is None:
             return
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         offered = given.strip().encode()
@@ -135,7 +137,7 @@ class _TokenCheck:
                 offered = b64decode(offered).partition(b":")[2]
             except ValueError:
                 offered = b""
-        if not secrets.compare_digest(offered, self._token.get_secret_value().encode()):
+        if not secrets.compare_digest(offered, token.get_secret_value().encode()):
             challenge = {"WWW-Authenticate": 'Basic realm="microgrid-scheduler"'}
             raise HTTPException(401, "Send http.token as a bearer token or a password.", challenge)
 

@@ -6,38 +6,14 @@ from datetime import timedelta
 
 import pytest
 
-from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
-from scheduler.daemon.jobs import Daemon
-from scheduler.planning.operator_actions import add_window, correct_state
+from scheduler.planning.operator_actions import add_window
 from scheduler.planning.solver import GuardedSolver, solve_here
 from scheduler.planning.status import setpoint_document
 from scheduler.plant.windows import Window
 from scheduler.settings.plant import plant_of
+from tests.daemon.driven import MINUTE, MORNING, Driven
 from tests.sites import SMALL, utc
-
-MORNING, MINUTE = utc("2026-03-10T08:20"), timedelta(minutes=1)
-
-
-class Driven:
-    def __init__(self, site, now=MORNING, solver=solve_here):
-        self.site, self.now, self.solver = site, now, solver
-        self.daemon = Daemon(site.state_dir, lambda *task: self.solver(*task), lambda: self.now)
-        self.daemon.prepare()
-        self.daemon.tick()
-
-    def at(self, now):
-        self.now = now
-        self.daemon.tick()
-
-    def runs(self):
-        with self.site.state_dir.reading() as record:
-            runs = record.plans.starting_between(FAR_PAST, FAR_FUTURE)
-        return sorted(runs, key=lambda run: run.created_at)
-
-    def slots(self):
-        with self.site.state_dir.reading() as record:
-            return record.plans.unbroken_slots(self.now)
 
 
 def test_it_plans_the_rest_of_today_at_once_and_tomorrow_at_run_at(site):
@@ -45,7 +21,7 @@ def test_it_plans_the_rest_of_today_at_once_and_tomorrow_at_run_at(site):
     for clock in ("08:21", "16:59", "17:00", "17:01", "22:59", "23:01"):
         driven.at(utc(f"2026-03-10T{clock}"))
     assert [(run.created_at, run.start, run.end) for run in driven.runs()] == [
-        (MORNING, utc("2026-03-10T08:00"), utc("2026-03-10T23:00")),
+        (MORNING, MORNING, utc("2026-03-10T23:00")),
         (utc("2026-03-10T17:00"), utc("2026-03-10T23:00"), utc("2026-03-11T23:00")),
     ]
 
@@ -72,8 +48,8 @@ def test_a_new_window_is_planned_around_without_a_restart(site):
         add_window(record, plant_of(site.settings), outage, "", driven.now)
     driven.at(driven.now + MINUTE)
     run = driven.runs()[-1]
-    assert (run.start, run.end) == (utc("2026-03-10T19:00"), utc("2026-03-11T23:00"))
-    assert not any("dg-1" in step.setpoints.running_kw for step in run.schedule.steps)
+    assert (run.start, run.end) == (driven.now, utc("2026-03-11T23:00"))
+    assert not any("dg-1" in step.running for step in run.schedule.steps)
     driven.at(driven.now + MINUTE)
     assert len(driven.runs()) == 3
 
@@ -96,7 +72,12 @@ def test_a_restart_plans_again_only_if_the_plant_has_changed(site):
 def cheating(problem, limits):
     solved = solve_here(problem, limits)
     first, *rest = solved.schedule.steps
-    free_energy = replace(first, setpoints=replace(first.setpoints, running_kw={}, battery_kw=0.0))
+    free_energy = replace(
+        first,
+        assets={n: s for n, s in first.assets.items() if n not in first.running},
+        running=(),
+        surplus_kw=5.0,
+    )
     return replace(solved, schedule=replace(solved.schedule, steps=(free_energy, *rest)))
 
 
@@ -194,26 +175,6 @@ def book_outage(driven):
         add_window(record, plant_of(driven.site.settings), outage, "", driven.now)
 
 
-def test_a_plan_that_comes_after_its_first_step_began_is_made_for_the_next(site):
-    def slow(problem, limits):
-        driven.now += MINUTE
-        return solve_here(problem, limits)
-
-    driven = Driven(site)
-    driven.solver = slow
-    book_outage(driven)
-    driven.at(utc("2026-03-10T08:59:30"))
-    assert [run.start.hour for run in driven.runs()] == [8, 10]
-
-
-def test_a_day_is_not_left_stale_once_its_stale_steps_are_over(site):
-    driven = Driven(site)
-    book_outage(driven)
-    for now, stale in ((MORNING + MINUTE, True), (MORNING + HOUR, False)):
-        driven.at(now)
-        assert site.json("show", "--date", "2026-03-10")["stale"] == stale
-
-
 @pytest.mark.parametrize(
     ("zones", "start"),
     [
@@ -232,13 +193,13 @@ def test_half_hours_in_the_zone_leave_no_gap_and_cause_no_loop(site, zones, star
     assert {run.origin.soc for run in driven.runs()[1:]} == {"planned"}
 
 
-def test_an_outage_booked_for_later_or_a_correction_never_degrades_the_step_under_way(site):
+def test_an_outage_booked_for_later_never_degrades_the_step_under_way(site):
     driven = Driven(site)
     later = Window("dg-1", "out", MORNING + 5 * HOUR, MORNING + 9 * HOUR)
     with site.state_dir.writing() as record:
         add_window(record, plant_of(site.settings), later, "", MORNING)
-        correct_state(record, Observation(MORNING, {"battery": {"soc": 0.4}}), "", MORNING)
         assert setpoint_document(site.settings, record, MORNING)["status"] == "ok"
     assert site.json("show", "--date", "2026-03-10")["stale"]
     driven.at(MORNING + MINUTE)
     assert site.json("show", "--date", "2026-03-10")["status"] == "ok"
+    assert driven.runs()[-1].start == utc("2026-03-10T09:00")

@@ -7,12 +7,14 @@ import sys
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 import requests
 
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.daemon import process as serving
+from scheduler.daemon.jobs import Lane
 from tests.servers import free_port, stand_in, wait_until
 from tests.sites import COMMAND
 
@@ -81,13 +83,36 @@ def test_listening_beyond_loopback_needs_a_token(site):
 
 def test_the_timer_is_pulled_in_when_the_clock_steps_back():
     ticks = []
-    fake = type("Daemon", (), {"tick": lambda self: ticks.append(1)})()
-    timer = serving._start_timer(fake, serving.TICK)
+    fake = SimpleNamespace(lanes={"plan": Lane(5.0, {})}, run_lane=ticks.append)
+    timer = serving._start_timer(fake, None)
     wait_until(lambda: ticks)
     timer.get_jobs()[0].modify(next_run_time=datetime.now(UTC) + timedelta(hours=1))
-    serving._undo_clock_step(timer, serving.TICK)
+    serving._undo_clock_step(timer)
     wait_until(lambda: len(ticks) > 1)
     timer.shutdown()
+
+
+def test_serve_answers_an_outage_and_reloads_its_site_file(site):
+    url = f"http://127.0.0.1:{(port := free_port())}/api/v1"
+    site.change(http={"port": port}, battery=None, pv=None, history={"pv": None})
+
+    def get(route):
+        return requests.get(f"{url}/{route}", timeout=30).json()
+
+    with process(site, "serve") as daemon:
+        wait_until(lambda: "running" in get("setpoint"))
+        unit = get("setpoint")["running"][0]
+        site.json("window", "add", unit, "out")
+        assert unit not in get("setpoint")["running"]
+        wait_until(lambda: not get("setpoint")["stale"])
+
+        site.change(reserve={"min_running_units": 9})
+        wait_until(lambda: "min_running_units" in get("status")["errors"].get("settings", ""))
+        site.change(reserve={"min_running_units": 2})
+        daemon.send_signal(signal.SIGHUP)
+        wait_until(lambda: not get("status")["errors"] and not get("setpoint")["stale"])
+        assert len(get("setpoint")["running"]) == 2
+        stop(daemon)
 
 
 @pytest.mark.parametrize(

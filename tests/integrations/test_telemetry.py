@@ -1,6 +1,6 @@
 """History and state read from a real InfluxDB."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from pytest import approx
@@ -9,7 +9,7 @@ from scheduler.core.timegrid import DAY, HOUR
 from scheduler.daemon.jobs import Daemon
 from scheduler.planning.solver import solve_here
 from scheduler.plant.windows import Window
-from tests.sites import utc
+from tests.sites import SMALL, utc
 
 NOW = utc("2026-03-10T11:00")
 MINUTE = timedelta(minutes=1)
@@ -86,24 +86,44 @@ def test_a_measurement_now_is_carried_along_the_plan_to_tomorrow_s_start(plant, 
     )
 
 
-def test_the_daemon_plans_again_when_the_charge_drifts_and_keeps_the_past(plant, influx):
+def test_one_impossible_reading_is_set_aside_and_a_recalibration_is_believed(plant, influx):
     plant.change(telemetry={"soc_basis": "rated"})
+    influx.write([soc(0.3, NOW - n * MINUTE / 6) for n in range(6, 720)] + [soc(1.0, NOW)])
+    run = plant.plan_at(NOW, "now").run
+    assert run.problem.state["battery"].soc == approx(0.3)
+    assert "jumped from 30% to 100% in 60 seconds, which would be 140 kWh through 100" in texts(run)
+
+    influx.write([soc(1.0, NOW + n * MINUTE) for n in range(1, 7)])
+    run = plant.plan_at(NOW + 6 * MINUTE, "now").run
+    assert (run.problem.state["battery"].soc, "jumped" in texts(run)) == (1.0, False)
+
+
+def test_a_charge_that_stays_put_while_the_plans_cycle_the_battery_is_frozen(plant, influx):
+    small_engines = [SMALL["generators"][0] | {"count": 1, "max_kw": 50}]
+    plant.change(battery={"initial_soc": 1.0}, generators=small_engines)
     today = plant.plan_at(NOW - DAY, date(2026, 3, 10)).run
-    clock = [NOW - 3 * MINUTE]
-    daemon = Daemon(plant.state_dir, solve_here, lambda: clock[0])
-    for drift in (0.05, 0.2, 0.2):
-        planned = today.state_at(clock[0])["battery"].soc
-        influx.write([soc(planned + (drift if planned < 0.5 else -drift), clock[0])])
-        daemon.tick()
-        clock[0] += MINUTE
-    assert [row["reason"] for row in influx.rows("SELECT reason FROM run")] == [
-        "planned by hand",
-        "the measured charge has drifted from the plan",
-    ]
-    run_ids = [
-        step["run_id"] == today.id for step in plant.json("show", "--date", "2026-03-10")["steps"]
-    ]
-    assert run_ids == [True] * 12 + [False] * 12
+    late = today.start + 8 * HOUR
+    influx.write([soc(0.9, late - n * MINUTE / 6) for n in range(6 * 60 * 8)])
+    run = plant.plan_at(late, "now").run
+    assert ("frozen at 90.0%" in texts(run), run.origin.soc) == (True, "planned")
+
+
+def test_a_unit_that_is_not_available_is_out_even_of_a_dry_run(plant, influx):
+    plant.change(telemetry={"soc_field": None, "available_field": "ok"})
+    now = datetime.now(UTC)
+    influx.write([point("ok", str(n != 1).lower(), now, f",unit=dg-{n}") for n in (1, 2, 3)])
+    for more, booked in ((["--dry-run"], 0), ([], 1)):
+        plan = plant.json("run-now", "--from", "now", *more)
+        assert not any("dg-1" in step["running"] for step in plan["steps"])
+        assert len(plant.json("window", "list")["windows"]) == booked
+
+
+def test_a_part_step_splits_its_step_in_influxdb_and_leaves_no_point_behind(site, influx):
+    site.change(influxdb=influx.settings).plan_at(NOW - DAY, date(2026, 3, 10))
+    for minutes in (40, 20):  # the clock steps back, so the first part step is replaced whole
+        site.plan_at(NOW + minutes * MINUTE, "now")
+    rows = influx.rows("SELECT minutes FROM schedule")
+    assert [row["minutes"] for row in rows] == approx([60] * 12 + [20, 40] + [60] * 11)
 
 
 def meter(influx, first, last, step=10 * MINUTE, watts=80_000, tags=""):
@@ -169,4 +189,4 @@ def test_a_unit_seen_running_before_its_planned_stop_is_not_taken_as_restarted(p
     plant.plan_at(NOW - DAY, date(2026, 3, 10))
     influx.write([point("on", "true", NOW - MINUTE, ",unit=dg-2")])
     unit = plant.plan_at(NOW + MINUTE, "now").run.problem.state["dg-2"]
-    assert (unit.running, unit.hours_since_switch) == (False, 1)
+    assert (unit.running, unit.hours_since_switch) == (False, approx(1 / 60))

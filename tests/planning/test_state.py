@@ -10,7 +10,7 @@ from scheduler.core.errors import InputError
 from scheduler.core.observation import Observation
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.planning.operator_actions import correct_state
-from tests.sites import SMALL, utc
+from tests.sites import SMALL, units_running, utc
 
 (ENGINE,) = SMALL["generators"]
 
@@ -143,11 +143,8 @@ def test_a_correction_within_a_step_holds_for_a_re_plan_from_the_next(site):
             now,
         )
         assert record.plans.covering(now).stale
-    run = site.plan_at(now, "now").run
-    assert (run.start, run.problem.plant.running(run.problem.state)) == (
-        utc("2026-03-10T03:00"),
-        ("dg-2",),
-    )
+    run = site.plan_at(now, utc("2026-03-10T03:00")).run
+    assert (run.start, units_running(run.problem.state)) == (utc("2026-03-10T03:00"), ("dg-2",))
     assert run.problem.state["battery"].soh == approx(0.8, abs=1e-5)
 
 
@@ -182,8 +179,9 @@ def test_a_step_that_shorter_ones_cut_off_counts_only_for_its_share(site):
 def test_steps_that_were_in_force_are_never_rewritten(site):
     day, now = date(2026, 3, 10), utc("2026-03-10T10:20")
     site.plan_at(now - DAY, day)
-    for when in (day, now - 5 * HOUR, "now"):
+    for when in (day, now - 5 * HOUR):
         assert site.plan_at(now, when).run.start == utc("2026-03-10T11:00")
+    assert site.plan_at(now, "now").run.start == now
     with pytest.raises(InputError, match="the past is not rewritten"):
         site.plan_at(now + DAY, day)
 

@@ -48,7 +48,7 @@ def test_a_controller_gets_this_step_s_setpoints_with_their_expiry(serve):
     reply, schedule = served.get("/api/v1/setpoint"), served.get("/api/v1/schedule").json()
     assert reply.json() | schedule["steps"][0] == reply.json()
     assert (reply.json()["time"], reply.json()["expires"]) == (
-        "2026-03-10T17:00:00Z",
+        "2026-03-10T17:20:00Z",
         "2026-03-10T18:00:00Z",
     )
     assert reply.headers["Cache-Control"] == "no-store"

@@ -82,6 +82,10 @@ class Genset(Asset[UnitState]):
         return state.after(setpoint.running, (end - start) / HOUR)
 
     def observed(self, state: UnitState, signals: Mapping[str, float]) -> UnitState:
+        if signals.get("starting") and state.running and state.hours_since_switch < 1:
+            # Ordered on, and not yet running: no start, and no stop either.
+            hours = state.running_hours - state.hours_since_switch
+            return UnitState(running_hours=hours, starts=state.starts - 1)
         return state.after(bool(signals.get("running", state.running)), 0.0)
 
     def contribution(

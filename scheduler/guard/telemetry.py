@@ -1,0 +1,258 @@
+"""Which of the plant's reports to believe, whatever source they came from.
+
+Each signal's recent samples are judged against physics. Nothing is remembered between calls, so
+the daemon, `run-now` and `check` reach the same verdict on the same samples.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import pairwise, takewhile
+from math import inf, isfinite
+from typing import NamedTuple
+
+from scheduler.core.notice import Notice
+from scheduler.core.observation import CHARGE_SIGNALS, Observation
+from scheduler.core.timegrid import HOUR
+
+CLOCK_SKEW = timedelta(minutes=1)
+MOST_SHARE = 1.05  # a BMS may report a little over full
+_LEAST_SOH = 0.3
+_SHARES = (*CHARGE_SIGNALS, "soh")
+_FLAGS = ("running", "available")
+_LIMITS = ("charge_limit_kw", "discharge_limit_kw")
+_OVERLOAD = 1.5  # power beyond this many ratings is no reading
+_SHARE_NOISE = 0.03  # rounding, and the small corrections that a BMS makes all the time
+_PERSISTS = timedelta(minutes=5)
+_FUTURE_SAMPLES_OF_A_WRONG_CLOCK = 3
+# A charge is frozen if it stays the same this long while this share of the battery goes through.
+_FROZEN_BY_METER = timedelta(minutes=30), 0.05
+_FROZEN_BY_PLAN = timedelta(hours=3), 0.2
+
+_LABELS = {
+    "soc": "state of charge (SoC)",
+    "soc_usable": "state of charge (SoC)",
+    "soh": "state of health (SoH)",
+    "running": "running signal",
+    "available": "availability",
+    "power_kw": "power",
+    "charge_limit_kw": "charge limit",
+    "discharge_limit_kw": "discharge limit",
+}
+
+
+class Sample(NamedTuple):
+    """One value of one signal."""
+
+    at: datetime
+    value: float
+
+
+@dataclass(frozen=True)
+class Rating:
+    """The most power that an asset passes and, if it is a store, the energy that it holds."""
+
+    power_kw: float
+    energy_kwh: float | None = None
+
+
+@dataclass
+class Telemetry:
+    """The newest believable value of each signal, and why any other was set aside."""
+
+    samples: dict[tuple[str, str], Sample] = field(default_factory=dict)
+    """By asset and signal."""
+    changed_at: dict[tuple[str, str], datetime] = field(default_factory=dict)
+    """When each signal took its present value, if it was seen to have another before."""
+    notices: list[Notice] = field(default_factory=list)
+
+    def of(self, signal: str) -> dict[str, Sample]:
+        """One signal's sample for each asset that has it."""
+        return {name: sample for (name, key), sample in self.samples.items() if key == signal}
+
+    @property
+    def observations(self) -> list[Observation]:
+        """Oldest first. Health is dated with the charge: it hardly moves, and scales the charge."""
+        charged_at = {name: s.at for key in CHARGE_SIGNALS for name, s in self.of(key).items()}
+        grouped: dict[datetime, dict[str, dict[str, float]]] = defaultdict(dict)
+        for (name, signal), (at, value) in self.samples.items():
+            dated = charged_at.get(name, at) if signal == "soh" else at
+            grouped[dated].setdefault(name, {})[signal] = value
+        return [Observation(at, grouped[at]) for at in sorted(grouped)]
+
+
+def set_aside(signal: str, names: Iterable[str], why: str) -> Notice:
+    """The warning for a signal of which nothing can be used."""
+    text = f"{_subject(signal, names)} {why}. The plan starts from the expected value instead."
+    return Notice(text, degrades=True)
+
+
+@dataclass(frozen=True)
+class TelemetryGuard:
+    """Judges the samples of the assets in `ratings`, and passes by all others."""
+
+    ratings: Mapping[str, Rating]
+    max_age: timedelta
+    planned_kwh: Callable[[str, datetime, datetime], float] = lambda *_: 0.0
+    """The energy that the plans put through a battery in a period, either way."""
+
+    def judge(self, observations: Iterable[Observation], now: datetime) -> Telemetry:
+        """What may be believed at `now`."""
+        series, telemetry = self._by_signal(observations), Telemetry()
+        findings: dict[tuple[str, str, bool, bool], list[str]] = defaultdict(list)
+        for (name, signal), samples in series.items():
+            past = [Sample(min(at, now), v) for at, v in samples if at <= now + CLOCK_SKEW]
+            sound, fault = self._sound(name, signal, past)
+            unusable = self._too_old(sound, now) or self._frozen(name, signal, sound, series)
+            if future := len(samples) - len(past):
+                why = "has samples dated in the future; check the clock of what sends it"
+                grave = future >= _FUTURE_SAMPLES_OF_A_WRONG_CLOCK or not past
+                findings[signal, why, not past, grave].append(name)
+            if why_not := fault or unusable:
+                lost = bool(unusable or not sound)
+                findings[signal, why_not, lost, lost].append(name)
+            if sound and not unusable:
+                telemetry.samples[name, signal] = sound[-1]
+                if (since := _steady_since(sound)) > sound[0].at:
+                    telemetry.changed_at[name, signal] = since
+        telemetry.notices = [
+            set_aside(signal, names, why)
+            if lost
+            else Notice(f"{_subject(signal, names)} {why}. Its last sound value is used.", grave)
+            for (signal, why, lost, grave), names in findings.items()
+        ]
+        return telemetry
+
+    def _by_signal(
+        self, observations: Iterable[Observation]
+    ) -> dict[tuple[str, str], list[Sample]]:
+        series: dict[tuple[str, str], list[Sample]] = defaultdict(list)
+        for observation in sorted(observations, key=lambda observation: observation.at):
+            for name, signals in observation.signals.items():
+                for signal, value in signals.items():
+                    if name in self.ratings and signal in _LABELS:
+                        series[name, signal].append(Sample(observation.at, float(value)))
+        return dict(series)
+
+    def _sound(
+        self, name: str, signal: str, samples: list[Sample]
+    ) -> tuple[list[Sample], str | None]:
+        """The samples that physics allows, and what is wrong with the newest if it is not one."""
+        rating = self.ratings[name]
+        sound = [
+            Sample(at, _tidied(signal, value))
+            for at, value in samples
+            if not _out_of_range(signal, value, rating)
+        ]
+        fault = _out_of_range(signal, samples[-1].value, rating) if samples else None
+        if signal not in _SHARES or not sound:
+            return sound, fault
+        energy_kwh = rating.energy_kwh if signal in CHARGE_SIGNALS else None
+        most_per_hour = _OVERLOAD * rating.power_kw / (energy_kwh or inf)
+        believed = _without_jumps(sound, most_per_hour)
+        if believed[-1] != sound[-1]:
+            fault = fault or _jump_text(believed[-1], sound[-1], rating, energy_kwh)
+        return believed, fault
+
+    def _too_old(self, sound: list[Sample], now: datetime) -> str | None:
+        if not sound or now - sound[-1].at <= self.max_age:
+            return None
+        return f"is {_duration_text(now - sound[-1].at)} old"
+
+    def _frozen(
+        self,
+        name: str,
+        signal: str,
+        sound: list[Sample],
+        series: Mapping[tuple[str, str], list[Sample]],
+    ) -> str | None:
+        energy_kwh = self.ratings[name].energy_kwh
+        if signal not in CHARGE_SIGNALS or not (sound and energy_kwh):
+            return None
+        since, (until, value) = _steady_since(sound), sound[-1]
+        power, _ = self._sound(name, "power_kw", series.get((name, "power_kw"), []))
+        metered = [sample for sample in power if since <= sample.at <= until]
+        least_time, least_share = _FROZEN_BY_METER if len(metered) > 1 else _FROZEN_BY_PLAN
+        if until - since < least_time:
+            return None
+        if len(metered) > 1:
+            kwh = abs(sum(a.value * ((b.at - a.at) / HOUR) for a, b in pairwise(metered)))
+        else:
+            kwh = self.planned_kwh(name, since, until)
+        if kwh < least_share * energy_kwh:
+            return None
+        return (
+            f"has been frozen at {value:.1%} for {_duration_text(until - since)}, in which "
+            f"{kwh:,.0f} kWh {'went' if len(metered) > 1 else 'should have gone'} through the "
+            "battery; check the link to the BMS, and that the battery is in service"
+        )
+
+
+def _out_of_range(signal: str, value: float, rating: Rating) -> str | None:
+    if signal in _SHARES and MOST_SHARE < value <= 100 * MOST_SHARE:
+        return f"is {value:g}, which looks like percent; check its unit or scale"
+    if signal in _SHARES:
+        # A BMS's zero is what a gateway writes when it has lost the BMS.
+        least = {"soh": _LEAST_SOH, "soc_usable": 0.0}.get(signal, -1e-9)
+        plausible = least < value <= MOST_SHARE
+    elif signal == "power_kw":
+        plausible = abs(value) <= _OVERLOAD * rating.power_kw
+    else:
+        plausible = isfinite(value) and (value >= 0 or signal not in _LIMITS)
+    return None if plausible else f"is {value:g}, which is not plausible"
+
+
+def _tidied(signal: str, value: float) -> float:
+    if signal in _FLAGS:
+        return float(value > 0)
+    return min(value, 1.0) if signal in _SHARES else value
+
+
+def _without_jumps(samples: list[Sample], most_per_hour: float) -> list[Sample]:
+    """A level that could not have been reached is believed only once it persists."""
+
+    def follows(earlier: Sample, later: Sample) -> bool:
+        reach = _SHARE_NOISE + most_per_hour * ((later.at - earlier.at) / HOUR)
+        return abs(later.value - earlier.value) <= reach
+
+    believed, rival = samples[:1], list[Sample]()
+    for sample in samples[1:]:
+        if follows(believed[-1], sample):
+            believed.append(sample)
+            rival = []
+            continue
+        rival = [*rival, sample] if rival and follows(rival[-1], sample) else [sample]
+        lasted = sample.at - rival[0].at
+        persists = lasted >= (_PERSISTS if len(rival) > 2 else 2 * _PERSISTS)
+        if persists or len(believed) == 1 < len(rival):  # or the oldest sample was the odd one
+            believed += rival
+            rival = []
+    return believed
+
+
+def _jump_text(before: Sample, after: Sample, rating: Rating, energy_kwh: float | None) -> str:
+    text = (
+        f"jumped from {before.value:.0%} to {after.value:.0%} in "
+        f"{_duration_text(after.at - before.at)}"
+    )
+    if energy_kwh:
+        kwh = abs(after.value - before.value) * energy_kwh
+        text += f", which would be {kwh:,.0f} kWh through {rating.power_kw:,.0f} kW"
+    return f"{text}; it is believed if it stays there for {_duration_text(_PERSISTS)}"
+
+
+def _steady_since(samples: list[Sample]) -> datetime:
+    *_, oldest = takewhile(lambda sample: sample.value == samples[-1].value, reversed(samples))
+    return oldest.at
+
+
+def _subject(signal: str, names: Iterable[str]) -> str:
+    return f"Telemetry for {', '.join(names)}: the {_LABELS[signal]}"
+
+
+def _duration_text(length: timedelta) -> str:
+    seconds = length.total_seconds()
+    if seconds >= 7200:
+        return f"{seconds / 3600:.0f} hours"
+    return f"{seconds / 60:.0f} minutes" if seconds >= 120 else f"{seconds:.0f} seconds"

@@ -1,0 +1,45 @@
+"""What an operator should know about the windows that a plan meets."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from scheduler.core.notice import Notice
+from scheduler.core.timegrid import FAR_FUTURE, local_text
+from scheduler.plant.plant import Plant
+from scheduler.plant.windows import Window
+from scheduler.record.windows import Booking
+
+
+def window_notices(
+    bookings: Iterable[Booking], plant: Plant, start: datetime, end: datetime, zone: ZoneInfo
+) -> list[Notice]:
+    """A sentence for each outage that telemetry booked, and each window on a name that is gone."""
+    notices = []
+    for booking in (booking for booking in bookings if booking.window.end > start):
+        window, number = booking.window, booking.id
+        if window.target not in plant.by_name:
+            text = (
+                f"Window {number} is for {window.target}, which the site file no longer has, so "
+                "it has no effect. If that was renamed, add the window again under the new name. "
+                f"Then remove this one with `window clear {number}`."
+            )
+            notices.append(Notice(text, degrades=window.start < end))
+        elif booking.cause != "operator":
+            text = (
+                f"{window.target} is taken as out since {local_text(window.start, zone)}: it "
+                f"{booking.note}. That ends when telemetry shows it back, or with "
+                f"`window end {number}`."
+            )
+            notices.append(Notice(text))
+    return notices
+
+
+def limit_notice(window: Window) -> Notice:
+    """A remark on a BMS's live limit."""
+    way = "charging" if window.direction == "intake" else "discharging"
+    reach = "throughout" if window.end == FAR_FUTURE else "for the coming hour"
+    return Notice(
+        f"The BMS of {window.target} limits {way} to {window.limit_kw:,.0f} kW. The plan keeps to "
+        f"that {reach}, and is made again when it changes."
+    )
