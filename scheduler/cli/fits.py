@@ -65,7 +65,7 @@ def ageing(
 
 @contextmanager
 def _naming_cures() -> Iterator[None]:
-    from scheduler.integrations.files.doubt import AmbiguityError
+    from scheduler.integrations.files.errors import AmbiguityError
     from scheduler.studies.fits.measurements import with_cure
 
     try:

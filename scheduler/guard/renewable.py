@@ -18,6 +18,7 @@ from scheduler.forecast.rolling import (
     runs,
 )
 from scheduler.guard.frozen import FROZEN, repeated
+from scheduler.guard.likely_zone import zone_advice
 from scheduler.guard.screening import Screening, kw_text
 
 # Shares of the rating.
@@ -147,13 +148,14 @@ def _doubt_the_clock(screening: Screening, down: Mask) -> None:
     assert isinstance(quantity.table, PvTable)
     turn = abs(np.sin(np.radians(quantity.table.bearing_deg(site.latitude))))
     off_hours = 0.0 if site.longitude is None else abs(late_hours) - _TURNED_HOURS * turn
+    advice = zone_advice(screening.setting, quantity, late_hours, screening.raw.end - DAY)
     if lit_nights > 0.5 and abs(site.latitude or 0) <= _POLAR_DEG:
-        screening.doubt("shows PV power at midnight. Check its column and its timezone.")
+        screening.doubt(f"shows PV power at midnight. Check its column and its timezone.{advice}")
     elif off_hours > (_NOON_HOURS if len(kw) > 14 * per_day else _WRONG_NOON_HOURS):
         side = "after" if late_hours > 0 else "before"
         screening.doubt(
             f"peaks {abs(late_hours):.1f} hours {side} solar noon. Check its timezone, and "
-            "site.longitude.",
+            f"site.longitude.{advice}",
             degrades=bool(off_hours > _WRONG_NOON_HOURS),
         )
     elif kw[down[first:]].sum() > 0.1 * kw.sum():

@@ -14,7 +14,7 @@ from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import HOUR, local_text
 from scheduler.integrations.cache import Cache, Copy
 from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
-from scheduler.integrations.files.reader import read_series
+from scheduler.integrations.files.file_cache import FileCache
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
@@ -83,8 +83,7 @@ class LiveFeeds:
     keeps_copies: bool = True
     unattended: bool = False
     """With nobody there to correct it, a broken file counts as a source that is down."""
-    _files: dict[FileSource, Reading] = field(default_factory=dict)
-    _files_read_at: datetime | None = None
+    _files: FileCache = field(default_factory=FileCache)
 
     def series(self, request: Request) -> Delivery:
         """What the source gives, or else the last copy of it."""
@@ -102,7 +101,8 @@ class LiveFeeds:
         """The source itself, with no copy to fall back on."""
         source = request.source
         if isinstance(source, FileSource):
-            return self._read_file(source, request)
+            zone = self.settings.site.zone
+            return self._files.read(source, zone, request.setting, request.start, request.end)
         if isinstance(source, DemoSource):
             series = self._demo(request)
             scaled = PowerSeries(series.start, HOUR, series.kw * source.scale)
@@ -172,14 +172,6 @@ class LiveFeeds:
         source, table = request.source, self._table(request)
         assert isinstance(source, OpenMeteoSource) and isinstance(table, PvTable | WindTable)
         return OpenMeteo(source, table, self.settings)
-
-    def _read_file(self, source: FileSource, request: Request) -> Reading:
-        """History and forecast often share a file; one cycle reads it once."""
-        if self._files_read_at != request.now:
-            self._files, self._files_read_at = {}, request.now
-        if source not in self._files:
-            self._files[source] = read_series(source, self.settings.site.zone, request.setting)
-        return self._files[source]
 
     def _influx(self) -> "Influx":
         from scheduler.integrations.influxdb.client import Influx

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats, PowerSeries, Reading
-from scheduler.integrations.files.steps import LONGEST_STEP, find_steps
+from scheduler.integrations.files.steps import AVERAGED_STEP, FINEST_STEP, LONGEST_STEP, find_steps
 from scheduler.integrations.files.wording import counted, duration
 
 Rows = NDArray[np.intp]
@@ -17,15 +17,18 @@ Rows = NDArray[np.intp]
 _DAY = 86_400
 _YEAR_2100 = 4_102_444_800
 _LONGEST_FILL = 2 * 3600
-_FINEST_KEPT, _AVERAGED_STEP = 300, 900  # this bounds the grid: a century is 10 million cells
 _STRAY_DISTANCE = 90 * _DAY
 _MOST_CONFLICTS = 0.25
 
 
-def regularise(epoch_seconds: NDArray[Any], kw: Floats, steps: Floats | None = None) -> Reading:
-    """Readings may be unsorted, repeated, a little off their grid, or NaN. Times are interval
-    starts; `steps` gives the intervals' lengths in seconds, if they are already known.
+class CoarseStepError(InputError):
+    """The readings are too far apart to plan hours from."""
 
+
+def regularise(epoch_seconds: NDArray[Any], kw: Floats, steps: Floats | None = None) -> Reading:
+    """Put readings on a regular grid. They may be unsorted, repeated, a little off it, or NaN.
+
+    Times are interval starts; `steps` gives the intervals' lengths in seconds, if they are known.
     Without a usable reading the series is empty. Raises InputError, which the caller should
     prefix with the source's name, if the readings cannot be one series.
     """
@@ -75,7 +78,7 @@ def _without_strays(rows: Rows, times: Floats, notes: list[str]) -> Rows:
 def _without_coarse(rows: Rows, times: Floats, steps: Floats, notes: list[str]) -> Rows:
     coarse = steps[rows] > LONGEST_STEP
     if coarse.all():
-        raise InputError(
+        raise CoarseStepError(
             "the readings are more than an hour apart. Give a step of an hour or less, "
             "with the time of day in every row."
         )
@@ -112,9 +115,9 @@ def _without_repeats(rows: Rows, times: Floats, kw: Floats, notes: list[str]) ->
 def _on_grid(times: Floats, kw: Floats, steps: Floats, notes: list[str]) -> tuple[int, int, Floats]:
     """The grid's start, step and values. A reading covers every cell of its own interval."""
     own_steps = [int(step) for step in np.unique(steps)]
-    step = math.gcd(*(own if own >= _FINEST_KEPT else _AVERAGED_STEP for own in own_steps))
-    step = max(step, _FINEST_KEPT)
-    fine = steps < _FINEST_KEPT
+    step = math.gcd(*(own if own >= FINEST_STEP else AVERAGED_STEP for own in own_steps))
+    step = max(step, FINEST_STEP)
+    fine = steps < FINEST_STEP
     phase = 0 if fine.all() else _phase(times[~fine], step)
     quantum = np.where(fine, steps, step)
     starts = np.floor((times - phase) / quantum + 0.5) * quantum + phase
@@ -136,7 +139,7 @@ def _on_grid(times: Floats, kw: Floats, steps: Floats, notes: list[str]) -> tupl
 
 def _phase(times: Floats, step: int) -> int:
     """How far the grid lies past the whole step: hours in India start at half past in UTC."""
-    quantum = math.gcd(step, _FINEST_KEPT)
+    quantum = math.gcd(step, FINEST_STEP)
     slots = np.round(times / quantum).astype(np.int64) % (step // quantum)
     return int(np.bincount(slots).argmax()) * quantum
 

@@ -20,6 +20,7 @@ from scheduler.planning.plausibility import (
     doubts_about_length,
     doubts_about_sizes,
 )
+from scheduler.planning.series_profile import series_profile
 from scheduler.planning.telemetry import read_telemetry
 from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
@@ -139,7 +140,8 @@ class Check:
             return document
         self.warnings += reading.warnings
         kept.series_by_setting[setting] = reading.series
-        return document | _summary(reading)
+        profile = series_profile(reading.series, self.state_dir.settings.site.zone)
+        return document | _summary(reading) | profile
 
     def _influxdb(self) -> Document | None:
         if not (table := self.state_dir.settings.influxdb):

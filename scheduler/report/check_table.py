@@ -9,8 +9,12 @@ from scheduler.report.plan_document import Document
 from scheduler.report.plan_summary import units_text
 from scheduler.report.terminal import console, print_facts, print_warnings
 
+_BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
+_SHADES, _PLAIN_SHADES = "·░▒█", ".-+#"  # none known, some, most, all
+
 
 def print_check(check: Document) -> None:
+    """Print what `check` understood, with a picture of each source, and its warnings."""
     print_facts(_facts(check))
     print_warnings(check["warnings"])
     if not check["errors"]:
@@ -32,6 +36,9 @@ def _facts(check: Document) -> Iterator[tuple[str, str]]:
     for table in ("history", "forecast"):
         for name, source in check[table].items():
             yield f"{table}.{name}", _source_text(source, zone)
+            if "average_day_kw" in source:
+                yield from _average_day(source["average_day_kw"])
+                yield from _gaps(source, zone)
             yield from (("", note) for note in source.get("notes", []))
     influxdb = check["influxdb"]
     if influxdb:
@@ -53,3 +60,44 @@ def _source_text(source: Document, zone: ZoneInfo) -> str:
         f"{source['source']}: {start} to {end}, mean {source['mean_kw']:,.1f} kW, "
         f"peak {source['peak_kw']:,.1f} kW, {source['missing_share']:.1%} missing"
     )
+
+
+def _average_day(kw: list[float | None]) -> Iterator[tuple[str, str]]:
+    """Two characters an hour, in local time, from zero up to the highest hour."""
+    known = {hour: value for hour, value in enumerate(kw) if value is not None}
+    if not known:
+        return
+    low, high = min(known, key=known.__getitem__), max(known, key=known.__getitem__)
+    floor, bars = min(0.0, known[low]), _drawable(_BARS, _PLAIN_BARS)
+    per_kw = (len(bars) - 1) / (known[high] - floor or 1)
+    yield (
+        "  average day",
+        "".join(
+            "??" if value is None else 2 * bars[round((value - floor) * per_kw)] for value in kw
+        ),
+    )
+    yield "", "".join(f"{hour:02}h".ljust(6) for hour in range(0, 24, 3))
+    yield "", f"{known[low]:,.1f} kW at {low:02}:00 to {known[high]:,.1f} kW at {high:02}:00"
+
+
+def _gaps(source: Document, zone: ZoneInfo) -> Iterator[tuple[str, str]]:
+    """The whole period from left to right, paler where more is missing."""
+    if not source["gap_count"]:
+        yield "  gaps", "none"
+        return
+    shades = _drawable(_SHADES, _PLAIN_SHADES)
+    yield (
+        "  gaps",
+        "".join(
+            shades[(share > 0) + (share > 0.5) + (share == 1)] for share in source["known_shares"]
+        ),
+    )
+    longest = source["longest_gaps"][0]
+    start, end = (
+        local_text(datetime.fromisoformat(longest[key]), zone) for key in ("start", "end")
+    )
+    yield "", f"{source['gap_count']:,} in all; the longest from {start} to {end}"
+
+
+def _drawable(characters: str, plain: str) -> str:
+    return characters if console().encoding.startswith("utf") else plain

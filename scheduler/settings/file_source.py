@@ -1,10 +1,36 @@
 """Settings for a time series kept in CSV or xlsx files."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from scheduler.core.table import SitePath, Table, ZoneName
+
+
+def fixed_zone_name(hours: int) -> str:
+    """The `timezone` for a clock fixed at this many hours ahead of UTC. Its sign is reversed."""
+    return f"Etc/GMT{-hours:+}" if hours else "UTC"
+
+
+def _texts(value: object, example: str) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    if not items or not all(isinstance(item, str | int | float) for item in items):
+        raise ValueError(f"write it like {example}.")
+    return tuple(str(item).lower() if isinstance(item, bool) else str(item) for item in items)
+
+
+def _columns(value: object) -> object:
+    if value is None:
+        return None
+    names = _texts(value, '"Load", 3 or ["G1", "G2", "-Charge"]')
+    return names if isinstance(value, list | tuple) else names[0]
+
+
+def _picks(value: object) -> object:
+    example = '{ Tag = "main" } or { Tag = ["old", "new"] }'
+    if value is not None and not isinstance(value, dict):
+        raise ValueError(f"write it like {example}.")
+    return {key: _texts(wanted, example) for key, wanted in value.items()} if value else None
 
 
 class FileSource(Table):
@@ -13,12 +39,14 @@ class FileSource(Table):
     source: Literal["csv"]
     path: SitePath
     """One file, or a pattern such as `meter/*.csv`."""
-    column: str | None = None
-    """The column of values. Not needed when there is only one."""
+    column: Annotated[str | tuple[str, ...] | None, BeforeValidator(_columns)] = None
+    """The values, if not the only ones: a name, a position from 1, or a sum `["A", "B", "-C"]`."""
+    where: Annotated[dict[str, tuple[str, ...]] | None, BeforeValidator(_picks)] = None
+    """Only rows with these values are read: `{ Tag = "main" }`. A list picks any of its values."""
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
     """Mean power, or energy per interval. Default: what the column's name says, else kW."""
     timezone: ZoneName | None = None
-    """The zone of times that carry no offset. Default: the site's."""
+    """The zone of times that carry no offset. Default: the one the file names, else the site's."""
     scale: float = Field(1.0, gt=0)
     """Every value is multiplied by this."""
     sheet: str | None = None
@@ -33,3 +61,5 @@ class FileSource(Table):
     """The decimal mark. Needed only when the values, such as 1,234, do not show it."""
     cumulative: bool | None = None
     """Whether values are a meter's running total of energy. Needed only when they look like one."""
+    on_change: bool | None = None
+    """Whether a row is written only when the value changes. Default: if the times are uneven."""

@@ -5,16 +5,15 @@ import re
 import numpy as np
 
 from scheduler.core.errors import InputError
-from scheduler.integrations.files.doubt import AmbiguityError
-from scheduler.integrations.files.limits import too_many
+from scheduler.integrations.files.errors import AmbiguityError, too_many
 from scheduler.integrations.files.shapes import Texts
 from scheduler.integrations.files.stamps import Stamps, parse_stamps
 from scheduler.integrations.files.table import TextTable
-from scheduler.integrations.files.wording import one_of, quoted
+from scheduler.integrations.files.wording import quoted
 
 
 def read_stamps(table: TextTable, cells: Texts, order: str | None) -> tuple[Stamps, str | None]:
-    """The stamps, and the order if it mattered and is known."""
+    """The stamps of a column, and the date order if it mattered and is known."""
     stamps = parse_stamps(cells, order or "DMY")
     if not stamps.order_matters.any():
         return stamps, None
@@ -33,12 +32,20 @@ def read_stamps(table: TextTable, cells: Texts, order: str | None) -> tuple[Stam
         return best, orders[0]
     if all(np.array_equal(best.clock, readings[o].clock, equal_nan=True) for o in orders):
         return best, None
+    if (stated := _stated_order(table)) in orders:
+        return readings[stated], stated
     raise AmbiguityError(
         f"{table.place(row)}: the dates, such as {quoted(cells[row])}, do not show which number "
         "is the day and which the month.",
         "date_order",
-        one_of(orders),
+        orders,
     )
+
+
+def _stated_order(table: TextTable) -> str:
+    """The order of a format in the header, such as dd/mm/yyyy; empty if there is none."""
+    stated = re.search(r"\b(dd|mm|yy)y*\W(dd|mm)\W(dd|yy)", " ".join(table.names), re.IGNORECASE)
+    return "".join(part[0] for part in stated.groups()).upper() if stated else ""
 
 
 def _likely_orders(readings: dict[str, Stamps], example: str) -> list[str]:

@@ -14,6 +14,8 @@ _EPOCH = datetime.fromisoformat("1970-01-01")
 
 @dataclass(frozen=True, eq=False)
 class Localised:
+    """A local clock's readings in UTC."""
+
     utc: Floats
     skipped: Mask
     """Times that the zone's clocks jumped over. They are NaN in `utc`."""
@@ -22,7 +24,7 @@ class Localised:
 
 
 def localise(clock: Floats, zone: tzinfo, marks_ends: bool) -> Localised:
-    """`clock` is in the order of the file, which tells the two passes of an hour apart."""
+    """The readings in UTC. They are in the file's order, which tells a repeated hour apart."""
     plain = _localise(clock, zone)
     if not marks_ends:
         return plain
@@ -48,6 +50,7 @@ def _localise(clock: Floats, zone: tzinfo) -> Localised:
 
 
 def is_newest_first(times: Floats) -> bool:
+    """Whether the times mostly run backwards."""
     moves = np.diff(times)
     return bool((moves < 0).sum() > 2 * (moves > 0).sum())
 

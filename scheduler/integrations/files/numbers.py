@@ -1,20 +1,22 @@
 """Turns a column of text into numbers, whatever its decimal mark and thousands separator."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from scheduler.core.series import Floats
-from scheduler.integrations.files.doubt import AmbiguityError
-from scheduler.integrations.files.shapes import Mask, ShapeGroup, Texts, by_shape
+from scheduler.integrations.files.errors import AmbiguityError
+from scheduler.integrations.files.shapes import Ints, Mask, ShapeGroup, Texts, by_shape
 from scheduler.integrations.files.table import TextTable
 from scheduler.integrations.files.wording import quoted
 
 _MISSING = re.compile(
     r"[-\u2013\u2014?*.]*|-?nan|n[/.]?[ad]\.?|#n/?[avd]|#(value|ref|num|div/0)!|\\n|null|none|nil"
-    r"|<na>|bad.*|no data|missing|invalid|err(or)?|offline|comm fail|i/o timeout",
+    r"|<na>|bad.*|no data|missing|invalid|err(or)?|offline|comm fail|i/o timeout"
+    r"|unavailable|unknown|undefined",
     re.IGNORECASE,
 )
 _GROUPING = " '\u2019\xa0\u2009\u202f"
@@ -27,25 +29,37 @@ _GRAMMARS = {
 }
 _EXACT_DIGITS = 15
 _LARGEST = 1e15  # loggers write 3.4e38 for "no reading"
+_NO_READING = (-6999, -7999, -9999, -9999.9, -99999, -999999)  # and so do these
+_UNIT_SUFFIX = re.compile(r"(?<=0)\s?([kKmM]?[wW][hH]?)$")
 
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
+    """A column of text read as numbers."""
+
     values: Floats
     """NaN where a cell is empty, says that it is missing, or is unreadable."""
     unreadable: Mask
     decimal: str | None
     """The mark, if it was given or the column shows it."""
+    units: dict[str, Ints]
+    """The rows that have each unit of power or energy in their own cell, as it is spelt there."""
 
 
 def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> Numbers:
-    """Raises AmbiguityError if nothing in the table shows what a value such as 1,234 means."""
+    """Read a column as numbers.
+
+    Raises AmbiguityError if nothing in the table shows what a value such as 1,234 means.
+    """
     cells = table.columns[column]
     values = np.full(len(cells), np.nan)
     missing = np.zeros(len(cells), dtype=bool)
     shown = {decimal} if decimal else _marks_shown(cells)
     mark = next(iter(shown)) if len(shown) == 1 else None
-    for group in by_shape(cells):
+    units: dict[str, list[Ints]] = {}
+    for group, unit in _without_units(cells):
+        if unit:
+            units.setdefault(unit, []).append(group.rows)
         marks = [m for m in _marks_fitting(group.shape) if decimal in (None, m)]
         if len(marks) == 2 and re.search("[.,]", group.shape):
             mark = mark or _mark_from_context(table, column, group, shown)
@@ -55,16 +69,28 @@ def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> N
         else:
             missing[group.rows] = _MISSING.fullmatch(group.shape) is not None
     values[np.abs(values) > _LARGEST] = np.nan
-    return Numbers(values, np.isnan(values) & ~missing, mark)
+    missing |= np.isin(values, _NO_READING)
+    values[missing] = np.nan
+    unit_rows = {unit: np.concatenate(rows) for unit, rows in units.items()}
+    return Numbers(values, np.isnan(values) & ~missing, mark, unit_rows)
 
 
 def holds_numbers(table: TextTable, column: int) -> bool:
     """Whether a column is not mostly words. Gaps count neither way."""
     balance = 0
-    for group in by_shape(table.sample(column)):
+    for group, _ in _without_units(table.sample(column)):
         if not _MISSING.fullmatch(group.shape):
             balance += len(group.rows) * (1 if _marks_fitting(group.shape) else -1)
     return balance >= 0
+
+
+def _without_units(cells: Texts) -> Iterator[tuple[ShapeGroup, str]]:
+    for group in by_shape(cells):
+        if unit := _UNIT_SUFFIX.search(group.shape):
+            end = unit.start()
+            yield ShapeGroup(group.shape[:end], group.rows, group.characters[:, :end]), unit[1]
+        else:
+            yield group, ""
 
 
 @lru_cache(maxsize=1024)
@@ -74,7 +100,7 @@ def _marks_fitting(shape: str) -> tuple[str, ...]:
 
 def _marks_shown(cells: Texts) -> set[str]:
     shown: set[str] = set()
-    for group in by_shape(cells):
+    for group, _ in _without_units(cells):
         marks = _marks_fitting(group.shape)
         start = re.match(r"\D?(0)([.,])", group.shape)
         if len(marks) == 1:
@@ -96,7 +122,7 @@ def _mark_from_context(table: TextTable, column: int, group: ShapeGroup, shown: 
         f"{table.place(row)}: the mark in {quoted(table.columns[column][row])} may be a decimal "
         "mark or a thousands separator.",
         "decimal",
-        '"." or ","',
+        [".", ","],
     )
 
 

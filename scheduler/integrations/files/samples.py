@@ -1,6 +1,5 @@
-"""Reads one file as power readings with UTC interval starts."""
+"""Reads one file as timed readings in kW or kWh."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -9,94 +8,137 @@ import numpy as np
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
-from scheduler.integrations.files.doubt import AmbiguityError
-from scheduler.integrations.files.limits import too_many
+from scheduler.integrations.files import selection
+from scheduler.integrations.files.errors import AmbiguityError, NoRowsError, too_many
+from scheduler.integrations.files.intervals import Readings, looks_cumulative, looks_stamped_at_end
 from scheduler.integrations.files.local_time import is_newest_first
-from scheduler.integrations.files.numbers import Numbers, holds_numbers, read_numbers
-from scheduler.integrations.files.register import increments, looks_cumulative
+from scheduler.integrations.files.numbers import Numbers, read_numbers
+from scheduler.integrations.files.selection import Term
 from scheduler.integrations.files.shapes import Mask
-from scheduler.integrations.files.steps import find_steps
-from scheduler.integrations.files.table import NoRowsError, TextTable, read_table
-from scheduler.integrations.files.time_columns import TimeColumns, find_time_columns
-from scheduler.integrations.files.timeline import is_ninja, read_timeline
-from scheduler.integrations.files.units import IN_KILO, find_unit, overruled_unit, stated_unit
-from scheduler.integrations.files.wording import counted, one_of, quoted
+from scheduler.integrations.files.source_file import SourceFile, open_source_file
+from scheduler.integrations.files.table import TextTable
+from scheduler.integrations.files.timeline import Timeline, read_timeline, report_skipped
+from scheduler.integrations.files.units import IN_KILO, Unit, find_unit, in_one_unit
+from scheduler.integrations.files.wording import counted, quoted
 from scheduler.settings.file_source import FileSource
 
-_NINJA_VALUES = ("electricity", "total_demand")
-_ROW_NUMBER = re.compile(r"1|index|id|no\.?|nr\.?|row|unnamed: 0", re.IGNORECASE)
+
+@dataclass(frozen=True, eq=False)
+class ColumnSamples:
+    """One column's readings, and how they were understood."""
+
+    name: str
+    readings: Readings
+    unit: Unit
+    decimal: str | None
+    understood: str
+    repairs: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    starts: Floats
-    steps: Floats
-    kw: Floats
+    """What one file gave."""
+
+    columns: tuple[ColumnSamples, ...]
+    """Several if `column` is a list. Those to be subtracted are negated once they are power."""
+    signs: tuple[int, ...]
     understood: tuple[str, ...]
     repairs: tuple[str, ...]
     warnings: tuple[str, ...]
     shown: dict[str, str | None]
     """The settings that this file showed, which may settle a doubt in its neighbours."""
+    typical_year: bool
+
+    @property
+    def seconds(self) -> Floats:
+        """Each row's time."""
+        return self.columns[0].readings.seconds
 
 
 def read_samples(path: Path, source: FileSource, site_zone: ZoneInfo, setting: str) -> Samples:
-    table = read_table(path, source.sheet, source.column or source.time_column)
-    column = None if source.column is None else table.find(source.column)
-    times = find_time_columns(table, source.time_column, column)
-    column = _lone_value_column(table, times) if column is None else column
-    timeline = read_timeline(table, times, source, site_zone, setting)
-    dated = np.isfinite(timeline.utc)
-    if not dated.any() or np.ptp(timeline.utc[dated]) == 0:
+    """Read one file. `setting` is the source's table, for messages that name a cure."""
+    file = open_source_file(path, source, site_zone, setting)
+    table, terms, timeline = file.table, file.terms, read_timeline(file)
+    dated = timeline.utc[np.isfinite(timeline.utc)]
+    if not dated.size or np.ptp(dated) == 0:
         raise NoRowsError(f"{path} has fewer than two different times. Export a longer period.")
+    columns = tuple(_read_column(file, timeline, term) for term in terms)
+    skipped = timeline.skipped & (table.columns[terms[0].column] != "")
+    skips = [report_skipped(file, skipped)] if skipped.any() else []
+    warnings = [*timeline.warnings, *_exporter_warnings(file)]
+    warnings += [f"{path.name}: {text}" for text in skips if not source.timezone]
+    kind = [f"Recognised {file.conventions.kind}."] if file.conventions.kind else []
+    return Samples(
+        columns,
+        tuple(term.sign for term in terms),
+        (timeline.understood, *(column.understood for column in columns), *kind),
+        (*table.notes, *timeline.repairs, *skips, *(r for c in columns for r in c.repairs)),
+        (*warnings, *(warning for column in columns for warning in column.unit.warnings)),
+        {
+            "date_order": timeline.date_order,
+            "decimal": columns[0].decimal,
+            "time_marks": timeline.midnight_shows,
+        },
+        file.times.typical_year,
+    )
+
+
+def _exporter_warnings(file: SourceFile) -> list[str]:
+    name, setting, warnings = file.table.path.name, file.setting, []
+    if file.conventions.edge_unknown and not file.source.time_marks:
+        warnings.append(
+            f"{name} is {file.conventions.kind}, whose times are taken to start their intervals. "
+            f'Set {setting}.time_marks = "end" if it holds windows, or "start" if raw points.'
+        )
+    if file.times.typical_year:
+        warnings.append(
+            f"{setting} has dates without a year, so it is taken as a typical year. "
+            "It knows nothing of any real day."
+        )
+    return warnings
+
+
+def _read_column(file: SourceFile, timeline: Timeline, term: Term) -> ColumnSamples:
+    table, source, column = file.table, file.source, term.column
     numbers = read_numbers(table, column, source.decimal)
-    repairs = (*table.notes, *timeline.repairs, *_report_gaps(table, column, numbers, dated))
-    unit, unit_origin = find_unit(table, column, source)
-
-    direction = -1 if is_newest_first(timeline.utc) else 1
-    seconds, values = timeline.utc[dated][::direction], numbers.values[dated][::direction]
-    _check_cumulative(table, column, source, unit, seconds, values)
-    if source.cumulative:  # a total is read at an instant, so it has no start or end
-        steps = find_steps(seconds)
-        values = increments(seconds, values, steps)
-    elif timeline.marks_ends:
-        steps = find_steps(-seconds)
-        seconds = seconds - steps
-    else:
-        steps = find_steps(seconds)
-    kw = values * (IN_KILO[unit] * source.scale) * (3600 / steps if unit.endswith("h") else 1)
-
-    kind = " as a running total" if source.cumulative else " per interval" * unit.endswith("h")
+    selection.refuse_mixed_series(table, file.labels, timeline.utc, numbers.values, source)
+    dated = np.isfinite(timeline.utc)
+    repairs = _report_gaps(table, column, numbers, dated)
+    values, unit = _in_kilo(file, column, numbers)
+    rows = np.flatnonzero(dated)[:: -1 if is_newest_first(timeline.utc) else 1]
+    readings = Readings(
+        timeline.utc[rows],
+        values[rows],
+        (table.columns[column] == "")[rows],
+        unit.is_energy,
+        timeline.marks_ends,
+        file.conventions.whole_steps and (source.time_marks is None or timeline.marks_ends),
+        file.conventions.on_change if source.on_change is None else source.on_change,
+    )
+    _check_kind(table, column, source, unit, readings)
+    kind = " as a running total" if source.cumulative else " per interval" * unit.is_energy
     understood = (
-        f"Values from {quoted(table.names[column])}, in {unit}{kind} ({unit_origin})"
+        f"{'Values' if term.sign > 0 else 'Subtracted values'} from {quoted(table.names[column])}, "
+        f"in {unit.name}{kind} ({unit.origin or 'the default'})"
         + (", with a decimal comma" if numbers.decimal == "," else "")
         + ("." if source.scale == 1 else f", multiplied by {source.scale:g}.")
     )
-    shown = {
-        "date_order": timeline.date_order,
-        "decimal": numbers.decimal,
-        "time_marks": timeline.midnight_shows,
-    }
-    warnings = tuple(overruled_unit(table, column, source, setting))
-    return Samples(seconds, steps, kw, (timeline.understood, understood), repairs, warnings, shown)
+    return ColumnSamples(table.names[column], readings, unit, numbers.decimal, understood, repairs)
 
 
-def _lone_value_column(table: TextTable, times: TimeColumns) -> int:
-    others = [i for i in range(len(table.names)) if i not in times.all_found]
-    if is_ninja(table) and (known := [i for i in others if table.names[i] in _NINJA_VALUES]):
-        return known[0]
-    if not others:
-        raise InputError(f"{table.path} has times but no column of values. Export it again.")
-    filled = [i for i in others if (table.columns[i] != "").any()] or others[:1]
-    found = [i for i in filled if not _ROW_NUMBER.fullmatch(table.names[i])] or filled
-    # A column that is all "Bad" still counts, or the status codes beside it would be taken.
-    found = [i for i in found if holds_numbers(table, i)] or found
-    if len(found) > 1:
-        problem = f"{table.path} has more than one column that may hold the values."
-        raise AmbiguityError(problem, "column", one_of(table.names[i] for i in found))
-    return found[0]
+def _in_kilo(file: SourceFile, column: int, numbers: Numbers) -> tuple[Floats, Unit]:
+    """The scaled values in kW or kWh, and the unit that they were read in."""
+    table, source, usual = file.table, file.source, file.conventions
+    if numbers.units:
+        values, unit = in_one_unit(table, column, numbers, source)
+    else:
+        implied = usual.unit if table.names[column] == usual.column else None
+        implied = implied or selection.unit_in_tag(table, file.labels)
+        values, unit = numbers.values, find_unit(table, column, source, file.setting, implied)
+    return values * (IN_KILO[unit.name] * source.scale), unit
 
 
-def _report_gaps(table: TextTable, column: int, numbers: Numbers, dated: Mask) -> list[str]:
+def _report_gaps(table: TextTable, column: int, numbers: Numbers, dated: Mask) -> tuple[str, ...]:
     notes = []
     unreadable = numbers.unreadable & dated
     if count := int(unreadable.sum()):
@@ -104,24 +146,27 @@ def _report_gaps(table: TextTable, column: int, numbers: Numbers, dated: Mask) -
         if too_many(count, int(dated.sum())):
             raise InputError(
                 f"{table.path}, {first} is the first of {counted(count, 'unreadable value')} in "
-                f"column {quoted(table.names[column])}. Export plain numbers, without units, "
+                f"column {quoted(table.names[column])}. Export numbers of power or energy, "
                 "and leave a cell empty where there is no reading."
             )
         notes.append(f"Took {counted(count, 'unreadable value')} as missing, first at {first}.")
     if (missing := np.isnan(numbers.values) & dated & ~unreadable).any():
         values, first = counted(int(missing.sum()), "value"), table.first_of(missing, column)
         notes.append(f"Found {values} empty or marked as missing, first at {first}.")
-    return notes
+    return tuple(notes)
 
 
-def _check_cumulative(
-    table: TextTable, column: int, source: FileSource, unit: str, seconds: Floats, values: Floats
+def _check_kind(
+    table: TextTable, column: int, source: FileSource, unit: Unit, readings: Readings
 ) -> None:
     place = f"{table.path}: column {quoted(table.names[column])}"
-    if source.cumulative and not unit.endswith("h"):
-        problem = f"{place} is set as a running total, which is energy, but is read in {unit}."
-        raise AmbiguityError(problem, "unit", '"Wh" or "kWh" or "MWh"')
-    known_power = not unit.endswith("h") and (source.unit or stated_unit(table, column))
-    if source.cumulative is None and not known_power and looks_cumulative(seconds, values):
+    if source.cumulative and not unit.is_energy:
+        problem = f"{place} is set as a running total, which is energy, but is read in {unit.name}."
+        raise AmbiguityError(problem, "unit", ["Wh", "kWh", "MWh"])
+    undecided = source.cumulative is None and (unit.is_energy or not unit.origin)
+    if undecided and looks_cumulative(readings.seconds, readings.values):
         problem = f"{place} keeps rising, like a meter's running total of energy."
-        raise AmbiguityError(problem, "cumulative", "true if it is one, or false if not")
+        raise AmbiguityError(problem, "cumulative", [True, False], "True says that it is one.")
+    if not (source.cumulative or source.time_marks) and looks_stamped_at_end(readings):
+        problem = f"{place} seems to hold the energy since the row before."
+        raise AmbiguityError(problem, "time_marks", ["end", "start"])

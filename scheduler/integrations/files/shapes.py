@@ -25,6 +25,8 @@ _ZERO, _NINE = ord("0"), ord("9")
 
 @dataclass(frozen=True)
 class ShapeGroup:
+    """Cells of one shape: their rows, and their characters as a matrix of code points."""
+
     shape: str
     rows: Ints
     characters: NDArray[np.uint32]
@@ -44,7 +46,7 @@ def _to_plain_digits(characters: NDArray[np.uint32]) -> None:
 
 
 def by_shape(cells: Texts) -> Iterator[ShapeGroup]:
-    """Every cell is in one group. A shape recurs, as long columns are taken in batches."""
+    """Group the cells by shape. A shape may recur, as long columns are taken in batches."""
     for first in range(0, len(cells), _BATCH_ROWS):
         batch = cells[first : first + _BATCH_ROWS]
         width = int(np.clip(np.strings.str_len(batch).max(), 1, _WIDEST))

@@ -1,4 +1,4 @@
-"""Finds how long an interval each time stamp stands for, when the step may change part-way."""
+"""Finds the step between time stamps, which may change part-way, or that they have none."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from scheduler.core.series import Floats
 from scheduler.integrations.files.shapes import Mask
 
 LONGEST_STEP = 3600
+FINEST_STEP, AVERAGED_STEP = 300, 900  # a finer step is averaged: this bounds the grid
 
+_DAY = 86_400
+_LEAST_UNEVEN = 3
 _SECONDS = [1, 2, 3, 4, 5, 6, 10, 15, 20, 30]
 _MINUTES = [1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120]
 _USUAL = np.array([*_SECONDS, *(60 * minutes for minutes in _MINUTES)], dtype=float)
@@ -28,6 +31,28 @@ def find_steps(seconds: Floats) -> Floats:
         steady = spacings == _commonest(spacings)
     finer = (runs >= _LEAST_FINER_RUN) & (1.4 * spacings < _spread(spacings, steady)[:-1])
     return _spread(spacings, steady | finer)[time_of]
+
+
+def are_uneven(seconds: Floats, gaps_count: bool) -> bool:
+    """Whether sorted times follow no step, as when a logger writes a row at each change.
+
+    With `gaps_count`, so do times on a step of which many are absent.
+    """
+    times = np.unique(np.round(seconds))
+    spacings = np.diff(times)
+    if len(spacings) < _LEAST_UNEVEN or (spacings <= LONGEST_STEP).mean() < 0.25:
+        return False
+    steps = find_steps(times)[:-1]
+    ratios, days = spacings / steps, float(np.minimum(spacings, _DAY).sum()) / _DAY
+    between_steps = (steps <= LONGEST_STEP) & (np.abs(ratios - np.maximum(1, ratios.round())) > 0.4)
+    if between_steps.sum() >= max(_LEAST_UNEVEN, 0.01 * len(spacings)):
+        return True
+    if np.count_nonzero(np.diff(steps)) > max(4, days):
+        return True
+    gaps = (ratios > 1.5) & (steps <= LONGEST_STEP)
+    brief = gaps & (steps < FINEST_STEP) & (spacings <= 2 * LONGEST_STEP)
+    often = brief.sum() > max(4, days) and spacings[brief].sum() > 0.1 * days * _DAY
+    return gaps_count and bool(often or (gaps.sum() > _LEAST_RUN and gaps.mean() > 0.25))
 
 
 def _spread(spacings: Floats, is_steady: Mask) -> Floats:

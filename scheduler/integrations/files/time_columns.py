@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from scheduler.core.errors import InputError
-from scheduler.integrations.files.doubt import AmbiguityError
+from scheduler.integrations.files.errors import AmbiguityError
 from scheduler.integrations.files.numbers import holds_numbers
-from scheduler.integrations.files.shapes import Texts, by_shape
-from scheduler.integrations.files.spellings import is_clock, is_zone
-from scheduler.integrations.files.stamps import DAY, parse_stamps
+from scheduler.integrations.files.shapes import TEXT, Texts, by_shape
+from scheduler.integrations.files.stamps import DAY, is_clock, is_zone, parse_stamps
 from scheduler.integrations.files.table import TextTable
-from scheduler.integrations.files.time_text import joined, period_starts
-from scheduler.integrations.files.wording import one_of, quoted
+from scheduler.integrations.files.typical_year import STAND_IN_YEAR, with_year
+from scheduler.integrations.files.wording import quoted
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -27,36 +28,40 @@ _END = _words("end|ending|until|ende|fin|fine|hasta|^(to|bis|he)|(to|bis)$")
 _UTC = _words("utc|gmt")
 _HOUR = _words("hours?|hr|he|hora|ora|heure|stunde")
 _PARTS = ("year", "month", "day", "hour", "minute")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
+_PERIOD_END = re.compile(r"(?<=\d:\d\d)(\s+(-|\u2013|to)\s+\d.*|(?P<tight>-\d\d:\d\d$))")
 
 
 @dataclass(frozen=True, eq=False)
 class TimeColumns:
+    """The columns that give each row's time."""
+
     used: tuple[int, ...]
     cells: Texts
     """One text for each row, with date and time joined."""
     all_found: frozenset[int]
     """With those passed over, which are not values either."""
-    named_as_ends: bool
+    named_as_ends: bool = False
+    typical_year: bool = False
+    """The dates have no year, and were given a stand-in."""
 
 
-def find_time_columns(table: TextTable, wanted: str | None, value: int | None) -> TimeColumns:
-    """`value` is the column of values, if that is known."""
+def find_time_columns(table: TextTable, wanted: str | None, values: Collection[int]) -> TimeColumns:
+    """Choose the time columns. `wanted` is the user's choice; `values` are not times."""
     named = None if wanted is None else table.find(wanted, "time_column")
-    kinds = {i: _kind(table, i, i == named) for i in range(len(table.names)) if i != value}
+    kinds = {i: _kind(table, i, i == named) for i in range(len(table.names)) if i not in values}
     stamps, dates, clocks, zones = (
         [i for i in kinds if kinds[i] == kind] for kind in ("stamp", "date", "clock", "zone")
     )
-    parts = _calendar_parts(table)
+    parts = _calendar_parts(table, _PARTS)
+    if not (stamps or dates or parts) and (typical := _without_year(table, named or 0)):
+        return typical
     if named is not None and not kinds.get(named):
         raise _no_times(table, named)
     if stamps and (named is None or named in stamps):
         used: tuple[int, ...] = (_choose(table, stamps, named),)
     elif dates and clocks:
         used = (_choose(table, dates, named), _choose(table, clocks, named))
-    elif dates and sum(is_clock(re.sub(r"\d", "0", name)) for name in table.names) > 1:
-        raise InputError(
-            f"{table.path} has a column for each time of day. Export one row for each reading."
-        )
     elif dates:
         used = (_choose(table, dates, named),)
     elif parts:
@@ -67,20 +72,38 @@ def find_time_columns(table: TextTable, wanted: str | None, value: int | None) -
     found = frozenset([*used, *others, *clocks, *zones, *parts])
     name = _spaced(table.names[used[-1]])
     ends = bool(_END.search(name)) and not _START.search(name)
-    cells = joined([table.columns[i] for i in used])
+    cells = _joined([table.columns[i] for i in used])
     if len(zones) == 1 and not _has_offsets(cells[:5]) and not _UTC.search(name):
         used, cells = (*used, zones[0]), cells + " " + table.columns[zones[0]]
     return TimeColumns(used, cells, found, ends)
 
 
+def possible_time_columns(table: TextTable) -> set[int]:
+    """Every column that `find_time_columns` may choose by itself."""
+    kinds = {i for i in range(len(table.names)) if _kind(table, i, is_named=False)}
+    return kinds | {*_calendar_parts(table, _PARTS), *_calendar_parts(table, _PARTS[1:])}
+
+
+def _without_year(table: TextTable, column: int) -> TimeColumns | None:
+    if parts := _calendar_parts(table, _PARTS[1:]):
+        year = np.full(len(table.lines), str(STAND_IN_YEAR), dtype=TEXT)
+        cells = _joined([year, *(table.columns[i] for i in parts)])
+        return TimeColumns(parts, cells, frozenset(parts), typical_year=True)
+    if (dated := with_year(table.columns[column])) is not None:
+        return TimeColumns((column,), dated, frozenset([column]), typical_year=True)
+    return None
+
+
 def _kind(table: TextTable, column: int, is_named: bool) -> str | None:
-    cells = period_starts(table.sample(column))
+    cells = _period_starts(table.sample(column))
     cells = cells[cells != ""]
+    if not cells.size or with_year(cells[:1]) is not None:
+        return None  # in "Jan 1, 12:00", 12 is not the year
     name = _spaced(table.names[column])
     shapes: Counter[str] = Counter()
     for group in by_shape(cells[:: len(cells) // 100 * 2 + 1]):
         shapes[_shape_kind(group.shape)] += len(group.rows)
-    commonest = shapes.most_common(1)[0][0] if shapes else "words"
+    commonest = shapes.most_common(1)[0][0]
     if commonest == "clock" or (commonest == "hour" and _HOUR.fullmatch(name.split(" ")[0])):
         return "clock"
     if commonest == "hhmm" and name.lower() in ("time", "hhmm"):
@@ -126,7 +149,7 @@ def _choose(table: TextTable, columns: list[int], named: int | None) -> int:
             columns = list(filter(is_preferred, columns)) or columns
     if all(np.array_equal(table.columns[columns[0]], table.columns[i]) for i in columns[1:]):
         return columns[0]
-    choices = one_of(table.names[i] for i in columns)
+    choices = table.options(columns)
     raise AmbiguityError(f"{table.path} has more than one column of times.", "time_column", choices)
 
 
@@ -145,11 +168,12 @@ def _titles_say_utc(table: TextTable) -> bool:
     return any(_UTC.search(title) for title in table.titles)
 
 
-def _calendar_parts(table: TextTable) -> tuple[int, ...]:
+def _calendar_parts(table: TextTable, parts: tuple[str, ...]) -> tuple[int, ...]:
+    """The columns named as these parts of a date. Only the last part may be absent."""
     names = [name.lower() for name in table.names]
-    if not set(_PARTS[:4]) <= set(names):
+    if not set(parts[:-1]) <= set(names):
         return ()
-    return tuple(names.index(part) for part in _PARTS if part in names)
+    return tuple(names.index(part) for part in parts if part in names)
 
 
 def _spaced(name: str) -> str:
@@ -162,3 +186,40 @@ def _no_times(table: TextTable, column: int) -> InputError:
         f"starts with {quoted(table.columns[column][0])}. Write them like 2026-01-31 14:00, with "
         "commas, semicolons or tabs between the columns."
     )
+
+
+def _joined(columns: list[Texts]) -> Texts:
+    """From whole stamps; from dates and times; or from year, month, day, hour and minute."""
+    columns = [_period_starts(column) for column in columns]
+    if len(columns) == 1:
+        return columns[0]
+    if len(columns) == 2:
+        # A report may give the date only on each day's first row.
+        own_rows = np.where(columns[0] == "", 0, np.arange(len(columns[0])))
+        cells = columns[0][np.maximum.accumulate(own_rows)].tolist()
+        bare = {cell: _bare_date(cell) for cell in set(cells)}
+        dates: Texts = np.array([bare[cell] for cell in cells], dtype=TEXT)
+        # Without its time, a date would pass for midnight.
+        return np.where(columns[1] == "", "", dates + " " + columns[1])
+    pieces = (
+        joint + np.strings.zfill(column, 2)
+        for joint, column in zip(("", "-", "-", " ", ":"), columns, strict=False)
+    )
+    return reduce(np.add, pieces)
+
+
+def _period_starts(cells: Texts) -> Texts:
+    """The first half of cells such as 00:00 - 00:15."""
+    ends = [match for match in map(_PERIOD_END.search, cells[:5].tolist()) if match]
+    # In 14:00-05:00 the end is a UTC offset, which shows by being the same in the next rows.
+    are_offsets = all(end["tight"] for end in ends) and len({end[0] for end in ends}) < 3
+    if not ends or are_offsets:
+        return cells
+    return np.array([_PERIOD_END.sub("", cell) for cell in cells.tolist()], dtype=TEXT)
+
+
+def _bare_date(cell: str) -> str:
+    """A date that a time can follow. Spreadsheets add midnight to one, or give its number."""
+    if re.fullmatch(r"\d{5}([.,]0+)?", cell):
+        return str(np.datetime64("1899-12-30") + np.timedelta64(int(cell[:5]), "D"))
+    return _MIDNIGHT.sub("", cell)

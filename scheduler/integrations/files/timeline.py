@@ -2,33 +2,28 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
 from scheduler.integrations.files.date_order import read_stamps
-from scheduler.integrations.files.limits import too_many
+from scheduler.integrations.files.errors import too_many
 from scheduler.integrations.files.local_time import localise
 from scheduler.integrations.files.shapes import Mask
-from scheduler.integrations.files.table import TextTable
-from scheduler.integrations.files.time_columns import TimeColumns
+from scheduler.integrations.files.source_file import SourceFile
+from scheduler.integrations.files.stamps import Stamps
 from scheduler.integrations.files.wording import counted, quoted
-from scheduler.settings.file_source import FileSource
+from scheduler.integrations.files.zones import choose_zone, offset_of_suffix
 
-_UTC = r"(?:utc|gmt)(?:\s?(?P<sign>[-+])(?P<hours>1[0-4]|0?\d)(?::?(?P<minutes>[0-5]\d))?)?"
-_IN_NAME = re.compile(_UTC + r"\W*$|^(utc|gmt)[ _]?[a-z]", re.IGNORECASE)
-_IN_TITLE = re.compile(
-    rf"\b(?:time(?:stamp)?s?(?: are)?(?: in)?|time ?zone)\W+{_UTC}\s*(?:[,.;]|$| local)",
-    re.IGNORECASE,
-)
 _ORDERS = {"DMY": "day first", "MDY": "month first", "YMD": "year first"}
+_LONGEST_FOOTER = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
+    """Each row's time, and how it was understood."""
+
     utc: Floats
     """Seconds since 1970; NaN for a row that is left out."""
     marks_ends: bool
@@ -36,85 +31,92 @@ class Timeline:
     date_order: str | None
     understood: str
     repairs: tuple[str, ...]
+    warnings: tuple[str, ...]
+    skipped: Mask
+    """Rows at times that the zone's clocks jump over."""
 
 
-def is_ninja(table: TextTable) -> bool:
-    return any(title.startswith("# Renewables.ninja") for title in table.titles)
-
-
-def read_timeline(
-    table: TextTable, times: TimeColumns, source: FileSource, site_zone: ZoneInfo, setting: str
-) -> Timeline:
-    stamps, order = read_stamps(table, times.cells, source.date_order)
-    unreadable = np.isnan(stamps.clock)
-    repairs = _report_unreadable(table, times, unreadable, source, setting)
-    shows_ends = times.named_as_ends or stamps.midnight_shows == "end"
+def read_timeline(file: SourceFile) -> Timeline:
+    """Read a file's times, and decide whether they mark the starts or the ends of intervals."""
+    source = file.source
+    stamps, order = read_stamps(file.table, file.times.cells, source.date_order)
+    repairs = _report_unreadable(file, np.isnan(stamps.clock))
+    short_by = 0.0 if source.time_marks == "start" else _short_of_the_end(stamps.clock)
+    shows_ends = file.times.named_as_ends or stamps.midnight_shows == "end" or short_by > 0
+    shows_ends |= any(term.column in file.conventions.stamped_at_end for term in file.terms)
     marks_ends = source.time_marks == "end" if source.time_marks else shows_ends
-    utc = stamps.clock - stamps.offset
-    naive = np.isnan(stamps.offset) & ~unreadable
-    zone_words = "with their own UTC offsets"
+    clock = np.floor(stamps.clock) + short_by if short_by else stamps.clock
+    utc = clock - _own_offsets(file, stamps)
+    naive = np.isnan(utc) & np.isfinite(clock)
+    zone_words, warnings = "with their own UTC offsets", []
     if naive.any():
-        zone, zone_words = _zone(table, times, source, site_zone)
-        local = localise(stamps.clock[naive], zone, marks_ends)
-        utc[naive] = local.utc
+        choice = choose_zone(file, clock[naive])
+        # Rows marked DST need no zone, but show which pass of a repeated hour the others are in.
+        on_clock = np.isfinite(clock) if stamps.suffixes else naive
+        local = localise(clock[on_clock], choice.zone, marks_ends)
+        zone_words, warnings = choice.words, [choice.warning] if choice.warning else []
+        if (others := int(np.isfinite(utc).sum())) > 0:
+            zone_words += f", but for {counted(others, 'row')} with a UTC offset"
+        utc[naive] = local.utc[naive[on_clock]]
         if local.repeated.any():
             rows = counted(int(local.repeated.sum()), "row")
             repairs.append(f"Placed {rows} in an hour that the clocks repeat by their order.")
-        if local.skipped.any():
-            skipped = naive & np.isnan(utc)
-            repairs.append(
-                f"Left out {counted(int(skipped.sum()), 'row')} at times that the clocks of {zone} "
-                f"skip, first at {_first(table, times, skipped)}. If the meter's clock ignores "
-                f'summer time, set {setting}.timezone to a fixed zone, such as "UTC".'
-            )
-        if (others := int((~naive & ~unreadable).sum())) > 0:
-            zone_words += f", but for {counted(others, 'row')} with a UTC offset"
-    names = " and ".join(quoted(table.names[i]) for i in times.used)
+    names = " and ".join(quoted(file.table.names[i]) for i in file.times.used)
     order_words = f", {_ORDERS[order]}" if order else ""
     edge = "end" if marks_ends else "start"
-    understood = f"Times from {names}{order_words}, {zone_words}; each marks its interval's {edge}."
-    return Timeline(utc, marks_ends, stamps.midnight_shows, order, understood, tuple(repairs))
+    return Timeline(
+        utc,
+        marks_ends,
+        stamps.midnight_shows,
+        order,
+        f"Times from {names}{order_words}, {zone_words}; each marks its interval's {edge}.",
+        tuple(repairs),
+        tuple(warnings),
+        naive & np.isnan(utc),
+    )
 
 
-def _report_unreadable(
-    table: TextTable, times: TimeColumns, unreadable: Mask, source: FileSource, setting: str
-) -> list[str]:
+def report_skipped(file: SourceFile, rows: Mask) -> str:
+    """Words for readings at times that never were on the zone's clocks."""
+    return (
+        f"Left out {counted(int(rows.sum()), 'row')} at times that the clocks skip in spring, "
+        f"first at {_first(file, rows)}. If the meter's clock ignores summer time, set "
+        f'{file.setting}.timezone to a fixed zone, such as "UTC" or "Etc/GMT-1" for UTC+1.'
+    )
+
+
+def _own_offsets(file: SourceFile, stamps: Stamps) -> Floats:
+    for suffix, rows in stamps.suffixes.items():
+        if (dated := rows[np.isfinite(stamps.clock[rows])]).size:
+            stamps.offset[dated] = offset_of_suffix(file, suffix, stamps.clock[dated])
+    return stamps.offset
+
+
+def _short_of_the_end(clock: Floats) -> float:
+    """1 if times name their interval's last second, as 13:59:59 does; 60 if its last minute."""
+    times = np.unique(np.floor(clock[np.isfinite(clock)][:5000]))
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    for short_by, least_step in [(1.0, 60), (60.0, 300)]:
+        if step >= least_step and ((times + short_by) % min(step, 3600) == 0).mean() > 0.95:
+            return short_by
+    return 0.0
+
+
+def _report_unreadable(file: SourceFile, unreadable: Mask) -> list[str]:
     if not unreadable.any():
         return []
-    count, first = int(unreadable.sum()), _first(table, times, unreadable)
-    if too_many(count, len(unreadable)):
-        cure = f"Check {setting}.date_order, or write" if source.date_order else "Write"
+    count, first = int(unreadable.sum()), _first(file, unreadable)
+    trailing = file.times.cells[len(unreadable) - int(unreadable[::-1].argmin()) :]
+    footer = sum(not re.match(r"\d", cell) for cell in trailing[:_LONGEST_FOOTER].tolist())
+    if too_many(count - footer, len(unreadable) - footer):
+        cure = f"Check {file.setting}.date_order, or write" if file.source.date_order else "Write"
         raise InputError(
-            f"{table.path}, {first} is the first of {counted(count, 'unreadable time')}. "
+            f"{file.table.path}, {first} is the first of {counted(count, 'unreadable time')}. "
             f"{cure} them like 2026-01-31 14:00."
         )
     return [f"Left out {counted(count, 'row')} without a readable time, first at {first}."]
 
 
-def _first(table: TextTable, times: TimeColumns, rows: Mask) -> str:
+def _first(file: SourceFile, rows: Mask) -> str:
     row = int(rows.argmax())
-    return f"line {table.lines[row]}: {quoted(times.cells[row])}"
-
-
-def _zone(
-    table: TextTable, times: TimeColumns, source: FileSource, site_zone: ZoneInfo
-) -> tuple[tzinfo, str]:
-    names = [table.names[i] for i in times.used]
-    if is_ninja(table) and names == ["time"]:
-        return UTC, "in UTC, as in every Renewables.ninja file"
-    statements = [*map(_IN_NAME.search, names)]
-    if "local" not in names[-1].lower():
-        statements += map(_IN_TITLE.search, table.titles)
-    stated = next((_fixed_zone(match) for match in statements if match), None)
-    if source.timezone:
-        remark = f" although the file says {stated}" if stated else ""
-        remark = "" if str(stated) == source.timezone else remark
-        return ZoneInfo(source.timezone), f"in {source.timezone}, as set{remark}"
-    if stated:
-        return stated, f"in {stated}, as the file says"
-    return site_zone, f"in {site_zone}, the site's zone"
-
-
-def _fixed_zone(match: re.Match[str]) -> tzinfo:
-    offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
-    return timezone(-offset if match["sign"] == "-" else offset)
+    return f"line {file.table.lines[row]}: {quoted(file.times.cells[row])}"

@@ -10,24 +10,24 @@ from pathlib import Path
 from typing import Any
 
 from scheduler.core.errors import InputError
-from scheduler.integrations.files.doubt import AmbiguityError
-from scheduler.integrations.files.layout import SAMPLE_ROWS, Row, is_value
-from scheduler.integrations.files.limits import check_size
-from scheduler.integrations.files.wording import one_of, quoted
+from scheduler.integrations.files.errors import AmbiguityError, check_size
+from scheduler.integrations.files.header import SAMPLE_ROWS, Row, is_value
+from scheduler.integrations.files.wording import quoted
 
 _DAY_ZERO = datetime.fromisoformat("1899-12-31")
 _HALF_SECOND = timedelta(seconds=0.5)  # a spreadsheet's times are floats: 00:59:59.997
 
 
-def workbook_rows(path: Path, content: bytes, sheet: str | None) -> Iterator[Row]:
+def workbook_rows(path: Path, sheet: str | None) -> Iterator[Row]:
     """The rows that are not blank. A formula gives the result that was saved with it."""
     import openpyxl  # slow to import, and most sites never need it
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        content = io.BytesIO(path.read_bytes())  # openpyxl would judge a path by its suffix
+        with zipfile.ZipFile(content) as archive:
             check_size(path, size_bytes=sum(part.file_size for part in archive.infolist()))
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
         yield from _rows(_choose_sheet(path, book.worksheets, sheet))
     except InputError:
         raise
@@ -46,7 +46,7 @@ def _choose_sheet(path: Path, sheets: list[Any], wanted: str | None) -> Any:
         found = [sheet for sheet in visible if _holds_table(sheet)] or sheets[:1]
         problem = f"{path} has a table on more than one sheet."
     if len(found) != 1:
-        raise AmbiguityError(problem, "sheet", one_of(sheet.title for sheet in found or sheets))
+        raise AmbiguityError(problem, "sheet", (sheet.title for sheet in found or sheets))
     return found[0]
 
 

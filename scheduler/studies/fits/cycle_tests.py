@@ -9,7 +9,7 @@ import pandas as pd
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
-from scheduler.integrations.files.limits import too_many
+from scheduler.integrations.files.errors import too_many
 from scheduler.integrations.files.shapes import Mask
 from scheduler.integrations.files.wording import counted
 from scheduler.studies.fits.measurements import Measurements

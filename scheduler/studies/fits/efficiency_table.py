@@ -7,8 +7,7 @@ import pandas as pd
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
-from scheduler.integrations.files.doubt import AmbiguityError
-from scheduler.integrations.files.wording import one_of
+from scheduler.integrations.files.errors import AmbiguityError
 from scheduler.studies.fits.measurements import LARGEST_SHARE, SHARE, SOC, Measurements
 
 _KW_PER_UNIT = {"w": 0.001, "kw": 1.0, "mw": 1000.0}
@@ -96,4 +95,4 @@ def _rated_power(file: Measurements, column: int, highest: float, rated_kw: floa
     if not re.fullmatch(_BARE_POWER, words):
         return 1.0
     problem = f"{file.path}: {file.name(column)} goes up to {highest:g}, in no stated unit."
-    raise AmbiguityError(problem, "column", one_of(["power_pct", "power_kw"]))
+    raise AmbiguityError(problem, "column", ["power_pct", "power_kw"])

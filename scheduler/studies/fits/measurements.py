@@ -9,8 +9,7 @@ import numpy as np
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
-from scheduler.integrations.files.doubt import AmbiguityError
-from scheduler.integrations.files.limits import too_many
+from scheduler.integrations.files.errors import AmbiguityError, too_many
 from scheduler.integrations.files.numbers import read_numbers
 from scheduler.integrations.files.shapes import Mask
 from scheduler.integrations.files.table import read_table
@@ -66,7 +65,7 @@ class Measurements:
     def lacks(self, what: str, *examples: str) -> AmbiguityError:
         names = one_of(self.table.names).replace('" or ', '", ')
         problem = f"{self.path} has no column of {what}. Its columns are {names}."
-        return AmbiguityError(problem, "column", one_of(examples))
+        return AmbiguityError(problem, "column", examples)
 
     def numbers(self, column: int) -> Floats:
         """NaN where a cell has no number. A percent sign after one is dropped."""
@@ -121,7 +120,7 @@ class Measurements:
 def with_cure(doubt: AmbiguityError) -> InputError:
     """The fit commands have no options for reading, so each doubt is settled in the file."""
     cures = {
-        "column": f"Name the column {doubt.choices}.",
+        "column": f"Name the column {one_of(doubt.options)}.",
         "sheet": "Save the sheet that you mean as a file of its own.",
     }
     cure = cures.get(doubt.key, "Save it as xlsx, or with decimal points and commas between cells.")

@@ -5,8 +5,7 @@ import pandas as pd
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
-from scheduler.integrations.files.doubt import AmbiguityError
-from scheduler.integrations.files.wording import one_of
+from scheduler.integrations.files.errors import AmbiguityError
 from scheduler.studies.fits.measurements import SHARE, SOC, Measurements
 
 _RETAINED = rf"((capacity )?retention|soh|(relative|normali[sz]ed) capacity){SHARE}"
@@ -58,7 +57,7 @@ def _capacity(file: Measurements) -> tuple[int, Floats, bool]:
         return column, 1 - file.numbers(column) / 100, True
     if file.words[column].endswith(("loss", "fade")):
         problem = f"{file.path}: {file.name(column)} may be in percent or a share of 1."
-        raise AmbiguityError(problem, "column", one_of(["loss_pct", "loss_fraction"]))
+        raise AmbiguityError(problem, "column", ["loss_pct", "loss_fraction"])
     return column, 1 - file.numbers(column), True
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
-from scheduler.integrations.files.doubt import AmbiguityError
+from scheduler.integrations.files.errors import AmbiguityError
 from scheduler.studies.fits.efficiency_table import read_efficiency
 from scheduler.studies.fits.measurements import Measurements, with_cure
 from scheduler.studies.paper.outcome import Trace

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from scheduler.integrations.files.doubt import AmbiguityError
+from scheduler.integrations.files.errors import AmbiguityError
 from scheduler.integrations.files.numbers import read_numbers
 from scheduler.integrations.files.table import read_table
 

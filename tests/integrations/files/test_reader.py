@@ -57,7 +57,7 @@ def test_units(read, name, settings, kw):
         (meter(["1,2", "3,4"], "a,b"), {}, 'history.load.column = "a" or "b"'),
         (meter(["Bad,192", "Bad,192"], "a,status"), {}, "history.load.column"),
         (meter([1, 2]), {"column": "laod"}, "Did you mean 'load'"),
-        (meter(["1 kW", "2 MW"]), {}, "line 2: '1 kW' is the first of 2 unreadable values"),
+        (meter(["1 kg", "2 kg"]), {}, "line 2: '1 kg' is the first of 2 unreadable values"),
         (meter(['"1,234"', 950]), {}, "history.load.decimal"),
         (meter(["", ""]), {}, "fewer than two rows"),
         (meter([1, 2], minutes=1440), {}, r"meter.csv: the readings are more than an hour apart"),
@@ -65,7 +65,6 @@ def test_units(read, name, settings, kw):
         (meter([*range(24)] * 3, "Today (kWh)"), {}, "history.load.cumulative = true"),
         (meter(range(48)), {"cumulative": True}, "history.load.unit"),
         (meter([1, 2]), {"sheet": "Data"}, "not a workbook"),
-        ("date,00:00,01:00\n2026-01-01,1,2\n", {}, "a column for each time of day"),
         ("a,b\n1,2\n3,4\n", {}, "found no dates with times"),
     ],
 )

@@ -1,7 +1,7 @@
 import pytest
 
 from scheduler.core.errors import InputError
-from scheduler.integrations.files import limits
+from scheduler.integrations.files import errors
 from scheduler.integrations.files.table import read_table
 
 CLEAN = "power,Süd\n0.1,80\n0.5,93\n1,90\n"
@@ -85,8 +85,8 @@ def test_refusals(save, content, message):
 def test_size_limits(save):
     path = save("")
     with path.open("wb") as file:
-        file.truncate(limits.MAX_MEGABYTES * 10**6 + 1)
+        file.truncate(errors.MAX_MEGABYTES * 10**6 + 1)
     with pytest.raises(InputError, match="limit of 400 MB"):
         read_table(path)
     with pytest.raises(InputError, match="limit of 6,000,000 rows"):
-        read_table(save("1\n" * (limits.MAX_ROWS + 1)))
+        read_table(save("1\n" * (errors.MAX_ROWS + 1)))

@@ -142,3 +142,70 @@ def test_unreadable_times_are_located_or_refused(read):
     assert "without a readable time, first at line 11: 'Total'" in read(text + "Total,9").notes[3]
     with pytest.raises(InputError, match=r"line 11: '2026-02-30 00:00' is the first of 6"):
         read(text + "2026-02-30 00:00,1\n" * 6)
+
+
+JUNE = [datetime(2026, 6, 13, hour, tzinfo=UTC) for hour in (11, 12, 13)]
+
+
+def june(header, hours_ahead, suffix=""):
+    ahead = timedelta(hours=hours_ahead)
+    return f"{header},load\n" + "".join(f"{t + ahead:%F %T}{suffix},{t.hour}\n" for t in JUNE)
+
+
+@pytest.mark.parametrize(
+    ("site", "text"),
+    [
+        ("Europe/Rome", june("Time (America/Chicago)", -5)),
+        ("Europe/Rome", june("Time zone,Pacific/Fiji\nLocal time", 12)),
+        ("Europe/Rome", june("Time zone: (UTC+01:00) Amsterdam, Berlin\ntime", 2)),
+        ("Europe/Rome", june("Time zone: UTC+5.5\ntime", 5.5)),
+        ("Europe/Rome", june("Time UTC of reading", 0)),
+        ("Europe/Rome", june("Time (PDT)", -7)),
+        ("Europe/Rome", june("Time (HST)", -10)),
+        ("Europe/Rome", june("Time (LST)", 1)),
+        ("Europe/Rome", june("time,tz", 9, ",Asia/Tokyo")),
+        ("UTC", june("Time (CET/CEST)", 2)),
+        ("Europe/Rome", june("time", 2, " DST")),
+        ("Europe/Rome", june("time", 1, " (STD)")),
+        ("Europe/Rome", june("time", -4, " EDT")),
+        ("America/Chicago", june("time", -6, " CST")),
+        ("Europe/London", june("time", 1, " BST")),
+        ("UTC", june("time", 1 - 1 / 3600)),
+        ("UTC", june("time", 1 - 1 / 3600, ".999")),
+        ("UTC", june("time", 1 - 1 / 60)),
+    ],
+    ids=lambda value: value[:45],
+)
+def test_zones_and_interval_ends_that_the_file_states(read, site, text):
+    reading = read(text, site)
+    assert (reading.series.start, list(reading.series.kw)) == (JUNE[0], [11, 12, 13])
+    assert not reading.warnings
+
+
+@pytest.mark.parametrize(
+    "text", [june("Time (EST)", 0), june("Time (IST)", 0), june("time", 0, " DST")]
+)
+def test_a_zone_that_may_mean_two_things_needs_the_setting(read, text):
+    with pytest.raises(InputError, match=r"Set history.load.timezone = "):
+        read(text, "Pacific/Fiji")
+    assert read(text, "Pacific/Fiji", timezone="UTC").series.start == JUNE[0]
+
+
+@pytest.mark.parametrize("header", ["Time (CET)", "Time zone: Zulu\ntime"])
+def test_a_doubtful_zone_is_the_site_s_with_a_warning(read, header):
+    reading = read(june(header, 2), "Europe/Rome")
+    assert reading.series.start == JUNE[0]
+    assert "history.load.timezone" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("zone", ["Etc/GMT-1", "Europe/Rome"])
+def test_the_spring_change_shows_what_cet_means(read, zone):
+    hours = [datetime(2026, 3, 28, 22, tzinfo=UTC) + timedelta(hours=i) for i in range(6)]
+    rows = (f"{t.astimezone(ZoneInfo(zone)):%F %R},{i}\n" for i, t in enumerate(hours))
+    series = read("Time (CET),load\n" + "".join(rows)).series
+    assert (series.start, list(series.kw)) == (hours[0], list(range(6)))
+
+
+def test_a_date_format_in_the_header_settles_the_order(read):
+    text = "MM/dd/yyyy HH:mm;kW\n01/02/2026 00:00;1\n01/02/2026 01:00;2\n"
+    assert read(text).series.start.month == 1
