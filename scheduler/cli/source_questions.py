@@ -91,6 +91,8 @@ def _understood(text: str, question: AmbiguityError, numbered: bool) -> Any:
             return option
     if numbered and re.fullmatch(r"[1-9][0-9]{0,3}", text) and int(text) <= len(question.options):
         return question.options[int(text) - 1]
+    if text[0] not in "[{" and question.key != "timezone":  # only a sum or a zone may be new
+        return None
     with suppress(tomllib.TOMLDecodeError, ValidationError):
         value = tomllib.loads(f"v = {text}")["v"] if text[0] in '["{' else text
         FileSource.model_validate({"source": "csv", "path": "", question.key: value})

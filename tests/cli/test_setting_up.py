@@ -34,8 +34,8 @@ def init(tmp_path, monkeypatch):
     [
         ("Load (MW),Remark", None, {}),
         ("Load,Remark", "mw\n", {"unit": "MW"}),
-        ("G1 kW,G2 kW", "G9\n2\n", {"column": "G2 kW"}),
-        ("G1 kW,G2 kW", '["G1 kW", "G2 kW"]\n', {"column": ["G1 kW", "G2 kW"]}),
+        ("A kW,B kW", "G9\n2\n", {"column": "B kW"}),
+        ("A kW,B kW", '["A kW", "B kW"]\n', {"column": ["A kW", "B kW"]}),
         ("kW,kW", "3\n", {"column": 3}),
         ('PV kW,"Load ""A"" \\ kW"', "", {"column": 'Load "A" \\ kW'}),
     ],
