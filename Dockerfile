@@ -36,7 +36,8 @@ ENV PATH=/opt/venv/bin:$PATH \
 USER 10001:10001
 WORKDIR /var/lib/microgrid-scheduler
 VOLUME /var/lib/microgrid-scheduler
-EXPOSE 8080
+# The page, and the Modbus server if the site file has one.
+EXPOSE 8080 5020
 
 # http.client, because urllib would send this through any proxy that the environment names.
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \

@@ -28,15 +28,25 @@ def reference():
     for name in Settings.model_fields:
         (table,) = tables_under(Settings, name)
         title = f"[[{name}]]" if name in ("generators", "flexible_loads") else f"[{name}]"
-        parts.append(_section(f"## `{title}`", table))
+        parts += [_section(f"## `{title}`", table), *_inner_sections(name, table)]
         for key in table.model_fields:
-            for kind in tables_under(table, key):
+            for kind in filter(source_name, tables_under(table, key)):
                 sources.setdefault(kind, []).append(f"`[{name}.{key}]`")
     parts.append("## Sources\n")
     for kind, places in sources.items():
         heading = f'### `source = "{source_name(kind)}"`\n\nFor {", ".join(places)}.'
         parts.append(_section(heading, kind))
     return "\n".join(parts)
+
+
+def _inner_sections(name, table):
+    for key, field in table.model_fields.items():
+        for kind in tables_under(table, key):
+            if not source_name(kind):
+                title = f"[{name}.{key}]"
+                title = f"[{title}]" if get_origin(field.annotation) is list else title
+                yield _section(f"### `{title}`", kind)
+                yield from _inner_sections(f"{name}.{key}", kind)
 
 
 def _section(heading, table):
@@ -48,7 +58,7 @@ def _section(heading, table):
 def _row(table, key):
     field = table.model_fields[key]
     meaning = field.description + (" A secret." if is_secret(table, key) else "")
-    if kinds := tables_under(table, key):
+    if kinds := [*filter(source_name, tables_under(table, key))]:
         meaning += f" A table, whose [`source`](#sources) is {_choices(map(source_name, kinds))}."
     for kind in (field.annotation, *get_args(field.annotation)):
         if get_origin(kind) is Literal:

@@ -37,13 +37,12 @@ def backtest(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Replay your history against a simulated plant, and compare ways of running it."""
-    from scheduler.integrations.feeds import LiveFeeds
     from scheduler.studies.backtest.findings import present_backtest
     from scheduler.studies.backtest.period import load_period
     from scheduler.studies.backtest.results import chosen_policies, run_backtest
 
     site, names = open_site(config, state_dir), chosen_policies(policies)
-    zone, feeds = site.settings.site.zone, LiveFeeds(site.settings, site.cache, keeps_copies=False)
+    zone, feeds = site.settings.site.zone, site.feeds(keeps_copies=False)
     days = parse_day(first, "--from", zone), parse_day(last, "--to", zone)
     period = load_period(site.settings, feeds, *days, datetime.now(UTC))
     give_out(present_backtest(run_backtest(period, names)), report, output_format)

@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli import backtest, daemon, fits, plans, record, setting_up, studies, windows
+from scheduler.cli import (
+    backtest,
+    daemon,
+    fits,
+    plans,
+    record,
+    setting_up,
+    simulate,
+    studies,
+    windows,
+)
 from scheduler.core.errors import InputError, SchedulerError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -35,7 +45,7 @@ def _overview(
     """
 
 
-for commands in (setting_up, plans, daemon, record, windows, backtest, studies, fits):
+for commands in (setting_up, plans, daemon, simulate, record, windows, backtest, studies, fits):
     app.add_typer(commands.app)
 
 

@@ -3,13 +3,16 @@
 import re
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from scheduler.cli.options import ConfigOption, Format, FormatOption, StateDirOption, open_site
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError
+
+if TYPE_CHECKING:
+    from scheduler.settings.schema import Settings
 
 app = typer.Typer()
 
@@ -74,17 +77,35 @@ def _table_for(export: Path, name: str, config: Path) -> str:
 
 @app.command()
 def check(
+    register_map: Annotated[
+        bool, typer.Option("--register-map", help="Only print the Modbus server's registers.")
+    ] = False,
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Check the site file, read each source, try InfluxDB, and say what was understood."""
+    """Check the site file, read each source and point, and say what was understood."""
+    from scheduler.link.commissioning import Commissioning
     from scheduler.planning.check import Check
     from scheduler.report.check_table import print_check
 
-    checking = Check(open_site(config, state_dir), datetime.now(UTC))
-    document = checking.run()
+    site = open_site(config, state_dir)
+    if register_map:
+        _emit_register_map(site.settings, output_format)
+        return
+    link = Commissioning(site.settings)
+    points = link.run()
+    checking = Check(site, datetime.now(UTC), warnings=link.warnings, errors=link.errors)
+    document = checking.run() | points
     emit(output_format, document, lambda: print_check(document))
     for error in document["errors"]:
         typer.echo(f"Error: {error}", err=True)
     raise typer.Exit(checking.exit_status)
+
+
+def _emit_register_map(settings: "Settings", output_format: Format) -> None:
+    from scheduler.link.register_map import RegisterMap
+    from scheduler.report.link_table import print_register_map
+
+    rows = RegisterMap(settings).rows()
+    emit(output_format, {"register_map": rows}, lambda: print_register_map(rows), rows)

@@ -122,8 +122,7 @@ def sweep(
 
 
 def _history(site: "StateDir", number: int | None) -> "Year":
-    from scheduler.integrations.feeds import LiveFeeds
     from scheduler.studies.paper.history import read_year
 
-    feeds = LiveFeeds(site.settings, site.cache, keeps_copies=False)
+    feeds = site.feeds(keeps_copies=False)
     return read_year(feeds, number, datetime.now(UTC))

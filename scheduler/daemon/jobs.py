@@ -20,8 +20,8 @@ from scheduler.daemon.backoff import Backoff
 from scheduler.daemon.feeds import DaemonFeeds, PolledTelemetry
 from scheduler.daemon.planner import Planner
 from scheduler.daemon.site_file import SiteFile
-from scheduler.integrations.feeds import LiveFeeds
 from scheduler.integrations.influxdb.client import Influx
+from scheduler.integrations.samples import Samples
 from scheduler.planning.clock import Clock, system_clock
 from scheduler.planning.comparison import compare_with_meters
 from scheduler.planning.cycle import Cycle
@@ -74,7 +74,6 @@ class Daemon:
         self.stopping = Event()
         self.last_tick = time.monotonic()
         self.telemetry_sources: dict[str, TelemetrySource] = {}
-        self.on_reload: list[Callable[[Settings], None]] = []
         self.run_soon: Callable[[str], None] = lambda lane: None
         """Set by the timer: has a lane run now, without waiting for its turn."""
         reports: dict[str, Work] = {
@@ -110,6 +109,12 @@ class Daemon:
         """What each failing job last said, and whatever else needs an operator's attention."""
         failing = {name: b.error for name, b in self._backoffs.copy().items() if b.error}
         return self._problems | failing
+
+    @property
+    def readings(self) -> dict[str, float]:
+        """What each signal of the link to the plant reads now."""
+        link = self.telemetry_sources.get("link")
+        return link.current() if isinstance(link, Samples) else {}
 
     @property
     def planning_is_alive(self) -> bool:
@@ -187,12 +192,12 @@ class Daemon:
             backoff.succeeded()
 
     def _feeds(self, settings: Settings) -> DaemonFeeds:
-        series_from = LiveFeeds(settings, self.state_dir.cache, unattended=True)
+        series_from = replace(self.state_dir, settings=settings).feeds(unattended=True)
         return DaemonFeeds(series_from, self.telemetry_sources)
 
     def _connect_telemetry(self) -> None:
         if self.settings.telemetry:
-            source = LiveFeeds(self.settings, self.state_dir.cache)
+            source = self.state_dir.feeds(reads_link=False)
             self.telemetry_sources["influxdb"] = PolledTelemetry(source)
         else:
             self.telemetry_sources.pop("influxdb", None)
@@ -217,8 +222,6 @@ class Daemon:
             self.state_dir = replace(self.state_dir, settings=settings)
             self._connect_telemetry()
             log.info("the site file is reloaded")
-            for callback in self.on_reload:
-                callback(settings)
 
     def _watch(self, record: Record) -> None:
         """Take in what the plant and its operators have said, and have it planned for at once."""

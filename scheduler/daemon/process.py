@@ -16,6 +16,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from scheduler.core.errors import SchedulerError
 from scheduler.daemon.jobs import Daemon
+from scheduler.daemon.plant_link import plant_link
 from scheduler.daemon.site_file import check_servable
 from scheduler.planning.solver import GuardedSolver
 from scheduler.record.state_dir import BusyError
@@ -47,6 +48,7 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
         daemon.prepare()
         solver.warm_up()
         server = _start_http(daemon)
+        stack.enter_context(plant_link(daemon))
         timer = _start_timer(daemon, tick)
         while not daemon.stopping.wait(1.0):
             _undo_clock_step(timer)

@@ -15,13 +15,17 @@ from scheduler.core.timegrid import HOUR, local_text
 from scheduler.integrations.cache import Cache, Copy
 from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
 from scheduler.integrations.files.file_cache import FileCache
+from scheduler.integrations.measured import MeteredSeries, is_enough, measured_history
+from scheduler.integrations.plant_reader import read_plant_once
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
+from scheduler.settings.signals import history_key
 from scheduler.settings.sources import (
     DemoSource,
     HistorySource,
     InfluxSource,
+    MeasuredSource,
     NinjaSource,
     OpenMeteoSource,
     OutsideForecast,
@@ -83,11 +87,18 @@ class LiveFeeds:
     keeps_copies: bool = True
     unattended: bool = False
     """With nobody there to correct it, a broken file counts as a source that is down."""
+    metered: MeteredSeries | None = None
+    """What the record holds of the plant's own meters. `StateDir.feeds` gives it."""
+    reads_link: bool = True
+    """False for those who read Modbus and MQTT themselves."""
+    _link: tuple[list[Observation], list[Notice]] | None = None
     _files: FileCache = field(default_factory=FileCache)
 
     def series(self, request: Request) -> Delivery:
         """What the source gives, or else the last copy of it."""
         source = request.source
+        if isinstance(source, MeasuredSource):
+            return self._measured(source, request)
         if isinstance(source, DemoSource | NinjaSource):
             reading = self.read(request)  # one needs no copy, and the other keeps its own
             return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
@@ -100,6 +111,9 @@ class LiveFeeds:
     def read(self, request: Request) -> Reading:
         """The source itself, with no copy to fall back on."""
         source = request.source
+        if isinstance(source, MeasuredSource):
+            past = self.read(replace(request, source=source.past)) if source.past else None
+            return measured_history(request.setting, self._metered(request), past, request.now)
         if isinstance(source, FileSource):
             zone = self.settings.site.zone
             return self._files.read(source, zone, request.setting, request.start, request.end)
@@ -120,6 +134,13 @@ class LiveFeeds:
         return self._open_meteo(request).read()
 
     def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
+        """The samples in InfluxDB and, for a command run by hand, one of each point of the link."""
+        if self._link is None:
+            self._link = read_plant_once(self.settings, now) if self.reads_link else ([], [])
+        observations, notices = self._stored_telemetry(now)
+        return observations + self._link[0], notices + self._link[1]
+
+    def _stored_telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
         if not self.settings.telemetry:
             return [], []
         from scheduler.integrations.influxdb.telemetry import InfluxTelemetry
@@ -127,6 +148,32 @@ class LiveFeeds:
         units, batteries = list(plant_of(self.settings).units), self.settings.battery
         names = [battery.name for battery in batteries]
         return InfluxTelemetry(self._influx(), self.settings.telemetry, units, names).telemetry(now)
+
+    def _measured(self, source: MeasuredSource, request: Request) -> Delivery:
+        """Only the past has a copy: the record is never down."""
+        measured, past, notices = self._metered(request), None, list[Notice]()
+        try:
+            if source.past:
+                earlier = self.series(replace(request, source=source.past))
+                past, notices = Reading(earlier.series), [*earlier.notices]
+        except (SourceDownError, InputError) as error:
+            if not (self.unattended and is_enough(measured)):
+                raise
+            notices = [Notice(f"{error} Only what has been measured is used.")]
+        silence = min(request.now, request.end) - measured.end
+        if len(measured.kw) and silence > self.settings.history.max_age_hours * HOUR:
+            since = local_text(measured.end, self.settings.site.zone)
+            text = f"{request.setting} has had nothing measured since {since}. Run `check`."
+            notices.append(Notice(text, degrades=True))
+        if request.setting == "history.curtailment" and not past:  # any amount of it will do
+            return Delivery(measured, request.now, tuple(notices))
+        reading = measured_history(request.setting, measured, past, request.now)
+        return Delivery(reading.series, request.now, tuple(notices))
+
+    def _metered(self, request: Request) -> PowerSeries:
+        assert self.metered is not None, "make these feeds with StateDir.feeds"
+        key = history_key(request.setting.partition(".")[2])
+        return self.metered(key, request.start, request.end)
 
     def _fresh_or_copied(self, request: Request) -> Delivery:
         key = request.setting + request.source.model_dump_json()

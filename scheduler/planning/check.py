@@ -14,6 +14,7 @@ from scheduler.forecast.from_history import RECENT, learning_span
 from scheduler.forecast.holidays import holiday_numbers
 from scheduler.guard.history import earlier_findings
 from scheduler.integrations.feeds import Delivery, LiveFeeds, Request, Source
+from scheduler.integrations.measured import TooLittleMeasuredError
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.plausibility import (
     advice_on_setting_up,
@@ -44,7 +45,7 @@ class Check:
     def run(self) -> Document:
         """The result, as `--format json` gives it."""
         settings = self.state_dir.settings
-        feeds = LiveFeeds(settings, self.state_dir.cache, keeps_copies=False)
+        feeds = self.state_dir.feeds(keeps_copies=False, reads_link=False)
         self.warnings += [*describe_fits(settings), *advice_on_setting_up(settings, self.now)]
         document = {
             "site": settings.site.name,
@@ -135,6 +136,9 @@ class Check:
         end = self.now + (14 * DAY if stored or setting.startswith("forecast") else 0 * DAY)
         try:
             reading = feeds.read(Request(setting, source, self.now - days * DAY, end, self.now))
+        except TooLittleMeasuredError as shortage:
+            self.warnings.append(str(shortage))
+            return document | {"notes": ["Too little has been measured yet."]}
         except SchedulerError as error:
             self.errors.append(error)
             return document

@@ -23,7 +23,8 @@ from scheduler.planning.plausibility import doubts_about_length, doubts_about_si
 from scheduler.record.forecast_archive import ForecastArchive
 from scheduler.settings.quantities import Quantity, quantities
 from scheduler.settings.schema import Settings
-from scheduler.settings.sources import FromHistory, InfluxSource
+from scheduler.settings.signals import reads_curtailment
+from scheduler.settings.sources import FromHistory, InfluxSource, MeasuredSource
 
 _LOOK_FOR_FUTURE_POINTS = 14 * DAY
 _LIVE_WITHIN = 2 * DAY
@@ -147,7 +148,8 @@ class Inputs:
         return series.since(series.end - (until - start))
 
     def _curtailment_signal(self, start: datetime, until: datetime) -> PowerSeries | None:
-        if not (source := self.settings.history.curtailment):
+        points = MeasuredSource(source="measured") if reads_curtailment(self.settings) else None
+        if not (source := self.settings.history.curtailment or points):
             return None
         try:
             return self.read("curtailment", source, start, until)

@@ -65,7 +65,7 @@ def manual_run(
 ) -> Result:
     """Plan, store and publish; with `dry_run`, only plan."""
     settings = state_dir.settings
-    feeds = LiveFeeds(settings, state_dir.cache, keeps_copies=not dry_run)
+    feeds = state_dir.feeds(keeps_copies=not dry_run)
     run_id = new_run_id(clock())
     with structlog.contextvars.bound_contextvars(run_id=run_id):
         if dry_run:

@@ -3,16 +3,23 @@
 import json
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 from scheduler.settings.schema import Settings
 
 # Any other table counts, so a new setting makes plans stale without being listed anywhere.
-_NO_BEARING_ON_PLANS = {"http", "record", "influxdb"}
+_NO_BEARING_ON_PLANS: dict[str, Any] = {
+    **dict.fromkeys(("http", "record", "influxdb"), True),
+    "modbus": {"server"},
+}
 
 
 def fingerprint(settings: Settings) -> str:
     """The same for two site files that can differ in no plan. It holds no secret."""
     tables = settings.model_dump(exclude=_NO_BEARING_ON_PLANS, exclude_defaults=True)
+    tables = {name: table for name, table in tables.items() if table}
+    if not (settings.mqtt and settings.mqtt.points):
+        tables.pop("mqtt", None)
     text = json.dumps(tables, sort_keys=True, default=_plain)
     if settings.influxdb and (settings.telemetry or '"influxdb"' in text):
         text += f"{settings.influxdb.url} {settings.influxdb.bucket or settings.influxdb.database}"

@@ -121,5 +121,14 @@ MIGRATIONS: tuple[str, ...] = (
     );
     INSERT INTO weather SELECT 'pv', issued_at, start, kw FROM weather_of_pv;
     DROP TABLE weather_of_pv;
+
+    -- What the link has read, by the quarter hour. The mean is `total` over `samples`.
+    CREATE TABLE metered (
+        signal TEXT NOT NULL,
+        start REAL NOT NULL,
+        total REAL NOT NULL,
+        samples INTEGER NOT NULL,
+        PRIMARY KEY (signal, start)
+    ) WITHOUT ROWID;
     """,
 )

@@ -13,6 +13,7 @@ from scheduler.record.fingerprint import fingerprint
 from scheduler.record.forecast_archive import ForecastArchive
 from scheduler.record.health import Health
 from scheduler.record.measured import COVERAGE_PERIOD, Measured
+from scheduler.record.metered import MeteredMeans
 from scheduler.record.outbox import Outbox
 from scheduler.record.plans import Plans, Slot
 from scheduler.record.run import ActivePlan, Run, Stale
@@ -31,6 +32,7 @@ class Record:
         self.plans, self.health, self.outbox = Plans(db), Health(db), Outbox(db)
         self.corrections, self.windows = Corrections(db), Windows(db)
         self.forecast_archive, self.measured = ForecastArchive(db), Measured(db)
+        self.metered = MeteredMeans(db)
 
     @classmethod
     def in_memory(cls, settings: Settings) -> "Record":

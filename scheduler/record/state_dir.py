@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from urllib.parse import quote
 
@@ -12,7 +13,9 @@ import structlog
 from filelock import FileLock, Timeout
 
 from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.series import PowerSeries
 from scheduler.integrations.cache import Cache
+from scheduler.integrations.feeds import LiveFeeds
 from scheduler.record.database import Database
 from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
@@ -47,6 +50,17 @@ class StateDir:
     @property
     def cache(self) -> Cache:
         return Cache(self.path / "cache")
+
+    def feeds(
+        self, *, keeps_copies: bool = True, unattended: bool = False, reads_link: bool = True
+    ) -> LiveFeeds:
+        """The site's sources, with this folder's cache and measured history."""
+        metered = self._metered
+        return LiveFeeds(self.settings, self.cache, keeps_copies, unattended, metered, reads_link)
+
+    def _metered(self, signal: str, start: datetime, end: datetime) -> PowerSeries:
+        with self.reading(verify=False) as record:
+            return record.metered.series(signal, start, end)
 
     @contextmanager
     def reading(self, *, verify: bool = True) -> Iterator[Record]:

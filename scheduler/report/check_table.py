@@ -5,6 +5,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from scheduler.core.timegrid import local_text
+from scheduler.report.link_table import print_points, print_register_map
 from scheduler.report.plan_document import Document
 from scheduler.report.plan_summary import units_text
 from scheduler.report.terminal import console, print_facts, print_warnings
@@ -16,6 +17,10 @@ _SHADES, _PLAIN_SHADES = "·░▒█", ".-+#"  # none known, some, most, all
 def print_check(check: Document) -> None:
     """Print what `check` understood, with a picture of each source, and its warnings."""
     print_facts(_facts(check))
+    if check.get("points"):
+        print_points(check["points"])
+    if check.get("register_map"):
+        print_register_map(check["register_map"])
     print_warnings(check["warnings"])
     if not check["errors"]:
         doubts = " Look at the warnings before trusting a plan." if check["warnings"] else ""
@@ -54,7 +59,7 @@ def _source_text(source: Document, zone: ZoneInfo) -> str:
     if source["source"] == "history":
         return "made from the history"
     if "start" not in source:
-        return f"{source['source']}: FAILED"
+        return f"{source['source']}{'' if 'notes' in source else ': FAILED'}"
     start, end = (local_text(datetime.fromisoformat(source[key]), zone) for key in ("start", "end"))
     return (
         f"{source['source']}: {start} to {end}, mean {source['mean_kw']:,.1f} kW, "

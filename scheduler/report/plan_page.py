@@ -1,6 +1,6 @@
 """A plan for an operator in a browser."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from scheduler.assets.battery.physics import BatteryState
@@ -12,6 +12,7 @@ from scheduler.report.html_page import Block, Facts, Table, Warnings, page
 from scheduler.report.plan_summary import summary_facts, units_text
 from scheduler.report.plan_timeline import Slot, Timeline
 from scheduler.report.plan_view import PlanView
+from scheduler.report.plant_now import plant_now
 from scheduler.report.power_charts import dispatch_chart, reserve_chart
 from scheduler.report.unit_chart import unit_chart
 from scheduler.settings.operation import SiteTable
@@ -25,6 +26,7 @@ def plan_page(
     now: datetime,
     troubles: Sequence[str] = (),
     plotly_url: str | None = None,
+    readings: Mapping[str, float] | None = None,
 ) -> str:
     """`troubles` are the daemon's current errors. For `plotly_url`, see `html_page.page`."""
     timeline = Timeline(view, now)
@@ -33,6 +35,7 @@ def plan_page(
     blocks: list[Block] = [
         *_status(view, timeline),
         *([Warnings(troubles, _TROUBLES)] if troubles else []),
+        *([plant_now(readings, timeline.current.step)] if readings and timeline.current else []),
         Facts([*summary_facts(view), ("Audited run" + "s" * (len(view.parts) > 1), runs)]),
         dispatch_chart(timeline),
         unit_chart(timeline, view.units),

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from scheduler.assets.renewable.settings import PvTable, RenewableTable
 from scheduler.settings.operation import SiteTable
 from scheduler.settings.schema import Settings
-from scheduler.settings.sources import FromHistory, HistorySource, Metered, OutsideForecast
+from scheduler.settings.sources import (
+    FromHistory,
+    HistorySource,
+    MeasuredSource,
+    Metered,
+    OutsideForecast,
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Quantity:
     @property
     def is_metered(self) -> bool:
         """Whether its history comes from a meter, rather than from a simulation."""
-        return isinstance(self.history, Metered)
+        return isinstance(self.history, Metered | MeasuredSource)
 
     @property
     def label(self) -> str:

@@ -13,6 +13,7 @@ from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTab
 from scheduler.assets.table import AssetTable
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.table import Several, Table
+from scheduler.settings.link import ModbusTable, MqttTable
 from scheduler.settings.operation import (
     CostsTable,
     PlanTable,
@@ -28,7 +29,8 @@ from scheduler.settings.services import (
     OpenMeteoTable,
     TelemetryTable,
 )
-from scheduler.settings.sources import ForecastTable, HistoryTable, Metered
+from scheduler.settings.signals import measured_conflicts, point_conflicts
+from scheduler.settings.sources import ForecastTable, HistoryTable, MeasuredSource, Metered
 
 
 class Settings(Table):
@@ -47,6 +49,8 @@ class Settings(Table):
     history: HistoryTable
     forecast: ForecastTable = Field(default_factory=ForecastTable)
     telemetry: TelemetryTable | None = None
+    modbus: ModbusTable = Field(default_factory=ModbusTable)
+    mqtt: MqttTable | None = None
     influxdb: InfluxTable | None = None
     ninja: NinjaTable = Field(default_factory=NinjaTable)
     open_meteo: OpenMeteoTable = Field(default_factory=OpenMeteoTable)
@@ -72,6 +76,7 @@ class Settings(Table):
             *self._source_conflicts(),
         ]
         conflicts += self._telemetry_conflicts()
+        conflicts += [*point_conflicts(self), *measured_conflicts(self)]
         if conflicts:
             raise ValueError(" ".join(conflicts))
         return self
@@ -102,7 +107,8 @@ class Settings(Table):
         yield from self._renewable_source_conflicts()
         renewables = *history.renewables.values(), *forecast.renewables.values()
         sources = history.load, history.curtailment, forecast.load, *renewables
-        kinds = {source.source for source in sources if source}
+        pasts = (source.past for source in sources if isinstance(source, MeasuredSource))
+        kinds = {source.source for source in (*sources, *pasts) if source}
         if kinds & {"ninja", "open-meteo"} and None in (self.site.latitude, self.site.longitude):
             yield "Renewables.ninja and Open-Meteo need site.latitude and site.longitude."
         if ("influxdb" in kinds or self.telemetry) and not self.influxdb:
@@ -124,7 +130,9 @@ class Settings(Table):
                     hint = did_you_mean(name, [*kinds, *type(table).model_fields.keys() - {name}])
                     cure = hint or " Add the equipment, or remove the source."
                     yield f"[{place}.{name}] is set, but there is no {lack}.{cure}"
-                elif kinds[name] not in ("pv", "wind") and not isinstance(source, Metered):
+                elif kinds[name] not in ("pv", "wind") and not isinstance(
+                    source, Metered | MeasuredSource
+                ):
                     yield f"{place}.{name} must come from a file or InfluxDB."
 
     def _telemetry_conflicts(self) -> Iterator[str]:

@@ -78,7 +78,31 @@ def _history_if_empty(table: object) -> object:
 
 _BY_SOURCE = Field(discriminator="source")
 Metered = FileSource | InfluxSource
-HistorySource = Metered | NinjaSource | DemoSource
+
+
+class MeasuredSource(Table):
+    """What the daemon reads over Modbus or MQTT. Any keys of a file source name a `past`."""
+
+    source: Literal["measured"]
+    past: Annotated[Metered | NinjaSource | DemoSource, _BY_SOURCE] | None = None
+    """The time before the first measurement, and any gap since."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_keys_are_the_past(cls, table: object) -> object:
+        if not isinstance(table, dict) or "path" not in table or "past" in table:
+            return table
+        return {"source": table.get("source"), "past": table | {"source": "csv"}}
+
+
+class MeasuredLoadSource(MeasuredSource):
+    """The same for the load: `load_kw`, or else the sum of every asset's power."""
+
+    past: Annotated[Metered | NinjaLoadSource | DemoSource, _BY_SOURCE] | None = None
+    """The time before the first measurement, and any gap since."""
+
+
+HistorySource = Metered | MeasuredSource | NinjaSource | DemoSource
 OutsideForecast = Metered | OpenMeteoSource
 
 
@@ -106,16 +130,16 @@ class HistoryTable(SourcesTable):
 
     __pydantic_extra__: dict[str, _History] = Field(init=False)
 
-    load: Annotated[Metered | NinjaLoadSource | DemoSource, _BY_SOURCE]
+    load: Annotated[Metered | MeasuredLoadSource | NinjaLoadSource | DemoSource, _BY_SOURCE]
     """What the island consumed."""
     pv: _History | None = None
     """What the PV gave. Needed if there is a `[pv]`."""
     wind: _History | None = None
     """What the wind turbines gave. Needed if there is a `[wind]`."""
-    curtailment: Annotated[Metered, _BY_SOURCE] | None = None
+    curtailment: Annotated[Metered | MeasuredSource, _BY_SOURCE] | None = None
     """Any signal that is above zero while sun or wind is held back, if the plant logs one."""
     max_age_hours: float = Field(48.0, gt=0)
-    """A plan is degraded when InfluxDB's data, or the copy of a source that is down, is older."""
+    """A plan is degraded when stored or measured data, or a failed source's copy, is older."""
 
     @property
     def renewables(self) -> dict[str, HistorySource]:

@@ -34,6 +34,8 @@ def _sentence(detail: ErrorDetails, table: type[Table]) -> str:
             return f"source is {context['tag']!r}, but must be one of {context['expected_tags']}."
         case "list_type" if key == "generators":
             return "write [[generators]], with double brackets, above each group."
+        case "list_type" if key == "devices":
+            return "write [[modbus.devices]], with double brackets, above each device."
         case "model_type" | "model_attributes_type":
             return f"this must be a table. Write [{key}] with its keys on the lines below."
         case kind if kind.startswith("date_"):

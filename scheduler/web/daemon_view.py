@@ -29,3 +29,7 @@ class DaemonView(Protocol):
     @property
     def errors(self) -> dict[str, str]:
         """What each failing job last said."""
+
+    @property
+    def readings(self) -> dict[str, float]:
+        """What each signal of the link to the plant reads now."""

@@ -92,7 +92,7 @@ def _api_routes(daemon: DaemonView) -> APIRouter:
     def status() -> JSONResponse:
         with _snapshot(daemon) as record:
             document = status_document(record.settings, record, daemon.clock())
-        return _json(document | {"errors": daemon.errors})
+        return _json(document | {"errors": daemon.errors, "readings": daemon.readings})
 
     return routes
 
@@ -110,7 +110,8 @@ def _page_route(daemon: DaemonView) -> APIRouter:
             health = record.health.between(FAR_PAST, view.end) if view else []
         if view is None:
             return HTMLResponse(no_plan_page(daemon.settings.site, troubles), 503, _NO_STORE)
-        return HTMLResponse(plan_page(view, health, now, troubles, plotly), headers=_NO_STORE)
+        html = plan_page(view, health, now, troubles, plotly, daemon.readings)
+        return HTMLResponse(html, headers=_NO_STORE)
 
     @routes.get(f"/{plotly}")
     def chart_library() -> Response:

@@ -1,0 +1,166 @@
+"""The daemon's link to the plant. Each job first brings its part in line with the settings."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime, timedelta
+
+import structlog
+
+from scheduler.core.errors import SchedulerError, SourceDownError
+from scheduler.daemon.jobs import Daemon
+from scheduler.integrations.modbus.server import listen, serving
+from scheduler.integrations.plant_reader import FIRST_SAMPLES_SECONDS, reading_plant
+from scheduler.integrations.samples import Samples
+from scheduler.link.metering import Metering
+from scheduler.link.modbus_offer import Heartbeat, ModbusOffer
+from scheduler.link.mqtt_offer import MqttOffer, site_topic
+from scheduler.link.register_map import RegisterMap
+from scheduler.planning.status import current_view, setpoint_document, status_document
+from scheduler.record.record import Record
+from scheduler.report.plan_document import Document, plan_document
+from scheduler.settings.link import ModbusServerTable
+from scheduler.settings.schema import Settings
+from scheduler.settings.signals import Signal, signals_read
+
+log = structlog.get_logger()
+
+_STATUS_EVERY = timedelta(seconds=30)
+_SAVED_EVERY = timedelta(minutes=1)  # to spare the disk
+
+
+@contextmanager
+def plant_link(daemon: Daemon) -> Iterator[None]:
+    """Read the plant and offer it setpoints, as far as the settings ask. Enter before serving."""
+    server, plant = _ModbusServer(daemon), _PlantConnection(daemon)
+    with ExitStack() as stack:
+        stack.callback(server.close)
+        stack.callback(plant.close)
+        server.configure(daemon.settings)
+        plant.configure(daemon.settings)
+        daemon.add_job("modbus", server.offer, 1.0)
+        daemon.add_job("mqtt", plant.offer, 1.0)
+        daemon.add_job("metering", plant.meter, 1.0)
+        yield
+
+
+class _ModbusServer:
+    """The server, with the registers that it gives out."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon, self._heartbeat, self._running = daemon, Heartbeat(), ExitStack()
+        self._table: ModbusServerTable | None = None
+        self._offer = ModbusOffer(daemon.clock, self._heartbeat)
+        self._mapped: tuple[Settings, RegisterMap] | None = None
+
+    def configure(self, settings: Settings) -> None:
+        table = settings.modbus.server
+        if table == self._table:
+            return
+        if self._table and table and table.port == self._table.port:
+            self.close()
+        # Otherwise the old server goes on until the new one can listen.
+        listener = table and listen(table.host, table.port, "[modbus.server]")
+        self.close()
+        if table and listener:
+            self._offer.update(self._map(settings), ())
+            self._running.enter_context(serving(listener, self._offer.read, table.allow))
+            log.info("serving Modbus", host=table.host, port=table.port)
+        self._table = table
+
+    def close(self) -> None:
+        self._table = None
+        self._running.close()
+
+    def offer(self, record: Record) -> None:
+        try:
+            self.configure(record.settings)
+        finally:  # a server that could not move must still be current
+            if self._table:
+                self._refresh(record)
+
+    def _refresh(self, record: Record) -> None:
+        with record.db.transaction(writing=False):
+            setpoints = _coming_setpoints(record, self._daemon.clock())
+        self._offer.update(self._map(record.settings), setpoints)
+        if self._daemon.planning_is_alive:
+            self._heartbeat.renew()
+
+    def _map(self, settings: Settings) -> RegisterMap:
+        if not self._mapped or self._mapped[0] is not settings:
+            self._mapped = settings, RegisterMap(settings)
+        return self._mapped[1]
+
+
+def _coming_setpoints(record: Record, now: datetime) -> list[Document]:
+    setpoints: list[Document] = []
+    while len(setpoints) < 3 and (setpoint := setpoint_document(record.settings, record, now)):
+        setpoints.append(setpoint)
+        now = datetime.fromisoformat(setpoint["expires"])
+    return setpoints
+
+
+class _PlantConnection:
+    """The devices and the broker. One connection to the broker both reads and publishes."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon, self._metering, self._running = daemon, Metering(), ExitStack()
+        self._settings: Settings | None = None
+        self._configured: object = None
+        self._saved_at = daemon.clock()
+        self._samples = Samples((), daemon.clock)
+        self._mqtt: MqttOffer | None = None
+        self._offered: tuple[object, datetime] | None = None
+
+    def configure(self, settings: Settings) -> None:
+        if settings is not self._settings:
+            signals = signals_read(settings)
+            if (wanted := (settings.modbus.devices, settings.mqtt, signals)) != self._configured:
+                self._connect(settings, signals)
+            self._settings, self._configured = settings, wanted
+
+    def _connect(self, settings: Settings, signals: list[Signal]) -> None:
+        daemon = self._daemon
+        self._configured = self._mqtt = self._offered = None
+        self._running.close()
+        samples, site = Samples(signals, daemon.clock, daemon.wake), settings.site.name
+        publishes = settings.mqtt and settings.mqtt.publish
+        availability = site_topic(site, "availability") if publishes else None
+        broker = self._running.enter_context(reading_plant(settings, samples, availability))
+        samples.wait_for_all(FIRST_SAMPLES_SECONDS)  # or the first plan would have to do without
+        self._samples = daemon.telemetry_sources["link"] = samples
+        self._mqtt = MqttOffer(broker, site) if broker and publishes else None
+
+    def close(self) -> None:
+        self._running.close()
+        with suppress(SchedulerError), self._daemon.state_dir.existing(verify=False) as record:
+            self._metering.save(record)
+
+    def meter(self, record: Record) -> None:
+        self.configure(record.settings)
+        now = self._daemon.clock()
+        self._metering.add(record.settings, self._samples.current(), now)
+        if abs(now - self._saved_at) >= _SAVED_EVERY:
+            self._metering.save(record)
+            self._saved_at = now
+
+    def offer(self, record: Record) -> None:
+        if not (mqtt := self._mqtt):
+            return
+        settings, now = record.settings, self._daemon.clock()
+        with record.db.transaction(writing=False):
+            setpoint = setpoint_document(settings, record, now)
+            if setpoint and (refused := self._daemon.errors.get("settings")):
+                setpoint["warnings"].append(refused)
+            mqtt.publish("setpoint", setpoint, now, expiry="expires")
+            # The other two cost more to make, so they are made only when they may have changed.
+            errors, slots = self._daemon.errors, record.plans.unbroken_slots(now)
+            facts, last = (setpoint, errors, slots, mqtt.broker.connections), self._offered
+            if not last or facts != last[0] or abs(now - last[1]) >= _STATUS_EVERY:
+                view = current_view(settings, record, now)
+                mqtt.publish("schedule", plan_document(view) if view else None, now, expiry="end")
+                live = {"errors": errors, "readings": self._daemon.readings}
+                status = status_document(settings, record, now) | live
+                mqtt.publish("status", status, now)
+                self._offered = facts, now
+        if mqtt.broker.trouble:
+            raise SourceDownError(f"Setpoints may not reach MQTT: {mqtt.broker.trouble}.")

@@ -1,0 +1,1 @@
+"""Modbus TCP: reading devices, and a server that can only be read."""

@@ -1,0 +1,1 @@
+"""MQTT: reading topics, and publishing retained messages."""

@@ -1,0 +1,120 @@
+"""The recent samples of the signals that Modbus and MQTT deliver, and why any is missing."""
+
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from threading import Lock
+
+from scheduler.core.notice import Notice
+from scheduler.core.observation import Observation
+from scheduler.settings.signals import LOAD, Signal
+
+_RECENT = 30
+_THINNED_EVERY, _THINNED = timedelta(minutes=2), 180  # six hours, to judge a battery's charge by
+_MOST_NAMED = 6
+
+
+@dataclass
+class _Trace:
+    """One signal. Its newest value holds until `good_until`, by `time.monotonic`."""
+
+    value: float = 0.0
+    good_until: float = float("-inf")
+    trouble: str | None = None
+    recent: deque[Observation] = field(default_factory=lambda: deque(maxlen=_RECENT))
+    thinned: deque[Observation] = field(default_factory=lambda: deque(maxlen=_THINNED))
+
+
+class Samples:
+    """A telemetry source that any thread may add to. Its memory is bounded."""
+
+    def __init__(
+        self,
+        signals: Iterable[Signal],
+        clock: Callable[[], datetime],
+        on_switch: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`on_switch` is called when a yes-or-no signal changes."""
+        self.clock, self._on_switch, self._lock = clock, on_switch, Lock()
+        self._traces = {signal: _Trace() for signal in signals}
+
+    def add(
+        self, signal: Signal, value: float, good_for_seconds: float, at: datetime | None = None
+    ) -> None:
+        """Take a sample. Unless another follows in time, the signal is then lost."""
+        if signal.name in (LOAD, "power_kw") and not signal.allows(value):
+            # One such reading would spoil a mean, where no guard could tell it any more.
+            self.lose(signal, "is beyond what the plant can give; `check` names the likely mistake")
+            return
+        with self._lock:
+            trace = self._traces[signal]
+            switched = signal.is_flag and (value != trace.value or not trace.recent)
+            trace.value, trace.trouble = value, None
+            trace.good_until = time.monotonic() + good_for_seconds
+            if signal.asset:
+                _keep(trace, signal, at or self.clock())
+        if switched:
+            self._on_switch()
+
+    def miss(self, signal: Signal, why: str) -> None:
+        """Say why no sample came. The last one holds for the rest of its time."""
+        with self._lock:
+            self._traces[signal].trouble = why
+
+    def lose(self, signal: Signal, why: str) -> None:
+        """Say why the signal has no value from now on."""
+        with self._lock:
+            trace = self._traces[signal]
+            trace.trouble, trace.good_until = why, float("-inf")
+
+    def current(self) -> dict[str, float]:
+        """The value of each signal that is not lost, by its key."""
+        now = time.monotonic()
+        with self._lock:
+            return {s.key: t.value for s, t in self._traces.items() if now < t.good_until}
+
+    def trouble(self, signal: Signal) -> str | None:
+        """Why the signal's last sample did not come, if it did not."""
+        return self._traces[signal].trouble
+
+    def wait_for_all(self, seconds: float) -> None:
+        """Return once each signal has been heard of, for good or ill, or the time is up."""
+        deadline, traces = time.monotonic() + seconds, self._traces.values()
+        while (now := time.monotonic()) < deadline:
+            if all(trace.trouble or now < trace.good_until for trace in traces):
+                return
+            time.sleep(0.02)
+
+    def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
+        """The samples of the signals that are not lost, and a notice for those that are."""
+        observations: list[Observation] = []
+        lost, instant = defaultdict(list), time.monotonic()
+        with self._lock:
+            for signal, trace in self._traces.items():
+                if instant < trace.good_until:
+                    # After the clock steps back, earlier samples would seem to be the newest.
+                    newest = trace.recent[-1].at if trace.recent else now
+                    observations += (s for s in (*trace.thinned, *trace.recent) if s.at <= newest)
+                else:
+                    why = trace.trouble or "has not been received lately; check what publishes it"
+                    lost[why].append(signal.key)
+        return observations, [_notice(keys, why) for why, keys in lost.items()]
+
+
+def _keep(trace: _Trace, signal: Signal, at: datetime) -> None:
+    assert signal.asset is not None
+    if len(trace.recent) == _RECENT and signal.asset.kind == "battery":
+        leaving = trace.recent[0]
+        if not trace.thinned or abs(leaving.at - trace.thinned[-1].at) >= _THINNED_EVERY:
+            trace.thinned.append(leaving)
+    name = (
+        "soc_usable" if signal.name == "soc" else signal.name
+    )  # a BMS's share is of usable energy
+    trace.recent.append(Observation(at, {signal.asset.name: {name: trace.value}}))
+
+
+def _notice(keys: list[str], why: str) -> Notice:
+    more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
+    return Notice(f"Telemetry for {', '.join(keys[:_MOST_NAMED])}{more} {why}.", degrades=True)

@@ -1,0 +1,1 @@
+"""The link to the plant: what is offered to its controller, and commissioning."""

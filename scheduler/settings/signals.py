@@ -1,0 +1,182 @@
+"""The signals that a site's plant can report, and the range of each."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, get_args
+
+from scheduler.assets.battery.physics import Battery
+from scheduler.assets.table import SiteContext
+from scheduler.core.spelling import did_you_mean
+from scheduler.plant.asset import AnyAsset
+from scheduler.settings.link import ModbusPoint, Point
+from scheduler.settings.sources import MeasuredSource
+
+if TYPE_CHECKING:
+    from scheduler.settings.schema import Settings
+
+Kind = Literal["unit", "battery", "renewable", "consumer"]
+
+LOAD, CURTAILED = "load_kw", "curtailed"
+_OVERLOAD = 1.25  # what an engine or an inverter can give for a moment, as a share of its rating
+_IDLE_DRAW = 0.1  # and what it can take
+_MOST_SHARE = 1.05  # a BMS may report a little over full
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """An asset as the link sees it."""
+
+    name: str
+    kind: Kind
+    rating_kw: float
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One quantity, and the values that it can physically have. Load has no asset."""
+
+    asset: Equipment | None
+    name: str
+    lowest: float = 0.0
+    highest: float = 1.0
+
+    @property
+    def key(self) -> str:
+        """Its full name in the site file."""
+        return f"{self.asset.name}.{self.name}" if self.asset else self.name
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether it is a yes or a no."""
+        return self.name in ("running", "available", "curtailed")
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it is a fraction."""
+        return self.name in ("soc", "soh")
+
+    def allows(self, value: float) -> bool:
+        """Whether the plant could give this value."""
+        return self.lowest <= value <= self.highest
+
+    def value_of(self, raw: float, point: Point) -> float:
+        """What a point's raw number means."""
+        if not self.is_flag:
+            return raw * point.scale * (-1 if point.invert else 1)
+        is_set = raw != 0 if point.bit is None else bool(int(raw) >> point.bit & 1)
+        return float(is_set != point.invert)
+
+
+def equipment_of(settings: "Settings") -> list[Equipment]:
+    """The units, then the batteries, then each other kind, each in the site file's order."""
+    site = SiteContext(settings.site.zone, fuel_price_per_litre=1.0)  # costs play no part here
+    assets = (asset for table in settings.equipment for asset in table.assets(site))
+    equipment = (Equipment(asset.name, _kind(asset), asset.rated_kw) for asset in assets)
+    return sorted(equipment, key=lambda asset: get_args(Kind).index(asset.kind))
+
+
+def _kind(asset: AnyAsset) -> Kind:
+    if asset.is_unit:
+        return "unit"
+    if isinstance(asset, Battery):
+        return "battery"
+    return "consumer" if asset.sign < 0 else "renewable"
+
+
+def signals_of(settings: "Settings") -> dict[str, Signal]:
+    """Every signal, under each name that a point may give it."""
+    equipment = equipment_of(settings)
+    supply_kw = sum(asset.rating_kw for asset in equipment if asset.kind != "consumer")
+    signals = [Signal(None, LOAD, 0.0, _OVERLOAD * supply_kw)]
+    signals += [signal for asset in equipment for signal in _signals_of(asset)]
+    named = {signal.key: signal for signal in signals}
+    if len(settings.battery) == 1:
+        named |= {signal.name: signal for signal in signals if signal.is_share}
+    return named
+
+
+def points_of(settings: "Settings") -> list[tuple[str, Point]]:
+    """Every point of every device and topic, with the name that it is given."""
+    registers = [pair for device in settings.modbus.devices for pair in device.points.items()]
+    return [*registers, *(settings.mqtt.points.items() if settings.mqtt else ())]
+
+
+def signals_read(settings: "Settings") -> list[Signal]:
+    """The signals that have a point."""
+    signals = signals_of(settings) if points_of(settings) else {}
+    return [signals[key] for key, _ in points_of(settings) if key in signals]
+
+
+def load_terms(settings: "Settings") -> dict[str, float]:
+    """The signals whose sum is the load, each with its sign."""
+    return {
+        f"{asset.name}.power_kw": -1.0 if asset.kind == "consumer" else 1.0
+        for asset in equipment_of(settings)
+    }
+
+
+def point_conflicts(settings: "Settings") -> Iterator[str]:
+    """A sentence for each point that names no signal, or cannot give the one that it names."""
+    if not (points := points_of(settings)):
+        return
+    signals = signals_of(settings)
+    unknown = [key for key, _ in points if key not in signals]
+    for key in unknown[:5]:
+        hint = did_you_mean(key, signals) or " docs/plant-link.md lists them."
+        yield f"The point {key!r} names no signal of this plant.{hint}"
+    for key, point in points:
+        if key in signals and (mistake := _mismatch(signals[key], point)):
+            yield f"The point {key!r} {mistake}"
+    for signal, count in Counter(signals_read(settings)).items():
+        if count > 1:
+            yield f"{signal.key} has {count} points. Keep one."
+
+
+def history_key(name: str) -> str:
+    """The signal of which `[history.NAME]` is the history."""
+    return {"load": LOAD, "curtailment": CURTAILED}.get(name, f"{name}.power_kw")
+
+
+def reads_curtailment(settings: "Settings") -> bool:
+    """Whether any array or wind farm has a `curtailed` point."""
+    return any(key.endswith(f".{CURTAILED}") for key, _ in points_of(settings))
+
+
+def measured_conflicts(settings: "Settings") -> Iterator[str]:
+    """A sentence for each `measured` history that no point would ever add to."""
+    read = {key for key, _ in points_of(settings)}
+    read |= {CURTAILED} if reads_curtailment(settings) else set()
+    for name, source in settings.history:
+        if not isinstance(source, MeasuredSource) or (key := history_key(name)) in read:
+            continue
+        cure = f"add a point for {key} under [[modbus.devices]] or [mqtt]"
+        if key != LOAD:
+            yield f"history.{name} is measured, so {cure}."
+        elif unread := [term for term in load_terms(settings) if term not in read]:
+            yield f"history.load is measured, so {cure}, or for each power, such as {unread[0]}."
+
+
+def _mismatch(signal: Signal, point: Point) -> str | None:
+    one_bit = point.bit is not None or (isinstance(point, ModbusPoint) and point.is_bit_table)
+    if one_bit and not signal.is_flag:
+        return "is a number, so one bit cannot hold it."
+    if signal.is_share and point.invert:
+        return "is a fraction, which has no sign. Leave out invert."
+    return None
+
+
+def _signals_of(asset: Equipment) -> Iterator[Signal]:
+    most_kw = _OVERLOAD * asset.rating_kw
+    least_kw = -most_kw if asset.kind == "battery" else -_IDLE_DRAW * asset.rating_kw
+    yield Signal(asset, "power_kw", least_kw, most_kw)
+    yield Signal(asset, "available")
+    if asset.kind == "unit":
+        yield Signal(asset, "running")
+    if asset.kind == "renewable":
+        yield Signal(asset, "curtailed")
+    if asset.kind == "battery":
+        yield from (Signal(asset, name, 0.0, _MOST_SHARE) for name in ("soc", "soh"))
+        for name in ("charge_limit_kw", "discharge_limit_kw"):
+            # The cells can often give several times what the converter can.
+            yield Signal(asset, name, 0.0, 4 * most_kw)
