@@ -89,6 +89,7 @@ class Daemon:
             "report": Lane(5.0, reports, publishes=True),
         }
         self._solver = solver
+        self._live_feeds = state_dir.feeds(unattended=True)
         self._backoffs = {name: Backoff(_BRIEF_PAUSE) for name in ("poll", "reload", "watch")}
         self._problems: dict[str, str] = {}
         self._planner = Planner(clock, self._keep_going, self._stored, self._problems)
@@ -192,7 +193,11 @@ class Daemon:
             backoff.succeeded()
 
     def _feeds(self, settings: Settings) -> DaemonFeeds:
-        series_from = replace(self.state_dir, settings=settings).feeds(unattended=True)
+        """The same feeds while the settings last, so that an unchanged file is parsed once."""
+        series_from = self._live_feeds
+        if series_from.settings is not settings:
+            state_dir = replace(self.state_dir, settings=settings)
+            series_from = self._live_feeds = state_dir.feeds(unattended=True)
         return DaemonFeeds(series_from, self.telemetry_sources)
 
     def _connect_telemetry(self) -> None:
