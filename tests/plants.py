@@ -9,14 +9,16 @@ from scheduler.assets.battery.physics import Battery, BatteryState, Converter
 from scheduler.assets.dump_load.physics import DumpLoad
 from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.assets.genset.physics import Genset, UnitState
-from scheduler.assets.renewable.physics import SolarArray
+from scheduler.assets.renewable.physics import SolarArray, WindFarm
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.optimise.audit import audit
+from scheduler.optimise.simulate import simulate
 from scheduler.optimise.solve import optimise
-from scheduler.plant.asset import ReserveRules
+from scheduler.plant.asset import ReserveRules, Setpoint
 from scheduler.plant.plant import Plant
 from scheduler.plant.problem import Problem, Scenario, SolverLimits
+from scheduler.plant.schedule import Dispatch
 from scheduler.plant.windows import Window
 
 START = datetime(2026, 6, 1, tzinfo=UTC)
@@ -63,6 +65,23 @@ def problem(plant, load, pv=0, up=0, down=0, soc=0.5, soh=1.0, units=(), minutes
     grid = Grid(START, timedelta(minutes=minutes), len(load))
     reserve = series(up), series(down)
     return Problem(plant, state, grid, series(load), {"pv": series(pv)}, *reserve, tuple(windows))
+
+
+def with_wind(day, kw):
+    """The problem, with a wind farm called `wind` that is forecast to give that much."""
+    plant = replace(day.plant, assets=(*day.plant.assets, WindFarm("wind", 1e6)))
+    available_kw = day.available_kw | {"wind": (float(kw),) * day.grid.count}
+    return replace(day, plant=plant, state=day.state | {"wind": None}, available_kw=available_kw)
+
+
+def steps_of(day, *setpoints):
+    """A step for each dict of setpoints by name, `surplus` and `unserved`. A number is running."""
+
+    def dispatch(surplus=0.0, unserved=0.0, **told):
+        each = {n: s if isinstance(s, Setpoint) else Setpoint(s, True) for n, s in told.items()}
+        return Dispatch(each, surplus, unserved)
+
+    return simulate(day, [dispatch(**told) for told in setpoints])
 
 
 def window(target, kind, first_hour, last_hour, limit_kw=0.0):

@@ -6,7 +6,7 @@ step, so a mistake in either does not repeat itself.
 """
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, isclose
 
 from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import utc_text
@@ -43,7 +43,7 @@ def faults(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     for module, assets in by_folder(problem.plant.assets, "audit").items():
         yield from module.audit(evidence, assets)
     for t in range(len(schedule.steps)):
-        for check in (_balance_faults, _grid_faults, _reserve_faults, _policy_faults, _sum_faults):
+        for check in _BUS_CHECKS:
             yield from check(evidence, t)
 
 
@@ -68,6 +68,8 @@ def _balance_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     )
     if tally.discharges and evidence.differs(step.surplus_kw, 0):
         yield t, "a battery discharges into a surplus"
+    if min(step.surplus_kw, step.unserved_kw) > evidence.tolerance_kw:
+        yield t, "load is shed beside a surplus"
 
 
 def _grid_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
@@ -84,44 +86,67 @@ def _reserve_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     firm_kw = problem.firm_up_kw or problem.reserve_up_kw
     needs_kw = firm_kw[t], problem.reserve_up_kw[t] - tally.curtailed_kw
     for name, stated_kw, true_kw in (
-        ("upward reserve held", step.up.held_kw, tally.up_kw),
-        ("downward reserve held", step.down.held_kw, tally.down_kw),
-        (
-            "upward reserve required",
-            step.up.required_kw,
-            max(*needs_kw, *tally.at_risk_kw),
-        ),
+        ("upward reserve held", step.up.held_kw, max(0.0, tally.up_kw)),
+        ("downward reserve held", step.down.held_kw, max(0.0, tally.down_kw)),
+        ("upward reserve required", step.up.required_kw, max(*needs_kw, *tally.at_risk_kw)),
         ("downward reserve required", step.down.required_kw, problem.reserve_down_kw[t]),
     ):
         if evidence.differs(stated_kw, true_kw):
             yield t, f"the {name} is misstated"
 
 
-def _policy_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
-    """A controller that obeys the policy must be able to follow the plan, and keep its reserve."""
+def _cap_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
+    """A controller that obeys the cap must be able to follow the plan, and keep its reserve."""
     problem, step = evidence.problem, evidence.steps[t]
     delivered_kw = sum(step.assets[name].power_kw for name in problem.available_kw)
     rated_kw = sum(problem.plant.by_name[name].rated_kw for name in problem.available_kw)
     cap_kw = step.policy.renewable_cap_kw
     most_kw = inf
-    if problem.firm_up_kw is not None and not evidence.rules.pv_counts_down:
+    # Under the paper's rule the reserve covers a burst of sun, so only curtailment needs a cap.
+    curtails = evidence.differs(evidence.tallies[t].curtailed_kw, 0)
+    if (problem.firm_up_kw is not None or curtails) and not evidence.rules.pv_counts_down:
         most_kw = delivered_kw + max(0.0, step.down.held_kw - step.down.required_kw)
     cap_kw = max(rated_kw, delivered_kw) if cap_kw is None else cap_kw
     yield from evidence.range_faults(t, "the cap on sun and wind", cap_kw, delivered_kw, most_kw)
-    if step.policy.battery_mode == "fixed" and not step.running:
+
+
+def _battery_policy_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
+    step, floor = evidence.steps[t], evidence.tallies[t].soc_floor
+    mode, stated_floor = step.policy.battery_mode, step.policy.soc_floor
+    if floor is None:
+        if (mode, stated_floor) != (None, None):
+            yield t, "there is a policy for a battery, and no battery"
+        return
+    if mode is None:
+        yield t, "the battery has no mode"
+    if mode == "fixed" and not step.running:
         yield t, "the battery is to hold its power with no unit to take the swings"
+    if evidence.misstates("soc_floor", stated_floor, floor):
+        yield t, "soc_floor is misstated"
 
 
 def _sum_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     step, tally = evidence.steps[t], evidence.tallies[t]
     if step.starts != tally.starts:
         yield t, "the number of starts is misstated"
-    for name, true in {"curtailed_kw": tally.curtailed_kw, **tally.totals}.items():
+    # What no asset has added to, such as the wind of a plant with none, must be nothing.
+    nothing = {name: 0.0 for name, stated in step.totals.items() if stated}
+    for name, true in {**nothing, "curtailed_kw": tally.curtailed_kw, **tally.totals}.items():
         if evidence.misstates(name, step.totals.get(name), true):
             yield t, f"{name} is misstated"
     # Each curtailed power is stated to a millionth of a kW, and may be dear.
     price = evidence.problem.plant.curtailment_cost_per_kwh
     tally.cost["curtailment"] = price * step.total("curtailed_kw") * step.hours
     for name in ("fuel", "start", "curtailment", "wear"):
-        if evidence.misstates(name, getattr(step.cost, name), tally.cost[name]):
+        if not isclose(getattr(step.cost, name), tally.cost[name], abs_tol=evidence.tolerance_cost):
             yield t, f"the {name} cost is misstated"
+
+
+_BUS_CHECKS = (
+    _balance_faults,
+    _grid_faults,
+    _reserve_faults,
+    _cap_faults,
+    _battery_policy_faults,
+    _sum_faults,
+)

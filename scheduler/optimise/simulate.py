@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
+from scheduler.core.timegrid import HOUR
 from scheduler.optimise.policy import with_policy
 from scheduler.plant.asset import OFF, AssetStep, Contribution, Cost, Figures
 from scheduler.plant.plant import Plant, PlantState
@@ -35,7 +36,7 @@ def take_step(
             parts.append(part)
 
     running, curtailed_kw = plant.running(after), sum((p.curtailed_kw for p in parts), 0.0)
-    curtailment = plant.curtailment_cost_per_kwh * curtailed_kw * step.hours
+    curtailment = plant.curtailment_cost_per_kwh * curtailed_kw * (((until or end) - start) / HOUR)
     required_up_kw = max(
         [problem.up_required_kw(index, curtailed_kw), *(part.at_risk_kw for part in parts)]
     )

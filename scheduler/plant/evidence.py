@@ -12,6 +12,8 @@ from scheduler.plant.windows import Window
 Fault = tuple[int, str]
 """A step's index, and what is wrong there."""
 
+_TOLERANCE = 1e-7
+
 
 @dataclass
 class Tally:
@@ -29,6 +31,8 @@ class Tally:
     grid_is_formed: bool = False
     needs_grid: bool = False
     discharges: bool = False
+    soc_floor: float | None = None
+    """The batteries' floors, weighted by rated energy. None with no battery."""
     cost: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     totals: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
@@ -40,14 +44,19 @@ class Evidence:
         self.problem, self.steps, self.rules = problem, steps, problem.plant.rules
         self.tallies = [Tally() for _ in steps]
         self.tolerance_kw = 1e-5 * problem.plant.largest_unit_kw
+        price = max(unit.full_load_cost_per_kwh for unit in problem.plant.units.values())
+        self.tolerance_cost = max(_TOLERANCE, price * self.tolerance_kw)  # in any currency
 
     def each_step(self) -> Iterator[tuple[int, Step, Tally]]:
+        """Each step, with its index and its tally."""
         return zip(range(len(self.steps)), self.steps, self.tallies, strict=True)
 
     def differs(self, kw: float, other_kw: float) -> bool:
+        """Whether two powers differ by more than a solver's rounding."""
         return not abs(kw - other_kw) <= self.tolerance_kw  # worded so that NaN differs
 
     def outside(self, kw: float, low_kw: float, high_kw: float) -> bool:
+        """Whether a power is outside a range by more than a solver's rounding."""
         return not low_kw - self.tolerance_kw <= kw <= high_kw + self.tolerance_kw
 
     def range_faults(
@@ -66,8 +75,8 @@ class Evidence:
 
     def misstates(self, key: str, stated: float | None, true: float) -> bool:
         """Whether a figure is missing or wrong. Its name tells a power from a share or a sum."""
-        tolerance = self.tolerance_kw if key.endswith(("_kw", "_kwh")) else 1e-7
-        return stated is None or not isclose(stated, true, rel_tol=1e-7, abs_tol=tolerance)
+        tolerance = self.tolerance_kw if key.endswith(("_kw", "_kwh")) else _TOLERANCE
+        return stated is None or not isclose(stated, true, rel_tol=_TOLERANCE, abs_tol=tolerance)
 
     def windows(self, target: str, step: Step) -> list[Window]:
         """The windows that bind an asset in a step."""
@@ -79,5 +88,5 @@ class Evidence:
 
     def limit_kw(self, target: str, step: Step, direction: str) -> float:
         """What outages and deratings leave of an asset's `output` or `intake`."""
-        windows = self.windows(target, step)
+        windows = (w for w in self.windows(target, step) if w.kind != "must-run")
         return min((w.limit_kw for w in windows if w.direction in (direction, "both")), default=inf)

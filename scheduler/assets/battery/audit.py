@@ -22,18 +22,15 @@ def audit(evidence: Evidence, batteries: Sequence[Battery]) -> Iterator[Fault]:
         state = evidence.problem.state[battery.name]
         for t in range(len(evidence.steps)):
             replay = _Replay(evidence, battery, t, state)
-            yield from replay.faults()
+            yield from replay.power_faults()
+            yield from replay.state_faults()
             replay.add_to_tally(battery.energy_kwh / whole_kwh)
             state = replay.after
     for t, step, _ in evidence.each_step():
         own = [(step.assets[battery.name], battery.standby_kw) for battery in batteries]
         powers_kw = [each.power_kw + standby_kw for each, standby_kw in own if each.running]
-        if (
-            min(powers_kw, default=0)
-            < -evidence.tolerance_kw
-            < evidence.tolerance_kw
-            < max(powers_kw, default=0)
-        ):
+        into_kw, out_kw = -min(powers_kw, default=0), max(powers_kw, default=0)
+        if min(into_kw, out_kw) > evidence.tolerance_kw:
             yield t, "one battery charges from another"
 
 
@@ -46,13 +43,16 @@ class _Replay:
         self.own = step.assets[battery.name]
         self.in_kw = self._rating_kw(battery.charge.limit_kw, "intake", battery.standby_kw)
         self.out_kw = self._rating_kw(battery.discharge.limit_kw, "output", 0.0)
-        self.standby_kw = battery.standby_kw if self.in_kw or self.out_kw else 0.0
+        self.in_service = bool(self.in_kw or self.out_kw)
+        self.forms_grid = battery.grid_forming and self.out_kw > 0
+        self.standby_kw = battery.standby_kw * self.in_service
         self.kw = self.own.power_kw + self.standby_kw
         """At the converter."""
         self.loss_kw = self.standby_kw + (_loss_kw(battery, self.kw) if self.own.running else 0.0)
         self.after = _advanced(battery, before, self.own.power_kw + self.loss_kw, step)
         self.floor = max(battery.soc_min, 0.5 - self.after.soh / 2)
         self.ceiling = min(battery.soc_max, 0.5 + self.after.soh / 2)
+        self.soc_usable = min(1.0, max(0.0, 0.5 + (self.after.soc - 0.5) / self.after.soh))
         if taper := battery.charge_taper:
             share = _on_curve(taper, max(before.soc, self.after.soc))
             self.in_kw = min(self.in_kw, share * battery.charge.limit_kw)
@@ -62,25 +62,28 @@ class _Replay:
         kw = min(rated_kw, self.evidence.limit_kw(self.battery.name, step, direction)) - less_kw
         return kw if kw > self.battery.least_power_kw else 0.0
 
-    def faults(self) -> Iterator[Fault]:
-        evidence, t, name, soc = self.evidence, self.t, self.battery.name, self.after.soc
+    def power_faults(self) -> Iterator[Fault]:
+        evidence, t, name = self.evidence, self.t, self.battery.name
         low_kw, high_kw = (-self.in_kw, self.out_kw) if self.own.running else (0, 0)
         yield from evidence.range_faults(t, name, self.kw, low_kw, high_kw)
         too_small = abs(self.kw) < self.battery.least_power_kw - evidence.tolerance_kw
-        holds_grid = self.battery.grid_forming and not evidence.steps[t].running
-        if self.own.running and too_small and not holds_grid:
+        holds_grid = self.forms_grid and not evidence.steps[t].running
+        if self.own.running and not self.in_service:
+            yield t, f"{name} breaks its outage"
+        elif self.own.running and too_small and not holds_grid:
             yield t, f"{name} runs at {self.kw:g} kW, below its minimum power"
-        yield from evidence.figure_faults(t, name, {"loss_kw": self.loss_kw, **asdict(self.after)})
+
+    def state_faults(self) -> Iterator[Fault]:
+        t, name, soc = self.t, self.battery.name, self.after.soc
+        figures = {"loss_kw": self.loss_kw, "soc_usable": self.soc_usable, **asdict(self.after)}
+        yield from self.evidence.figure_faults(t, name, figures)
         if soc < min(self.floor, self.before.soc) - _SOC_TOLERANCE:
             yield t, f"{name} is drawn down to {soc:.4f}, below {self.floor:.4f}"
-        floor = evidence.steps[t].assets[name].figures.get("soc_floor")
-        if (
-            floor is None
-            or not self.floor - _SOC_TOLERANCE <= floor <= max(soc, self.floor) + _SOC_TOLERANCE
-        ):
-            yield t, f"the floor of {name} is not between its limit and its planned charge"
         if soc > max(self.ceiling, self.before.soc) + _SOC_TOLERANCE:
             yield t, f"{name} is charged to {soc:.4f}, above {self.ceiling:.4f}"
+        floor, highest = self.own.figures.get("soc_floor"), max(soc, self.floor)
+        if floor is None or not self.floor - _SOC_TOLERANCE <= floor <= highest + _SOC_TOLERANCE:
+            yield t, f"the floor of {name} is not between its limit and its planned charge"
 
     def add_to_tally(self, share: float) -> None:
         tally, battery = self.evidence.tallies[self.t], self.battery
@@ -91,15 +94,17 @@ class _Replay:
         tally.down_kw += down_kw
         tally.at_risk_kw.append((self.kw + up_kw) * self.evidence.rules.n_minus_1_batteries)
         tally.cost["wear"] += battery.cost_per_soh * (self.before.soh - self.after.soh)
-        forms_grid = battery.grid_forming and self.out_kw > 0
-        tally.grid_formers += forms_grid
-        tally.grid_is_formed |= forms_grid and self.own.running
+        tally.grid_formers += self.forms_grid
+        tally.grid_is_formed |= self.forms_grid and self.own.running
         tally.needs_grid |= self.own.running
         tally.discharges |= self.kw > self.evidence.tolerance_kw
         tally.totals["battery_kw"] += self.own.power_kw
         tally.totals["battery_loss_kw"] += self.loss_kw
         tally.totals["soc"] += share * self.after.soc
+        tally.totals["soc_usable"] += share * self.soc_usable
         tally.totals["soh"] += share * self.after.soh
+        floor = self.own.figures.get("soc_floor") or 0.0
+        tally.soc_floor = (tally.soc_floor or 0.0) + share * floor
 
     def _reserve_kw(self) -> tuple[float, float]:
         battery, socs = self.battery, (self.before.soc, self.after.soc)

@@ -28,7 +28,9 @@ from scheduler.plant.asset import (
 _LEAST_POWER_OVER_BREAK_EVEN = 1.1
 # Fade moves the window's edge past a resting battery; that little is not worth a word.
 SOC_SLIP = 1e-3
-FULL_WITHIN_SOC = 0.01  # this near its upper limit, a battery has had a full charge
+# This near its upper limit, a battery has had a full charge. It is not a round number, so that
+# rounding cannot decide whether 94% of a limit of 95% is full.
+FULL_WITHIN_SOC = 0.01 + 1e-9
 LEAST_SOH = 0.3  # anything lower is a slip of the finger, or of a gateway
 
 

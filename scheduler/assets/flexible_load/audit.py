@@ -1,62 +1,85 @@
 """A flexible load keeps its range, its hours and its minimum run, and its energy adds up."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 from scheduler.assets.flexible_load.physics import FlexibleLoad
+from scheduler.core.timegrid import DAY, Grid
 from scheduler.plant.evidence import Evidence, Fault
 from scheduler.plant.schedule import Step
+
+_Hours = dict[datetime, datetime]
+"""When each day's running hours end, by when they begin."""
 
 
 def audit(evidence: Evidence, loads: Sequence[FlexibleLoad]) -> Iterator[Fault]:
     """What the loads could not do. Their power and reserve go into the tallies."""
     for load in loads:
-        yield from _run_faults(evidence, load)
-        yield from _energy_faults(evidence, load)
+        hours = _running_hours(load, evidence.problem.grid)
+        limits_kw = [_most_kw(evidence, load, hours, step) for step in evidence.steps]
+        yield from _run_faults(evidence, load, limits_kw)
+        yield from _energy_faults(evidence, load, hours)
         for t, step, tally in evidence.each_step():
             own = step.assets[load.name]
-            limits_kw = (load.min_kw, _most_kw(evidence, load, step)) if own.running else (0, 0)
-            yield from evidence.range_faults(t, load.name, own.power_kw, *limits_kw)
+            if own.running and not limits_kw[t]:
+                yield t, f"{load.name} runs outside its hours, or against a window"
+            else:
+                range_kw = (load.min_kw, limits_kw[t]) if own.running else (0, 0)
+                yield from evidence.range_faults(t, load.name, own.power_kw, *range_kw)
             tally.supply_kw -= own.power_kw
             tally.up_kw += own.power_kw * load.sheddable
             tally.needs_grid |= own.running
             tally.totals["flexible_kw"] += own.power_kw
 
 
-def _most_kw(evidence: Evidence, load: FlexibleLoad, step: Step) -> float:
-    if step.end > load.hours_at(step.start)[1]:
-        return 0.0
-    return min(load.rated_kw, evidence.limit_kw(load.name, step, "intake"))
+def _running_hours(load: FlexibleLoad, grid: Grid) -> _Hours:
+    """For every day that could touch the grid, in any time zone."""
+    zone, hours, day = ZoneInfo(load.timezone), _Hours(), grid.start.date() - 2 * DAY
+    while day <= grid.end.date() + DAY:
+        last_day = day if load.opens < load.closes else day + DAY
+        opens = datetime.combine(day, load.opens, zone).astimezone(UTC)
+        hours[opens] = max(opens, datetime.combine(last_day, load.closes, zone).astimezone(UTC))
+        day += DAY
+    return hours
 
 
-def _run_faults(evidence: Evidence, load: FlexibleLoad) -> Iterator[Fault]:
+def _most_kw(evidence: Evidence, load: FlexibleLoad, hours: _Hours, step: Step) -> float:
+    """Nothing where it cannot run."""
+    is_open = any(opens <= step.start and step.end <= closes for opens, closes in hours.items())
+    kw = min(load.rated_kw, evidence.limit_kw(load.name, step, "intake"))
+    return kw if is_open and kw >= load.min_kw else 0.0
+
+
+def _run_faults(evidence: Evidence, load: FlexibleLoad, limits_kw: list[float]) -> Iterator[Fault]:
     """Only a run that began before the plan may be cut short, and the step must then say so."""
     state = evidence.problem.state[load.name]
-    hours, inherited = state.hours_running, state.running
+    was_running, hours, inherited = state.running, state.hours_running, state.running
     for t, step, _ in evidence.each_step():
         running = step.assets[load.name].running
-        early = not running and 0 < hours < load.min_up_hours - 1e-6
+        early = was_running and not running and hours < load.min_up_hours - 1e-6
         if early and not inherited:
             yield t, f"{load.name} stops after {hours:g} h, short of its minimum run"
-        most_kw = _most_kw(evidence, load, step)
-        stopped_early = early and most_kw > 0 and most_kw >= load.min_kw
-        yield from evidence.figure_faults(t, load.name, {"stopped_early": stopped_early})
-        hours, inherited = (hours + step.hours) * running, inherited and running
+        figures = {"running": running, "stopped_early": early and limits_kw[t] > 0}
+        yield from evidence.figure_faults(t, load.name, {k: float(v) for k, v in figures.items()})
+        was_running, inherited = running, inherited and running
+        hours = (hours + step.hours) * running
 
 
-def _energy_faults(evidence: Evidence, load: FlexibleLoad) -> Iterator[Fault]:
+def _energy_faults(evidence: Evidence, load: FlexibleLoad, hours: _Hours) -> Iterator[Fault]:
     state, need_kwh = evidence.problem.state[load.name], load.energy_kwh_per_day
-    given_kwh = {state.opened: state.delivered_kwh}
+    given_kwh = defaultdict(float, {state.opened: state.delivered_kwh})
     # The last run may have to overshoot, as it cannot be shorter or lower than its minimums.
     overshoot_kwh = load.min_kw * (load.min_up_hours + evidence.problem.grid.step_hours)
     for t, step, _ in evidence.each_step():
-        opened, closes = load.hours_at(step.start)
-        kwh = given_kwh[opened] = (
-            given_kwh.get(opened, 0.0) + step.assets[load.name].power_kw * step.hours
-        )
-        is_short = step.start < closes <= step.end and kwh < 0.9999 * need_kwh
-        figures = {"short_kwh": (need_kwh - kwh) * is_short}
-        figures |= {"delivered_kwh": kwh} if step.end <= closes else {}
+        opened = max(opens for opens in hours if opens < step.end)
+        given_kwh[opened] += step.assets[load.name].power_kw * step.hours
+        ended = (opens for opens, closes in hours.items() if step.start < closes <= step.end)
+        least_kwh, kwh = min((given_kwh[o] for o in ended), default=need_kwh), given_kwh[opened]
+        short_kwh = need_kwh - least_kwh if least_kwh < 0.9999 * need_kwh else 0.0
+        figures = {"delivered_kwh": kwh, "short_kwh": short_kwh}
         yield from evidence.figure_faults(t, load.name, figures)
         most_kwh = max(need_kwh, state.delivered_kwh * (opened == state.opened)) + overshoot_kwh
-        if evidence.outside(kwh, 0, most_kwh):
+        if kwh > most_kwh + evidence.tolerance_kw:
             yield t, f"{load.name} is given {kwh:g} kWh, more than its {need_kwh:g} a day"

@@ -54,14 +54,15 @@ class FlexibleLoad(Asset[FlexibleState]):
         """The start and end of the running hours that last began, at or before an instant."""
         zone = ZoneInfo(self.timezone)
         day = moment.astimezone(zone).date()
-        if datetime.combine(day, self.opens, zone).astimezone(UTC) > moment:
+        while datetime.combine(day, self.opens, zone).astimezone(UTC) > moment:
             day -= DAY
         last_day = day + DAY if self.closes <= self.opens else day
         opened, closes = (
             datetime.combine(day, self.opens, zone),
             datetime.combine(last_day, self.closes, zone),
         )
-        return opened.astimezone(UTC), closes.astimezone(UTC)
+        # Hours that begin in the hour which a clock change skips may be no hours at all.
+        return opened.astimezone(UTC), max(opened.astimezone(UTC), closes.astimezone(UTC))
 
     def limit_kw(self, step: Conditions) -> float:
         """The most that it can take; nothing unless the whole step lies within its hours."""
@@ -88,24 +89,26 @@ class FlexibleLoad(Asset[FlexibleState]):
         step: Conditions,
         rules: ReserveRules,
     ) -> Contribution:
-        opened, closes = self.hours_at(step.start)
-        missing_kwh = (
-            self.energy_kwh_per_day - before.delivered_since(opened) - told.power_kw * step.hours
-        )
-        is_short = (
-            step.start < closes <= step.end
-            and missing_kwh > _NEGLIGIBLE_SHARE * self.energy_kwh_per_day
-        )
         stops = before.running and not told.running and self.limit_kw(step) > 0
         return Contribution(
             up_kw=told.power_kw * self.sheddable,
             figures={
                 "running": float(told.running),
                 "delivered_kwh": after.delivered_kwh,
-                "short_kwh": missing_kwh if is_short else 0.0,
+                "short_kwh": self._short_kwh(before, told, step),
                 "stopped_early": float(stops and before.hours_running < self.min_up_hours - 1e-6),
             },
         )
+
+    def _short_kwh(self, before: FlexibleState, told: Setpoint, step: Conditions) -> float:
+        """What is missing if its hours end in this step, in which they may also have begun."""
+        for opened, closes in map(self.hours_at, (step.start, step.end)):
+            if step.start < closes <= step.end:
+                given_kwh = before.delivered_since(opened) + told.power_kw * step.hours
+                missing_kwh = self.energy_kwh_per_day - given_kwh
+                if missing_kwh > _NEGLIGIBLE_SHARE * self.energy_kwh_per_day:
+                    return missing_kwh
+        return 0.0
 
     def shortfalls(self, step: AssetStep, end: datetime, zone: ZoneInfo) -> list[str]:
         sentences = []

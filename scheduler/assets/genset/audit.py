@@ -25,8 +25,11 @@ def audit(evidence: Evidence, units: Sequence[Genset]) -> Iterator[Fault]:
                 yield t, f"{unit.name} is above its continuous rating while power is turned away"
             _add_unit(tally, unit, kw, step.hours)
             tally.at_risk_kw.append(unit.rated_kw * evidence.rules.n_minus_1)
-            if has_litres and (curve := unit.litres_per_hour):
-                tally.totals["fuel_litres"] += step.hours * float(np.interp(kw, curve.x, curve.y))
+            if curve := unit.litres_per_hour:
+                litres = step.hours * float(np.interp(kw, curve.x, curve.y))
+                yield from evidence.figure_faults(t, unit.name, {"fuel_litres": litres})
+                if has_litres:
+                    tally.totals["fuel_litres"] += litres
 
 
 def _is_overloaded_needlessly(evidence: Evidence, t: int, unit: Genset, kw: float) -> bool:
@@ -50,7 +53,7 @@ def _timing_faults(evidence: Evidence, unit: Genset) -> Iterator[Fault]:
     was_running, hours, spell_was_chosen = state.running, state.hours_since_switch, False
     for t, step, tally in evidence.each_step():
         running = name in step.running
-        kinds = {window.kind for window in evidence.windows(name, step)}
+        kinds = {window.kind for window in evidence.windows(name, step)} - {"derated"}
         if kinds and running == ("out" in kinds):
             yield t, f"{name} breaks its {'outage' if running else 'must-run window'}"
         if running != was_running:
