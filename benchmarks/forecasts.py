@@ -100,8 +100,9 @@ def report(replay, year, replanned):
         months = [enough[columns["month"] == month].mean() for month in range(1, 13)]
         print(
             f"  {side}: {columns[f'{side}_kw'].mean():.0f} kW, enough {enough.mean():.1%}, worst "
-            f"hour {worst:.1%}; {seasons}; worst month {np.argmin(months) + 1} {min(months):.1%}"
+            f"hour {worst:.1%}; {seasons}"
         )
+        print("    by month:", " ".join(f"{100 * share:.0f}" for share in months))
 
 
 def main():

@@ -1,86 +1,112 @@
 """Earlier days' forecast errors, rescaled to what they would be under today's conditions.
 
-An error is divided by the size that errors had in its conditions, and multiplied by the size that
-they have in today's. Arrays have a row for each earlier day and a column for each step; where
-there is one more row, it is today.
+Each day keeps its own pattern, so that the errors of load, sun and wind can be added day by day.
+Arrays have a row for each earlier day and a column for each step; one more row is today.
 """
 
 import numpy as np
 
+from scheduler.core.clock import Indices
 from scheduler.core.series import Floats
-from scheduler.core.timegrid import DAY, Grid
-from scheduler.forecast.daylight import SEASON_DAYS
 from scheduler.forecast.forecast import Forecast
 from scheduler.forecast.rolling import fading_sum, lagged, trailing_max
 from scheduler.settings.quantities import Quantity
 
-_SPELL_HALF_LIFE_DAYS = 10
-_SPELL_PRIOR_DAYS = 5  # the window's own spread counts as this many recent days
-_LEVELS = 5
-_LEVEL_PRIOR_DAYS = 3
-_ABOVE_BRIGHTEST = 1.1
+_SPELL_HALF_LIFE_DAYS = 7
+_SPELL_PRIOR_DAYS = 5  # the window's own mean counts as this many recent days
+_CLEAR_SKY_DAYS = 14
+_ALIKE_SHARE, _FEWEST_ALIKE = 0.25, 40
+_ABOVE_CEILING = 1.1
+_LEAST_LOAD = 0.1  # errors grow with the load, but do not vanish with it
 _FAINT = 0.02
 
 
-def rescaled_errors(
-    quantity: Quantity, forecast: Forecast, actual_kw: Floats, grid: Grid
-) -> Floats:
+def rescaled_errors(quantity: Quantity, forecast: Forecast, actual_kw: Floats) -> Floats:
     """Actual less forecast on each earlier day, as if it had been a day like today."""
     errors_kw = actual_kw - forecast.earlier_kw
-    if not np.isfinite(errors_kw).any():
+    if not (np.abs(errors_kw) > 0).any():
         return errors_kw
-    if quantity.is_load:
-        return np.maximum(_for_spell(errors_kw, grid), -forecast.kw)
     forecasts_kw = np.vstack([forecast.earlier_kw, forecast.kw])
-    ceiling_kw = _ceiling(quantity, forecasts_kw, actual_kw, grid)
+    if quantity.is_load:
+        size_kw = forecasts_kw + _LEAST_LOAD * forecast.kw.mean() + 1e-9
+        load_kw: Floats = _for_spell(errors_kw / size_kw[:-1]) * size_kw[-1]
+        return load_kw.clip(-forecast.kw, None)
+    ceiling_kw = _ceiling(quantity, forecasts_kw, actual_kw)
     size_kw = ceiling_kw + _FAINT * np.nan_to_num(ceiling_kw).max(axis=1, keepdims=True) + 1e-9
     shares = _for_level(errors_kw / size_kw[:-1], forecasts_kw / size_kw)
-    most_kw = np.minimum(_ABOVE_BRIGHTEST * ceiling_kw[-1], quantity.capacity_kw)
-    rescaled_kw: Floats = _for_spell(shares, grid) * size_kw[-1]
+    rescaled_kw: Floats = (_for_spell(shares) if quantity.is_solar else shares) * size_kw[-1]
+    most_kw = np.minimum(_ABOVE_CEILING * ceiling_kw[-1], quantity.capacity_kw)
     return rescaled_kw.clip(-forecast.kw, np.maximum(most_kw - forecast.kw, 0.0))
 
 
-def _ceiling(quantity: Quantity, forecasts_kw: Floats, actual_kw: Floats, grid: Grid) -> Floats:
+def _ceiling(quantity: Quantity, forecasts_kw: Floats, actual_kw: Floats) -> Floats:
     """The most that each step could give: the rating, or for an array the season's clear sky."""
     if not quantity.is_solar:
         return np.full(forecasts_kw.shape, quantity.capacity_kw)
     seen_kw = lagged(np.vstack([actual_kw, actual_kw[-1]]), 1)
-    return np.fmax(trailing_max(seen_kw, SEASON_DAYS), forecasts_kw)
+    return np.fmax(trailing_max(seen_kw, _CLEAR_SKY_DAYS), forecasts_kw)
 
 
 def _for_level(errors: Floats, levels: Floats) -> Floats:
-    """Rescaled to today's level of forecast: a calm one cannot fall, nor a clear one rise."""
-    known, columns = np.isfinite(errors), errors.shape[1]
-    position = np.clip(np.nan_to_num(levels), 0, 1 - 1e-9) * (_LEVELS - 1)
-    below = position.astype(int)
-    cell, share = below * columns + np.arange(columns), position - below
+    """Mapped to today's level of forecast: a calm one cannot fall, nor a clear one rise.
 
-    def totals(values: Floats) -> Floats:
-        """By level and step. Each day counts toward the two levels that it lies between."""
-        cells, upper, size = cell[:-1].ravel(), (values * share[:-1]).ravel(), _LEVELS * columns
-        sums: Floats = np.bincount(cells, values.ravel() - upper, size).astype(float)
-        sums += np.bincount(cells + columns, upper, size)
-        return sums.reshape(_LEVELS, columns)
+    Each error is ranked among the days of its own level, and replaced by the error of that rank
+    among the days whose level was nearest to today's.
+    """
+    known, earlier, today = np.isfinite(errors), levels[:-1], levels[-1]
+    days, steps = known.sum(axis=0), np.arange(errors.shape[1])
+    alike = np.clip((_ALIKE_SHARE * days).astype(int), np.minimum(days, _FEWEST_ALIKE), None)
+    by_level = _ranks(np.where(known, earlier, np.inf))
+    middle = (
+        (known & (earlier < today)).sum(axis=0) + (known & (earlier <= today)).sum(axis=0)
+    ) // 2
+    first = np.clip(middle - alike // 2, 0, days - alike)
+    room = np.where(
+        errors < 0,
+        (today + _FAINT) / (earlier + _FAINT),
+        (_ABOVE_CEILING - today) / (_ABOVE_CEILING - earlier),
+    )
+    nearest = (by_level >= first) & (by_level < first + alike)
+    today_s = np.sort(np.where(nearest, errors * room, np.nan), axis=0)
 
-    days, rescaled = totals(known * 1.0), np.where(known, 0.0, np.nan)
+    groups = np.maximum(1, days // np.maximum(alike, 1))
+    group = by_level * groups // np.maximum(days, 1)
+    start, end = -(-group * days // groups), -(-(group + 1) * days // groups)
+    rank = _ranks(np.where(known, 100 * group + errors.clip(-40, 40), np.inf)) - start
+    last = np.maximum(alike - 1, 0)
+    place = np.clip((rank + 1) / (end - start + 1) * (alike + 1) - 1, 0, last)
+    below = place.astype(int)
+    low, high = today_s[below, steps], today_s[np.minimum(below + 1, last), steps]
+    return np.where(known, low + (high - low) * (place - below), np.nan)
+
+
+def _ranks(values: Floats) -> Indices:
+    """Each value's place in its column, from 0 for the least."""
+    order = np.argsort(values, axis=0)
+    ranks = np.empty_like(order)
+    ranks[order, np.arange(values.shape[1])] = np.arange(len(values))[:, None]
+    return ranks
+
+
+def _for_spell(errors: Floats) -> Floats:
+    """Rescaled to how large errors have lately been: they come in spells, and with the season.
+
+    Half the evidence is of the same sign and half of either, so that a drift is covered on its own
+    side. Likewise, half is of the same step and half of the whole day.
+    """
+    known = np.isfinite(errors)
+    size, rescaled = np.nan_to_num(np.abs(errors)), np.where(known, 0.0, np.nan)
+    seen = _until_each_day(known.astype(float))
     for side in (np.fmax(errors, 0.0), np.fmin(errors, 0.0)):
-        squares = totals(side**2)
-        overall = squares.sum(axis=0) / np.maximum(days.sum(axis=0), 1)
-        spread = np.sqrt((squares + _LEVEL_PRIOR_DAYS * overall) / (days + _LEVEL_PRIOR_DAYS))
-        size = spread.ravel()[cell] * (1 - share) + spread.ravel()[cell + columns] * share + 1e-12
-        rescaled += side * size[-1] / size[:-1]
+        evidence = np.abs(side) + size / 2
+        usual = evidence.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        total = _until_each_day(evidence) + _SPELL_PRIOR_DAYS * usual + 1e-9
+        count = seen + _SPELL_PRIOR_DAYS
+        lately = np.sqrt(total / count * (total.sum(axis=1) / count.sum(axis=1))[:, None])
+        rescaled += side * lately[-1] / lately[:-1]
     return rescaled
 
 
-def _for_spell(errors: Floats, grid: Grid) -> Floats:
-    """Rescaled to how large errors have lately been: they come in spells, and with the season."""
-    first_day = errors[:, : DAY // grid.step]
-    known = np.isfinite(first_day)
-    size, count = np.where(known, np.abs(first_day), 0.0).sum(axis=1), known.mean(axis=1)
-    if not size.any():
-        return errors
-    prior = _SPELL_PRIOR_DAYS * size.sum() / count.sum()
-    size, count = (fading_sum(np.append(0.0, v), _SPELL_HALF_LIFE_DAYS) for v in (size, count))
-    lately = (size + prior) / (count + _SPELL_PRIOR_DAYS)
-    rescaled: Floats = errors * (lately[-1] / lately[:-1])[:, None]
-    return rescaled
+def _until_each_day(values: Floats) -> Floats:
+    """The fading sum of the days before each day, and before today."""
+    return fading_sum(np.vstack([np.zeros(values.shape[1]), values]), _SPELL_HALF_LIFE_DAYS)

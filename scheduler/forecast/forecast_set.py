@@ -50,7 +50,7 @@ def forecast_set(
             history.available if name in outside else history.learnt, grid, days
         )
         kw[name] = np.round(forecast.kw, 3)
-        errors_kw[name] = rescaled_errors(history.quantity, forecast, actual_kw, grid)
+        errors_kw[name] = rescaled_errors(history.quantity, forecast, actual_kw)
         notices += forecast.notices
     load_kw, load_errors_kw = kw.pop("load"), errors_kw.pop("load")
     evidence = Evidence(

@@ -17,17 +17,18 @@ _FIRST_SUNDAY = 3  # days after 1970 began
 _SHAPE_HALF_LIFE_DAYS = 5
 _WEEKDAY_HALF_LIFE_WEEKS = 10
 _HOLIDAY_HALF_LIFE_DAYS = 10
-_DEPARTURE_HALF_LIVES_HOURS = (0.5, 2, 12)
-_LOAD_JUMP, _SUN_JUMP = 0.06, 0.02  # how far one hour is believed to differ from those before it
+_LOAD_MEMORY_HOURS, _SUN_MEMORY_HOURS = (0.5, 2, 12), (1.0, 6.0)  # half-lives of a departure
+# How far one hour is believed to differ from those before it.
+_LOAD_JUMP, _SUN_JUMP, _SUN_SHAPE_JUMP = 0.06, 0.02, 1.0
 _FAINT = 0.02  # a share of mean power, below which an hour says little about the day
 _NEWEST_FADES_HOURS = 5
 _WARM_UP_DAYS = 3  # hindcasts on less history than this say nothing about later ones
-_CAUTION = 0.025  # ridge, in squared mean power: a few days of evidence move the weights little
+# Ridges, in squared mean power: a few days of evidence move the weights little.
+_LOAD_CAUTION, _SUN_CAUTION, _WIND_CAUTION = 0.025, 0.5, 5.0
 
-_WIND_SEASON_HALF_LIFE_DAYS = 15
-_WIND_SPELL_HALF_LIFE_HOURS = 12
-_WIND_FADES_HOURS = 30
-_WIND_CAUTION = 5.0
+_WIND_SEASON_HALF_LIFE_DAYS, _WIND_DAY_HALF_LIFE_DAYS = 4, 15
+_WIND_FADES_HOURS, _SPELL_HOURS = 120, 6
+_SMALL_MISS, _USUAL_MISS = 0.1, 0.3  # shares of mean power
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,32 +59,44 @@ class Hindcast:
         shape = np.where(np.isnan(shape), values, shape)  # a history that begins on a holiday
         targets, last_seen = self._slots()
         usual = _latest(shape, targets, last_seen, _DAY) * factors.at(targets, last_seen)
-        departures = _departures(values, lagged(shape, _DAY) * factor)[:, last_seen]
-        return self._corrected(usual, usual * departures, _CAUTION)
+        departures = _departures(values, lagged(shape, _DAY) * factor, _LOAD_MEMORY_HOURS)[
+            :, last_seen
+        ]
+        return self._corrected(usual, usual * departures, _LOAD_CAUTION)
 
     def sun(self) -> Floats:
         """As `load`, for an array."""
-        values = _without_jumps(self.known_kw, _expected(self.known_kw), _SUN_JUMP)
-        shape = _profile(values, _DAY, _SHAPE_HALF_LIFE_DAYS)
+        rough = _expected(self.known_kw)
+        values = _without_jumps(self.known_kw, rough, _SUN_JUMP)
+        shape = _profile(
+            _without_jumps(self.known_kw, rough, _SUN_SHAPE_JUMP), _DAY, _SHAPE_HALF_LIFE_DAYS
+        )
         (targets, last_seen), expected = self._slots(), lagged(shape, _DAY)
-        usual, departures = _latest(shape, targets, last_seen, _DAY), _departures(values, expected)
+        usual, departures = (
+            _latest(shape, targets, last_seen, _DAY),
+            _departures(values, expected, _SUN_MEMORY_HOURS),
+        )
         newest = np.nan_to_num((self.known_kw - values) / _size(expected)).clip(-1.0, 1.0)
         features = [*departures[:, last_seen], newest[last_seen] * self._brief()]
-        return self._corrected(usual, np.array([usual * f for f in features]), _CAUTION)
+        return self._corrected(usual, np.array([usual * f for f in features]), _SUN_CAUTION)
 
     def wind(self) -> Floats:
         """As `load`, for a source with no fixed day: the last hours, fading into the season."""
         kw, (targets, last_seen) = self.known_kw, self._slots()
-        steady = _median_of_three(kw)
-        shape = _profile(kw, _DAY, _WIND_SEASON_HALF_LIFE_DAYS)
-        excess = np.nan_to_num(steady - shape)
-        spell = fading_sum(excess, _WIND_SPELL_HALF_LIFE_HOURS)
-        spell *= 1 - 0.5 ** (1 / _WIND_SPELL_HALF_LIFE_HOURS)
-        gust = np.nan_to_num(kw - steady)[last_seen] * self._brief()
-        start = _latest(shape, targets, last_seen, _DAY) + gust
-        start += excess[last_seen] * np.exp(-self.leads / _WIND_FADES_HOURS)
-        features = np.broadcast_arrays(gust, excess[last_seen], spell[last_seen])
-        return self._corrected(start, np.array(features), _WIND_CAUTION)
+        steady, season = _median_of_three(kw), fading_mean(kw, _DAY * _WIND_SEASON_HALF_LIFE_DAYS)
+        excess, fade = np.nan_to_num(steady - season), np.exp(-self.leads / _WIND_FADES_HOURS)
+        start = season[last_seen] + excess[last_seen] * fade
+        start += np.nan_to_num(kw - steady)[last_seen] * self._brief()
+
+        shape = _profile(kw, _DAY, _WIND_DAY_HALF_LIFE_DAYS)
+        daily = shape - trailing_sum(np.nan_to_num(shape), _DAY) / _DAY
+        features = np.broadcast_arrays(
+            np.nan_to_num(kw - lagged(kw, 1))[last_seen] * self._brief(),
+            excess[last_seen],
+            (fading_sum(excess, _SPELL_HOURS) * (1 - 0.5 ** (1 / _SPELL_HOURS)))[last_seen],
+            np.nan_to_num(_latest(daily, targets, last_seen, _DAY) - daily[last_seen] * fade),
+        )
+        return self._corrected(start, np.array(features), _WIND_CAUTION, median=True)
 
     def _hours(self) -> Indices:
         return self.clock[: len(self.known_kw)]
@@ -106,12 +119,17 @@ class Hindcast:
         """What the newest reading alone says counts for a few hours only: it may be a false one."""
         return np.exp(-((self.leads / _NEWEST_FADES_HOURS) ** 2))
 
-    def _corrected(self, start: Floats, features: Floats, caution: float) -> Floats:
+    def _corrected(
+        self, start: Floats, features: Floats, caution: float, *, median: bool = False
+    ) -> Floats:
+        """`median` weighs large misses less: wind is often all or nothing, seldom its mean."""
         known_kw = self.known_kw
         targets = np.minimum(self._origins() + self.leads, len(known_kw))
         misses = np.append(known_kw, np.nan)[targets] - start
-        ridge = caution * float(np.nanmean(known_kw)) ** 2 + 1e-9
-        weights = _weights_known_at_origin(features, misses, self.leads, ridge)
+        mean_kw = float(np.nanmean(known_kw)) + 1e-9
+        trust = np.sqrt(_USUAL_MISS / (np.abs(misses) / mean_kw + _SMALL_MISS)) if median else 1.0
+        ridge = caution * mean_kw**2 + 1e-9
+        weights = _weights_known_at_origin(features * trust, misses * trust, self.leads, ridge)
         forecasts: Floats = np.maximum(0.0, start + (features * weights).sum(axis=0))
         forecasts[: min(_WARM_UP_DAYS, len(forecasts) - 1)] = np.nan
         return forecasts
@@ -197,14 +215,14 @@ def _holiday_factors(ratio: Floats, is_holiday: np.typing.NDArray[np.bool_]) -> 
     return _profile(np.append(np.ones(prior), seen), _DAY, _HOLIDAY_HALF_LIFE_DAYS)[prior:]
 
 
-def _departures(values: Floats, expected: Floats) -> Floats:
+def _departures(values: Floats, expected: Floats, half_lives: tuple[float, ...]) -> Floats:
     """The share by which the last hours ran above the expected, at several lengths of memory."""
     known = np.isfinite(values + expected)
     excess, level = np.where(known, values - expected, 0.0), np.where(known, expected, 0.0)
     floor = _FAINT * np.cumsum(level) / np.arange(1, len(level) + 1) + 1e-9
     shares = [
         fading_sum(excess, hours) / (fading_sum(level, hours) + floor / (1 - 0.5 ** (1 / hours)))
-        for hours in _DEPARTURE_HALF_LIVES_HOURS
+        for hours in half_lives
     ]
     return np.array(shares).clip(-1.0, 1.0)
 

@@ -1,5 +1,6 @@
 """How much reserve each step needs."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import floor
@@ -22,6 +23,9 @@ _FEWEST_ERRORS = 20
 _FEW_DAYS = 7
 _USUAL_CONFIDENCE = 0.95
 _SUREST = 0.9999
+_MISSES_PLANNED = 0.88  # of those allowed: tomorrow is never quite like the days before it
+_UNSEEN_DAYS = 5  # a window of n days has not seen all weathers: its reserve grows by this over n
+_FEEDBACK_DAYS, _FEEDBACK_GAIN, _FEEDBACK_RANGE = 120, 0.15, (0.8, 2.0)
 # Standard deviations, as shares of the forecast, that stand in until errors have been seen.
 _ASSUMED_LOAD_ERROR, _ASSUMED_RENEWABLE_ERROR = 0.12, 0.5
 
@@ -128,14 +132,38 @@ def _from_errors(table: ReserveTable, evidence: Evidence, grid: Grid, zone: Zone
 
 def _error_quantile(errors_kw: Floats) -> Quantile:
     ordered, counts = np.sort(errors_kw, axis=0), np.isfinite(errors_kw).sum(axis=0)
+    steps = np.arange(len(counts))
 
-    def quantile(confidence: float) -> Floats:
+    def ranked(confidence: float) -> Floats:
         # A new error is as likely to fall in any of the n + 1 gaps between the n old ones.
-        rank = np.clip(np.ceil((counts + 1) * confidence - 1e-9).astype(int), 1, counts)
-        kw: Floats = np.maximum(0.0, ordered[rank - 1, np.arange(len(counts))])
-        return kw * (confidence > 0)
+        place = np.clip((counts + 1) * confidence - 1, 0, counts - 1)
+        below = place.astype(int)
+        low, high = ordered[below, steps], ordered[np.minimum(below + 1, counts - 1), steps]
+        kw: Floats = np.maximum(0.0, low + (high - low) * (place - below))
+        return kw
 
-    return quantile
+    def guarded(confidence: float) -> Floats:
+        return ranked(1 - _MISSES_PLANNED * (1 - confidence)) * (confidence > 0)
+
+    factor = _feedback(errors_kw, guarded(_USUAL_CONFIDENCE)) * (1 + _UNSEEN_DAYS / counts)
+    return lambda confidence: factor * guarded(confidence)
+
+
+def _feedback(errors_kw: Floats, reserve_kw: Floats) -> float:
+    """A factor that grew on each recent day with too many misses, and shrank on the others.
+
+    This is adaptive conformal inference, replayed, so that no state has to be kept.
+    """
+    recent = errors_kw[-_FEEDBACK_DAYS:] / (reserve_kw + 1e-9)
+    allowed = _MISSES_PLANNED * (1 - _USUAL_CONFIDENCE)
+    factor, (least, most) = 1.0, _FEEDBACK_RANGE
+    for day, count in zip(
+        np.sort(recent).tolist(), np.isfinite(recent).sum(axis=1).tolist(), strict=True
+    ):
+        misses = count - bisect_right(day, factor, hi=count)
+        factor += _FEEDBACK_GAIN * (misses - allowed * count) / len(day)
+        factor = min(max(factor, least), most)
+    return factor
 
 
 def _cautious(ramps: _Sizing, evidence: Evidence) -> _Sizing:

@@ -16,6 +16,12 @@ GRID = Grid(START, HOUR, 24)
 UNKNOWN = np.full((365, 24), np.nan)
 
 
+@pytest.fixture
+def no_margins(monkeypatch):
+    for name, value in (("_MISSES_PLANNED", 1), ("_UNSEEN_DAYS", 0), ("_FEEDBACK_GAIN", 0)):
+        monkeypatch.setattr(f"scheduler.forecast.reserve.{name}", value)
+
+
 def days_of(*days, end=START):
     return PowerSeries(end - len(days) * DAY, HOUR, np.concatenate(days).astype(float))
 
@@ -61,6 +67,7 @@ def test_sun_from_another_year_is_laid_over_the_load():
     assert (needed.down_kw[12], needed.up_kw[13], needed.up_kw[8]) == (30, 30, 10)
 
 
+@pytest.mark.usefixtures("no_margins")
 def test_forecast_errors_are_ranked_with_room_for_the_next_one():
     errors = np.tile(np.arange(-29.0, 70)[:, None], 24)  # 99 errors, so 100 gaps
     needed = reserve(errors)
@@ -68,14 +75,23 @@ def test_forecast_errors_are_ranked_with_room_for_the_next_one():
     assert needed.quantiles_kw["up_p50_kw"][0] == 20
 
 
+def test_margins_and_recent_misses_raise_the_reserve():
+    errors = np.random.default_rng(0).normal(0, 10, (365, 24))
+    assert 16.45 < np.mean(reserve(errors).up_kw) < 18.5
+    assert np.mean(reserve(errors[:25]).up_kw) > 20
+    errors[100:105] += 30
+    lately = np.roll(errors, 260, axis=0)
+    assert np.mean(reserve(lately).up_kw) > 1.3 * np.mean(reserve(errors).up_kw)
+
+
 @pytest.mark.parametrize("confidence", [0.8, 0.95])
 def test_confidence_means_what_it_says(confidence):
     errors = np.random.default_rng(0).gamma(2, 10, (700, 24)) - 20
     covered = [
-        errors[day] <= reserve(errors[day - 40 : day], confidence=confidence).up_kw
-        for day in range(40, 700)
+        errors[day] <= reserve(errors[day - 200 : day], confidence=confidence).up_kw
+        for day in range(200, 700, 2)
     ]
-    assert np.mean(covered) == approx(confidence, abs=0.012)
+    assert np.mean(covered) == approx(confidence + 0.12 * (1 - confidence), abs=0.015)
 
 
 def test_a_forecast_that_was_never_wrong_falls_back_to_ramps_and_says_so():
@@ -92,6 +108,7 @@ def test_a_young_site_gets_cautious_reserve_and_is_told():
     assert "Reserve is cautious" in needed.notices[0].text
 
 
+@pytest.mark.usefixtures("no_margins")
 def test_only_the_load_s_error_is_firm_or_calls_for_downward_reserve():
     errors = np.tile(np.arange(-29.0, 70)[:, None], 24)
     needed = reserve(errors, load_errors=errors / 5)

@@ -23,6 +23,7 @@ def service(data, site, monkeypatch):
     files = {
         ("pv", "2008"): "ninja_pv_sibari_2008_leap.csv",
         ("pv", "2009"): "ninja_pv_sibari_2009.csv",
+        ("wind", "2019"): "ninja_wind_cyprus_2019.csv",
         ("demand", "2019"): "ninja_demand_germany_2019.csv",
     }
 
@@ -173,3 +174,15 @@ def test_a_plan_is_made_from_years_long_past_and_says_so(service, site):
     assert any("PV history ends on 2010-01-01" in warning for warning in plan["warnings"])
     assert max(plan["steps"], key=lambda step: step["pv_kw"])["time"][11:13] in ("10", "11")
     assert plan["reserve"]["method"] == "ramp"
+
+
+def test_wind_is_simulated_for_one_kilowatt_at_the_hub_s_height(service, site, data):
+    farm = {"rated_kw": 500, "hub_height_m": 45}
+    site.change(ninja={"token": None}, wind=farm, history={"wind": {"source": "ninja"}})
+    assert read(site, name="wind").kw[0] == 0.596 * 500
+    (call,) = service.calls
+    assert (call.path, float(call.query["height"])) == ("/api/data/wind", 45)
+    assert set(call.query) <= known_parameters(data, "wind")
+    assert (
+        call.query["turbine"] in (data / "services" / "ninja_api_models_anonymous.json").read_text()
+    )

@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from scheduler.core.errors import SourceDownError
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.integrations import web
+from scheduler.integrations.feeds import LiveFeeds, Request
 from scheduler.integrations.open_meteo import OpenMeteo
+from scheduler.studies.backtest.period import load_period
 from tests.servers import TOKEN, stand_in
 from tests.sites import utc
 
@@ -92,3 +95,74 @@ def test_reserve_learns_from_what_the_service_said_on_earlier_days(service, site
         methods.append(run.reserve_method)
     assert (methods[0], methods[-1]) == ("ramp", "forecast-error")
     assert run.problem.reserve_up_kw[12] == 0
+
+
+def wind_farm(site, **keys):
+    return site.change(
+        pv=None,
+        wind={"rated_kw": 100, "hub_height_m": 80} | keys,
+        history={"pv": None, "wind": {"source": "demo"}},
+        forecast={"pv": None, "wind": {"source": "open-meteo"}},
+    )
+
+
+def test_wind_goes_through_the_power_curve_of_each_turbine_and_stops_at_the_cut_out(service, site):
+    times = [int(utc("2026-05-13").timestamp()) + 3600 * hour for hour in range(6)]
+    hourly = {"time": times, "wind_speed_80m": [2, 8, 8, 30, 30, None]}
+    service.reply = 200, json.dumps({"hourly": hourly})
+    series = read(wind_farm(site, power_curve=[[3, 0], [13, 50], [25, 50]]))
+    # Two turbines give 50 kW at 8 m/s. An hour is the mean of the instants at its ends.
+    assert series.means(utc("2026-05-13"), HOUR, 5) == approx([25, 50, 25, 0, np.nan], nan_ok=True)
+    assert service.calls[0].query["wind_speed_unit"] == "ms"
+
+
+def test_a_recorded_reply_in_kilometres_an_hour_is_read_as_such(service, site, data):
+    text = (data / "services" / "openmeteo_wind_berlin_2025.json").read_text()
+    service.reply, speeds = (200, text), json.loads(text)["hourly"]["wind_speed_80m"]
+    kw = read(wind_farm(site, power_curve=[[0, 0], [50, 100]])).kw
+    assert kw[1] == approx((speeds[0] + speeds[1]) / 3.6)
+
+
+@pytest.fixture
+def archive(site):
+    """A service that has always promised 300 W/m² from 08:00 to 14:00."""
+
+    def answer(call):
+        first = utc(call.query.get("start_date", "2026-05-12"))
+        last = utc(call.query.get("end_date", "2026-05-18")) + DAY
+        times = range(int(first.timestamp()), int(last.timestamp()), 3600)
+        irradiance = [300 * (8 < time // 3600 % 24 <= 14) for time in times]
+        name = call.query["hourly"].split(",")[0]
+        return 200, json.dumps({"hourly": {"time": list(times), name: irradiance}})
+
+    with stand_in(answer) as server:
+        site.change(forecast={"pv": {"source": "open-meteo"}}, open_meteo={"base_url": server.url})
+        yield server
+
+
+def test_reserve_is_sized_from_past_forecasts_on_the_first_day_and_they_are_kept(archive, site):
+    for hours in (0, 3):
+        run = site.plan_at(utc("2026-05-13T16:00") + hours * HOUR, None).run
+        assert run.reserve_method == "forecast-error"
+    asked = ["previous_day1" in call.query["hourly"] for call in archive.calls]
+    assert asked == [False, True, False]
+
+
+@pytest.mark.parametrize(("year", "replayed"), [(2025, True), (2017, False)])
+def test_a_backtest_replays_past_forecasts_where_there_are_any(archive, site, year, replayed):
+    feeds, day = LiveFeeds(site.settings, site.state_dir.cache), date(year, 6, 1)
+    period = load_period(site.settings, feeds, day, day, utc("2026-05-13"))
+    assert (period.settings.forecast.pv.source == "open-meteo") == replayed
+    assert any("not at hand" in warning for warning in period.warnings) != replayed
+    assert len(archive.calls) == 2 * replayed  # that year and the one before
+
+
+def test_the_daemon_does_not_wait_twice_for_a_service_that_has_just_failed(service, site):
+    feeds, now = LiveFeeds(site.settings, site.state_dir.cache, unattended=True), utc("2026-05-13")
+    service.reply, calls = (429, "{}"), []
+    for minutes in (0, 5, 20):
+        at = now + minutes * HOUR / 60
+        with pytest.raises(SourceDownError):
+            feeds.series(Request("forecast.pv", site.settings.forecast.pv, at, at + DAY, at))
+        calls.append(len(service.calls))
+    assert calls == [1, 1, 2]
