@@ -22,7 +22,7 @@ _VALUE = re.compile(
 _TIME = re.compile(r"\d:\d\d|\d[-/. ]\w+[-/. ]\d\d|\d, \d{4}")
 _TIME_NAME = re.compile(r"time|dat[aeu]|zeit|fecha", re.IGNORECASE)
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[kmg]?(wh?|var?h?)|[va%-]|hz|°c|m/s|w/m.{1,2}|utc"
+    r"[\[(].*[\])]|[kmg]?(wh?|var?h?)|[km]w(el?|[ad]c)|[va%-]|hz|°c|m/s|w/m.{1,2}|utc"
     r"|ts|rn|avg|smp|[ymdhs:/. -]{5,}",
     re.IGNORECASE,
 )
@@ -38,6 +38,8 @@ class Header:
     below: tuple[list[str], ...] = ()
     """The rows between the names and the data. The first holds units."""
     first_data_row: int = 0
+    above: tuple[list[str], ...] = ()
+    """The title rows that have a cell for each column, which may be other names for them."""
 
 
 def is_value(cell: str) -> bool:
@@ -94,7 +96,8 @@ def find_header(rows: Sequence[Row]) -> Header | None:
     if at and len(sample[at - 1]) == len(names) > len(set(names)):  # the row above tells apart
         pairs = zip(sample[at - 1], names, strict=True)
         names = [" ".join(dict.fromkeys(pair)).strip() for pair in pairs]
-    return Header(titles, names, tuple(sample[at + 1 : last]), top + last)
+    above = tuple(cells for cells in sample[:at] if len(cells) == len(names))
+    return Header(titles, names, tuple(sample[at + 1 : last]), top + last, above)
 
 
 def _value_columns(sample: list[list[str]]) -> list[int]:

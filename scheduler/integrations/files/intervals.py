@@ -178,7 +178,7 @@ def _was_idle(lengths: Floats, steps: Floats, gained: Floats, on_change: bool | 
     """Silences after which the total has gained no more than it does in about one step."""
     rates = np.pad(np.nan_to_num(gained / lengths), 1)
     in_one_step = np.maximum(rates[:-2], rates[2:]) * steps
-    long_enough = lengths >= (2 if on_change else 4) * steps
+    long_enough = lengths >= (2 if on_change else 3) * steps
     idle = long_enough & (lengths <= _LONGEST_IDLE) & (gained <= 1.5 * in_one_step)
     return np.asarray(idle & (on_change is not False))
 

@@ -153,6 +153,8 @@ def _sum(terms: list[PowerSeries], signs: tuple[int, ...]) -> PowerSeries:
 def _blank_terms(files: list[Samples], setting: str) -> list[str]:
     """Log sheets leave a stopped engine blank, but so does a meter that has failed."""
     blank = np.concatenate([[c.readings.empty for c in file.columns] for file in files], axis=1)
+    if not (~blank).all(axis=0).any():  # a historian that gives each tag rows of its own
+        return []
     shares = (blank & ~blank.all(axis=0)).mean(axis=1)
     return [
         f"Column {quoted(column.name)} of {setting} is empty in {share:.0%} of the rows, which is "

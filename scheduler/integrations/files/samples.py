@@ -66,7 +66,8 @@ def read_samples(path: Path, source: FileSource, site_zone: ZoneInfo, setting: s
     skipped = timeline.skipped & (table.columns[terms[0].column] != "")
     skips = [report_skipped(file, skipped)] if skipped.any() else []
     warnings = [*timeline.warnings, *_exporter_warnings(file)]
-    warnings += [f"{path.name}: {text}" for text in skips if not source.timezone]
+    if skipped.sum() > 1 and not source.timezone:  # a single row may just fill the empty hour
+        warnings.append(f"{path.name}: {skips[0]}")
     kind = [f"Recognised {file.conventions.kind}."] if file.conventions.kind else []
     return Samples(
         columns,

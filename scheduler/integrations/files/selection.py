@@ -13,6 +13,7 @@ from scheduler.integrations.files.errors import AmbiguityError, NoRowsError
 from scheduler.integrations.files.layouts.conventions import Conventions
 from scheduler.integrations.files.numbers import holds_numbers
 from scheduler.integrations.files.shapes import Ints, Texts
+from scheduler.integrations.files.steps import are_uneven
 from scheduler.integrations.files.table import TextTable
 from scheduler.integrations.files.time_columns import TimeColumns
 from scheduler.integrations.files.units import unit_in_name
@@ -28,9 +29,10 @@ _SERIES_NAME = re.compile(
     re.IGNORECASE,
 )
 _STATUS_NAME = re.compile(
-    r"quality|status|state|mode|flag|tariff|remark|comment|note|alarm|event|day", re.IGNORECASE
+    r"(quality|status|state|mode|flag|tariff|remark|comment|note|alarm|event|day)(s|.?code)?$",
+    re.IGNORECASE,
 )
-_STATUS_VALUE = re.compile(r"on|off|true|false|run(ning)?|stop(ped)?|good|bad|", re.IGNORECASE)
+_STATUS_VALUE = re.compile(r"on|off|true|false|run(ning)?|stop(ped)?|good|bad|[01]?", re.IGNORECASE)
 _MOST_LABEL_COLUMNS = 6
 _MOST_SERIES = 5000
 _FEW_SERIES = 12
@@ -114,7 +116,9 @@ def label_columns(table: TextTable, others: Collection[int]) -> list[int]:
         and (_SERIES_NAME.fullmatch(name) or not holds_numbers(table, i))
     ]
     found.sort(key=lambda i: not _SERIES_NAME.fullmatch(table.names[i]))
-    return found[:_MOST_LABEL_COLUMNS]
+    leading = [i for i in range(len(table.names)) if i not in (*others, *table.skipped)][:2]
+    numbered = [i for i in leading if i not in found and _has_few_whole_numbers(table, i)]
+    return found[:_MOST_LABEL_COLUMNS] + numbered
 
 
 def unit_in_tag(table: TextTable, labels: list[int]) -> str | None:
@@ -137,7 +141,11 @@ def refuse_mixed_series(
         if len(names) < 2 or all(map(_STATUS_VALUE.fullmatch, names)):
             continue
         name = table.names[column]
-        if _run_side_by_side(codes[rows], utc[rows], values[rows], name):
+        kind = "series" if _SERIES_NAME.fullmatch(name) else "text"
+        kind = "number" if kind == "text" and holds_numbers(table, column) else kind
+        if source.on_change and kind == "number":  # a state may alternate just as tags do
+            continue
+        if _run_side_by_side(codes[rows], utc[rows], values[rows], kind):
             given = {k: v[0] if len(v) == 1 else v for k, v in (source.where or {}).items()}
             problem = (
                 f"{table.path} holds several series at once: column {quoted(name)} has "
@@ -156,10 +164,14 @@ def _where_column(table: TextTable, name: str, setting: str) -> int:
 
 def _holds_ids(table: TextTable, column: int) -> bool:
     """A column "Meter" may hold readings, but then they are not a few whole numbers."""
-    cells = set(table.sample(column).tolist())
-    few = 4 * len(cells) <= len(table.sample(column)) and all(map(str.isdigit, cells))
     name = table.names[column]
-    return few and bool(_SERIES_NAME.fullmatch(name) and re.search(r"(?i)id|no|number|index", name))
+    named = _SERIES_NAME.fullmatch(name) and re.search(r"(?i)id|no|number|index", name)
+    return bool(named) and _has_few_whole_numbers(table, column)
+
+
+def _has_few_whole_numbers(table: TextTable, column: int) -> bool:
+    cells = table.sample(column).tolist()
+    return 4 * len(set(cells)) <= len(cells) and all(map(str.isdigit, cells))
 
 
 def _coded(cells: Texts) -> tuple[list[str], Ints]:
@@ -174,27 +186,37 @@ def _coded(cells: Texts) -> tuple[list[str], Ints]:
     return list(index), codes
 
 
-def _run_side_by_side(codes: Ints, seconds: Floats, values: Floats, name: str) -> bool:
-    """Rows of another tag fall between a tag's own. Rows of another shift, say, replace them."""
+def _run_side_by_side(codes: Ints, seconds: Floats, values: Floats, kind: str) -> bool:
+    """Rows of another tag fall between a tag's own. Rows of another shift, say, replace them.
+
+    Least evidence is asked of a column named as a "series", more of "text", most of a "number".
+    """
     counts = np.bincount(codes, minlength=1)
     is_main = codes == counts.argmax()
     switches = np.flatnonzero(np.diff(is_main))
     if len(switches) < max(3, 0.01 * min(counts.max(), len(codes) - counts.max())):
         return False
-    spacings = np.diff(seconds)
-    usual = np.median(spacings)
-    one_beat = usual > 0 and (np.abs(spacings[switches] - usual) <= 0.25 * usual).mean() > 0.8
     main = np.flatnonzero(is_main)
     own, interrupted = np.diff(seconds[main]), np.diff(main) > 1
     if not (own > 0).any():
         return False
-    keeps_its_beat = np.median(own[interrupted]) <= 1.5 * np.quantile(own[own > 0], 0.25)
-    if _SERIES_NAME.fullmatch(name):
-        return bool(keeps_its_beat or not one_beat)
+    spacings, names_series = np.diff(seconds), kind == "series"
+    usual = np.median(spacings)
+    one_step = usual > 0 and (np.abs(spacings[switches] - usual) <= 0.25 * usual).mean() > 0.8
     jump = np.median(np.abs(np.diff(values)[switches]))
-    levels = sorted(np.abs(values[rows]).mean() for rows in (is_main, ~is_main))
-    values_differ = jump > 3 * np.median(np.abs(np.diff(values[main])))
-    if one_beat:
-        apart = values_differ or levels[1] > 1.2 * levels[0]
-        return bool(keeps_its_beat and apart and len(counts) <= _FEW_SERIES)
-    return bool(keeps_its_beat or (values_differ and len(switches) > 0.1 * len(codes)))
+    values_jump = jump > 3 * np.median(np.abs(np.diff(values[main])))
+    if np.median(own[interrupted]) <= 1.5 * np.quantile(own[own > 0], 0.25):
+        # Labels that rotate on one even step may only name the quarter of the hour.
+        low, high = sorted(np.abs(values[rows]).mean() for rows in (is_main, ~is_main))
+        apart = (values_jump or high > 1.2 * low) and len(counts) <= _FEW_SERIES
+        polled_together = np.quantile(spacings[switches], 0.25) < 0.2 * np.median(own[own > 0])
+        tight = polled_together and not one_step
+        return bool(names_series or tight or (apart and kind == "text"))
+    # Tags that are logged on change have no step of their own to keep.
+    mingled = len(switches) > 0.2 * len(codes) and not one_step
+    if names_series and (mingled or (spacings[switches] == 0).mean() > 0.25):
+        return True
+    return bool(
+        (names_series or (values_jump and mingled and kind == "text"))
+        and are_uneven(seconds, gaps_count=False)
+    )

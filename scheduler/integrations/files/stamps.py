@@ -36,7 +36,8 @@ _SUFFIX = r"[a-z]{1,4}t|utc|std|msk|summer(?: time)?|winter(?: time)?|sommerzeit
 _NEXT_DAY = r"(?P<next_day>\s\(\+0\))?"  # as in a timetable: 01:00 (+1)
 _ZONE = (
     rf"\s?(?:(?P<zone>{'|'.join(_ZONE_HOURS)})|[(\[]?(?P<suffix>{_SUFFIX})[)\]]?)?"
-    r"(?:\s?(?P<sign>[-+\u2212])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?(?:\[[\w/+-]+\])?"
+    r"(?:\s?(?P<sign>[-+\u2212])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
+    r"(?:\s?\*|\[[\w/+-]+\]|\s[a-z]+/[a-z_/-]+)?"
 )
 _CLOCK = (
     r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,](?P<fraction>0{1,9}))?)?)?"

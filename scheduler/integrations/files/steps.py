@@ -40,17 +40,19 @@ def are_uneven(seconds: Floats, gaps_count: bool) -> bool:
     """
     times = np.unique(np.round(seconds))
     spacings = np.diff(times)
-    if len(spacings) < _LEAST_UNEVEN or (spacings <= LONGEST_STEP).mean() < 0.25:
+    if len(spacings) < _LEAST_UNEVEN or (spacings <= LONGEST_STEP).mean() < 0.2:
         return False
     steps = find_steps(times)[:-1]
     ratios, days = spacings / steps, float(np.minimum(spacings, _DAY).sum()) / _DAY
-    between_steps = (steps <= LONGEST_STEP) & (np.abs(ratios - np.maximum(1, ratios.round())) > 0.4)
-    if between_steps.sum() >= max(_LEAST_UNEVEN, 0.01 * len(spacings)):
+    off_step = np.abs(ratios - np.maximum(1, ratios.round())) * (steps <= LONGEST_STEP)
+    if (off_step > 0.4).sum() >= max(_LEAST_UNEVEN, 0.01 * len(spacings)):
+        return True
+    if (off_step > 0.15).sum() > max(_LEAST_RUN, 0.4 * len(spacings)):
         return True
     if np.count_nonzero(np.diff(steps)) > max(4, days):
         return True
-    gaps = (ratios > 1.5) & (steps <= LONGEST_STEP)
-    brief = gaps & (steps < FINEST_STEP) & (spacings <= 2 * LONGEST_STEP)
+    gaps = spacings > 1.5 * np.minimum(steps, LONGEST_STEP)
+    brief = (ratios > 4.5) & (steps < FINEST_STEP) & (spacings <= 2 * LONGEST_STEP)
     often = brief.sum() > max(4, days) and spacings[brief].sum() > 0.1 * days * _DAY
     return gaps_count and bool(often or (gaps.sum() > _LEAST_RUN and gaps.mean() > 0.25))
 

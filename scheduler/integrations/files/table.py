@@ -89,6 +89,9 @@ class TextTable:
                 raise AmbiguityError(problem, key, self.options(found), "Positions count from 1.")
         if re.fullmatch(r"[1-9][0-9]{0,3}", name) and int(name) <= len(self.names):
             return int(name) - 1
+        above = {i for row in self.header.above for i, cell in enumerate(row) if cell == name}
+        if len(above) == 1:
+            return above.pop()
         problem = f"{self.path} has no column {name!r}.{did_you_mean(name, self.names)}"
         raise AmbiguityError(problem, key, self.options(range(len(self.names))))
 

@@ -18,7 +18,7 @@ IN_KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 _SPELLINGS = {unit.lower(): unit for unit in IN_KILO}
 _UNIT = (
     r"(?:(?P<prefix>[km]|kilo|mega) ?)?(?:w|watts?)"
-    r"(?P<hours>[ .·-]?h|[ -]?hours?)?(?![^\W\d_])"
+    r"(?:(?P<hours>[ .·-]?h|[ -]?hours?)|(?<=[km]w)(?:el?|[ad]c))?(?![^\W\d_])"
 )
 # After a number, as in "PV 500 kW", it may be a rating. "W" before a word is a phase, or west.
 _IN_NAME = re.compile(
@@ -27,7 +27,8 @@ _IN_NAME = re.compile(
 _MAYBE_IN_NAME = re.compile(rf"(?:(?<=\d )|(?<=[a-z])(?=[km]wh?$)){_UNIT}", re.IGNORECASE)
 _IN_TITLE = re.compile(rf"(?:\bin |\bunits?\W+|[(\[]){_UNIT}(?!/)", re.IGNORECASE)
 _NOT_POWER = re.compile(
-    r"[(\[]\s*(gwh?|[km]?var?h?|k?[va]|hz|%|°c|pu|k?w/m.{1,2})\s*[)\]]|[ _](gwh?|[km]var?h?)$",
+    r"[(\[]\s*(gwh?|[km]?var?h?|k?[va]|hz|%|°[cf]|pu|k?w/m.{1,2}|m/s|psi[ag]?|bar ?g?|kpa|rpm"
+    r"|volts|amps|deg ?[cf]|l/h)\s*[)\]]|[ _](gwh?|[km]var?h?)$",
     re.IGNORECASE,
 )
 _UNIT_COLUMN = re.compile(

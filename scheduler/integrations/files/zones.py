@@ -45,6 +45,12 @@ _ZONE_TITLE = re.compile(
 _ZONE_COLUMN = re.compile(r"time[ _]?zone|tz|zone", re.IGNORECASE)
 _ZONE_KEY = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _ABBREVIATION = re.compile(r"(?<![A-Za-z])(?:[A-Z]{1,3}[SD]T|[CEW]ET|MES?Z|HKT|EAT)(?![A-Za-z])")
+_AMERICAN = re.compile(
+    r"(?<!western )(?<!an )\b(?P<region>eastern|central|mountain|pacific) "
+    r"(?:(?P<season>standard|daylight) )?time",
+    re.IGNORECASE,
+)
+_ABOUT_THE_EXPORT = re.compile(r"(created|generated|printed|exported)\b.*\d:\d\d", re.IGNORECASE)
 _STANDARD_TIME = re.compile(r"^\W*(local )?(standard|winter) time|\bLST\b", re.IGNORECASE)
 
 
@@ -107,15 +113,28 @@ def _statements(file: SourceFile) -> list[tuple[str, bool]]:
     """Each text that may name the zone, and whether it is a column's name."""
     table = file.table
     names = [table.names[i] for i in file.times.used]
-    found = [(name, True) for name in names]
+    found = [(_abbreviate(name), True) for name in names]
+    found += [(key, False) for key in _ZONE_KEY.findall(file.times.cells[0])]
     for column, name in enumerate(table.names):
         if _ZONE_COLUMN.fullmatch(name) and len(set(table.sample(column).tolist())) == 1:
             found.append((table.sample(column)[0], False))
     is_local = "local" in names[-1].lower()
     for match in filter(None, map(_ZONE_TITLE.search, table.titles)):
         if not (is_local and _UTC_IN_TITLE.match(match["zone"].lstrip("("))):
-            found.append((match["zone"], False))
-    return found
+            found.append((_abbreviate(match["zone"]), False))
+    titles = (title for title in table.titles if not _ABOUT_THE_EXPORT.search(title))
+    return found + [(key, False) for title in titles for key in _ZONE_KEY.findall(title)]
+
+
+def _abbreviate(text: str) -> str:
+    """With "Eastern Daylight Time" or "time_edt" as EDT, and a bare "(+10:00)" as UTC+10:00."""
+
+    def letters(match: re.Match[str]) -> str:
+        seasons = match["season"][0] if match["season"] else "SD"
+        return "/".join(f"{match['region'][0]}{season}T" for season in seasons).upper()
+
+    text = re.sub(r"(?<=_)([cmp][sd]t|edt|est|ces?t|ae[sd]t)$", lambda m: m[0].upper(), text)
+    return _AMERICAN.sub(letters, re.sub(r"(^|\()(?=[-+]\d\d:?\d\d\)?$)", r"\1UTC", text))
 
 
 def _loosely_named(file: SourceFile, text: str, clock: Floats) -> ZoneChoice | None:

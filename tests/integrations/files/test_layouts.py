@@ -1,5 +1,6 @@
 """Each kind of export, written small enough to check by eye."""
 
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -43,6 +44,7 @@ def assert_is_the_load(reading, start=START):
         ("time,Load,Oil,Speed\n,kW,psig,rpm", "{t},{kw},55,1500", {"column": "Load"}),
         ("time,Load,Oil\nlocal,W,bar g", "{t},{kw}000,5", {"column": "Load"}),
         ("Plant log\ntime,Load,Oil\n,kW,psig", "{t},{kw},55", {"column": "kW"}),
+        ("time,Load,Oil\n,Main bus,Lube\n,kWe,psig", "{t},{kw},55", {"column": "Load"}),
         ("time,Load (MW)", "{t},{kw} kW", {}),
         ("time,Tag,Value", "{t},Feeder.Load_W,{kw}000", {}),
         ("time,Meter ID,kW", "{t},7,{kw}\n{t},8,1", {"where": {"Meter ID": 7}}),
@@ -70,6 +72,13 @@ def test_cells_may_each_have_their_own_unit(read):
         read(text + "2026-06-15 00:00,5\n")
     with pytest.raises(InputError, match="mixes"):
         read(text + "2026-06-15 00:00,5 kWh\n")
+
+
+def test_tags_may_be_numbers(read):
+    text = lines("time,Address,kW", lambda t, kw: f"{t:%F %T},40001,{kw}\n{t:%F %R}:02,40002,50")
+    with pytest.raises(InputError, match='Address = "40001"'):
+        read(text, column="kW")
+    assert_is_the_load(read(text, where={"Address": 40001}))
 
 
 def test_a_name_that_repeats_is_refused_with_the_positions(read):
@@ -112,7 +121,10 @@ def test_tags_side_by_side_are_refused_until_one_is_picked(read, name, lag_secon
     ],
 )
 def test_labels_that_take_turns_are_one_series(read, name, label):
-    assert_is_the_load(read(lines(f"time,{name},kW", lambda t, kw: f"{t:%F %R},{label(t)},{kw}")))
+    text = lines(f"time,{name},kW", lambda t, kw: f"{t:%F %R},{label(t)},{kw}")
+    assert_is_the_load(read(text))
+    with_gaps = [line for line in text.splitlines() if not re.search(" (07|15):", line)]
+    assert read("\n".join(with_gaps)).series.kw[0] == KW[0]
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,7 @@ def test_a_time_that_never_was_is_left_out_with_the_cure(read):
     assert list(reading.series.kw) == [0, 1, 3, 4]
     assert any("line 4" in note and "history.load.timezone" in note for note in reading.notes)
     assert len(read(text, "Europe/Rome", timezone="Etc/GMT-1").series.kw) == 5
+    assert "ignores summer time" in read(text + "2026-03-29 02:30,1", "Europe/Rome").warnings[0]
 
 
 def test_24_00_shows_that_times_are_ends_in_every_file(read, save, tmp_path):
@@ -164,6 +165,11 @@ def june(header, hours_ahead, suffix=""):
         ("Europe/Rome", june("Time (HST)", -10)),
         ("Europe/Rome", june("Time (LST)", 1)),
         ("Europe/Rome", june("time,tz", 9, ",Asia/Tokyo")),
+        ("Europe/Rome", june("All times are Eastern Daylight Time\ntime", -4)),
+        ("Europe/Rome", june("Time (Pacific Time)", -7)),
+        ("Europe/Rome", june("Meter 4 (Asia/Tokyo)\ntime", 9)),
+        ("Europe/Rome", june("Time (+10:00)", 10)),
+        ("Europe/Rome", june("time", 9, " Asia/Tokyo")),
         ("UTC", june("Time (CET/CEST)", 2)),
         ("Europe/Rome", june("time", 2, " DST")),
         ("Europe/Rome", june("time", 1, " (STD)")),

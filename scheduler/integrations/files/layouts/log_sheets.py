@@ -56,10 +56,9 @@ def _hours_across(rows: Rows, at: int, names: list[str], under: list[list[str]])
         for i, cell in enumerate(sample[: len(names)])
         if i not in across and i != date and not is_date(cell) and not _SUMMARY.search(names[i])
     ]
-    header = Header(
-        _titles(rows, at, names, under[0] if under[0] is not sample else []),
-        [names[date] or "Date", "Time", *(names[i] or f"Column {i + 1}" for i in labels), _VALUES],
-    )
+    values = _values_name(under[0] if under[0] is not sample else [])
+    label_names = [names[i] or f"Column {i + 1}" for i in labels]
+    header = Header(_titles(rows, at, names), [names[date] or "Date", "Time", *label_names, values])
 
     def readings() -> Iterator[Row]:
         for line, record in rows.starting_at(at + 1):
@@ -87,7 +86,7 @@ def _days_across(rows: Rows, at: int, names: list[str], under: list[list[str]]) 
     if len(across) == 1 and len(under[-1]) != len(names):  # a title with the day's date
         return None
     units = [] if _is_time_label("".join(under[0][time : time + 1])) else under[0]
-    header = Header(_titles(rows, at, names, units), ["Date", f"Time {names[time]}", _VALUES])
+    header = Header(_titles(rows, at, names), ["Date", f"Time {names[time]}", _values_name(units)])
     return rows.rearranged(header, _readings_by_day(rows, at, time))
 
 
@@ -121,9 +120,14 @@ def _refuse_overfull(rows: Rows, line: int, surplus: list[str]) -> None:
         )
 
 
-def _titles(rows: Rows, at: int, names: list[str], units: list[str]) -> tuple[str, ...]:
+def _values_name(units_row: list[str]) -> str:
+    units = set(filter(None, map(unit_in_name, units_row)))
+    return f"{_VALUES} [{units.pop()}]" if len(units) == 1 else _VALUES
+
+
+def _titles(rows: Rows, at: int, names: list[str]) -> tuple[str, ...]:
     """With any unit that the sheet's own header mentions, as that header is replaced."""
-    mentioned = sorted(filter(None, {unit_in_name(cell) for cell in (*names, *units)}))
+    mentioned = sorted(filter(None, set(map(unit_in_name, names))))
     return (*as_titles(rows.head[:at]), *(f"Unit: {unit}" for unit in mentioned))
 
 
