@@ -68,12 +68,12 @@ def _source_text(source: Document, zone: ZoneInfo) -> str:
 
 
 def _average_day(kw: list[float | None]) -> Iterator[tuple[str, str]]:
-    """Two characters an hour, in local time, from zero up to the highest hour."""
+    """Two characters an hour, in local time, from the lowest hour up to the highest."""
     known = {hour: value for hour, value in enumerate(kw) if value is not None}
     if not known:
         return
     low, high = min(known, key=known.__getitem__), max(known, key=known.__getitem__)
-    floor, bars = min(0.0, known[low]), _drawable(_BARS, _PLAIN_BARS)
+    floor, bars = known[low], _drawable(_BARS, _PLAIN_BARS)
     per_kw = (len(bars) - 1) / (known[high] - floor or 1)
     yield (
         "  average day",
