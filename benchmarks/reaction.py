@@ -88,7 +88,9 @@ def main():
             telemetry={"measurement": "plant", "available_field": "ok"},
         )
         influx.write([f"plant,unit={unit} ok=true {int(time.time())}" for unit in UNITS])
-        with subprocess.Popen([*COMMAND, "serve", *site.options], stderr=subprocess.DEVNULL) as daemon:
+        with subprocess.Popen(
+            [*COMMAND, "serve", *site.options], stderr=subprocess.DEVNULL
+        ) as daemon:
             try:
                 measure(site, influx, daemon.pid)
             finally:

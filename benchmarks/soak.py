@@ -13,18 +13,19 @@ import sys
 import tempfile
 import time
 import traceback
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
-from threading import Thread
+from threading import Lock, Thread
 
 import requests
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from benchmarks.soak_data import soak_with_bad_data
 from scheduler.cli.logs import configure_logs
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR, utc_text
 from scheduler.daemon.jobs import Daemon
@@ -34,6 +35,7 @@ from scheduler.integrations.influxdb import client as influxdb
 from scheduler.planning.manual_run import manual_run
 from scheduler.planning.operator_actions import add_window
 from scheduler.planning.solver import GuardedSolver
+from scheduler.plant.plant import same_state
 from scheduler.plant.windows import Window
 from scheduler.report.plan_document import step_numbers
 from scheduler.settings.plant import plant_of
@@ -47,16 +49,21 @@ FAULTS_AN_HOUR = 1 / 60
 class Soak(Daemon):
     def __init__(self, site, relay, seed):
         self.site, self.relay, self.rng = site, relay, random.Random(seed)
-        self.now, self.skew, self.ticks = START, timedelta(0), 0
+        self.now, self.skew, self.ticks = START, timedelta(0), Counter()
+        self.idle = defaultdict(Lock)
         self.guarded = self.solver = GuardedSolver()
         self.injected, self.uncovered, self.memory_mb, self.passed = Counter(), [], {}, False
         super().__init__(
             site.state_dir, lambda *task: self.solver(*task), lambda: self.now + self.skew
         )
 
-    def tick(self):
-        super().tick()
-        self.ticks += 1
+    def run_lane(self, name):
+        if self.idle[name].acquire(blocking=False):
+            try:
+                super().run_lane(name)
+                self.ticks[name] += 1
+            finally:
+                self.idle[name].release()
 
     def drive(self, days):
         try:
@@ -85,9 +92,10 @@ class Soak(Daemon):
             self._hour()
 
     def _hour(self):
-        seen = self.ticks
-        while self.ticks < seen + 2:
-            time.sleep(0.002)
+        for lane in ("plan", "report"):
+            seen = self.ticks[lane]
+            while self.ticks[lane] < seen + 2:
+                time.sleep(0.002)
         url = f"http://127.0.0.1:{self.settings.http.port}/api/v1/setpoint"
         setpoint = requests.get(url, timeout=60).json()
         if not setpoint.get("time", "~") <= utc_text(self.clock()) < setpoint.get("expires", ""):
@@ -96,7 +104,8 @@ class Soak(Daemon):
             gc.collect()
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             self.memory_mb[(self.now - START).days + 1] = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
-        self.now += HOUR
+        with self.idle["plan"]:
+            self.now += HOUR
         self.hours_left -= 1
 
     @contextmanager
@@ -131,7 +140,7 @@ class Soak(Daemon):
 
     def _cheat(self, problem, limits):
         solved = self.guarded(problem, limits)
-        steps = tuple(replace(step, battery_loss_kw=-1.0) for step in solved.schedule.steps)
+        steps = tuple(replace(step, unserved_kw=-5.0) for step in solved.schedule.steps)
         return replace(solved, schedule=replace(solved.schedule, steps=steps))
 
     @contextmanager
@@ -163,7 +172,7 @@ class Soak(Daemon):
     def operator_steps_in(self):
         self.injected["outage and run-now"] += 1
         outage = Window("dg-2", "out", self.now + HOUR, self.now + 30 * HOUR)
-        with self.state_dir.writing() as record, self.state_dir.lock("plan"):
+        with self.state_dir.writing() as record:
             add_window(record, plant_of(self.settings), outage, "", self.now)
         manual_run(self.state_dir, "now", GuardedSolver(), clock=self.clock)
         yield 0
@@ -175,7 +184,7 @@ class Soak(Daemon):
         steps = [(part.run, step) for part in parts for step in part.steps]
         differences = self._differences(steps)
         breaks = sum(
-            not a.run.state_at(a.until).leads_to(b.run.problem.state) for a, b in pairwise(parts)
+            not same_state(a.run.state_at(a.until), b.run.problem.state) for a, b in pairwise(parts)
         )
         early, late = self.memory_mb[min(30, days)], self.memory_mb[days]
         print(f"faults: {sum(self.injected.values())} {dict(sorted(self.injected.items()))}")
@@ -193,7 +202,7 @@ class Soak(Daemon):
             recorded |= {
                 (utc_text(step.start), run.id, key, value) for key, value in values.items()
             }
-            kw = step.setpoints.running_kw
+            kw = step.running_kw
             recorded |= {
                 (utc_text(step.start), run.id, u, kw.get(u, 0)) for u in run.problem.plant.units
             }
@@ -208,10 +217,14 @@ class Soak(Daemon):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=365)
+    parser.add_argument("--days", type=int, help="default: 365, or 30 with --data")
+    parser.add_argument("--data", action="store_true", help="bad data instead: see soak_data.py")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     configure_logs()
+    args.days = args.days or (30 if args.data else 365)
+    if args.data:
+        sys.exit(not soak_with_bad_data(args.days, args.seed))
     influxdb.TIMEOUT_SECONDS = 2.0
     with tempfile.TemporaryDirectory() as folder, influxd(Path(folder)) as url:
         relay = Relay(InfluxDatabase.create(url))

@@ -1,6 +1,7 @@
 """`status`, `state set`, `publish` and `backup`."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -56,6 +57,10 @@ def set_state(
         str | None,
         typer.Option(metavar="UNITS", help="All that run, such as dg-1,dg-2; or `none`."),
     ] = None,
+    delivered: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=KWH", help="What a flexible load has had today."),
+    ] = None,
     at: Annotated[str, typer.Option(metavar="TIME", help="When this was so.")] = "now",
     note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
     config: ConfigOption = None,
@@ -73,8 +78,11 @@ def set_state(
     shares = {"soc": soc, "soc_usable": soc_usable, "soh": soh}
     given = {signal: share for signal, share in shares.items() if share is not None}
     signals = {name: {"running": float(on)} for name, on in _statuses(running, plant).items()}
+    signals |= dict(_delivered(text, plant) for text in delivered or ())
     if not (given or signals):
-        raise InputError("Give at least one of --soc, --soc-usable, --soh and --running.")
+        raise InputError(
+            "Give at least one of --soc, --soc-usable, --soh, --running and --delivered."
+        )
     if given or battery:
         _check_shares(given)
         signals[_battery_name(battery, plant)] = given
@@ -154,6 +162,21 @@ def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
     for name in names:
         check_unit(name, plant)
     return {name: name in names for name in plant.units}
+
+
+def _delivered(text: str, plant: "Plant") -> tuple[str, dict[str, float]]:
+    from scheduler.assets.flexible_load.physics import FlexibleLoad
+
+    name, _, amount = text.rpartition("=")
+    loads = {load.name: load for load in plant.of(FlexibleLoad)}
+    if name not in loads:
+        known = f"Its flexible loads are {', '.join(loads)}." if loads else "It has none."
+        raise InputError(f"--delivered {text!r} is not NAME=KWH for a flexible load. {known}")
+    most_kwh = 25 * loads[name].rated_kw
+    with suppress(ValueError):
+        if 0 <= float(amount) <= most_kwh:
+            return name, {"delivered_kwh": float(amount)}
+    raise InputError(f"--delivered {text!r}: give a number of kWh from 0 to {most_kwh:g}.")
 
 
 def _battery_name(name: str | None, plant: "Plant") -> str:

@@ -29,6 +29,8 @@ _FUTURE_SAMPLES_OF_A_WRONG_CLOCK = 3
 # A charge is frozen if it stays the same this long while this share of the battery goes through.
 _FROZEN_BY_METER = timedelta(minutes=30), 0.05
 _FROZEN_BY_PLAN = timedelta(hours=3), 0.2
+# Before that it is still used, since the battery may really rest; but the plan is not `ok`.
+_DOUBTED_BY_PLAN = timedelta(minutes=10), 0.08
 
 _LABELS = {
     "soc": "state of charge (SoC)",
@@ -104,7 +106,10 @@ class TelemetryGuard:
         for (name, signal), samples in series.items():
             past = [Sample(min(at, now), v) for at, v in samples if at <= now + CLOCK_SKEW]
             sound, fault = self._sound(name, signal, past)
-            unusable = self._too_old(sound, now) or self._frozen(name, signal, sound, series)
+            doubt, frozen = self._standstill(name, signal, sound, series)
+            unusable = self._too_old(sound, now) or (doubt if frozen else None)
+            if doubt and not unusable:
+                findings[signal, doubt, False, True].append(name)
             if future := len(samples) - len(past):
                 why = "has samples dated in the future; check the clock of what sends it"
                 grave = future >= _FUTURE_SAMPLES_OF_A_WRONG_CLOCK or not past
@@ -140,12 +145,19 @@ class TelemetryGuard:
     ) -> tuple[list[Sample], str | None]:
         """The samples that physics allows, and what is wrong with the newest if it is not one."""
         rating = self.ratings[name]
+        faults = [_out_of_range(signal, value, rating) for _, value in samples]
+        if signal in _SHARES:
+            # One value that is in range among others that are not is so by chance.
+            before, after = [None, *faults], [*faults[1:], True]
+            faults = [
+                own or (b if a else None) for own, b, a in zip(faults, before, after, strict=False)
+            ]
         sound = [
             Sample(at, _tidied(signal, value))
-            for at, value in samples
-            if not _out_of_range(signal, value, rating)
+            for (at, value), fault in zip(samples, faults, strict=True)
+            if not fault
         ]
-        fault = _out_of_range(signal, samples[-1].value, rating) if samples else None
+        fault = faults[-1] if faults else None
         if signal not in _SHARES or not sound:
             return sound, fault
         energy_kwh = rating.energy_kwh if signal in CHARGE_SIGNALS else None
@@ -160,33 +172,36 @@ class TelemetryGuard:
             return None
         return f"is {_duration_text(now - sound[-1].at)} old"
 
-    def _frozen(
+    def _standstill(
         self,
         name: str,
         signal: str,
         sound: list[Sample],
         series: Mapping[tuple[str, str], list[Sample]],
-    ) -> str | None:
+    ) -> tuple[str | None, bool]:
+        """What is odd about a charge that does not move, and whether it is surely frozen."""
         energy_kwh = self.ratings[name].energy_kwh
         if signal not in CHARGE_SIGNALS or not (sound and energy_kwh):
-            return None
+            return None, False
         since, (until, value) = _steady_since(sound), sound[-1]
+        if until - since < _DOUBTED_BY_PLAN[0]:
+            return None, False
         power, _ = self._sound(name, "power_kw", series.get((name, "power_kw"), []))
-        metered = [sample for sample in power if since <= sample.at <= until]
-        least_time, least_share = _FROZEN_BY_METER if len(metered) > 1 else _FROZEN_BY_PLAN
-        if until - since < least_time:
-            return None
-        if len(metered) > 1:
-            kwh = abs(sum(a.value * ((b.at - a.at) / HOUR) for a, b in pairwise(metered)))
+        pairs = list(pairwise(sample for sample in power if since <= sample.at <= until))
+        if pairs:
+            kwh = abs(sum(a.value * ((b.at - a.at) / HOUR) for a, b in pairs))
         else:
             kwh = self.planned_kwh(name, since, until)
-        if kwh < least_share * energy_kwh:
-            return None
+        least_time, least_share = _FROZEN_BY_METER if pairs else _FROZEN_BY_PLAN
+        frozen = until - since >= least_time and kwh >= least_share * energy_kwh
+        if not frozen and kwh < _DOUBTED_BY_PLAN[1] * energy_kwh:
+            return None, False
         return (
-            f"has been frozen at {value:.1%} for {_duration_text(until - since)}, in which "
-            f"{kwh:,.0f} kWh {'went' if len(metered) > 1 else 'should have gone'} through the "
-            "battery; check the link to the BMS, and that the battery is in service"
-        )
+            f"has {'been frozen' if frozen else 'stayed'} at {value:.1%} for "
+            f"{_duration_text(until - since)}, in which {kwh:,.0f} kWh "
+            f"{'went' if pairs else 'should have gone'} through the battery; check the link to "
+            "the BMS, and that the battery is in service"
+        ), frozen
 
 
 def _out_of_range(signal: str, value: float, rating: Rating) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from scheduler.assets.battery.physics import Battery
@@ -39,6 +39,13 @@ class Replay:
             self._seen_at[name] = self.time
             if running and name not in planned:
                 self._off_plan.add(name)
+        for name in observation.of("delivered_kwh").keys() & self.state.keys():
+            # A moment's rest dates the state, so that the energy counts for this very day.
+            told = Setpoint(running=getattr(self.state[name], "running", False))
+            just_after = self.time + timedelta(microseconds=1)
+            self.state[name] = self.plant.by_name[name].advance(
+                self.state[name], told, self.time, just_after
+            )
         after = self.plant.observed(self.state, observation.signals)
         self.state |= {name: after[name] for name in observation.of("starting") if name in after}
         self._become(after)

@@ -30,12 +30,15 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Te
         return Telemetry(notices=list(unread))
 
     def planned_kwh(name: str, start: datetime, end: datetime) -> float:
-        return sum(
-            abs(step.assets.get(name, OFF).power_kw)
-            * ((min(step.end, end) - max(step.start, start)) / HOUR)
+        lived = [
+            (step.assets.get(name, OFF), max(step.start, start, part.run.created_at), step.end)
             for part in record.plans.standing(start, end)
             for step in part.steps
-            if step.start < end and max(start, part.run.created_at) < step.end
+        ]
+        return sum(
+            abs(told.power_kw) * max(0.0, (min(last, end) - first) / HOUR)
+            for told, first, last in lived
+            if told.running
         )
 
     table, plant = record.settings.telemetry, record.plant

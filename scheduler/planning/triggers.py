@@ -68,7 +68,7 @@ class Triggers:
             (age >= _SETTLE_AFTER_DRIFT and self._drift(telemetry, now))
             or (age >= _SETTLE_AFTER_SWITCHING and _switching(telemetry, part, now))
             or (age >= _SETTLE_AFTER_DRIFT and _changed_limit(telemetry, part, now, age))
-            or (age >= _SETTLE_AFTER_LOSS and _loss_or_return(telemetry, part))
+            or _loss_or_return(telemetry, part, age)
         )
         if reason:
             with self.record.db.transaction():
@@ -170,9 +170,10 @@ def _changed_limit(
     return None
 
 
-def _loss_or_return(telemetry: Telemetry, part: ActivePlan) -> str | None:
+def _loss_or_return(telemetry: Telemetry, part: ActivePlan, age: timedelta) -> str | None:
+    """A loss is soon owned up to. Waiting longer for a return keeps a flapping link quiet."""
     lost = any(notice.degrades for notice in telemetry.notices)
     was_lost = any(n.degrades and n.text.startswith("Telemetry") for n in part.run.notices)
-    if lost == was_lost:
+    if lost == was_lost or age < (_SETTLE_AFTER_DRIFT if lost else _SETTLE_AFTER_LOSS):
         return None
     return "telemetry cannot be trusted" if lost else "telemetry is sound again"

@@ -21,6 +21,7 @@ class ForecastArchive:
     def replace_pv_limits(self, run: Run, until: datetime) -> None:
         """Put a run's caps in place of those from its start to `until`."""
         self.db.run("DELETE FROM pv_limits WHERE start >= ? AND start < ?", run.start, until)
+        self.db.run("UPDATE pv_limits SET end = ?1 WHERE start < ?1 AND end > ?1", run.start)
         for step in run.steps_between(run.start, run.end):
             if (cap_kw := step.policy.renewable_cap_kw) is not None:
                 limit = step.start, step.end, cap_kw

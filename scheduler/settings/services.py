@@ -104,6 +104,8 @@ class TelemetryTable(Table):
     """How those two are written."""
     soc_basis: Literal["usable", "rated"] = "usable"
     """What the charge is a share of. A BMS reports a share of usable energy."""
+    battery_power_field: Name | None = None
+    """The field with the battery's power in kW. It shows a frozen charge sooner."""
     charge_limit_field: Name | None = None
     """The field with the most that the BMS allows the battery to take now, in kW."""
     discharge_limit_field: Name | None = None
@@ -136,5 +138,6 @@ class TelemetryTable(Table):
     @property
     def reads_batteries(self) -> bool:
         """Whether any of the batteries' fields is named."""
-        limits = self.charge_limit_field or self.discharge_limit_field
-        return bool(self.soc_field or self.soh_field or limits or self.battery_available_field)
+        limits = self.charge_limit_field, self.discharge_limit_field
+        others = self.battery_power_field, self.battery_available_field
+        return any((self.soc_field, self.soh_field, *limits, *others))

@@ -67,7 +67,7 @@ def test_a_unit_that_stops_against_the_plan_is_out_until_it_runs_again(diesel):
     diesel.report(running("dg-1"))
     diesel.report(running())
     assert diesel.setpoint()["running"] == ["dg-2"]
-    assert "dg-1 is taken as out" in diesel.setpoint()["warnings"][0]
+    assert "dg-1 is taken as out" in str(diesel.setpoint()["warnings"])
     for seen in [running()] * 3 + [running("dg-2")] * 3:  # dg-2 takes a while to start
         diesel.report(seen, MINUTE)
     assert len(diesel.runs()) == 2
@@ -369,3 +369,29 @@ def test_a_unit_that_is_still_starting_is_not_held_off_by_its_minimum_rest(flat)
     run = driven.runs()[-1]
     unit = run.problem.state["dg-2"]
     assert (unit.running, unit.starts, run.schedule.steps[0].running) == (False, 0, ("dg-2",))
+
+
+@pytest.fixture
+def desalination(flat):
+    load = {"name": "desal", "min_kw": 20, "max_kw": 20, "energy_kwh_per_day": 160}
+    return flat.change(battery=None, flexible_loads=[load | {"between": ["09:00", "17:00"]}])
+
+
+def test_what_a_flexible_load_has_had_carries_over_a_re_plan_a_restart_and_an_outage(desalination):
+    driven = Driven(desalination, utc("2026-03-10T08:00"))
+    driven.now += 2.5 * HOUR
+    driven.restart()
+    run = desalination.plan_at(driven.now, "now").run
+    assert (run.problem.state["desal"].delivered_kwh, driven.setpoint()["status"]) == (50, "ok")
+    driven.now += HOUR
+    driven.book("desal", start=driven.now - HOUR / 2)
+    driven.daemon.tick()
+    assert driven.status()["state"]["assets"]["desal"]["delivered_kwh"] == 60
+    assert "100 kWh short" in str(driven.status()["plan"]["warnings"])
+
+
+def test_an_operator_can_say_what_a_flexible_load_has_had(desalination):
+    shown = desalination.run("state", "set", "--delivered", "desal=120").out
+    assert "120 kWh delivered today" in shown
+    for wrong in ("ice=1", "desal=nan", "desal=-1", "desal"):
+        assert desalination.run("state", "set", "--delivered", wrong).code == 2

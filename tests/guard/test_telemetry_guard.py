@@ -57,6 +57,7 @@ def test_an_impossible_reading_gives_way_to_the_last_sound_one(newest, words):
     [
         ([0.3], {"newest": NOW - 16 * MINUTE}, "16 minutes old"),
         ([0.3] + [0.0] * 20, {}, "not plausible"),
+        ([0.3] + [30.0] * 200 + [1.0], {}, "looks like percent"),
         ([0.3], {"newest": NOW + 60 * MINUTE}, "dated in the future"),
         ([0.3] * 40, {"power_kw": 200}, "130 kWh went through"),
         ([0.3] * 200, {"planned_kwh": 200}, "200 kWh should have gone"),
@@ -72,6 +73,11 @@ def test_with_nothing_sound_the_signal_is_set_aside_and_degrades_the_plan(values
 
 def test_a_battery_that_is_seen_to_rest_is_not_frozen():
     assert judged([0.3] * 300, planned_kwh=500, power_kw=0) == (0.3, [])
+
+
+def test_a_charge_that_has_only_begun_to_stand_still_is_used_but_degrades_the_plan():
+    value, (notice,) = judged([0.3] * 60, planned_kwh=100)
+    assert (value, "has stayed at 30.0%" in notice.text, notice.degrades) == (0.3, True, True)
 
 
 def test_a_clock_that_runs_ahead_degrades_the_plan():

@@ -1,6 +1,7 @@
 """A flexible load, such as a desalination plant, and what it has been given today."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -80,6 +81,9 @@ class FlexibleLoad(Asset[FlexibleState]):
         return FlexibleState(
             setpoint.running, hours, state.delivered_since(opened) + added_kwh, opened
         )
+
+    def observed(self, state: FlexibleState, signals: Mapping[str, float]) -> FlexibleState:
+        return replace(state, delivered_kwh=signals.get("delivered_kwh", state.delivered_kwh))
 
     def contribution(
         self,

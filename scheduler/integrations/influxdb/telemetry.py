@@ -77,6 +77,7 @@ class InfluxTelemetry:
         for signal, setting in (
             ("soc_usable" if table.soc_basis == "usable" else "soc", "soc_field"),
             ("soh", "soh_field"),
+            ("power_kw", "battery_power_field"),
             ("charge_limit_kw", "charge_limit_field"),
             ("discharge_limit_kw", "discharge_limit_field"),
             ("available", "battery_available_field"),
@@ -97,7 +98,7 @@ class InfluxTelemetry:
         points = self._select(field, value, now - _LOOK_BACK, soon, newest)
         full = [own[-1][0] for own in points.values() if len(own) == _NEWEST_POINTS]
         more = [self._select(field, value, soon, FAR_FUTURE, f"LIMIT {_FUTURE_POINTS}")]
-        if full and field.signal in _SHARES:
+        if full and field.signal in (*_SHARES, "power_kw"):
             period = now - _THINNED_PERIOD, datetime.fromtimestamp(min(full), UTC)
             more.append(self._select(field, f"first({value})", *period, "fill(none)", thin=True))
         for found in more:
