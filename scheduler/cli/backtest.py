@@ -12,9 +12,9 @@ from scheduler.cli.options import (
     FormatOption,
     StateDirOption,
     open_site,
-    parse_day,
 )
 from scheduler.cli.reports import ReportOption, give_out
+from scheduler.core.time_input import parse_day
 
 app = typer.Typer()
 

@@ -15,6 +15,7 @@ from scheduler.cli import (
     setting_up,
     simulate,
     studies,
+    what_if,
     windows,
 )
 from scheduler.core.errors import InputError, SchedulerError
@@ -45,7 +46,18 @@ def _overview(
     """
 
 
-for commands in (setting_up, plans, daemon, simulate, record, windows, backtest, studies, fits):
+for commands in (
+    setting_up,
+    plans,
+    what_if,
+    daemon,
+    simulate,
+    record,
+    windows,
+    backtest,
+    studies,
+    fits,
+):
     app.add_typer(commands.app)
 
 

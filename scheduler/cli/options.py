@@ -1,21 +1,16 @@
-"""The options that commands share, and reading the dates and times among them."""
+"""The options that commands share."""
 
 import os
-from datetime import UTC, date, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from zoneinfo import ZoneInfo
 
 import typer
 
 from scheduler.core.errors import InputError
-from scheduler.core.timegrid import day_start
 
 if TYPE_CHECKING:
     from scheduler.record.state_dir import StateDir
-
-_YEARS = range(1972, 2100)
 
 
 class Format(StrEnum):
@@ -64,43 +59,3 @@ def check_folder(file: Path, option: str) -> None:
         raise InputError(
             f"{option} {file}: there is no folder {file.parent} that you can write to."
         )
-
-
-def parse_day(text: str, option: str, zone: ZoneInfo) -> date:
-    days_ahead = {"today": 0, "tomorrow": 1}.get(text)
-    if days_ahead is not None:
-        return date.fromordinal(datetime.now(zone).toordinal() + days_ahead)
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{option} {text!r} is not a day. Write it as 2026-06-15.") from None
-    _check_year(day.year, option)
-    return day
-
-
-def parse_time(text: str, option: str, zone: ZoneInfo) -> datetime:
-    """A time with no offset is the site's local time."""
-    if text == "now":
-        return datetime.now(UTC)
-    if text in ("today", "tomorrow"):
-        return day_start(parse_day(text, option, zone), zone)
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(
-            f"{option} {text!r} is not a time. Write it as 2026-06-15T14:00, or as now."
-        ) from None
-    _check_year(moment.year, option)
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=zone)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise InputError(
-                f"{option} {text!r} falls where the clocks change, so it comes twice or never. "
-                f"Add its offset, as in {moment.isoformat(timespec='minutes')}."
-            )
-    return moment.astimezone(UTC)
-
-
-def _check_year(year: int, option: str) -> None:
-    if year not in _YEARS:
-        raise InputError(f"{option} must be in a year from {_YEARS[0]} to {_YEARS[-1]}.")

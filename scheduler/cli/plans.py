@@ -15,12 +15,11 @@ from scheduler.cli.options import (
     FormatOption,
     StateDirOption,
     open_site,
-    parse_day,
-    parse_time,
 )
 from scheduler.cli.output import DEGRADED, emit
 from scheduler.cli.reports import ReportOption, write_report
 from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.time_input import parse_day, parse_time
 
 if TYPE_CHECKING:
     from scheduler.planning.manual_run import When

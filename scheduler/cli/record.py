@@ -15,10 +15,10 @@ from scheduler.cli.options import (
     StateDirOption,
     check_folder,
     open_site,
-    parse_time,
 )
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.time_input import parse_time
 
 if TYPE_CHECKING:
     from scheduler.plant.plant import Plant

@@ -12,9 +12,9 @@ from scheduler.cli.options import (
     FormatOption,
     StateDirOption,
     open_site,
-    parse_day,
 )
 from scheduler.cli.reports import ReportOption, give_out
+from scheduler.core.time_input import parse_day
 
 if TYPE_CHECKING:
     from scheduler.record.state_dir import StateDir

@@ -12,10 +12,10 @@ from scheduler.cli.options import (
     FormatOption,
     StateDirOption,
     open_site,
-    parse_time,
 )
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError
+from scheduler.core.time_input import parse_time
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.plant.windows import Window, WindowKind
 

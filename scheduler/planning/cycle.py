@@ -1,5 +1,6 @@
 """One planning cycle. The daemon, `run-now` and the backtest all come through here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from uuid import uuid4
@@ -77,6 +78,8 @@ class Cycle:
     feeds: Feeds
     solver: Solver
     unattended: bool = False
+    suppose: Callable[[Problem], Problem] | None = None
+    """What `what-if` changes in the problem before it is solved."""
 
     def plan(self, span: PlanningPeriod, now: datetime, run_id: str) -> Draft:
         """Forecast, solve and audit the period. Nothing is stored."""
@@ -91,6 +94,7 @@ class Cycle:
         limited = live_limits(record.plant, telemetry, min(now, span.start))
         problem = problem_of(record.plant, starting.state, grid, outlook)
         problem = replace(problem, windows=(*_windows(bookings, telemetry, grid), *limited))
+        problem = self.suppose(problem) if self.suppose else problem
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)

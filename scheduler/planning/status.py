@@ -66,7 +66,7 @@ def setpoint_document(settings: Settings, record: Record, now: datetime) -> Docu
     warnings = [notice.text for notice in view.notices]
     if possible != step:
         warnings.insert(0, _RULED_OUT)
-    return step_document(parts[0].run, possible, view.units) | {
+    return step_document(view, parts[0].run, possible) | {
         "expires": utc_text(step.end),
         "status": view.status if possible == step else "degraded",
         "stale": view.stale or possible != step,

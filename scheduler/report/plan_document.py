@@ -1,6 +1,5 @@
 """A plan for programs. These names are promised: add to them, never change them."""
 
-from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -21,6 +20,7 @@ _FIRST_COLUMNS = (
 
 
 def plan_document(view: PlanView) -> Document:
+    """The whole plan."""
     run, battery = view.run, view.initial_battery
     return {
         "run_id": run.id,
@@ -38,27 +38,32 @@ def plan_document(view: PlanView) -> Document:
             "origin": asdict(run.origin),
         },
         "cost": cost_document(view.cost),
+        "currency": view.site.currency,
         "totals": view.totals,
         "reserve": {"method": run.reserve_method},
         "solver": {"seconds": run.solver_seconds, "gap": run.schedule.gap},
-        "steps": [step_document(*pair, view.units) for pair in view.runs_and_steps],
+        "steps": [step_document(view, *pair) for pair in view.runs_and_steps],
     }
 
 
 def cost_document(cost: Cost) -> dict[str, float]:
+    """A cost and its parts."""
     return {"total": cost.total, **asdict(cost)}
 
 
-def step_document(run: Run, step: Step, units: Iterable[str]) -> Document:
-    """One step: its numbers, its policy, and each asset's own setpoint and state."""
-    running_kw = step.running_kw
+def step_document(view: PlanView, run: Run, step: Step) -> Document:
+    """One step: its numbers, its policy, each asset's own setpoint and state, and the reasons."""
+    running_kw, reasons = step.running_kw, view.reasons(run, step)
     return {
         "time": utc_text(step.start),
         **step_numbers(step),
         "battery_mode": step.policy.battery_mode,
-        "units": {name: running_kw.get(name, 0.0) for name in units},
+        "units": {name: running_kw.get(name, 0.0) for name in view.units},
         "running": list(running_kw),
         "assets": asset_figures(step),
+        "reasons": {name: reason.text for name, reason in reasons.items()},
+        "causes": {name: reason.cause for name, reason in reasons.items()},
+        "curtailment_reason": view.curtailment_reason(run, step),
         "run_id": run.id,
     }
 

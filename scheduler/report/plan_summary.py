@@ -15,6 +15,7 @@ _ORIGINS = {
 
 
 def summary_facts(view: PlanView) -> list[tuple[str, str]]:
+    """Cost, diesel, energy and charge, each with its label."""
     cost, totals = view.cost, view.totals
     parts = {"fuel": cost.fuel, "starts": cost.start, "curtailment": cost.curtailment}
     shares = [
@@ -25,7 +26,7 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
         f"{totals['starts']} start{'' if totals['starts'] == 1 else 's'}"
     )
     facts = [
-        ("Cost", f"{cost.total:,.0f}" + (f" ({', '.join(shares)})" if shares else "")),
+        ("Cost", view.site.money(cost.total) + (f" ({', '.join(shares)})" if shares else "")),
         ("Diesel", diesel),
     ]
     if totals["fuel_litres"] is not None:

@@ -14,12 +14,15 @@ from scheduler.plant.asset import Cost
 from scheduler.plant.plant import PlantState
 from scheduler.plant.schedule import Step
 from scheduler.record.run import ActivePlan, Run
+from scheduler.report.reasons import Reason, Reasons
 from scheduler.report.totals import totals_of
 from scheduler.settings.operation import SiteTable
 
 
 @dataclass(frozen=True)
 class PlanView:
+    """The steps of `parts` that lie from `start` to `end`."""
+
     site: SiteTable
     parts: Sequence[ActivePlan]
     start: datetime
@@ -78,8 +81,7 @@ class PlanView:
         """The gravest first."""
         notices = []
         for part in self.parts:
-            plant = part.run.problem.plant
-            shortfalls = describe_shortfalls(self._steps_of(part), plant, self.zone)
+            shortfalls = self._shortfalls_of(part)
             if stale := part.stale_before(self.end):
                 since = local_text(stale.since, self.zone)
                 shortfalls.append(
@@ -89,6 +91,11 @@ class PlanView:
             notices += [Notice(text, degrades=True) for text in shortfalls]
             notices += part.run.notices
         return sorted(dict.fromkeys(notices), key=lambda notice: not notice.degrades)
+
+    @property
+    def shortfalls(self) -> list[str]:
+        """What the steps themselves fail to do."""
+        return [text for part in self.parts for text in self._shortfalls_of(part)]
 
     @property
     def degraded(self) -> bool:
@@ -105,6 +112,25 @@ class PlanView:
     @property
     def totals(self) -> dict[str, float | None]:
         return totals_of(self.steps, self.run.problem.plant)
+
+    def reasons(self, run: Run, step: Step) -> dict[str, Reason]:
+        """Why each of the step's units runs."""
+        planned = self._reasons[run.id].of(run.index_of(step))
+        return {name: planned[name] for name in step.running}
+
+    def curtailment_reason(self, run: Run, step: Step) -> str | None:
+        """Why the step turns sun or wind away, if it does."""
+        if not step.total("curtailed_kw"):
+            return None
+        return self._reasons[run.id].margins(run.index_of(step)).curtailment_reason()
+
+    @cached_property
+    def _reasons(self) -> dict[str, Reasons]:
+        runs = (part.run for part in self.parts)
+        return {run.id: Reasons(run.problem, run.schedule.steps, self.zone) for run in runs}
+
+    def _shortfalls_of(self, part: ActivePlan) -> list[str]:
+        return describe_shortfalls(self._steps_of(part), part.run.problem.plant, self.zone)
 
     def _steps_of(self, part: ActivePlan) -> list[Step]:
         return [step for step in part.steps if self.start < step.end and step.start < self.end]

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -15,10 +16,15 @@ from scheduler.settings.validation_errors import validation_errors
 DEMO_SITE = Path(__file__).with_name("demo.toml")
 
 
-def load_settings(path: Path | None) -> Settings:
-    """The settings of a site file, or of the demo island if there is none."""
+def load_settings(path: Path | None, edit: Callable[[Tree], None] | None = None) -> Settings:
+    """The settings of a site file, or of the demo island if there is none.
+
+    `edit` changes what was read before it is checked.
+    """
     path = (path or DEMO_SITE).absolute()
     tree = with_secret_files(with_environment(_parse(path)), path.parent)
+    if edit:
+        edit(tree)
     try:
         return Settings.model_validate(tree, context={"folder": path.parent})
     except ValidationError as error:

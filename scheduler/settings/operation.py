@@ -30,14 +30,20 @@ class SiteTable(Table):
     """The code of the region or province, for its own holidays."""
     holidays: list[date] = Field(default_factory=list, max_length=1000)
     """More days on which the load is a holiday's."""
+    currency: Annotated[Name, Field(max_length=12)] | None = None
+    """Such as `EUR`. It is shown beside each sum of money; nothing is converted."""
 
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
+    def money(self, amount: float, layout: str = "z,.0f") -> str:
+        """A sum with the site's currency, if it names one."""
+        return f"{amount:{layout}} {self.currency or ''}".rstrip()
+
 
 class CostsTable(Table):
-    """Costs that belong to no one machine. All costs are in one currency, of your choice."""
+    """Costs that belong to no one machine. All costs are in `site.currency`."""
 
     curtailment_per_kwh: Amount = 0.0
     """What each kWh of sun or wind that is turned away costs."""

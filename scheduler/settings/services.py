@@ -48,7 +48,7 @@ class InfluxTable(Table):
 
 
 class HttpTable(Table):
-    """The daemon's read-only page and API."""
+    """The daemon's page and API. They are read-only unless `operator_token` is set."""
 
     host: str = "127.0.0.1"
     """The address to listen on. Any but loopback needs a `token`."""
@@ -56,6 +56,14 @@ class HttpTable(Table):
     """The port to listen on."""
     token: Token | None = None
     """If set, every route but `/healthz` and `/readyz` asks for it."""
+    operator_token: Token | None = None
+    """If set, whoever types it into the page can book outages and correct the charge."""
+
+    @model_validator(mode="after")
+    def _tokens_differ(self) -> Self:
+        if self.operator_token and self.operator_token == self.token:
+            raise ValueError("operator_token must differ from token, which only allows reading.")
+        return self
 
     @property
     def on_loopback(self) -> bool:

@@ -1,0 +1,1 @@
+"""A day planned with and without some changes. Nothing is stored."""

@@ -1,0 +1,72 @@
+"""Both plans, made by the usual cycle from the record as it stands."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from pathlib import Path
+
+from scheduler.core.timegrid import whole_second
+from scheduler.integrations.feeds import LiveFeeds
+from scheduler.planning.cycle import Cycle, new_run_id
+from scheduler.planning.planning_period import whole_day
+from scheduler.planning.solver import Solver
+from scheduler.record.record import Record
+from scheduler.record.run import Run
+from scheduler.record.state_dir import StateDir
+from scheduler.report.plan_view import PlanView
+from scheduler.settings.plant import plant_of
+from scheduler.settings.schema import Settings
+from scheduler.what_if.changes import Changes
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The day without the changes, and with them."""
+
+    changes: Changes
+    base: PlanView
+    changed: PlanView
+    notes: list[str]
+    """Where a change may not have done what was meant."""
+
+
+def answer(
+    site: StateDir, config: Path | None, day: date, changes: Changes, solver: Solver, now: datetime
+) -> Answer:
+    """Plan the day twice. No lock is taken and nothing is written, so a daemon never notices."""
+    supposed = changes.settings(config)
+    changes.check(plant_of(supposed))
+    span, feeds = whole_day(day, site.settings, "what-if"), _feeds(site, site.settings)
+    with site.reading() as record:
+        if span.start <= now < span.end and record.plans.covering(now):
+            span = replace(span, start=whole_second(now))  # the hours that have passed stay
+        base = Cycle(site.settings, record, feeds, solver).plan(span, now, new_run_id(now)).run
+        feeds = _feeds(site, supposed) if changes.assignments else feeds
+        cycle = Cycle(
+            supposed, Record(record.db, supposed), feeds, solver, suppose=changes.applied_to
+        )
+        changed = cycle.plan(span, now, new_run_id(now)).run
+    as_it_is, if_changed = (PlanView.of_run(site.settings.site, run) for run in (base, changed))
+    return Answer(changes, as_it_is, if_changed, _notes(changes, base, changed))
+
+
+def _feeds(site: StateDir, settings: Settings) -> LiveFeeds:
+    return LiveFeeds(settings, site.cache, keeps_copies=False)
+
+
+def _notes(changes: Changes, base: Run, changed: Run) -> list[str]:
+    if not changes.phrases:
+        return ["Nothing was changed. Give --out, --set, --load-scale, --pv-scale or --wind-scale."]
+    if (base.problem, base.limits) == (changed.problem, changed.limits):
+        return [
+            "The changes alter nothing that this day is planned from. (The `initial` settings "
+            "count only before the very first plan.)"
+        ]
+    before, after = base.problem, changed.problem
+    return [
+        f"The forecast of {name} comes from its own data, and does not follow its new rating. "
+        f"Use --{after.plant.by_name[name].kind}-scale for a plant of another size."
+        for name, kw in after.available_kw.items()
+        if before.available_kw.get(name) == kw
+        and any(kw)
+        and before.plant.by_name[name].rated_kw != after.plant.by_name[name].rated_kw
+    ]
