@@ -5,7 +5,6 @@ from datetime import date, datetime
 from pathlib import Path
 
 from scheduler.core.timegrid import whole_second
-from scheduler.integrations.feeds import LiveFeeds
 from scheduler.planning.cycle import Cycle, new_run_id
 from scheduler.planning.planning_period import whole_day
 from scheduler.planning.solver import Solver
@@ -14,7 +13,6 @@ from scheduler.record.run import Run
 from scheduler.record.state_dir import StateDir
 from scheduler.report.plan_view import PlanView
 from scheduler.settings.plant import plant_of
-from scheduler.settings.schema import Settings
 from scheduler.what_if.changes import Changes
 
 
@@ -35,22 +33,19 @@ def answer(
     """Plan the day twice. No lock is taken and nothing is written, so a daemon never notices."""
     supposed = changes.settings(config)
     changes.check(plant_of(supposed))
-    span, feeds = whole_day(day, site.settings, "what-if"), _feeds(site, site.settings)
+    span, feeds = whole_day(day, site.settings, "what-if"), site.feeds(keeps_copies=False)
     with site.reading() as record:
         if span.start <= now < span.end and record.plans.covering(now):
             span = replace(span, start=whole_second(now))  # the hours that have passed stay
         base = Cycle(site.settings, record, feeds, solver).plan(span, now, new_run_id(now)).run
-        feeds = _feeds(site, supposed) if changes.assignments else feeds
+        if changes.assignments:
+            feeds = replace(site, settings=supposed).feeds(keeps_copies=False)
         cycle = Cycle(
             supposed, Record(record.db, supposed), feeds, solver, suppose=changes.applied_to
         )
         changed = cycle.plan(span, now, new_run_id(now)).run
     as_it_is, if_changed = (PlanView.of_run(site.settings.site, run) for run in (base, changed))
     return Answer(changes, as_it_is, if_changed, _notes(changes, base, changed))
-
-
-def _feeds(site: StateDir, settings: Settings) -> LiveFeeds:
-    return LiveFeeds(settings, site.cache, keeps_copies=False)
 
 
 def _notes(changes: Changes, base: Run, changed: Run) -> list[str]:
