@@ -130,8 +130,8 @@ class Plans:
                 f"The record holds a run that a newer microgrid-scheduler wrote ({unknown}). "
                 "Install that version again, or restore a backup from before the upgrade."
             ) from None
-        except ValueError:
-            raise self.db.damaged("a stored run cannot be read") from None
+        except ValueError as error:
+            raise self.db.damaged(f"a stored run cannot be read: {error}") from None
 
 
 def _stale(since: float | None, reason: str) -> Stale | None:
