@@ -11,10 +11,12 @@ from scheduler.plant.asset import OFF
 from scheduler.plant.plant import Plant
 from scheduler.plant.windows import Window
 from scheduler.record.record import Record
+from scheduler.record.run import Run
 
 START_ALLOWANCE = timedelta(minutes=5)
 """How long a unit may take to be seen running, beyond its own start time, once it is ordered."""
 
+_REACHES_CONTROLLER = timedelta(seconds=10)  # beyond the solve: forecasts, the audit, and polls
 _MAX_AGE_MINUTES = 15.0
 # This near to full or empty, a BMS's limit comes from the charge, and goes when that moves.
 _NEAR_AN_END = 0.15
@@ -64,12 +66,26 @@ def missing_units(record: Record, telemetry: Telemetry) -> list[tuple[Genset, Sa
         if part and names:
             just_after = at + timedelta(milliseconds=1)  # a step's orders hold from its start
             state = part.run.state_at(just_after)
-            missing += [
-                (unit, resting[unit.name], just_after - state[unit.name].hours_since_switch * HOUR)
-                for unit in record.plant.of(Genset)
-                if unit.name in names and resting[unit.name].at == at
-            ]
+            for unit in record.plant.of(Genset):
+                if unit.name in names and resting[unit.name].at == at:
+                    since = just_after - state[unit.name].hours_since_switch * HOUR
+                    ordered_at = _ordered_at(record, part.run, unit.name, since)
+                    missing.append((unit, resting[unit.name], ordered_at))
     return missing
+
+
+def _ordered_at(record: Record, run: Run, name: str, running_since: datetime) -> datetime:
+    """A unit that the controller started by itself is under orders only once it has heard of them.
+
+    Until then it may stop the unit again, as the plan before told it to.
+    """
+    if running_since > run.start + timedelta(seconds=1) or not run.problem.state[name].running:
+        return running_since
+    just_before = run.start - timedelta(milliseconds=1)
+    earlier = record.plans.covering(just_before)
+    if not earlier or name in earlier.step_at(just_before).running:
+        return running_since
+    return run.created_at + timedelta(seconds=run.solver_seconds) + _REACHES_CONTROLLER
 
 
 def stopped_at(telemetry: Telemetry, name: str, since: datetime) -> datetime | None:

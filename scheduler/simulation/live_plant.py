@@ -26,6 +26,7 @@ Weather = Callable[[datetime], tuple[float, Mapping[str, float]]]
 COMMANDS = "trip [NAME], repair [NAME], cloud [MINUTES], load FACTOR"
 _CLOUD_MINUTES, _THROUGH_CLOUD = 10.0, 0.2
 _LOAD_NOISE = 0.005
+_DEGRADED, _STAND_IN = 2, timedelta(minutes=1)
 
 
 class LivePlant:
@@ -98,6 +99,7 @@ class LivePlant:
                 name: Setpoint(registers[f"{name}.power_kw"], bool(registers[f"{name}.run"]))
                 for name in plant.by_name
             }
+            told |= self._standing_in(registers)
             cap_kw = registers["renewable_cap_kw"]
             policy = Policy("follow" if registers["battery_mode"] else "fixed", None, cap_kw)
         else:
@@ -122,6 +124,18 @@ class LivePlant:
             floor = {"soc_floor": soc_from_usable(share, state[name].soh)}
             assets[name] = replace(assets[name], figures=assets[name].figures | floor)
         return replace(step, start=self._told_at, assets=assets, policy=policy)
+
+    def _standing_in(self, registers: Mapping[str, float]) -> dict[str, Setpoint]:
+        """Just after a trip the setpoints only drop that unit, so the one started for it stays."""
+        state = self._simulated.state
+        return {
+            unit.name: Setpoint(unit.min_kw, running=True)
+            for unit in self._plant.of(Genset)
+            if registers["status"] == _DEGRADED
+            and not registers[f"{unit.name}.run"]
+            and state[unit.name].running
+            and state[unit.name].hours_since_switch < _STAND_IN / HOUR
+        }
 
     def _signals(self, step: Step) -> dict[str, float]:
         signals = {LOAD: step.load_kw - step.unserved_kw}

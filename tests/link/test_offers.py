@@ -12,6 +12,7 @@ from scheduler.daemon.plant_link import plant_link
 from scheduler.link import modbus_offer
 from scheduler.planning.solver import solve_here
 from scheduler.planning.status import setpoint_document
+from tests.daemon.driven import Driven
 from tests.link.parts import accepts, mbpoll
 from tests.servers import free_port, wait_until
 from tests.sites import utc
@@ -162,3 +163,21 @@ def test_mqtt_retains_the_routes_json_again_after_a_restart(site, broker):
         daemon.run_lane("mqtt")
         wait_until(lambda: broker.retained(topic("setpoint")) == "", 10)
     assert broker.retained(topic("availability")) == "offline"
+
+
+def test_a_stand_in_that_is_stopped_while_the_plan_is_made_is_not_taken_as_out(site):
+    def units(running, **more):
+        return {unit: {"running": float(unit == running)} for unit in UNITS} | more
+
+    site.change(battery=None, generators=[site.tables["generators"][0] | {"max_kw": 300}])
+    driven = Driven(site, now=EVENING + timedelta(hours=4))
+    driven.report(units("dg-1"))
+    driven.report(
+        units("dg-2", **{"dg-1": {"running": 0.0, "available": 0.0}}), timedelta(minutes=1)
+    )
+    assert [run.schedule.steps[0].running for run in driven.runs()] == [("dg-1",), ("dg-2",)]
+    driven.report(units(None), timedelta(seconds=3))
+    assert [window["target"] for window in driven.status()["windows"]] == ["dg-1"]
+    driven.report(units("dg-2"), timedelta(seconds=30))
+    driven.report(units(None))
+    assert [window["target"] for window in driven.status()["windows"]] == ["dg-1", "dg-2"]
