@@ -10,14 +10,14 @@ import numpy as np
 
 from scheduler.core.clock import Indices
 from scheduler.core.series import Floats
-from scheduler.forecast.rolling import fading_mean, fading_sum, lagged, trailing_sum
+from scheduler.forecast.rolling import fading_mean, fading_sum, lagged, trailing_max, trailing_sum
 
 _DAY, _WEEK = 24, 168
 _FIRST_SUNDAY = 3  # days after 1970 began
 _SHAPE_HALF_LIFE_DAYS = 5
 _WEEKDAY_HALF_LIFE_WEEKS = 10
 _HOLIDAY_HALF_LIFE_DAYS = 10
-_LOAD_MEMORY_HOURS, _SUN_MEMORY_HOURS = (0.5, 2, 12), (1.0, 6.0)  # half-lives of a departure
+_LOAD_MEMORY_HOURS, _SUN_MEMORY_HOURS = (0.5, 2, 12), (0.5, 3.0)  # half-lives of a departure
 # How far one hour is believed to differ from those before it.
 _LOAD_JUMP, _SUN_JUMP, _SUN_SHAPE_JUMP = 0.06, 0.02, 1.0
 _FAINT = 0.02  # a share of mean power, below which an hour says little about the day
@@ -27,7 +27,8 @@ _WARM_UP_DAYS = 3  # hindcasts on less history than this say nothing about later
 _LOAD_CAUTION, _SUN_CAUTION, _WIND_CAUTION = 0.025, 0.5, 5.0
 
 _WIND_SEASON_HALF_LIFE_DAYS, _WIND_DAY_HALF_LIFE_DAYS = 4, 15
-_WIND_FADES_HOURS, _SPELL_HOURS = 120, 6
+_WIND_FADES_HOURS, _SPELL_HOURS, _LULL_HOURS = 120, 6, 12
+_WIND_JUMP = 0.05  # of the most that it has given
 _SMALL_MISS, _USUAL_MISS = 0.1, 0.3  # shares of mean power
 
 
@@ -83,7 +84,9 @@ class Hindcast:
     def wind(self) -> Floats:
         """As `load`, for a source with no fixed day: the last hours, fading into the season."""
         kw, (targets, last_seen) = self.known_kw, self._slots()
-        steady, season = _median_of_three(kw), fading_mean(kw, _DAY * _WIND_SEASON_HALF_LIFE_DAYS)
+        run, jump = _median_of_three(kw), _WIND_JUMP * np.fmax.accumulate(kw)
+        steady = np.clip(kw, run - jump, run + jump)
+        season = fading_mean(kw, _DAY * _WIND_SEASON_HALF_LIFE_DAYS)
         excess, fade = np.nan_to_num(steady - season), np.exp(-self.leads / _WIND_FADES_HOURS)
         start = season[last_seen] + excess[last_seen] * fade
         start += np.nan_to_num(kw - steady)[last_seen] * self._brief()
@@ -93,6 +96,7 @@ class Hindcast:
         features = np.broadcast_arrays(
             np.nan_to_num(kw - lagged(kw, 1))[last_seen] * self._brief(),
             excess[last_seen],
+            np.nan_to_num(trailing_max(steady, _LULL_HOURS) - steady)[last_seen],
             (fading_sum(excess, _SPELL_HOURS) * (1 - 0.5 ** (1 / _SPELL_HOURS)))[last_seen],
             np.nan_to_num(_latest(daily, targets, last_seen, _DAY) - daily[last_seen] * fade),
         )
