@@ -31,6 +31,7 @@ services:
       SCHEDULER_INFLUXDB__ORG: &org plant
       SCHEDULER_INFLUXDB__BUCKET: &bucket scheduler
       SCHEDULER_INFLUXDB__TOKEN_FILE: /run/influxdb/token
+      SCHEDULER_MQTT__PASSWORD: ${MQTT_PASSWORD:-}
       REQUESTS_CA_BUNDLE: ${CA_FILE:+/ca/${CA_FILE}}
       <<: &proxy
         HTTPS_PROXY: ${HTTPS_PROXY:-}

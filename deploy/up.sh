@@ -18,6 +18,8 @@ GRAFANA_PASSWORD=$(secret)
 INFLUXDB_PASSWORD=$(secret)
 # 0.0.0.0 lets meters on other machines reach InfluxDB. ./meter-token.sh makes their token.
 INFLUXDB_ADDRESS=127.0.0.1
+# For mqtt.username in the site file, if the broker asks for a login.
+MQTT_PASSWORD=
 # For Grafana's alerts by mail. The host is such as mail.example.org:587.
 SMTP_HOST=
 SMTP_USER=

@@ -69,9 +69,9 @@ class LivePlant:
         argument = argument.strip()
         if verb == "trip":
             running = self._plant.running(self._simulated.state)
-            if not (argument or running):
-                raise InputError("No unit is running. Name what is to trip.")
-            self._tripped.append(self._asset(argument or running[0]))
+            batteries = (battery.name for battery in self._plant.of(Battery))
+            first = [*running, *batteries, *self._plant.units][0]
+            self._tripped.append(self._asset(argument or first))
             return f"{self._tripped[-1]} has tripped."
         if verb == "repair":
             mended = [self._asset(argument)] if argument else self._tripped
