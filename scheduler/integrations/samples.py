@@ -107,7 +107,8 @@ def _keep(trace: _Trace, signal: Signal, at: datetime) -> None:
     assert signal.asset is not None
     if len(trace.recent) == _RECENT and signal.asset.kind == "battery":
         leaving = trace.recent[0]
-        if not trace.thinned or abs(leaving.at - trace.thinned[-1].at) >= _THINNED_EVERY:
+        # The guard takes a lone first sample for the odd one out, so a few are always kept.
+        if len(trace.thinned) < 3 or abs(leaving.at - trace.thinned[-1].at) >= _THINNED_EVERY:
             trace.thinned.append(leaving)
     name = (
         "soc_usable" if signal.name == "soc" else signal.name

@@ -7,19 +7,20 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 from pytest import approx
 
+from scheduler.guard.telemetry import Rating, TelemetryGuard
 from scheduler.integrations.modbus.registers import blocks, decode
 from scheduler.integrations.mqtt.messages import UnreadableError, read_message
 from scheduler.integrations.plant_reader import reading_plant
 from scheduler.integrations.samples import Samples
 from scheduler.settings.link import ModbusPoint, MqttPoint
-from scheduler.settings.signals import signals_read
+from scheduler.settings.signals import signals_of, signals_read
 from tests.link.parts import Mosquitto, accepts, fake_device, float_words
 from tests.servers import free_port, wait_until
 
@@ -126,6 +127,23 @@ def test_a_wrong_address_or_value_costs_only_its_own_point(site, device):
         assert samples.current() == {"pv.power_kw": 40}
         for words in ("load_kw is beyond", 'soc is marked "not available"', "soh is refused"):
             assert words in complaints(samples)
+
+
+def test_samples_are_bounded_yet_reach_far_enough_back_to_tell_a_jump(site):
+    soc, clock = signals_of(site.settings)["soc"], [now()]
+    samples = Samples([soc], lambda: clock[0])
+    guard = TelemetryGuard({"battery": Rating(100, 200)}, timedelta(minutes=15))
+
+    def believed_after(seconds, value):
+        for _ in range(seconds):
+            clock[0] += timedelta(seconds=1)
+            samples.add(soc, value, good_for_seconds=60)
+        judged = guard.judge(samples.telemetry(clock[0])[0], clock[0])
+        return judged.of("soc_usable")["battery"].value
+
+    assert (believed_after(10, 0.3), believed_after(60, 1.0)) == (0.3, 0.3)
+    assert believed_after(86_400, 1.0) == 1.0
+    assert len(samples.telemetry(clock[0])[0]) == 210
 
 
 @pytest.mark.parametrize(
