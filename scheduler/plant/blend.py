@@ -4,14 +4,21 @@ A blend of two neighbours lies on the curve; any other lies above it, and `hold_
 `hold_to_segment` rules that out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from scheduler.core.curve import Curve
 from scheduler.plant.offer import Block, Expression, Variable
 
 _ON_CURVE = 1e-7
+
+
+def weighted_sum(values: Iterable[float], variables: Iterable[Variable]) -> Expression:
+    """The sum of each value times its variable, made far more quickly than by operators."""
+    pairs = zip(values, variables, strict=True)
+    return LinearExpression([MonomialTermExpression(pair) for pair in pairs if pair[0]])
 
 
 class Blend:
@@ -25,13 +32,10 @@ class Blend:
         weights = iter(block.weight.values())
         self.on: list[Variable] = list(block.on.values())
         self.weights = [[next(weights) for _ in curve.x] for curve in curves]
-        block.blend = pyo.Constraint(steps, rule=lambda _, t: sum(self.weights[t]) == self.on[t])
+        block.blend = pyo.Constraint(steps, rule=lambda _, t: LinearExpression(self.weights[t]) == self.on[t])
         block.segment, block.neighbours = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
-        self.x = [self._weighted(t, curves[t].x) for t in steps]
-        self.y = [self._weighted(t, curves[t].y) for t in steps]
-
-    def _weighted(self, t: int, values: Sequence[float]) -> Expression:
-        return pyo.quicksum(v * weight for v, weight in zip(values, self.weights[t], strict=True))
+        self.x = [weighted_sum(curves[t].x, self.weights[t]) for t in steps]
+        self.y = [weighted_sum(curves[t].y, self.weights[t]) for t in steps]
 
     def is_on(self, t: int) -> bool:
         return bool(self.on[t].value > 0.5)

@@ -14,6 +14,7 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
 
+from scheduler.plant.blend import weighted_sum
 from scheduler.core.series import Floats
 from scheduler.optimise.milp.bus import Bus
 from scheduler.plant.offer import Expression, Fleet, Variable
@@ -142,8 +143,7 @@ class _Step:
             self.bus.model.line_ups.rules.add(pyo.quicksum(variable) >= self._blend(by_line_up))
 
     def _blend(self, by_line_up: Floats) -> Expression:
-        pairs = zip(by_line_up.tolist(), self.shares, strict=True)
-        return pyo.quicksum(value * share for value, share in pairs if value > _TINY)
+        return weighted_sum((by_line_up * (by_line_up > _TINY)).tolist(), self.shares)
 
 
 def _ceiling(slack: Variable) -> float:

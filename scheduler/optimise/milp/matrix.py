@@ -2,7 +2,7 @@
 
 Handing it over whole is several times quicker than Pyomo's own interface, and lets one model be
 solved relaxed, narrowed and in full without being translated again. Pyomo's matrix compiler would
-do, but it loads SciPy, which takes ten times as long as a solve.
+do, but it loads SciPy, which takes ten times as long as a solve, and its general walker is slow.
 """
 
 from collections.abc import Sequence
@@ -11,18 +11,22 @@ from typing import Any
 import highspy
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr import DivisionExpression, EqualityExpression, LinearExpression, MonomialTermExpression, NegationExpression, ProductExpression, SumExpression
 from numpy.typing import NDArray
-from pyomo.repn.linear import LinearRepnVisitor
-from pyomo.repn.util import VarRecorder
 
+from scheduler.plant.offer import Variable
 from scheduler.core.errors import SchedulerError
 from scheduler.plant.offer import Block, Expression
 
 Values = NDArray[np.float64]
 Highs = Any
+_SUMS, _VARIABLES = (LinearExpression, SumExpression), (VarData, ScalarVar)
 
 
 class Matrix:
+    """A model's rows and columns. It must be linear, with plain numbers for coefficients."""
+
     def __init__(self, model: Block) -> None:
         columns = _Columns()
         self._lp, self._variables = _as_lp(model, columns), columns.variables
@@ -60,41 +64,63 @@ class _Columns:
     """Numbers the variables as expressions mention them."""
 
     def __init__(self) -> None:
-        self._by_id: dict[int, Block] = {}
+        self.variables: list[Variable] = []
         self._numbers: dict[int, int] = {}
-        self._visitor = LinearRepnVisitor({}, var_recorder=VarRecorder(self._by_id, None))
 
-    @property
-    def variables(self) -> list[Block]:
-        return [self._by_id[key] for key in self._numbers]
+    def add(self, expression: Expression, factor: float, row: dict[int, float]) -> float:
+        """Add `factor` times a linear expression's coefficients to a row. Gives its constant."""
+        constant, numbers = 0.0, self._numbers
+        for term in expression.args if expression.__class__ in _SUMS else (expression,):
+            kind = term.__class__
+            if kind is MonomialTermExpression:
+                coefficient, variable = term.args
+            elif kind in _VARIABLES:
+                coefficient, variable = 1.0, term
+            else:
+                constant += self._add_other(term, factor, row)
+                continue
+            if (column := numbers.get(id(variable))) is None:
+                column = numbers[id(variable)] = len(numbers)
+                self.variables.append(variable)
+            row[column] = row.get(column, 0.0) + factor * coefficient
+        return constant
 
-    def terms(self, expression: Expression) -> tuple[list[int], list[float], float]:
-        """A linear expression's columns, their coefficients, and its constant."""
-        form, numbers = self._visitor.walk_expression(expression), self._numbers
-        columns = [numbers.setdefault(key, len(numbers)) for key in form.linear]
-        return columns, list(form.linear.values()), form.constant
+    def _add_other(self, term: Expression, factor: float, row: dict[int, float]) -> float:
+        if isinstance(term, int | float):
+            return factor * term
+        if term.__class__ in _SUMS:
+            return self.add(term, factor, row)
+        if isinstance(term, NegationExpression):
+            return self.add(term.args[0], -factor, row)
+        if isinstance(term, ProductExpression) and isinstance(term.args[0], int | float):
+            return self.add(term.args[1], factor * term.args[0], row)
+        if isinstance(term, ProductExpression) and isinstance(term.args[1], int | float):
+            return self.add(term.args[0], factor * term.args[1], row)
+        if isinstance(term, DivisionExpression) and isinstance(term.args[1], int | float):
+            return self.add(term.args[0], factor / term.args[1], row)
+        raise TypeError(f"{term} is not linear.")
 
 
 def _as_lp(model: Block, columns: _Columns) -> Any:
     starts, indices, coefficients = [0], list[int](), list[float]()
-    row_bounds, constants = [], []
+    uppers, is_equality = [], []
     for constraint in model.component_data_objects(pyo.Constraint):
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        row_columns, row_coefficients, constant = columns.terms(body)
-        indices += row_columns
-        coefficients += row_coefficients
+        row: dict[int, float] = {}
+        relation = constraint.expr
+        left, right = relation.args  # Pyomo writes every inequality as left <= right
+        uppers.append(-columns.add(left, 1.0, row) - columns.add(right, -1.0, row))
+        is_equality.append(relation.__class__ is EqualityExpression)
+        indices += row
+        coefficients += row.values()
         starts.append(len(indices))
-        row_bounds.append((lower, upper))
-        constants.append(constant)
-    priced, prices, offset = columns.terms(model.objective.expr)
+    prices: dict[int, float] = {}
+    offset = columns.add(model.objective.expr, 1.0, prices)
 
     lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_, lp.offset_ = len(constants), len(columns.variables), offset
-    costs = np.zeros(lp.num_col_)
-    costs[priced] = prices
-    lp.col_cost_ = costs
-    lp.col_lower_, lp.col_upper_ = _bounds_array([v.bounds for v in columns.variables])
-    lp.row_lower_, lp.row_upper_ = _bounds_array(row_bounds) - np.array(constants)
+    lp.num_row_, lp.num_col_, lp.offset_ = len(uppers), len(columns.variables), offset
+    lp.col_cost_ = [prices.get(column, 0.0) for column in range(lp.num_col_)]
+    lp.col_lower_, lp.col_upper_ = _bounds_array([(v.lb, v.ub) for v in columns.variables])
+    lp.row_lower_, lp.row_upper_ = np.where(is_equality, uppers, -np.inf), uppers
     matrix = lp.a_matrix_
     matrix.format_ = highspy.MatrixFormat.kRowwise
     matrix.start_, matrix.index_, matrix.value_ = starts, indices, coefficients
