@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from uuid import uuid4
 
+from scheduler.planning.problem import problem_of
 from scheduler.core.errors import SchedulerError
 from scheduler.core.notice import Notice
 from scheduler.core.series import IssuedForecast
@@ -49,19 +50,6 @@ class Draft:
     """The id of the newest run when this one was begun."""
     bookings: frozenset[Booking]
     """The windows on record then."""
-
-
-def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastSet) -> Problem:
-    """The problem that the forecasts set, with no windows."""
-    return Problem(
-        plant=plant,
-        state=state,
-        grid=grid,
-        load_kw=forecasts.load_kw,
-        available_kw=forecasts.available_kw,
-        reserve_up_kw=forecasts.reserve.up_kw,
-        reserve_down_kw=forecasts.reserve.down_kw,
-    )
 
 
 def new_run_id(now: datetime) -> str:

@@ -32,7 +32,9 @@ class Blend:
         weights = iter(block.weight.values())
         self.on: list[Variable] = list(block.on.values())
         self.weights = [[next(weights) for _ in curve.x] for curve in curves]
-        block.blend = pyo.Constraint(steps, rule=lambda _, t: LinearExpression(self.weights[t]) == self.on[t])
+        block.blend = pyo.Constraint(
+            steps, rule=lambda _, t: LinearExpression(self.weights[t]) == self.on[t]
+        )
         block.segment, block.neighbours = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
         self.x = [weighted_sum(curves[t].x, self.weights[t]) for t in steps]
         self.y = [weighted_sum(curves[t].y, self.weights[t]) for t in steps]

@@ -1,6 +1,6 @@
 """A battery's power, losses, energy and reserve (Eq. 8-17, 33-41)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import product
 
@@ -59,11 +59,28 @@ class _Store:
             self.forms_grid[t] and not pu.problem.units_needed[t] and battery.least_power_kw > 0
             for t in pu.steps
         ]
+        offered, wanted = self._bus_limits()
         block.charge, block.discharge = pyo.Block(), pyo.Block()
-        self.charge = self._converter(block.charge, battery.charge, self.most_in)
-        self.discharge = self._converter(block.discharge, battery.discharge, self.most_out)
+        self.charge = self._converter(block.charge, battery.charge, map(min, self.most_in, offered))
+        self.discharge = self._converter(
+            block.discharge, battery.discharge, map(min, self.most_out, wanted)
+        )
 
-    def _converter(self, block: Block, converter: Converter, limits: list[float]) -> Blend:
+    def _bus_limits(self) -> tuple[list[float], list[float]]:
+        """The most that the rest of the plant could give it, and take from it, in each step.
+
+        Cutting the curve there keeps a large converter's no-load loss in the relaxation.
+        """
+        pu, problem, plant = self.pu, self.pu.problem, self.pu.problem.plant
+        own_use_kw = sum(asset.rated_kw for asset in plant.assets if asset.sign < 0)
+        own_use_kw += sum(battery.standby_kw for battery in plant.of(Battery))
+        least_kw, units_kw = 2 * self.battery.least_power_kw + 1e-3, plant.unit_capacity_kw
+        spare_kw = (units_kw + problem.renewable_kw(t) - kw for t, kw in enumerate(problem.load_kw))
+        offered = [pu.power(max(kw, least_kw)) for kw in spare_kw]
+        return offered, [pu.power(max(kw + own_use_kw, least_kw)) for kw in problem.load_kw]
+
+    def _converter(self, block: Block, converter: Converter, most: Iterable[float]) -> Blend:
+        limits = list(most)
         rated = self.pu.power(self.battery.rated_kw)
         least = self.battery.least_power_kw / self.battery.rated_kw
 

@@ -111,6 +111,14 @@ class Bus:
         costs = (cost for offer in self.offers for cost in (*offer.cost, offer.closing_cost))
         return pyo.quicksum(costs) + risk
 
+    @property
+    def load_cost(self) -> float:
+        """About what the load would cost from diesel alone: the yardstick for a cheap day."""
+        energy_kwh = sum(
+            kw * hours for kw, hours in zip(self.pu.problem.load_kw, self.pu.hours, strict=True)
+        )
+        return max(self.pu.power(energy_kwh), 1e-6)
+
     def lost_energy(self) -> Expression:
         """What the converters turn into heat."""
         losses = self._sum(offer.losses for offer in self.offers if offer.losses)

@@ -27,6 +27,13 @@ class Effort:
     seconds: float
     absolute_gap: float = 1e-6
     nodes: int = 2**31 - 1
+    scale: float = 1e-6
+    """The gap is a share of the objective, or of this if that is more."""
+
+    @property
+    def allowed(self) -> float:
+        """The absolute gap."""
+        return max(self.absolute_gap, self.gap * self.scale)
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class _Run:
         )
 
     def _is_close_enough(self, solution: _Solution) -> bool:
-        allowed = max(self.effort.gap * abs(solution.objective), self.effort.absolute_gap)
+        allowed = max(self.effort.gap * abs(solution.objective), self.effort.allowed)
         return bool(solution.objective - self.bound <= allowed)
 
     def _rounded(self, relaxed: _Solution) -> _Solution | None:
@@ -109,7 +116,7 @@ class _Run:
         highs = self.matrix.loaded(whole=True)
         limits = {
             "mip_rel_gap": gap,
-            "mip_abs_gap": self.effort.absolute_gap,
+            "mip_abs_gap": max(self.effort.absolute_gap, gap * self.effort.scale),
             "mip_max_nodes": nodes,
         }
         _set(highs, **_OPTIONS, **limits)

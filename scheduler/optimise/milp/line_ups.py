@@ -14,9 +14,9 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
 
-from scheduler.plant.blend import weighted_sum
 from scheduler.core.series import Floats
 from scheduler.optimise.milp.bus import Bus
+from scheduler.plant.blend import weighted_sum
 from scheduler.plant.offer import Expression, Fleet, Variable
 
 # Beyond these, the inequalities cost more than they save.

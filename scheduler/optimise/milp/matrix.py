@@ -11,13 +11,20 @@ from typing import Any
 import highspy
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.base.var import ScalarVar, VarData
-from pyomo.core.expr import DivisionExpression, EqualityExpression, LinearExpression, MonomialTermExpression, NegationExpression, ProductExpression, SumExpression
 from numpy.typing import NDArray
+from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr import (
+    DivisionExpression,
+    EqualityExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
 
-from scheduler.plant.offer import Variable
 from scheduler.core.errors import SchedulerError
-from scheduler.plant.offer import Block, Expression
+from scheduler.plant.offer import Block, Expression, Variable
 
 Values = NDArray[np.float64]
 Highs = Any

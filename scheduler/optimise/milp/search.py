@@ -51,7 +51,9 @@ class Search:
             outcome = self._run_on_present_segments(in_time())
         if outcome.objective is None:
             return None
-        return min(1.0, max(0.0, outcome.objective - bound) / max(abs(outcome.objective), 1e-6))
+        return min(
+            1.0, max(0.0, outcome.objective - bound) / max(abs(outcome.objective), effort.scale)
+        )
 
     def _run(self, effort: Effort) -> Outcome:
         outcome = run_highs(self.bus.model, effort)

@@ -9,8 +9,8 @@ import numpy as np
 from scheduler.core.clock import wall_hours
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
-from scheduler.planning.cycle import problem_of
 from scheduler.planning.inputs import Inputs
+from scheduler.planning.problem import problem_of
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
 from scheduler.record.record import Record
@@ -29,19 +29,30 @@ class Expected:
     available_kw: dict[str, float]
     reserve_up_kw: float
     reserve_down_kw: float
+    firm_up_kw: float | None
 
     @classmethod
     def of(cls, problem: Problem, index: int) -> "Expected":
         """What a plan expected of one of its steps."""
         available_kw = {name: kw[index] for name, kw in problem.available_kw.items()}
         reserve_kw = problem.reserve_up_kw[index], problem.reserve_down_kw[index]
-        return cls(problem.load_kw[index], available_kw, *reserve_kw)
+        firm_up_kw = problem.firm_up_kw[index] if problem.firm_up_kw else None
+        return cls(problem.load_kw[index], available_kw, *reserve_kw, firm_up_kw)
 
     def problem(self, plant: Plant, state: PlantState, grid: Grid) -> Problem:
         """The one step, for a rule to decide."""
         available_kw = {name: (kw,) for name, kw in self.available_kw.items()}
         reserve_kw = (self.reserve_up_kw,), (self.reserve_down_kw,)
-        return Problem(plant, state, grid, (self.load_kw,), dict(available_kw), *reserve_kw)
+        firm_up_kw = None if self.firm_up_kw is None else (self.firm_up_kw,)
+        return Problem(
+            plant,
+            state,
+            grid,
+            (self.load_kw,),
+            dict(available_kw),
+            *reserve_kw,
+            firm_up_kw=firm_up_kw,
+        )
 
 
 @dataclass(frozen=True)
@@ -56,8 +67,11 @@ class Expectations:
         error_kw = self._load_error_kw(period) - self._source_error_kw(period, period.available_kw)
         hours = (wall_hours(period.grid, period.settings.site.zone) % 24)[period.measured]
         up_kw, down_kw = np.array([(e.reserve_up_kw, e.reserve_down_kw) for e in self.steps]).T
+        # Under a cap, sun and wind beyond the forecast ask nothing of the reserve.
+        is_capped = [each.firm_up_kw is not None for each in self.steps]
+        fall_kw = -np.where(is_capped, self._load_error_kw(period), error_kw)
         shares = {}
-        for direction, margin_kw in (("up", up_kw - error_kw), ("down", down_kw + error_kw)):
+        for direction, margin_kw in (("up", up_kw - error_kw), ("down", down_kw - fall_kw)):
             known = (margin_kw >= -_TOLERANCE_KW)[period.measured]
             shares[direction] = float(known.mean())
             shares[f"worst_hour_{direction}"] = min(

@@ -1,7 +1,8 @@
 """The stretch of history to replay: what really happened, and what could be known of it."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from math import gcd
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from scheduler.simulation.plant import Actual
 from scheduler.studies.gaps import MOST_FILLED, from_nearest_day
 
 _MOST_DAYS = 3660
+_SHORTEST_PART = timedelta(minutes=5)
 _BEYOND_THE_END = 16 * DAY  # the longest horizon and look-ahead
 
 
@@ -35,11 +37,18 @@ class Period:
     sources: dict[str, PowerSeries]
     """Each source's data, by the table that names it."""
     warnings: tuple[str, ...]
+    fine_kw: dict[str, Floats]
+    """The load and each source, a row a step, in as many parts as the data allows."""
 
     def actuals(self, index: int) -> list[Actual]:
-        """What really happened in a step."""
-        available_kw = {name: float(kw[index]) for name, kw in self.available_kw.items()}
-        return [Actual(*self.grid.period(index), float(self.load_kw[index]), available_kw)]
+        """What really happened in a step, part by part."""
+        parts = {name: kw[index].tolist() for name, kw in self.fine_kw.items()}
+        load_kw = parts.pop("load")
+        grid = Grid(self.grid.time(index), self.grid.step / len(load_kw), len(load_kw))
+        return [
+            Actual(*grid.period(k), kw, {name: each[k] for name, each in parts.items()})
+            for k, kw in enumerate(load_kw)
+        ]
 
 
 @dataclass
@@ -68,16 +77,30 @@ def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: 
     grid = Grid.spanning(day_start(first, zone), day_start(last + DAY, zone), settings.plan.step)
     sources = _read_sources(settings, feeds, grid, now, warnings)
     settings = _without_absent_weather(settings, sources, grid, warnings)
-    actual = _actual_kw(settings, sources, grid)
-    measured = np.isfinite(np.sum(list(actual.values()), axis=0))
+    parts = grid.step // _finest_step(sources, grid.step)
+    actual = _actual_kw(settings, sources, Grid(grid.start, grid.step / parts, grid.count * parts))
+    measured = np.isfinite(np.sum(list(actual.values()), axis=0)).reshape(-1, parts).all(axis=1)
     if not measured.all():
         warnings.append(
             f"The history lacks {(~measured).sum()} of {grid.count} steps. They take the values "
             "of the nearest day that has them, and are left out of coverage and forecast error."
         )
-    kw = {name: from_nearest_day(values, DAY // grid.step) for name, values in actual.items()}
+    fine_kw = {
+        name: from_nearest_day(values, DAY // grid.step * parts).reshape(-1, parts)
+        for name, values in actual.items()
+    }
+    kw = {name: values.mean(axis=1) for name, values in fine_kw.items()}
     load_kw = kw.pop("load")
-    return Period(settings, grid, load_kw, kw, measured, sources, tuple(dict.fromkeys(warnings)))
+    return Period(
+        settings, grid, load_kw, kw, measured, sources, tuple(dict.fromkeys(warnings)), fine_kw
+    )
+
+
+def _finest_step(sources: dict[str, PowerSeries], step: timedelta) -> timedelta:
+    """The longest interval that divides the plan's step and that of every history."""
+    steps = [step, *(s.step for setting, s in sources.items() if setting.startswith("history"))]
+    finest = timedelta(seconds=gcd(*(int(each.total_seconds()) for each in steps)))
+    return max(finest, _SHORTEST_PART)
 
 
 def _read_sources(

@@ -11,6 +11,7 @@ from scheduler.core.timegrid import Grid
 from scheduler.plant.schedule import Step
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import initial_state, plant_of
+from scheduler.settings.quantities import quantities
 from scheduler.settings.schema import Settings
 from scheduler.simulation.plant import SimulatedPlant
 from scheduler.simulation.rules import Rule
@@ -77,7 +78,7 @@ def _beliefs(name: str, settings: Settings) -> Settings:
         "paper": {"reserve": {"method": "ramp"}, "plan": {**_ONCE_A_DAY, "lookahead_hours": 0}},
         "constant-efficiency": {"battery": {"efficiency": [(0.0, round_trip), (1.0, round_trip)]}},
         "perfect-foresight": {
-            "forecast": {"load": known, "pv": known},
+            "forecast": dict.fromkeys(quantities(settings), known),
             "reserve": {"confidence": 0.0},
             "plan": {**_ONCE_A_DAY, "lookahead_hours": max(24, settings.plan.lookahead_hours)},
         },
