@@ -27,7 +27,7 @@ def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
         bus = Bus(PerUnitProblem(problem))
         add_line_ups(bus)
         search = Search(bus, limits.seconds)
-        effort = Effort(limits.gap, limits.seconds, scale=bus.load_cost)
+        effort = Effort(limits.gap, limits.seconds, scale=bus.gap_scale)
         gap = search.minimise(bus.operating_cost, effort, _EXACT_ROUNDS)
         dispatch, gap = _best_effort(search, limits) if gap is None else (bus.dispatch(), gap)
         return Schedule(simulate(problem, dispatch), gap, search.timed_out)
@@ -58,6 +58,6 @@ def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Dispatch], 
     objective = bus.operating_cost - _SLACK_PRICE * bus.pu.problem.grid.step_hours * spared
     seconds = max(search.seconds_left, _LEAST_SHORTFALL_SECONDS)
     gap = search.minimise(
-        objective, Effort(limits.gap, seconds, scale=bus.load_cost), _EXACT_ROUNDS
+        objective, Effort(limits.gap, seconds, scale=bus.gap_scale), _EXACT_ROUNDS
     )
     return (dispatch, 1.0) if gap is None else (bus.dispatch(), gap)

@@ -5,24 +5,22 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from uuid import uuid4
 
-from scheduler.planning.problem import problem_of
 from scheduler.core.errors import SchedulerError
 from scheduler.core.notice import Notice
 from scheduler.core.series import IssuedForecast
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR, Grid, step_start
-from scheduler.forecast.forecast_set import ForecastSet
 from scheduler.guard.telemetry import Telemetry
 from scheduler.integrations.feeds import Feeds
 from scheduler.optimise.audit import audit
 from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
 from scheduler.planning.inputs import Inputs, is_live
 from scheduler.planning.planning_period import PlanningPeriod
+from scheduler.planning.problem import problem_of
 from scheduler.planning.replay import short_runs
 from scheduler.planning.solver import Solver
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import live_limits, read_telemetry
 from scheduler.planning.window_notices import limit_notice, window_notices
-from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Schedule
 from scheduler.plant.windows import Window

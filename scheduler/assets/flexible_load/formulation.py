@@ -7,6 +7,7 @@ from itertools import accumulate, groupby
 import pyomo.core as pyo
 
 from scheduler.assets.flexible_load.physics import FlexibleLoad, FlexibleState
+from scheduler.core.timegrid import HOUR
 from scheduler.plant.asset import OFF, Setpoint
 from scheduler.plant.offer import Block, Expression, Offer, PerUnitProblem, Range, Shortfall
 
@@ -67,7 +68,7 @@ class _Load:
 
     def _add_minimum_run(self) -> None:
         block, steps, minimum = self.block, self.pu.steps, self.load.min_up_hours - 1e-6
-        block.starts = pyo.Var(steps, bounds=(0, 1))
+        block.starts = pyo.Var(steps, bounds=lambda _, t: (0, int(self._has_time_to_run(t))))
         at, before = [0.0, *accumulate(self.pu.hours)], [int(self.state.running), *self.on]
         for t in steps:
             block.rules.add(block.starts[t] >= self.on[t] - before[t])
@@ -77,6 +78,12 @@ class _Load:
             under_way = self.state.running and self.state.hours_running + at[t] < minimum
             if under_way and all(self.limits[: t + 1]):
                 block.rules.add(self.on[t] + block.short.add() >= 1)
+
+    def _has_time_to_run(self, t: int) -> bool:
+        """Whether a run that starts now could last its minimum, even beyond the horizon."""
+        load, start = self.load, self.conditions[t].start
+        hours_left = (load.hours_at(start)[1] - start) / HOUR
+        return load.opens == load.closes or hours_left >= load.min_up_hours - 1e-6
 
     def _add_day(self, opened: datetime, closes: datetime, steps: list[int]) -> Expression:
         """The day's energy. Gives the price of what is deferred or unneeded."""

@@ -112,12 +112,18 @@ class Bus:
         return pyo.quicksum(costs) + risk
 
     @property
-    def load_cost(self) -> float:
-        """About what the load would cost from diesel alone: the yardstick for a cheap day."""
-        energy_kwh = sum(
-            kw * hours for kw, hours in zip(self.pu.problem.load_kw, self.pu.hours, strict=True)
-        )
-        return max(self.pu.power(energy_kwh), 1e-6)
+    def gap_scale(self) -> float:
+        """What the gap is a share of on a day that costs less: the fuel for the load, and for the
+        converters' rating, whose no-load loss a bound always understates.
+        """
+        pu = self.pu
+        converters = [each.most_raised for each in self.ranges]
+        power = [
+            pu.power(kw) + sum(most)
+            for kw, *most in zip(pu.problem.load_kw, *converters, strict=True)
+        ]
+        energy = sum(each * hours for each, hours in zip(power, pu.hours, strict=True))
+        return max(energy * (1 + pu.curtailment_price), 1e-6)
 
     def lost_energy(self) -> Expression:
         """What the converters turn into heat."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from scheduler.optimise.milp.matrix import Highs, Matrix, Values
+from scheduler.optimise.milp.dive import Solution, dive
+from scheduler.optimise.milp.matrix import Highs, Matrix
 from scheduler.plant.offer import Block
 
 _Status = highspy.HighsModelStatus
@@ -45,12 +46,6 @@ class Outcome:
     timed_out: bool
 
 
-@dataclass(frozen=True, eq=False)
-class _Solution:
-    objective: float
-    values: Values
-
-
 def run_highs(model: Block, effort: Effort) -> Outcome:
     """Minimise, and leave the best solution in the model's variables."""
     return _Run(Matrix(model), effort).outcome()
@@ -67,7 +62,9 @@ class _Run:
         if relaxed is None:
             return Outcome(None, np.inf, self.seconds, timed_out=False)
         self.bound = relaxed.objective
-        best = self._rounded(relaxed)
+        best = self._dived(relaxation, relaxed)
+        if best is None or not self._is_close_enough(best):
+            best = self._rounded(relaxed, best)
         if best is None or not self._is_close_enough(best):
             best = self._branched(best)
         if best is None:
@@ -81,20 +78,27 @@ class _Run:
             best.objective, min(self.bound, best.objective), self.seconds, self.timed_out
         )
 
-    def _is_close_enough(self, solution: _Solution) -> bool:
+    def _is_close_enough(self, solution: Solution) -> bool:
         allowed = max(self.effort.gap * abs(solution.objective), self.effort.allowed)
         return bool(solution.objective - self.bound <= allowed)
 
-    def _rounded(self, relaxed: _Solution) -> _Solution | None:
-        """HiGHS would try this too, but only after rounds of cuts that take far longer."""
-        near = relaxed.values[self.matrix.integers]
-        if np.allclose(near, near.round(), rtol=0, atol=1e-6):
-            return relaxed
+    def _dived(self, relaxation: Highs, relaxed: Solution) -> Solution | None:
+        def solve(cutoff: float) -> Solution | None:
+            return self._solve(relaxation, objective_bound=cutoff)
+
+        allowed = max(self.effort.gap * abs(relaxed.objective), self.effort.allowed)
+        found = dive(self.matrix, relaxation, solve, relaxed, allowed)
+        _set(relaxation, objective_bound=np.inf)
+        return found
+
+    def _rounded(self, relaxed: Solution, best: Solution | None) -> Solution | None:
+        """The best of the relaxation's neighbours, which is a far smaller search than the whole."""
         highs = self._brancher(self.effort.gap / 4, nodes=1)
         self.matrix.narrow(highs, relaxed.values)
-        return self._solve(highs, time_limit=self._seconds_left() / 2)
+        found = self._solve(highs, time_limit=self._seconds_left() / 2)
+        return min(filter(None, (found, best)), key=lambda s: s.objective, default=None)
 
-    def _branched(self, start: _Solution | None) -> _Solution | None:
+    def _branched(self, start: Solution | None) -> Solution | None:
         highs = self._brancher(self.effort.gap, self.effort.nodes)
         columns, values = self.matrix.known_integers()
         if start:
@@ -125,14 +129,14 @@ class _Run:
     def _seconds_left(self) -> float:
         return max(self.effort.seconds - self.seconds, 1e-3)
 
-    def _solve(self, highs: Highs, **options: object) -> _Solution | None:
+    def _solve(self, highs: Highs, **options: object) -> Solution | None:
         _set(highs, **options)
         before = highs.getRunTime()
         highs.run()
         self.seconds += highs.getRunTime() - before
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
-        return _Solution(highs.getObjectiveValue(), np.array(highs.getSolution().col_value))
+        return Solution(highs.getObjectiveValue(), np.array(highs.getSolution().col_value))
 
 
 def _set(highs: Highs, **options: object) -> None:

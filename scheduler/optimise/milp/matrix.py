@@ -38,6 +38,7 @@ class Matrix:
         columns = _Columns()
         self._lp, self._variables = _as_lp(model, columns), columns.variables
         self.integers = np.flatnonzero([v.is_integer() for v in self._variables]).astype(np.int32)
+        self.is_count = np.array([not self._variables[i].is_binary() for i in self.integers])
 
     def loaded(self, *, whole: bool) -> Highs:
         """A silent HiGHS that holds the model, or without `whole` its relaxation."""

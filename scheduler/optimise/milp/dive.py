@@ -1,0 +1,69 @@
+"""From the relaxation to a whole-number solution, by fixing one variable at a time.
+
+Each fix is a few pivots from the last basis. HiGHS's own search starts with rounds of cuts that
+take ten times as long, and seldom find a better plan on models this tight.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil, floor, inf
+
+import numpy as np
+
+from scheduler.optimise.milp.matrix import Highs, Matrix, Values
+
+_WHOLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The value of each column, and the objective that they give."""
+
+    objective: float
+    values: Values
+
+
+Solve = Callable[[float], Solution | None]
+"""Solves the relaxation as it now stands, giving up once it must cost more than a cutoff."""
+
+
+def dive(
+    matrix: Matrix, relaxation: Highs, solve: Solve, start: Solution, allowed: float
+) -> Solution | None:
+    """A solution near `start`, or None at a dead end. `allowed` is what it should cost at most
+    beyond that; a fix that uses no more than its share is taken without trying the other way.
+    """
+    best: Solution | None = start
+    while best is not None:
+        near = best.values[matrix.integers]
+        fractions = near - np.floor(near)
+        open_ = np.flatnonzero((fractions > _WHOLE) & (fractions < 1 - _WHOLE))
+        if not open_.size:
+            return best
+        column = int(matrix.integers[_next(open_, fractions, matrix)])
+        best = _fix(relaxation, solve, column, best, allowed / (2 * open_.size))
+    return None
+
+
+def _next(open_: np.typing.NDArray[np.intp], fractions: Values, matrix: Matrix) -> int:
+    """Counts of units come before switches, and of each the one that is nearest its ceiling."""
+    return int(open_[np.argmax(fractions[open_] + matrix.is_count[open_])])
+
+
+def _fix(
+    relaxation: Highs, solve: Solve, column: int, before: Solution, cheap: float
+) -> Solution | None:
+    value = float(before.values[column])
+    likely, other = ceil(value), floor(value)
+    if value - other < 0.3:
+        likely, other = other, likely
+    relaxation.changeColBounds(column, likely, likely)
+    first = solve(inf)
+    if first and first.objective - before.objective <= cheap:
+        return first
+    relaxation.changeColBounds(column, other, other)
+    second = solve(first.objective if first else inf)
+    if second and (first is None or second.objective < first.objective):
+        return second
+    relaxation.changeColBounds(column, likely, likely)
+    return first
