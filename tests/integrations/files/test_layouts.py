@@ -168,6 +168,31 @@ def test_a_log_sheet_with_a_row_for_each_engine_needs_where(read):
     assert_is_the_load(read(text, where={"Item": "Load kW"}))
 
 
+@pytest.mark.parametrize("title", ["Station log, June 2026", "Month,2026-06"])
+def test_a_monthly_form_takes_its_month_from_the_title(read, title):
+    form = {day: [""] * 24 for day in range(1, 32)} | {13: KW[:24], 14: KW[24:]}
+    across = joined("Day", *range(24)) + "".join(joined(day, *kw) for day, kw in form.items())
+    assert_is_the_load(read(f"{title}\n{across}"))
+    down = joined("Hour", *form) + "".join(map(joined, range(24), *form.values()))
+    assert_is_the_load(read(f"{title}\n{down}"))
+
+
+def test_a_log_sheet_may_have_year_month_and_day_apart(read):
+    rows = (joined(day.replace("-", ","), *kw) for day, kw in DAYS)
+    assert_is_the_load(read(joined("Year", "Month", "Day", *range(1, 25)) + "".join(rows)))
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [("time", "%F %R"), ("Date,Start", "%F,%R"), ("Hour,Date", "%H,%F"),
+     ("Period,2026-06-13,2026-06-14\nYear,Month,Day,Hour", "%Y,%m,%d,%H")],
+)  # fmt: skip
+def test_twenty_four_inverters_are_not_a_log_sheet(read, header, spelling):
+    names = "".join(f",Inv{number}" for number in range(1, 25))
+    text = lines(header + names, lambda t, kw: f"{t:{spelling}},{kw}" + ",5" * 23)
+    assert_is_the_load(read(text, column="Inv1"))
+
+
 def test_a_log_sheet_in_a_workbook(read):
     rows = [[date.fromisoformat(day), *kw] for day, kw in DAYS]
     assert_is_the_load(read({"June": [["Date", *map(time, range(24))], *rows]}))

@@ -74,7 +74,8 @@ def _pvwatts(table: TextTable) -> Conventions | None:
 
 def _campbell_toa5(table: TextTable) -> Conventions | None:
     """The last header row says how each column was processed. All but samples look back."""
-    if not any(title.startswith("TOA5") for title in table.titles):
+    titled = any(title.startswith("TOA5") for title in table.titles)
+    if not (titled or "TIMESTAMP [TS]" in table.names):
         return None
     processing = table.header.below[1] if len(table.header.below) > 1 else []
     ends = {i for i, word in enumerate(processing) if word not in ("", "Smp")}

@@ -1,7 +1,8 @@
 """Log sheets with the hours or the days across the page, as a table with a row for each reading."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 from scheduler.core.errors import InputError
@@ -20,6 +21,7 @@ from scheduler.integrations.files.units import unit_in_name
 
 _DAY_MINUTES = 1440
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_TITLE_ROWS = 12
 _VALUES = "Reading"
 _WORDS = r"[^\W\d]*[\s_.]?"
 _CLOCK = re.compile(
@@ -36,11 +38,50 @@ def read_log_sheet(rows: Rows) -> tuple[Rows, Conventions] | None:
     if (first := first_typical_row(rows.head)) is None:
         return None
     for at in range(min(first + 2, len(rows.head) - 1)):
-        names = stripped(rows.head[at][1])
-        under = [stripped(cells) for _, cells in rows.head[at + 1 : at + 4]]
-        if table := _hours_across(rows, at, names, under) or _days_across(rows, at, names, under):
+        sheet = _with_full_dates(rows, at)
+        names = stripped(sheet.head[at][1])
+        under = [stripped(cells) for _, cells in sheet.head[at + 1 : at + 4]]
+        if table := _hours_across(sheet, at, names, under) or _days_across(sheet, at, names, under):
             return table, Conventions("a log sheet", column=_VALUES)
     return None
+
+
+def _with_full_dates(rows: Rows, at: int) -> Rows:
+    """The sheet with its days spelt as dates, if the year and month are in columns or a title."""
+    line, names = rows.head[at][0], stripped(rows.head[at][1])
+    if len(names) < 24:
+        return rows
+    if [name.lower() for name in names[:3]] == ["year", "month", "day"]:
+        return _rewritten(rows, at, lambda cells: ["-".join(cells[:3]), *cells[3:]])
+    if not (month := _month_in(as_titles(rows.head[max(0, at - _TITLE_ROWS) : at]))):
+        return rows
+
+    def dated(cell: str) -> str:
+        return month.format(cell) if re.fullmatch(r"\d\d?", cell) else cell
+
+    numbers = [int(name) for name in names[1:] if re.fullmatch(r"\d\d?", name)]
+    if 28 <= len(numbers) <= 31 and numbers == list(range(1, len(numbers) + 1)):
+        header = (line, list(map(dated, names)))
+        return replace(rows, head=[*rows.head[:at], header, *rows.head[at + 1 :]])
+    if is_date("".join(rows.head[at + 1][1][1:2])):
+        return rows
+    return _rewritten(rows, at, lambda cells: [dated(cells[0]), *cells[1:]])
+
+
+def _rewritten(rows: Rows, at: int, change: Callable[[list[str]], list[str]]) -> Rows:
+    head = [(line, change(stripped(cells))) for line, cells in rows.head[at:]]
+    rest = ((line, change(stripped(cells))) for line, cells in rows.rest)
+    return replace(rows, head=rows.head[:at] + head, rest=rest)
+
+
+def _month_in(titles: tuple[str, ...]) -> str | None:
+    """The one month that the titles name, as a date with {} for its day."""
+    text = "\n".join(titles)
+    named = re.findall(r"(?<!\d[ .-])\b([^\W\d]{3,10})[ ,-]+(\d{4})\b", text)
+    months = {f"{{}} {name} {year}" for name, year in named}
+    months |= {month + "-{}" for month in re.findall(r"\b\d{4}-\d\d\b(?!-)", text)}
+    months = {month for month in months if is_date(month.format(1))}
+    return months.pop() if len(months) == 1 else None
 
 
 def _hours_across(rows: Rows, at: int, names: list[str], under: list[list[str]]) -> Rows | None:
@@ -51,6 +92,8 @@ def _hours_across(rows: Rows, at: int, names: list[str], under: list[list[str]])
     if (clocks := _clocks([names[i] for i in across])) is None:
         return None
     date = _date_column(sample, across) or 0
+    if _has_own_times(names, under, across, date):
+        return None
     labels = [
         i
         for i, cell in enumerate(sample[: len(names)])
@@ -66,7 +109,7 @@ def _hours_across(rows: Rows, at: int, names: list[str], under: list[list[str]])
             tags = [cells[i] for i in labels]
             # With several rows a day, the date may stand only on the first.
             continues = not cells[date] and any(tags) and not any(map(_SUMMARY.match, tags))
-            if is_value(cells[date]) or continues:
+            if (is_value(cells[date]) or continues) and any(cells[i] for i in across):
                 _refuse_overfull(rows, line, cells[len(names) :])
                 for clock, column in zip(clocks, across, strict=True):
                     yield line, [cells[date], clock, *tags, cells[column]]
@@ -74,16 +117,26 @@ def _hours_across(rows: Rows, at: int, names: list[str], under: list[list[str]])
     return rows.rearranged(header, readings())
 
 
+def _has_own_times(names: list[str], under: list[list[str]], across: range, date: int) -> bool:
+    """If the rows have times of day, the numbered columns are something else, such as inverters."""
+    outside = [i for i in range(len(names)) if i not in across]
+    if any(re.fullmatch(r"(?i)hour|hr|time", names[i]) for i in outside if i != date):
+        return True
+    cells = [row[i] for row in under for i in outside if i < len(row)]
+    return len({clock for cell in cells for clock in re.findall(r"\d?\d:\d\d", cell)[:1]}) > 1
+
+
 def _days_across(rows: Rows, at: int, names: list[str], under: list[list[str]]) -> Rows | None:
     across = _longest_run(list(map(is_date, names)))
     if not across or any(map(_is_time_label, names[: across[0]])):
         return None
-    if any(is_date(cell) for cells in under for cell in cells[: across[0] + 1]):
+    if any(is_date(cell) for cells in under for cell in cells):
         return None
     timed = (i for i in range(across[0]) if _is_time_label("".join(under[-1][i : i + 1])))
     if (time := next(timed, None)) is None or len(under[-1]) <= across[0]:
         return None
-    if len(across) == 1 and len(under[-1]) != len(names):  # a title with the day's date
+    repeats = len(under) > 1 and under[-1][time : time + 1] == under[-2][time : time + 1]
+    if repeats or (len(across) == 1 and len(under[-1]) != len(names)):  # a title with dates
         return None
     units = [] if _is_time_label("".join(under[0][time : time + 1])) else under[0]
     header = Header(_titles(rows, at, names), ["Date", f"Time {names[time]}", _values_name(units)])
@@ -108,8 +161,10 @@ def _readings_by_day(rows: Rows, at: int, time: int) -> Iterator[Row]:
         for line, cells in block:
             _refuse_overfull(rows, line, cells[len(names) :])
         for column in (i for i, name in enumerate(names) if is_date(name)):
-            for clock, (line, cells) in zip(clocks, block, strict=True):
-                yield line, [names[column], clock, "".join(cells[column : column + 1])]
+            values = ["".join(cells[column : column + 1]) for _, cells in block]
+            if any(values):  # a form has a column for the 31st in every month
+                for clock, (line, _), value in zip(clocks, block, values, strict=True):
+                    yield line, [names[column], clock, value]
 
 
 def _refuse_overfull(rows: Rows, line: int, surplus: list[str]) -> None:
