@@ -46,8 +46,10 @@ class Numbers:
     """The rows that have each unit of power or energy in their own cell, as it is spelt there."""
 
 
-def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> Numbers:
-    """Read a column as numbers.
+def read_numbers(
+    table: TextTable, column: int, decimal: str | None = None, *, with_units: bool = False
+) -> Numbers:
+    """Read a column as numbers. A cell such as "5 kW" is unreadable, unless `with_units`.
 
     Raises AmbiguityError if nothing in the table shows what a value such as 1,234 means.
     """
@@ -58,6 +60,8 @@ def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> N
     mark = next(iter(shown)) if len(shown) == 1 else None
     units: dict[str, list[Ints]] = {}
     for group, unit in _without_units(cells):
+        if unit and not with_units:
+            continue
         if unit:
             units.setdefault(unit, []).append(group.rows)
         marks = [m for m in _marks_fitting(group.shape) if decimal in (None, m)]

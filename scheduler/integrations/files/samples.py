@@ -101,7 +101,7 @@ def _exporter_warnings(file: SourceFile) -> list[str]:
 
 def _read_column(file: SourceFile, timeline: Timeline, term: Term) -> ColumnSamples:
     table, source, column = file.table, file.source, term.column
-    numbers = read_numbers(table, column, source.decimal)
+    numbers = read_numbers(table, column, source.decimal, with_units=True)
     selection.refuse_mixed_series(table, file.labels, timeline.utc, numbers.values, source)
     dated = np.isfinite(timeline.utc)
     repairs = _report_gaps(table, column, numbers, dated)

@@ -44,10 +44,10 @@ def test_another_column_may_show_the_mark(save):
 
 def test_gaps_are_told_from_damage(numbers):
     gaps = ["", "NaN", "N/A", "#N/A", "-", "Bad", "null"]
-    damage = ["12x", "1.2.3", "inf", "3.4e38", "1e999", "1_0", "1" * 99]
+    damage = ["12x", "1.2.3", "inf", "3.4e38", "1e999", "1_0", "1" * 99, "5 kW"]
     found = numbers(gaps + damage)
     assert np.isnan(found.values).all()
-    assert list(found.unreadable) == [False] * 7 + [True] * 7
+    assert list(found.unreadable) == [False] * 7 + [True] * 8
 
 
 def test_values_are_exactly_those_of_float(numbers):
