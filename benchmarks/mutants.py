@@ -15,6 +15,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType
 
@@ -29,6 +30,10 @@ SUBJECTS = {
     "physics": (
         ["assets/*/physics.py", "plant/plant.py", "plant/windows.py", "optimise/simulate.py"],
         ["assets/test_*_physics.py", "plant/test_plant.py", "optimise/test_audit.py"],
+    ),
+    "state": (
+        ["planning/starting_state.py", "planning/replay.py"],
+        ["planning/test_starting_state.py"],
     ),
 }
 GOAL, MOST_CPU_SECONDS = 0.9, 20
@@ -122,6 +127,8 @@ class Mutation:
 
     def pytest_runtestloop(self, session):
         self.session, self.reaching = session, defaultdict(list)
+        for path in self.paths:  # some are otherwise loaded only once a test needs them
+            import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
         self.functions = [each for each in gc.get_objects() if isinstance(each, FunctionType)]
         gc.freeze()
         for index in range(len(session.items)):
@@ -158,9 +165,10 @@ class Mutation:
             self.killed += killers != []
             if killers:  # it may well kill the function's next mutant too
                 tests.insert(0, tests.pop(tests.index(killers[0])))
-            elif killers == []:
+            else:
+                fate = "survives" if killers == [] else "crashes or never ends"
                 change = " -> ".join(ast.unparse(n).splitlines()[0][:90] for n in (node, new))
-                print(f"{path.relative_to(ROOT)}:{node.lineno} survives: {change}")
+                print(f"{path.relative_to(ROOT)}:{node.lineno} {fate}: {change}")
 
     def first_to_fail(self, module, name, tests):
         codes = code_by_line(module)

@@ -102,8 +102,8 @@ def test_the_steps_are_those_asked_for():
 
 
 def test_a_step_lists_every_asset_but_the_units_that_are_off():
-    day = day_with()
-    (step,) = steps_of(day, {"dg-1": 50})
+    day = day_with(steps=2)
+    first, step = steps_of(day, {"dg-1": 50}, {"dg-1": 50})
     for changes in (
         {"assets": {"dg-1": step.assets["dg-1"]}},
         {"assets": step.assets | {"hydro": AssetStep()}},
@@ -112,7 +112,7 @@ def test_a_step_lists_every_asset_but_the_units_that_are_off():
         {"running": ()},
     ):
         wrong = replace(step, **changes)
-        assert faults_in(day, wrong) == ["0: its assets are not those of the plant"]
+        assert faults_in(day, first, wrong) == ["0: its assets are not those of the plant"]
 
 
 # The bus
