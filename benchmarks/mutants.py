@@ -16,6 +16,7 @@ import tempfile
 from collections import defaultdict
 from functools import partial
 from importlib import import_module
+from inspect import signature
 from pathlib import Path
 from types import CodeType, FunctionType
 
@@ -36,7 +37,7 @@ SUBJECTS = {
         ["planning/test_starting_state.py"],
     ),
 }
-GOAL, MOST_CPU_SECONDS = 0.9, 20
+GOAL, MOST_CPU_SECONDS = 0.9, 5
 
 _PAIRS = [
     *((ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.And, ast.Or), (ast.BitOr, ast.BitAnd)),
@@ -126,39 +127,48 @@ class Mutation:
         self.paths, self.killed, self.count = paths, 0, 0
 
     def pytest_runtestloop(self, session):
-        self.session, self.reaching = session, defaultdict(list)
+        self.tests, self.reaching = session.items, defaultdict(list)
         for path in self.paths:  # some are otherwise loaded only once a test needs them
             import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
-        self.functions = [each for each in gc.get_objects() if isinstance(each, FunctionType)]
+        for index in range(len(self.tests)):
+            for key in self.reached_by(index):
+                self.reaching[key].append(index)
+        self.functions = defaultdict(list)
+        for each in gc.get_objects():
+            if type(each) is FunctionType:
+                self.functions[each.__code__.co_filename, each.__code__.co_name].append(each)
         gc.freeze()
-        for index in range(len(session.items)):
-            if (reached := in_fork(partial(self.reached_by, index))) is None:
-                pytest.exit(f"{session.items[index].nodeid} fails with no mutant")
-            for path, name in reached:
-                self.reaching[path, name].append(index)
         for path in self.paths:
             self.try_mutants(path)
         return True
 
-    def fails(self, index):
-        item = self.session.items[index]
-        item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
-        return self.session.testsfailed > 0
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_makereport(self, call):
+        if call.excinfo:  # a report would take longer than the test
+            raise call.excinfo.value
+
+    def run(self, index):
+        """Raises if the test fails. One with no fixture of its own is simply called."""
+        test = self.tests[index]
+        given = test.callspec.params if hasattr(test, "callspec") else {}
+        if signature(test.obj).parameters.keys() == given.keys():
+            test.obj(**given)
+        else:
+            test.ihook.pytest_runtest_protocol(item=test, nextitem=None)
 
     def reached_by(self, index):
         codes = set()
         sys.settrace(lambda frame, *_: codes.add(frame.f_code))
-        failed = self.fails(index)
+        self.run(index)
         sys.settrace(None)
-        reached = {(c.co_filename, c.co_name) for c in codes if Path(c.co_filename) in self.paths}
-        return None if failed else list(reached)
+        return {(code.co_filename, code.co_name) for code in codes}
 
     def try_mutants(self, path):
         tree = ast.parse(path.read_text())
         for function, node, new, put in list(mutants(tree)):
             tests = self.reaching[str(path), function.name]
-            put(ast.copy_location(new, node))
-            code = compile(ast.fix_missing_locations(tree), path, "exec")
+            put(ast.fix_missing_locations(ast.copy_location(new, node)))
+            code = compile(tree, path, "exec")
             put(node)
             killers = in_fork(partial(self.first_to_fail, code, function.name, tests))
             self.count += 1
@@ -172,11 +182,15 @@ class Mutation:
 
     def first_to_fail(self, module, name, tests):
         codes = code_by_line(module)
-        for function in self.functions:
+        for function in self.functions[module.co_filename, name]:
             old = function.__code__
-            if (old.co_filename, old.co_name) == (module.co_filename, name):
-                function.__code__ = codes[name, old.co_firstlineno]
-        return next(([index] for index in tests if self.fails(index)), [])
+            function.__code__ = codes.get((name, old.co_firstlineno), old)
+        for index in tests:
+            try:
+                self.run(index)
+            except (Exception, pytest.fail.Exception):
+                return [index]
+        return []
 
 
 def main(subject):
@@ -187,6 +201,7 @@ def main(subject):
     plugin = Mutation(sources)
     with tempfile.TemporaryDirectory() as scratch:
         options = ["-qqs", "--tb=no", "--assert=plain", f"--basetemp={scratch}/tests"]
+        options += ["-o", "tmp_path_retention_policy=failed"]
         if pytest.main([*options, *map(str, tests)], plugins=[plugin]):
             sys.exit("The tests must pass before any mutant is tried.")
     share = plugin.killed / plugin.count

@@ -73,6 +73,7 @@ def test_windows_limit_each_direction_and_leave_nothing_below_the_minimum_power(
 def test_it_forms_the_grid_only_while_it_may_discharge():
     assert lossy().forms_grid(replace(AN_HOUR, intake_limit_kw=0))
     assert not lossy().forms_grid(replace(AN_HOUR, output_limit_kw=0))
+    assert ideal_battery().forms_grid(replace(AN_HOUR, output_limit_kw=0.5))
     assert not lossy(grid_forming=False).forms_grid(AN_HOUR)
 
 
@@ -146,6 +147,10 @@ def test_a_taper_holds_at_the_charge_that_the_step_ends_with():
     # 25 kW store 20, which in half an hour raise 70% to 75%, where half of 50 kW is left.
     assert store.range_kw(BatteryState(0.7), HALF_AN_HOUR)[0] == approx(-25)
     assert store.range_kw(BatteryState(0.1), HALF_AN_HOUR)[0] == approx(-50)
+    assert ideal_battery(charge_taper=TAPER).range_kw(BatteryState(0.997), HALF_AN_HOUR)[
+        0
+    ] == approx(-0.4)
+    assert ideal_battery(charge_taper=TAPER).range_kw(BatteryState(1), HALF_AN_HOUR)[0] == 0
 
 
 @pytest.mark.parametrize(
@@ -206,6 +211,7 @@ def test_a_final_charge_that_is_missed_is_named():
 def test_a_full_charge_that_is_over_a_day_late_is_named():
     store = battery(name="east", full_charge_every_hours=48)
     assert left_undone(store, 0.5, hours_since_full=72) == []
+    assert "after 25 days" in left_undone(store, 0.5, hours_since_full=600)[0]
     assert left_undone(battery(), 0.5, hours_since_full=9999) == []
     assert left_undone(store, 0.5, hours_since_full=72.5) == [
         "The battery east cannot be given its full charge, after 3 days."

@@ -55,6 +55,12 @@ def test_a_minimum_run_joins_its_hours_at_the_price_of_some_diesel(hours, expect
     assert column(plan, "flexible_kw") == [*expected, 0]
 
 
+def test_no_run_starts_too_late_for_its_minimum_where_the_plan_ends_with_its_hours():
+    water = flexible(50, 50, 50, between=(0, 4), min_up_hours=2)
+    plan = solved(day_with(water, [10] * 4, pv=[0, 0, 0, 60]))
+    assert column(plan, "flexible_kw") == [0, 0, 50, 50]
+
+
 def test_a_run_under_way_goes_on_unless_other_load_would_be_shed():
     water, began = flexible(100, 30, min_up_hours=2), {"water": FlexibleState(True, 0.5)}
     assert column(solved(day_with(water, [20] * 3, began)), "flexible_kw") == [30, 30, 0]

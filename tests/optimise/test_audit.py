@@ -197,6 +197,8 @@ def test_a_battery_that_may_not_discharge_forms_no_grid():
     assert found(day, {"pv": 60, "battery": -10}) == [
         "0: equipment runs with nothing to form the grid"
     ]
+    day = replace(day, windows=(replace(blocked, limit_kw=0.5),))
+    assert found(day, {"pv": 60, "battery": -10}) == []
 
 
 @pytest.mark.parametrize(
@@ -284,7 +286,8 @@ def test_each_cost_is_true(name):
 
 
 def test_rounding_is_no_fault_in_a_currency_of_large_numbers():
-    day = day_with(battery(cost_per_soh=1e13), unit={"per_kwh": 5000})
+    units = [group(per_kwh=5000), group("free", per_kwh=0)]
+    day = problem(plant_with(units, battery(cost_per_soh=1e13)), [50])
     (step,) = steps_of(day, {"dg-1": 50})
     assert faults_in(day, replace(step, cost=replace(step.cost, wear=step.cost.wear + 1))) == []
 
@@ -633,6 +636,15 @@ def test_a_flexible_load_keeps_its_minimum_run():
     assert pumping([10, 10, 0, 10, 0], load, minutes=30) == [
         "4: water stops after 0.5 h, short of its minimum run"
     ]
+
+
+def test_a_run_that_outlasts_the_plan_has_time_for_its_minimum():
+    load = flexible(200, 10, between=(0, 4), min_up_hours=2)
+    assert pumping([0, 0, 10], load) == []
+    assert pumping([10, 10, 0, 10], load) == [
+        "3: water starts too late in its hours for its minimum run"
+    ]
+    assert pumping([0, 0, 0, 10], flexible(200, 10, between=(4, 4), min_up_hours=2)) == []
 
 
 @pytest.mark.parametrize("hours", [0, 0.25])

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from scheduler.assets.flexible_load.physics import FlexibleLoad
-from scheduler.core.timegrid import DAY, Grid
+from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.plant.evidence import Evidence, Fault
 from scheduler.plant.schedule import Step
 
@@ -20,6 +20,7 @@ def audit(evidence: Evidence, loads: Sequence[FlexibleLoad]) -> Iterator[Fault]:
         hours = _running_hours(load, evidence.problem.grid)
         limits_kw = [_most_kw(evidence, load, hours, step) for step in evidence.steps]
         yield from _run_faults(evidence, load, limits_kw)
+        yield from _last_run_faults(evidence, load, hours)
         yield from _energy_faults(evidence, load, hours)
         for t, step, tally in evidence.each_step():
             own = step.assets[load.name]
@@ -37,7 +38,7 @@ def audit(evidence: Evidence, loads: Sequence[FlexibleLoad]) -> Iterator[Fault]:
 def _running_hours(load: FlexibleLoad, grid: Grid) -> _Hours:
     """For every day that could touch the grid, in any time zone."""
     zone, hours, day = ZoneInfo(load.timezone), _Hours(), grid.start.date() - 2 * DAY
-    while day <= grid.end.date() + DAY:
+    while day <= grid.end.date() + 2 * DAY:
         last_day = day if load.opens < load.closes else day + DAY
         opens = datetime.combine(day, load.opens, zone).astimezone(UTC)
         hours[opens] = max(opens, datetime.combine(last_day, load.closes, zone).astimezone(UTC))
@@ -65,6 +66,18 @@ def _run_faults(evidence: Evidence, load: FlexibleLoad, limits_kw: list[float]) 
         yield from evidence.figure_faults(t, load.name, {k: float(v) for k, v in figures.items()})
         was_running, inherited = running, inherited and running
         hours = (hours + step.hours) * running
+
+
+def _last_run_faults(evidence: Evidence, load: FlexibleLoad, hours: _Hours) -> Iterator[Fault]:
+    """A run that outlasts the plan must still be able to keep its minimum before its hours end."""
+    steps = evidence.steps
+    running = [evidence.problem.state[load.name], *(step.assets[load.name] for step in steps)]
+    starts = [t for t in range(len(steps)) if running[t + 1].running and not running[t].running]
+    if starts and running[-1].running and load.opens != load.closes:
+        start = steps[starts[-1]].start
+        closes = min(closes for closes in hours.values() if closes > start)
+        if (closes - start) / HOUR < load.min_up_hours - 1e-6:
+            yield starts[-1], f"{load.name} starts too late in its hours for its minimum run"
 
 
 def _energy_faults(evidence: Evidence, load: FlexibleLoad, hours: _Hours) -> Iterator[Fault]:
