@@ -18,6 +18,12 @@ def sunny_noons(*days):
     return pv
 
 
+@pytest.fixture(autouse=True)
+def _large_array(site):
+    """So that the guard believes the sunny noons."""
+    site.change(pv={"peak_kw": 900})
+
+
 @pytest.fixture
 def four_days(monkeypatch, tmp_path):
     """Cuts the year short once it has been read."""
