@@ -62,7 +62,7 @@ class DataSoak:
         self.metered = {name: kw.copy() for name, kw in self.truth.items()}
         self.faults, self.samples, self.soc, self.battery_kw = [], [], 0.5, 0.0
         self.running, self.broken, self.shown_soc = set(), set(), 0.5
-        self.injected, self.hours = Counter(), defaultdict(set)
+        self.injected, self.hours, self.label = Counter(), defaultdict(set), "before any fault"
         self.site.change(**self._write_files())
         self.daemon = Daemon(self.site.state_dir, solve_here, lambda: self.now)
         self.daemon.telemetry_sources["plant"] = self
@@ -100,6 +100,7 @@ class DataSoak:
                 deck += self.rng.sample(kinds, len(kinds))  # each kind comes before any comes twice
             self.faults, deck = deck[:2], deck[2:]
             self.injected.update(self.faults)
+            self.label = " and ".join(self.faults)
             hours, first = self.rng.randint(3, 24), self._hour(self.now)
             for name, corrupt in (SERIES_FAULTS[f] for f in self.faults if f in SERIES_FAULTS):
                 stretch = slice(first, first + hours)
@@ -109,7 +110,7 @@ class DataSoak:
             if {"unit stops", "unit unavailable"} & set(self.faults):
                 self.broken = {min(self.running, default="dg-1")}
             self._live(hours)
-            self.faults, self.broken = [], set()
+            self.faults, self.broken, self.label = [], set(), f"after {self.label}"
         with self.daemon.state_dir.reading() as record:
             return len(record.plans.starting_between(FAR_PAST, FAR_FUTURE))
 
@@ -151,7 +152,7 @@ class DataSoak:
                 view = current_view(settings, record, self.now)
                 soc = status_document(settings, record, self.now)["state"]["soc"]
                 for fault in self._impossible(setpoint, view, soc):
-                    self.hours[f"ok, but {fault} ({' and '.join(self.faults)})"].add(hour)
+                    self.hours[f"ok, but {fault} ({self.label})"].add(hour)
                     self.hours["impossible and ok"].add(hour)
             else:
                 self.hours["degraded"].add(hour)

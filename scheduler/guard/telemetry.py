@@ -116,7 +116,8 @@ class TelemetryGuard:
                 findings[signal, why, not past, grave].append(name)
             if why_not := fault or unusable:
                 lost = bool(unusable or not sound)
-                findings[signal, why_not, lost, lost].append(name)
+                lone = len(sound) < 2 or sound[-1].at - sound[-2].at > self.max_age
+                findings[signal, why_not, lost, lost or lone].append(name)
             if sound and not unusable:
                 telemetry.samples[name, signal] = sound[-1]
                 if (since := _steady_since(sound)) > sound[0].at:
@@ -147,11 +148,8 @@ class TelemetryGuard:
         rating = self.ratings[name]
         faults = [_out_of_range(signal, value, rating) for _, value in samples]
         if signal in _SHARES:
-            # One value that is in range among others that are not is so by chance.
-            before, after = [None, *faults], [*faults[1:], True]
-            faults = [
-                own or (b if a else None) for own, b, a in zip(faults, before, after, strict=False)
-            ]
+            # The first value in range after one that was not may be so by chance.
+            faults = [own or before for before, own in pairwise([None, *faults])]
         sound = [
             Sample(at, _tidied(signal, value))
             for (at, value), fault in zip(samples, faults, strict=True)

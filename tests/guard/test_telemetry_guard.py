@@ -80,6 +80,15 @@ def test_a_charge_that_has_only_begun_to_stand_still_is_used_but_degrades_the_pl
     assert (value, "has stayed at 30.0%" in notice.text, notice.degrades) == (0.3, True, True)
 
 
+def test_a_spike_that_ends_a_faulty_stretch_is_not_taken_for_the_charge():
+    assert judged([0.3] + [30.0] * 200 + [1.0, 0.3]) == (0.3, [])
+
+
+def test_two_lone_readings_that_disagree_degrade_the_plan():
+    _, (notice,) = judged([1.0, 0.3])
+    assert notice.degrades
+
+
 def test_a_clock_that_runs_ahead_degrades_the_plan():
     _, (notice,) = judged([0.3] * 90, newest=NOW + 60 * MINUTE)
     assert ("check the clock" in notice.text, notice.degrades) == (True, True)
