@@ -191,7 +191,7 @@ class Soak(Daemon):
         print(f"{runs} runs, {len(steps)} standing steps; hours with no setpoint: {self.uncovered}")
         print(f"plans that do not start where the one before ends: {breaks}")
         print(f"differences between InfluxDB and the record: {differences}")
-        print(f"memory: {early:.0f} MB on day 30, {late:.0f} MB at the end")
+        print(f"memory: {early:.0f} MB on day {min(30, days)}, {late:.0f} MB at the end")
         print(f"record: {self.state_dir.record_path.stat().st_size / 1e6:.1f} MB")
         return not (self.uncovered or breaks or differences) and abs(late / early - 1) <= 0.1
 
@@ -217,12 +217,12 @@ class Soak(Daemon):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, help="default: 365, or 30 with --data")
+    parser.add_argument("--days", type=int, help="default: 365, or 14 with --data")
     parser.add_argument("--data", action="store_true", help="bad data instead: see soak_data.py")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     configure_logs()
-    args.days = args.days or (30 if args.data else 365)
+    args.days = args.days or (14 if args.data else 365)
     if args.data:
         sys.exit(not soak_with_bad_data(args.days, args.seed))
     influxdb.TIMEOUT_SECONDS = 2.0

@@ -112,7 +112,8 @@ class TelemetryGuard:
                 findings[signal, doubt, False, True].append(name)
             if future := len(samples) - len(past):
                 why = "has samples dated in the future; check the clock of what sends it"
-                grave = future >= _FUTURE_SAMPLES_OF_A_WRONG_CLOCK or not past
+                current = past and now - past[-1].at <= 2 * CLOCK_SKEW
+                grave = future >= _FUTURE_SAMPLES_OF_A_WRONG_CLOCK or not current
                 findings[signal, why, not past, grave].append(name)
             if why_not := fault or unusable:
                 lost = bool(unusable or not sound)

@@ -94,5 +94,12 @@ def test_a_clock_that_runs_ahead_degrades_the_plan():
     assert ("check the clock" in notice.text, notice.degrades) == (True, True)
 
 
+@pytest.mark.parametrize(("age", "degrades"), [(0, False), (10, True)])
+def test_one_future_sample_degrades_the_plan_only_if_there_is_no_current_one(age, degrades):
+    seen = [Observation(NOW + n * MINUTE, {"dg": {"running": 1}}) for n in (-age, 120)]
+    (notice,) = TelemetryGuard({"dg": Rating(100)}, 15 * MINUTE).judge(seen, NOW).notices
+    assert notice.degrades == degrades
+
+
 def test_health_does_not_jump():
     assert judged([0.9] * 10 + [0.5], "soh")[0] == 0.9
