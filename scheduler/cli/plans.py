@@ -89,19 +89,30 @@ def show(
 @app.command()
 def report(
     day: StoredDayOption = None,
+    sheet: Annotated[
+        bool, typer.Option("--sheet", help="Only the run sheet, which prints on one A4 page.")
+    ] = False,
     file: ReportOption = Path("plan.html"),
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
 ) -> None:
     """Write a stored plan as one HTML file that needs no internet."""
     from scheduler.core.timegrid import FAR_PAST
+    from scheduler.report.html_page import light_page
     from scheduler.report.plan_page import plan_page
+    from scheduler.report.run_sheet import run_sheet
 
     site = open_site(config, state_dir)
     with site.reading() as record:
         view = _stored_view(site, record, day)
         health = record.health.between(FAR_PAST, view.end)
-    write_report(file, plan_page(view, health, datetime.now(UTC)))
+    now = datetime.now(UTC)
+    if not sheet:
+        write_report(file, plan_page(view, health, now))
+        return
+    in_force = day is None and view.start <= now < view.end
+    table = run_sheet(view.from_step_at(now) if in_force else view, now)
+    write_report(file, light_page(f"Run sheet for {view.site.name}", view.site.timezone, [table]))
 
 
 @app.command()

@@ -24,20 +24,21 @@ class Result(Protocol):
     def html(self) -> str: ...
 
 
-def _writable_report(report: Path) -> Path:
+def _writable_report(report: Path | None) -> Path | None:
     """Before the work, not after it. The suffix also keeps data files from being overwritten."""
+    if report is None:
+        return None
     if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
         raise InputError(f"--output {report} must name a file that ends in .html.")
     check_folder(report, "--output")
     return report
 
 
-ReportOption = Annotated[
-    Path,
-    typer.Option(
-        "--output", metavar="FILE", callback=_writable_report, help="The HTML report to write."
-    ),
-]
+_OUTPUT = typer.Option(
+    "--output", metavar="FILE", callback=_writable_report, help="The HTML report to write."
+)
+ReportOption = Annotated[Path, _OUTPUT]
+OptionalReportOption = Annotated[Path | None, _OUTPUT]
 
 
 def give_out(result: Result, report: Path, output_format: Format) -> None:

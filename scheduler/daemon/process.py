@@ -20,6 +20,7 @@ from scheduler.daemon.plant_link import plant_link
 from scheduler.daemon.site_file import check_servable
 from scheduler.planning.solver import GuardedSolver
 from scheduler.record.state_dir import BusyError
+from scheduler.review.period import DailyReviews
 from scheduler.web.routes import create_app
 
 log = structlog.get_logger()
@@ -46,6 +47,7 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
                 f"A daemon is already running on {daemon.state_dir.path}. Stop it first."
             ) from None
         daemon.prepare()
+        daemon.add_job("review", DailyReviews(lambda: daemon.state_dir, daemon.clock), 600)
         solver.warm_up()
         server = _start_http(daemon)
         stack.enter_context(plant_link(daemon))

@@ -36,7 +36,9 @@ class Metering:
         if settings is not self._settings:
             self._settings, self._load_terms = settings, load_terms(settings)
         histories = (LOAD, *(f"{table.name}.power_kw" for table in settings.renewables))
-        kept = {key: values[key] for key in histories if key in values}
+        units = (name for group in settings.generators for name in group.names)  # for `review`
+        engines = (f"{name}.{signal}" for name in units for signal in ("power_kw", "running"))
+        kept = {key: values[key] for key in (*histories, *engines) if key in values}
         if LOAD not in kept and self._load_terms.keys() <= values.keys():
             kept[LOAD] = max(0.0, sum(sign * values[key] for key, sign in self._load_terms.items()))
         if flags := [value for key, value in values.items() if key.endswith(f".{CURTAILED}")]:

@@ -81,9 +81,7 @@ def _compared(
         fields["planned_soc"] = step.total("soc")
     if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:
         fields["soc"] = charge[1]
-    # Sun and wind above the forecast are capped, so only ramps hold reserve against them.
-    fall_kw = error_kw if run.reserve_method == "ramp" else load_error_kw
-    covered = run.covers(step, error_kw)[0], run.covers(step, fall_kw)[1]
+    covered = run.covers(step, load_error_kw, error_kw)
     return MeasuredStep(step.start, step.end, *covered, fields)
 
 

@@ -19,6 +19,7 @@ from scheduler.record.corrections import Correction
 from scheduler.record.record import SITE_FILE_CHANGED, Record
 from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.windows import Booking
+from scheduler.report.now_and_next import now_and_next
 from scheduler.report.plan_document import Document, step_document
 from scheduler.report.plan_view import PlanView
 from scheduler.settings.schema import Settings
@@ -100,7 +101,7 @@ def status_document(settings: Settings, record: Record, now: datetime) -> Docume
     view, newest = current_view(settings, record, now), record.plans.newest()
     coverage, bookings = record.measured.coverage(now), record.windows.between(now, FAR_FUTURE)
     about_windows = window_notices(bookings, record.plant, now, now, settings.site.zone)
-    return {
+    status = {
         "site": settings.site.name,
         "time": utc_text(now),
         **outlook_numbers(view, now),
@@ -116,6 +117,8 @@ def status_document(settings: Settings, record: Record, now: datetime) -> Docume
             _correction_document(c) for c in record.corrections.all()[-_CORRECTIONS_SHOWN:]
         ],
     }
+    lines = now_and_next(view, status, now)
+    return status | {"now_and_next": [{"label": label, "text": text} for label, text in lines]}
 
 
 def outlook_numbers(view: PlanView | None, now: datetime) -> dict[str, float]:

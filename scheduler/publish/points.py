@@ -14,6 +14,7 @@ from scheduler.assets.battery.physics import Battery, BatteryState, battery_at_e
 from scheduler.core.timegrid import FAR_PAST, utc_text
 from scheduler.plant.schedule import Step
 from scheduler.record.record import Record
+from scheduler.record.reviews import review_figures
 from scheduler.record.run import ActivePlan, Run
 from scheduler.report.plan_document import asset_figures, cost_document, step_numbers
 from scheduler.report.plan_view import PlanView
@@ -34,14 +35,18 @@ def lines_between(record: Record, site: SiteTable, start: datetime, end: datetim
     for step in record.measured.between(start, end):
         covered = {"covered_up": step.covered_up, "covered_down": step.covered_down}
         lines.append(line("measured", site, step.start, step.fields | covered))
+    for midnight, review in record.reviews.between(start, end).items():
+        lines.append(line("review", site, midnight, review_figures(review)))
     return lines
 
 
 def health_line(site: SiteTable, step_start: datetime, state: BatteryState) -> str:
+    """The batteries' health, for a step whose plan has left the record."""
     return line("battery_state", site, step_start, _health_fields(state))
 
 
 def line(measurement: str, site: SiteTable, time: datetime, fields: Fields, **tags: str) -> str:
+    """One point in line protocol. A field that is None is left out."""
     point = Point(measurement).time((time - FAR_PAST) // timedelta(microseconds=1) * 1000)
     for tag, text in {"site": site.name, **tags}.items():
         point.tag(tag, text)

@@ -130,5 +130,8 @@ MIGRATIONS: tuple[str, ...] = (
         samples INTEGER NOT NULL,
         PRIMARY KEY (signal, start)
     ) WITHOUT ROWID;
+
+    -- Each past day's review, as JSON, by the day's start.
+    CREATE TABLE reviews (start REAL PRIMARY KEY, document TEXT NOT NULL);
     """,
 )

@@ -16,6 +16,7 @@ from scheduler.record.measured import COVERAGE_PERIOD, Measured
 from scheduler.record.metered import MeteredMeans
 from scheduler.record.outbox import Outbox
 from scheduler.record.plans import Plans, Slot
+from scheduler.record.reviews import Reviews
 from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.windows import Windows
 from scheduler.settings.plant import plant_of
@@ -32,6 +33,7 @@ class Record:
         self.plans, self.health, self.outbox = Plans(db), Health(db), Outbox(db)
         self.corrections, self.windows = Corrections(db), Windows(db)
         self.forecast_archive, self.measured = ForecastArchive(db), Measured(db)
+        self.reviews = Reviews(db)
         self.metered = MeteredMeans(db)
 
     @classmethod

@@ -1,7 +1,7 @@
 """A report as one HTML file that needs no internet. All text is shown as text, never as markup."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal
 
@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from plotly.offline import get_plotlyjs
 
 from scheduler.report.charts import figure_data
+from scheduler.report.svg_chart import SIDE, Drawing
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Warnings:
 
     texts: Sequence[str]
     title: str = ""
-    level: Literal["ok", "warning", "alarm"] = "warning"
+    level: Literal["note", "ok", "warning", "alarm"] = "warning"
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,13 @@ class Facts:
 
     facts: Sequence[tuple[str, str]]
     title: str = ""
+    lead: Sequence[str] = ()
+    """The labels to set large. With any, the facts are a list to be read from the top."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are set to the right, but for those listed in `left`."""
+    """Columns are set to the right, but for those in `left`. Only those in `wrapped` wrap."""
 
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -39,6 +42,7 @@ class Table:
     explanation: str = ""
     left: Sequence[int] = (0,)
     marked_row: int | None = None
+    wrapped: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -59,21 +63,66 @@ class Paragraph:
     verbatim: bool = False
 
 
-Block = Warnings | Facts | Table | Chart | Paragraph
+@dataclass(frozen=True)
+class Sheet:
+    """A table that prints alone on one A4 page, in type of `font_pt`."""
+
+    title: str
+    warnings: Sequence[str]
+    table: Table
+    notes: Sequence[str]
+    font_pt: float
+    on_screen: bool
 
 
-def page(title: str, subtitle: str, blocks: Sequence[Block], plotly_url: str | None = None) -> str:
-    """Plotly is nearly all of the weight, so it comes last: the rest can be read as it arrives.
+@dataclass(frozen=True)
+class Field:
+    """An input of an HTML `kind` or, with `choices`, a list of values and their texts."""
 
-    A server can offer the library itself at `plotly_url`, for the browser to fetch just once.
+    name: str
+    label: str
+    kind: str = "text"
+    choices: Mapping[str, str] = field(default_factory=dict)
+    required: bool = False
+    value: str = ""
+
+
+@dataclass(frozen=True)
+class Form:
+    """Fields that a button posts to `action`."""
+
+    title: str
+    explanation: str
+    action: str
+    fields: Sequence[Field]
+    button: str
+
+
+Block = Warnings | Facts | Table | Chart | Paragraph | Sheet | Form
+
+
+def page(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
+    """With Plotly's charts. It is nearly all of the weight, so it comes after what can be read."""
+    named = [(type(block).__name__.lower(), block) for block in blocks]
+    return _template().render(title=title, subtitle=subtitle, blocks=named, links={}, made_at="")
+
+
+def light_page(
+    title: str,
+    subtitle: str,
+    blocks: Sequence[Block],
+    links: Mapping[str, str] | None = None,
+    made_at: str = "",
+) -> str:
+    """With charts drawn as plain SVG, for a poor link or an e-mail.
+
+    Given the time that it is `made_at`, it keeps fetching itself, and says so when it cannot.
     """
+    named = [
+        ("light_chart" if isinstance(b, Chart) else type(b).__name__.lower(), b) for b in blocks
+    ]
     return _template().render(
-        title=title,
-        subtitle=subtitle,
-        blocks=[(type(block).__name__, block) for block in blocks],
-        has_charts=any(isinstance(block, Chart) for block in blocks),
-        plotly_url=plotly_url,
-        plotly_source=get_plotlyjs,
+        title=title, subtitle=subtitle, blocks=named, links=links, made_at=made_at
     )
 
 
@@ -86,6 +135,7 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["figure_data"] = figure_data
+    environment.filters |= {"figure_data": figure_data, "drawing": Drawing}
+    environment.globals |= {"plotly_source": get_plotlyjs, "side": SIDE}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template("page.html")

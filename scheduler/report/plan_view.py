@@ -113,6 +113,22 @@ class PlanView:
     def totals(self) -> dict[str, float | None]:
         return totals_of(self.steps, self.run.problem.plant)
 
+    @property
+    def renewables_label(self) -> str:
+        """What to call this plant's sun and wind together."""
+        problem = self.run.problem
+        kinds = {problem.plant.by_name[name].kind for name in problem.available_kw}
+        return " and ".join(sorted("sun" if kind == "pv" else kind for kind in kinds)).capitalize()
+
+    def between(self, start: datetime, end: datetime) -> "PlanView":
+        """The steps that touch a shorter period, of which there must be some."""
+        parts = [part for part in self.parts if start < part.until and part.run.start < end]
+        return PlanView(self.site, parts, start, end)
+
+    def from_step_at(self, moment: datetime) -> "PlanView":
+        """The view without the steps that are over by then."""
+        return self.between(next(s.start for s in self.steps if moment < s.end), self.end)
+
     def reasons(self, run: Run, step: Step) -> dict[str, Reason]:
         """Why each of the step's units runs."""
         planned = self._reasons[run.id].of(run.index_of(step))

@@ -11,9 +11,12 @@ from scheduler.report.terminal import console, print_facts, print_table, print_w
 
 
 def print_status(status: Document, zone: ZoneInfo) -> None:
-    """The facts, the units, the windows and the warnings."""
+    """Now and next, the facts, the units, the windows and the warnings."""
     begun = [window for window in status["windows"] if window["from"] <= status["time"]]
     out = {window["target"] for window in begun if window["kind"] == "out"}
+    opening = [(line["label"], line["text"]) for line in status["now_and_next"]]
+    print_facts(opening)
+    console().print()
     print_facts(_facts(status, zone))
     console().print()
     print_table(
@@ -32,7 +35,8 @@ def print_status(status: Document, zone: ZoneInfo) -> None:
         console().print()
         print_windows(status["windows"], zone)
     of_plan = (status["plan"] or status["last_run"] or {}).get("warnings", [])
-    print_warnings(list(dict.fromkeys([*of_plan, *status["warnings"]])))
+    said = {text for _, text in opening}
+    print_warnings(w for w in dict.fromkeys([*of_plan, *status["warnings"]]) if w not in said)
 
 
 def print_windows(windows: list[Document], zone: ZoneInfo) -> None:

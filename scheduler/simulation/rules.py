@@ -109,9 +109,11 @@ class _Decision:
     def _line_ups(self) -> list[list[Genset]]:
         """Those that minimum times allow, less any that could not help by having one unit more."""
         groups: dict[str, list[Genset]] = {}
+        booked = [unit for unit in self.plant.of(Genset) if self.step[unit.name].must_run]
         for unit in sorted(self.plant.of(Genset), key=lambda u: reluctance(u, self.state[u.name])):
-            groups.setdefault(unit.group, []).append(unit)
-        options = [self._counts(units) for units in groups.values()]
+            if self.step[unit.name].output_limit_kw and unit not in booked:
+                groups.setdefault(unit.group, []).append(unit)
+        options = [[booked], *(self._counts(units) for units in groups.values())]
         if prod(map(len, options)) > _MOST_LINE_UPS:
             raise InputError(
                 "This fleet has too many line-ups for the rules. Choose other --policies."

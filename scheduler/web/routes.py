@@ -1,26 +1,22 @@
-"""The read-only routes, for a plant controller and a browser."""
+"""The server, and its read-only routes for programs."""
 
 import secrets
 from base64 import b64decode
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import HTMLResponse, JSONResponse, Response
-from plotly.offline import get_plotlyjs, get_plotlyjs_version
+from fastapi.responses import JSONResponse
 
 from scheduler.core.errors import SchedulerError
-from scheduler.core.timegrid import FAR_PAST
 from scheduler.planning.status import current_view, day_view, setpoint_document, status_document
-from scheduler.record.record import Record
 from scheduler.report.plan_document import Document, plan_document
-from scheduler.report.plan_page import no_plan_page, plan_page
+from scheduler.web.booking import booking_routes
 from scheduler.web.daemon_view import DaemonView
+from scheduler.web.pages import page_routes
+from scheduler.web.snapshot import NO_STORE, snapshot
 
 _NO_PLAN = "No plan covers now."
-_NO_STORE = {"Cache-Control": "no-store"}  # a cached setpoint is an expired one waiting to happen
 
 
 def create_app(daemon: DaemonView) -> FastAPI:
@@ -31,7 +27,8 @@ def create_app(daemon: DaemonView) -> FastAPI:
     app.include_router(_health_routes(daemon))
     guard = Depends(_TokenCheck(daemon))
     app.include_router(_api_routes(daemon), prefix="/api/v1", dependencies=[guard])
-    app.include_router(_page_route(daemon), dependencies=[guard])
+    app.include_router(page_routes(daemon), dependencies=[guard])
+    app.include_router(booking_routes(daemon), dependencies=[guard])
     return app
 
 
@@ -41,19 +38,19 @@ def _health_routes(daemon: DaemonView) -> APIRouter:
     @routes.get("/healthz")
     def healthz() -> JSONResponse:
         if not daemon.planning_is_alive:
-            raise HTTPException(503, "The daemon has stopped working.", _NO_STORE)
+            raise HTTPException(503, "The daemon has stopped working.", NO_STORE)
         return _json({"status": "ok"})
 
     @routes.get("/readyz")
     def readyz() -> JSONResponse:
         now = daemon.clock()
         try:
-            with _snapshot(daemon) as record:
+            with snapshot(daemon) as record:
                 covered = record.plans.covering(now) is not None
         except SchedulerError:
             covered = False  # this route has no token, so it does not say why
         if not covered:
-            raise HTTPException(503, _NO_PLAN, _NO_STORE)
+            raise HTTPException(503, _NO_PLAN, NO_STORE)
         return _json({"status": "ok"})
 
     return routes
@@ -64,7 +61,7 @@ def _api_routes(daemon: DaemonView) -> APIRouter:
 
     @routes.get("/schedule")
     def schedule(date: date | None = None) -> JSONResponse:
-        with _snapshot(daemon) as record:
+        with snapshot(daemon) as record:
             now = daemon.clock()
             if date is None:
                 view = current_view(record.settings, record, now)
@@ -80,44 +77,19 @@ def _api_routes(daemon: DaemonView) -> APIRouter:
 
     @routes.get("/setpoint")
     def setpoint() -> JSONResponse:
-        with _snapshot(daemon) as record:
+        with snapshot(daemon) as record:
             document = setpoint_document(record.settings, record, daemon.clock())
         if document is None:
-            raise HTTPException(503, _NO_PLAN, _NO_STORE)
+            raise HTTPException(503, _NO_PLAN, NO_STORE)
         if refused := daemon.errors.get("settings"):
             document["warnings"].append(refused)
         return _json(document)
 
     @routes.get("/status")
     def status() -> JSONResponse:
-        with _snapshot(daemon) as record:
+        with snapshot(daemon) as record:
             document = status_document(record.settings, record, daemon.clock())
         return _json(document | {"errors": daemon.errors, "readings": daemon.readings})
-
-    return routes
-
-
-def _page_route(daemon: DaemonView) -> APIRouter:
-    routes = APIRouter()
-
-    plotly = f"plotly-{get_plotlyjs_version()}.js"
-
-    @routes.get("/")
-    def page() -> HTMLResponse:
-        now, troubles = daemon.clock(), list(dict.fromkeys(daemon.errors.values()))
-        with _snapshot(daemon) as record:
-            view = current_view(record.settings, record, now)
-            health = record.health.between(FAR_PAST, view.end) if view else []
-        if view is None:
-            return HTMLResponse(no_plan_page(daemon.settings.site, troubles), 503, _NO_STORE)
-        html = plan_page(view, health, now, troubles, plotly, daemon.readings)
-        return HTMLResponse(html, headers=_NO_STORE)
-
-    @routes.get(f"/{plotly}")
-    def chart_library() -> Response:
-        """Nearly all of the page's weight; on a poor link it should travel once."""
-        keep = {"Cache-Control": "private, max-age=31536000, immutable"}
-        return Response(get_plotlyjs(), headers=keep, media_type="text/javascript")
 
     return routes
 
@@ -143,15 +115,9 @@ class _TokenCheck:
             raise HTTPException(401, "Send http.token as a bearer token or a password.", challenge)
 
 
-@contextmanager
-def _snapshot(daemon: DaemonView) -> Iterator[Record]:
-    with daemon.state_dir.existing(verify=False) as record, record.db.transaction(writing=False):
-        yield record
-
-
 def _json(document: Document) -> JSONResponse:
-    return JSONResponse(document, headers=_NO_STORE)
+    return JSONResponse(document, headers=NO_STORE)
 
 
 def _unavailable(_: Request, error: Exception) -> JSONResponse:
-    return JSONResponse({"detail": str(error)}, 503, _NO_STORE)
+    return JSONResponse({"detail": str(error)}, 503, NO_STORE)

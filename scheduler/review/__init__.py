@@ -1,0 +1,1 @@
+"""Past plans, set beside what happened and what load following would have done."""

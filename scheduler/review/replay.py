@@ -1,0 +1,89 @@
+"""Past steps, lived again by the simulated plant: under their plans, and under load following."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import isnan
+
+from scheduler.core.timegrid import Grid
+from scheduler.forecast.forecast import History
+from scheduler.plant.plant import PlantState
+from scheduler.plant.problem import Problem
+from scheduler.plant.schedule import Step
+from scheduler.plant.windows import Window
+from scheduler.record.run import Run
+from scheduler.simulation.plant import Actual, SimulatedPlant
+from scheduler.simulation.rules import Rule
+
+
+@dataclass(frozen=True)
+class PastStep:
+    """A planned step, with the load and weather that it met."""
+
+    run: Run
+    planned: Step
+    actual: Actual
+
+    @classmethod
+    def metered(
+        cls, run: Run, step: Step, histories: Mapping[str, History], windows: Sequence[Window]
+    ) -> "PastStep | None":
+        """None unless every history covers the step."""
+        period, names = (step.start, step.end - step.start, 1), ("load", *run.problem.available_kw)
+        kw = {n: float(histories[n].available.means(*period)[0]) for n in names if n in histories}
+        if len(kw) < len(names) or any(map(isnan, kw.values())):
+            return None
+        # A BMS's own limits are in the run alone; all else is on record, with when it really ended.
+        limits = (window for window in run.problem.windows if window.direction != "both")
+        touching = tuple(w for w in (*windows, *limits) if w.touches(step.start, step.end))
+        return cls(run, step, Actual(step.start, step.end, kw.pop("load"), kw, touching))
+
+    def expected(self, state: PlantState) -> Problem:
+        """The step alone, as its plan foresaw it, from another state."""
+        problem, step, index = self.run.problem, self.planned, self.run.index_of(self.planned)
+        this = slice(index, index + 1)
+        return replace(
+            problem,
+            state=state,
+            grid=Grid(step.start, step.end - step.start, 1),
+            load_kw=problem.load_kw[this],
+            available_kw={name: kw[this] for name, kw in problem.available_kw.items()},
+            reserve_up_kw=problem.reserve_up_kw[this],
+            reserve_down_kw=problem.reserve_down_kw[this],
+            firm_up_kw=problem.firm_up_kw and problem.firm_up_kw[this],
+            windows=self.actual.windows,
+            scenarios=(),
+        )
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What the simulated plant did in each past step of a stretch, and how it ended."""
+
+    steps: list[list[Step]]
+    state: PlantState
+
+
+def stretches(past: Sequence[PastStep]) -> Iterator[list[PastStep]]:
+    """The steps, cut at each gap and wherever the site file changed the plant."""
+    stretch: list[PastStep] = []
+    for step in past:
+        if stretch and (
+            stretch[-1].actual.end != step.actual.start
+            or stretch[-1].run.problem.plant != step.run.problem.plant
+        ):
+            yield stretch
+            stretch = []
+        stretch.append(step)
+    if stretch:
+        yield stretch
+
+
+def replay(stretch: Sequence[PastStep], rule: Rule | None) -> Replay:
+    """From the state that the plans began with; under the rule or, with none, under the plans."""
+    run = stretch[0].run
+    plant = SimulatedPlant(run.problem.plant, run.state_at(stretch[0].actual.start))
+    steps = [
+        plant.run(rule.orders(past.expected(plant.state)) if rule else past.planned, past.actual)
+        for past in stretch
+    ]
+    return Replay(steps, plant.state)

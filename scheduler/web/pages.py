@@ -1,0 +1,206 @@
+"""The pages that an operator reads: now and next, any day's plan, the run sheet and the review."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from fastapi import APIRouter
+from fastapi.responses import HTMLResponse
+
+from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.time_input import parse_day, parse_month
+from scheduler.core.timegrid import DAY, FAR_PAST, local_day, local_text
+from scheduler.planning.status import current_view, day_view, status_document
+from scheduler.report.html_page import Block, Facts, Warnings, light_page
+from scheduler.report.now_and_next import CURE, WRONG
+from scheduler.report.plan_page import period_text, plan_blocks
+from scheduler.report.plant_now import plant_now
+from scheduler.report.run_sheet import run_sheet
+from scheduler.review.period import kept_reviews, review_document
+from scheduler.review.presentation import review_blocks, review_title
+from scheduler.web.daemon_view import DaemonView
+from scheduler.web.snapshot import NO_STORE, snapshot
+
+_NO_PLAN = Warnings(
+    [
+        "Run the plant by its own controller or by hand until there is one.",
+        "The scheduler keeps trying, and this page shows the plan as soon as it is made.",
+        "On its computer, `microgrid-scheduler check` looks for the cause.",
+    ],
+    "NO PLAN covers now",
+    "alarm",
+)
+_STOPPED = "Planning has stopped, so this plan is not being kept up to date. Restart the daemon."
+
+
+@dataclass(frozen=True)
+class Page:
+    """What one address shows."""
+
+    title: str
+    blocks: Sequence[Block]
+    subtitle: str = ""
+    links: dict[str, str] = field(default_factory=dict)
+    """Its own, by their text. Addresses are relative, so that a proxy may add a prefix."""
+    status: int = 200
+    refreshes: bool = False
+
+
+def page_routes(daemon: DaemonView) -> APIRouter:
+    """The routes, all read-only."""
+    routes = APIRouter()
+
+    @routes.get("/")
+    def plan(date: str | None = None) -> HTMLResponse:
+        return respond(daemon, lambda now: _day(daemon, date, now) if date else _now(daemon, now))
+
+    @routes.get("/sheet")
+    def sheet(date: str | None = None) -> HTMLResponse:
+        return respond(daemon, lambda now: _sheet(daemon, date, now))
+
+    @routes.get("/review")
+    def review(date: str | None = None, month: str | None = None) -> HTMLResponse:
+        return respond(daemon, lambda now: _review(daemon, date, month, now))
+
+    @routes.get("/review.html")
+    def review_file(month: str | None = None) -> HTMLResponse:
+        return _download(daemon, month)
+
+    return routes
+
+
+def respond(daemon: DaemonView, make: Callable[[datetime], Page]) -> HTMLResponse:
+    """The page with the site's links or, if it cannot be made, one that says why."""
+    now, settings = daemon.clock(), daemon.settings
+    try:
+        page = make(now)
+    except SchedulerError as error:
+        asked_wrongly = isinstance(error, InputError)
+        box = Warnings([str(error)], "This page cannot be shown", "alarm")
+        status = 422 if asked_wrongly else 503
+        page = Page(settings.site.name, [box], status=status, refreshes=not asked_wrongly)
+    links = {"Now": "./", **page.links}
+    links |= {} if "./review" in links.values() else {"Review": "./review"}
+    links |= {"Report or book": "./operator"} if settings.http.operator_token else {}
+    made_at = local_text(now, settings.site.zone)
+    subtitle = f"{page.subtitle or settings.site.timezone}. Updated {made_at}."
+    html = light_page(page.title, subtitle, page.blocks, links, made_at if page.refreshes else "")
+    return HTMLResponse(html, page.status, NO_STORE | {"X-Frame-Options": "SAMEORIGIN"})
+
+
+def _now(daemon: DaemonView, now: datetime) -> Page:
+    site = daemon.settings.site
+    with snapshot(daemon) as record:
+        view = current_view(record.settings, record, now)
+        health = record.health.between(FAR_PAST, view.end) if view else []
+        status = status_document(record.settings, record, now)
+    links = {word.capitalize(): f"./?date={word}" for word in ("yesterday", "today", "tomorrow")}
+    if view is None:
+        blocks = [_NO_PLAN, *_troubles(daemon)]
+        return Page(f"No plan for {site.name}", blocks, "", links, 503, refreshes=True)
+    lines = [(line["label"], line["text"]) for line in status["now_and_next"]]
+    opening: list[Block] = [
+        *_troubles(daemon),
+        # The plan's own banner, just above, has what is wrong and its cure.
+        Facts([line for line in lines if line[0] not in (WRONG, CURE)], lead=("Now", "Next")),
+    ]
+    if readings := daemon.readings:
+        opening.append(plant_now(readings, next(step for step in view.steps if now < step.end)))
+    return Page(
+        f"Plan for {site.name}",
+        plan_blocks(view.from_step_at(now), health, now, opening),
+        links=links | {"Run sheet": "./sheet"},
+        refreshes=True,
+    )
+
+
+def _troubles(daemon: DaemonView) -> list[Warnings]:
+    boxes = [] if daemon.planning_is_alive else [Warnings([_STOPPED], "STOPPED", "alarm")]
+    errors = list(dict.fromkeys(daemon.errors.values()))
+    return boxes + [Warnings(errors, "The scheduler is having trouble")] * bool(errors)
+
+
+def _day(daemon: DaemonView, text: str, now: datetime) -> Page:
+    site = daemon.settings.site
+    day = parse_day(text, "The date", site.zone, now)
+    with snapshot(daemon) as record:
+        view = day_view(record.settings, record, day, now)
+        health = record.health.between(FAR_PAST, view.end) if view else []
+    title, links = f"Plan for {site.name}, {day:%A %d %B}", _days_beside(day, "./")
+    if view is None:
+        return Page(title, [_no_plan_for(daemon, day, now)], "", links, 404, refreshes=True)
+    links["Run sheet"] = f"./sheet?date={day}"
+    if day < local_day(now, site.zone):
+        links["How it went"] = f"./review?date={day}"
+    blocks = plan_blocks(view, health, now, _troubles(daemon))
+    return Page(title, blocks, period_text(view), links, refreshes=True)
+
+
+def _sheet(daemon: DaemonView, text: str | None, now: datetime) -> Page:
+    site = daemon.settings.site
+    day = parse_day(text or "today", "The date", site.zone, now)
+    with snapshot(daemon) as record:
+        settings = record.settings
+        view = day_view(settings, record, day, now) if text else current_view(settings, record, now)
+    title, links = f"Run sheet for {site.name}", _days_beside(day, "./sheet")
+    if view is None:
+        box, status = (_no_plan_for(daemon, day, now), 404) if text else (_NO_PLAN, 503)
+        return Page(title, [box], "", links, status)
+    sheet = run_sheet(view if text else view.from_step_at(now), now)
+    return Page(title, [sheet], "Print this page: it fits one A4 sheet", links, refreshes=True)
+
+
+def _no_plan_for(daemon: DaemonView, day: date, now: datetime) -> Warnings:
+    settings = daemon.settings
+    when = f"Each day is planned at {settings.plan.run_at:%H:%M} on the day before."
+    coming = day > local_day(now, settings.site.zone)
+    return Warnings([when] * coming, f"There is no plan for {day}")
+
+
+def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: datetime) -> Page:
+    site = daemon.settings.site
+    if day_text:
+        first = last = parse_day(day_text, "The date", site.zone, now)
+        links = _days_beside(first, "./review") | {"Its month": f"./review?month={first:%Y-%m}"}
+    else:
+        first, last = _month(daemon, month, now)
+        before, after = first - DAY, last + DAY
+        links = {
+            f"← {before:%B}": f"./review?month={before:%Y-%m}",
+            f"{after:%B} →": f"./review?month={after:%Y-%m}",
+            "Yesterday": "./review?date=yesterday",
+        }
+    with snapshot(daemon) as record:
+        days = kept_reviews(record, first, last)
+    if not days:
+        why = "A day that had a plan is reviewed within two hours of its end."
+        box = Warnings([why], f"There is no review for {first if day_text else f'{first:%B %Y}'}")
+        return Page(f"Review of {site.name}", [box], "", links, 404)
+    links |= {} if day_text else {"Save as a file": f"./review.html?month={first:%Y-%m}"}
+    document = review_document(site, first, last, days)
+    return Page(review_title(document), review_blocks(document, site), "", links)
+
+
+def _download(daemon: DaemonView, month: str | None) -> HTMLResponse:
+    """A month's review with no links, to be sent on."""
+    now = daemon.clock()
+    shown = respond(daemon, lambda _: _review(daemon, None, month, now))
+    if shown.status_code != 200:
+        return shown
+    page, name = _review(daemon, None, month, now), f"review-{_month(daemon, month, now)[0]:%Y-%m}"
+    html = light_page(page.title, daemon.settings.site.timezone, page.blocks)
+    saving = {"Content-Disposition": f'attachment; filename="{name}.html"'}
+    return HTMLResponse(html, headers=NO_STORE | saving)
+
+
+def _month(daemon: DaemonView, text: str | None, now: datetime) -> tuple[date, date]:
+    yesterday = local_day(now, daemon.settings.site.zone) - DAY
+    return parse_month(text or f"{yesterday:%Y-%m}", "The month")
+
+
+def _days_beside(day: date, address: str) -> dict[str, str]:
+    before, after = day - DAY, day + DAY
+    return {
+        f"← {before:%a %d}": f"{address}?date={before}",
+        f"{after:%a %d} →": f"{address}?date={after}",
+    }
