@@ -1,5 +1,6 @@
 """Pages in a real Chromium, with no way out to the network."""
 
+import re
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -42,7 +43,7 @@ class Shown:
     @property
     def charts(self):
         """The titles of the charts that have something drawn in them."""
-        drawn = self.page.locator(".chart.drawn:has(.trace, .hm, .contour)")
+        drawn = self.page.locator(".chart.drawn:has(.trace, .hm, .contour), .drawing:has(path)")
         return [chart.get_attribute("aria-label") for chart in drawn.all()]
 
     def chart(self, title):
@@ -53,9 +54,15 @@ class Shown:
 
     def assert_sound(self):
         assert self.faults == []
-        assert len(self.charts) == self.page.locator(".chart").count()
-        assert self.page.locator("body img, body a").count() == 0, "text was taken for markup"
+        assert len(self.charts) == self.page.locator(".chart, .drawing").count()
+        assert self.page.locator("body img, body a:not(nav a)").count() == 0, (
+            "text was taken for markup"
+        )
         assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+    @property
+    def printed_pages(self):
+        return len(re.findall(rb"/Type\s*/Page\b", self.page.pdf(prefer_css_page_size=True)))
 
     def screenshot(self, path):
         self.page.screenshot(path=path, full_page=True)
@@ -66,7 +73,7 @@ class Browser:
         self._browser = browser
 
     @contextmanager
-    def open(self, source, width=DESKTOP):
+    def open(self, source, width=DESKTOP, *, controls_clock=False):
         """A file's path or a loopback address, once its charts are drawn."""
         url = source.resolve().as_uri() if isinstance(source, Path) else source
         # The browser's zone is no site's, so a time left for it to convert shows up as wrong.
@@ -74,7 +81,9 @@ class Browser:
             viewport={"width": width, "height": 900}, timezone_id="Pacific/Chatham"
         ) as context:
             shown = Shown(context.new_page())
-            _watch(shown, url)
+            _watch(shown, re.match(r"http://[^/]+|.*", url)[0])
+            if controls_clock:
+                shown.page.clock.install()
             shown.page.goto(url)
             shown.page.wait_for_selector(".chart:not(.drawn)", state="detached")
             yield shown

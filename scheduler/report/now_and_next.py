@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 from scheduler.assets.battery.physics import Battery, usable_from_soc
 from scheduler.assets.flexible_load.physics import FlexibleLoad
-from scheduler.core.timegrid import local_day
+from scheduler.core.timegrid import FAR_FUTURE, local_day, utc_text
 from scheduler.plant.asset import figure
 from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
 from scheduler.report.flows import VISIBLE_KW, kw_text
-from scheduler.report.orders import orders_of, orders_text
+from scheduler.report.orders import Order, orders_of, orders_text
 from scheduler.report.plan_document import Document
 from scheduler.report.plan_summary import units_text
 from scheduler.report.plan_view import PlanView
@@ -39,7 +39,7 @@ def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list
     out = {window["target"] for window in windows if window["kind"] == "out"}
     return [
         *_units(view, run, step, out),
-        *_switching(view, now, out),
+        *_switching(view, status["windows"], now),
         *_batteries(run, step, status["state"]["assets"], out),
         *_sources_and_loads(view, run, step, out),
         *(_window(window, view.zone, now) for window in windows),
@@ -86,8 +86,19 @@ def _units(view: PlanView, run: Run, step: Step, out: set[str]) -> Iterator[Line
         yield units_text(alike), f"{kw} kW. {reasons[alike[0]].text}"
 
 
-def _switching(view: PlanView, now: datetime, out: set[str]) -> Iterator[Line]:
-    orders = [o for o in orders_of(view) if o.at > now or o.name not in out]
+def _switching(view: PlanView, windows: list[Document], now: datetime) -> Iterator[Line]:
+    """A plan that is stale may still give orders to what has since been taken out."""
+
+    def is_ruled_out(order: Order) -> bool:
+        at = utc_text(max(order.at, now))
+        return any(
+            (w["target"], w["kind"]) == (order.name, "out")
+            and (w["from"] <= at if order.action == "Start" else w["from"] < at)
+            and at < (w["to"] or utc_text(FAR_FUTURE))
+            for w in windows
+        )
+
+    orders = [order for order in orders_of(view) if not is_ruled_out(order)]
     by_time = {at: orders_text(list(group)) for at, group in groupby(orders, lambda o: o.at)}
     if due := [at for at in by_time if now - _DUE_FOR < at <= now]:
         yield "Just due", f"{by_time[due[-1]]}, at {_clock(due[-1], view.zone, now)}."
@@ -108,15 +119,18 @@ def _batteries(run: Run, step: Step, states: Document, out: set[str]) -> Iterato
         name, own = battery.name, step.assets[battery.name]
         if "soc" not in (state := states.get(name, {})):
             continue  # the site file has lost it since
-        charge = f"Charge about {state['soc']:z.0%} ({state['soc_usable']:.0%} on its BMS)."
+        rated, usable = f"{state['soc']:z.0%}", f"{state['soc_usable']:.0%}"
+        charge = f"Charge about {rated}" + (f" ({usable} on its BMS)." if usable != rated else ".")
         kw = f"{kw_text(abs(own.power_kw))} kW"
         doing = f"discharging at {kw}" if own.power_kw > 0 else f"charging at {kw}"
         doing = doing if own.running and abs(own.power_kw) >= VISIBLE_KW else "at rest"
         order = f"Hold it {doing}: the diesels take the swings."
         if step.policy.battery_mode == "follow":
             floor = usable_from_soc(figure(own, "soc_floor"), figure(own, "soh"))
-            order = f"Let it take the swings, down to {floor:.0%} on its BMS. Expect it {doing}."
-        label = "Battery" if name == Battery.kind else name
+            limit = "down to" if step.running else "the plan needs it above"
+            swings = f"Let it take the swings{',' if step.running else ';'} {limit} {floor:.0%}"
+            order = f"{swings} on its BMS. Expect it {doing}."
+        label = "Battery" if name == Battery.kind else f"Battery {name}"
         yield label, charge if name in out else f"{charge} {order}"
 
 

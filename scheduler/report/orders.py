@@ -40,12 +40,12 @@ def orders_of(view: PlanView) -> list[Order]:
 
 
 def orders_text(orders: list[Order]) -> str:
-    """Those of one time, such as `Start dg-2, then stop dg-1`."""
+    """Those of one time, such as `Start dg-2 and stop dg-1`."""
     names = {
         action: ", ".join(order.name for order in orders if order.action == action)
         for action in ("Start", "Stop")
     }
-    text = ", then ".join(f"{action.lower()} {of}" for action, of in names.items() if of)
+    text = " and ".join(f"{action.lower()} {of}" for action, of in names.items() if of)
     return text[:1].upper() + text[1:]
 
 

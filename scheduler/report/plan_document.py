@@ -105,5 +105,6 @@ def _row(view: PlanView, run: Run, step: Step) -> Document:
         | {f"{name}_kw": running_kw.get(name, 0.0) for name in view.units}
         | {"run_id": run.id, "status": view.status, **numbers}
         | {"battery_mode": step.policy.battery_mode}
+        | {"reasons": " ".join(f"{n}: {r.text}" for n, r in view.reasons(run, step).items())}
         | {f"assets.{name}.power_kw": own["power_kw"] for name, own in asset_figures(step).items()}
     )

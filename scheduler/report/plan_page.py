@@ -83,17 +83,17 @@ def _reach(timeline: Timeline) -> datetime:
 
 def _order_table(timeline: Timeline) -> list[Table]:
     orders = orders_of(timeline.view)
-    rows = [[timeline.clock(o.at), f"{o.action} {o.name}", o.why] for o in orders]
+    rows = [[timeline.clock(o.at), f"{o.action} {o.name}. {o.why}"] for o in orders]
     coming = [
         row for row, order in enumerate(orders) if timeline.current and order.at > timeline.now
     ]
     table = Table(
-        ["When", "Do", "Why"],
+        ["When", "Do"],
         rows,
         "Starts and stops",
-        left=range(3),
+        left=(0, 1),
         marked_row=min(coming, default=None),
-        wrapped=(2,),
+        wrapped=(1,),
     )
     return [table] if rows else []
 

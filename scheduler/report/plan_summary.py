@@ -21,8 +21,9 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
     shares = [
         f"{name} {amount:,.0f}" for name, amount in (parts | {"wear": cost.wear}).items() if amount
     ]
+    hours = round(totals["diesel_hours"] or 0.0, 2)
     diesel = (
-        f"{totals['diesel_kwh']:,.0f} kWh in {totals['diesel_hours']:g} running hours, "
+        f"{totals['diesel_kwh']:,.0f} kWh in {hours:g} running hours, "
         f"{totals['starts']} start{'' if totals['starts'] == 1 else 's'}"
     )
     facts = [

@@ -81,7 +81,7 @@ def _table(view: PlanView) -> Table:
     ]
     used = [(header, cells) for n, (header, cells) in enumerate(columns) if n < 4 or any(cells)]
     lines = zip(*([_wrapped(cell) for cell in cells] for _, cells in used), strict=True)
-    return Table([_wrapped(header, 9) for header, _ in used], list(lines), left=range(4))
+    return Table([_wrapped(header, 12) for header, _ in used], list(lines), left=range(4))
 
 
 def _figures(view: PlanView) -> Iterator[tuple[str, Callable[[Steps], str]]]:
@@ -96,21 +96,24 @@ def _figures(view: PlanView) -> Iterator[tuple[str, Callable[[Steps], str]]]:
     for load in plant.of(FlexibleLoad):
         yield load.name, _own_power(load.name)
     for battery in plant.of(Battery):
-        yield "Battery" if battery.name == battery.kind else battery.name, _own_power(battery.name)
+        yield (
+            "Battery" if battery.name == battery.kind else battery.name,
+            _own_power(battery.name, "0"),
+        )
         yield "Mode", partial(_mode, battery.name)
         yield "Charge", partial(_charge, battery.name)
 
 
-def _mean(kw: Callable[[Step], float]) -> Callable[[Steps], str]:
+def _mean(kw: Callable[[Step], float], none: str = "") -> Callable[[Steps], str]:
     def cell(steps: Steps) -> str:
         mean_kw = sum(kw(step) * step.hours for step in steps) / sum(step.hours for step in steps)
-        return kw_text(mean_kw) if abs(mean_kw) >= VISIBLE_KW else ""
+        return kw_text(mean_kw) if abs(mean_kw) >= VISIBLE_KW else none
 
     return cell
 
 
-def _own_power(name: str) -> Callable[[Steps], str]:
-    return _mean(lambda step: step.assets.get(name, OFF).power_kw)
+def _own_power(name: str, none: str = "") -> Callable[[Steps], str]:
+    return _mean(lambda step: step.assets.get(name, OFF).power_kw, none)
 
 
 def _is_curtailed(steps: Steps) -> bool:

@@ -40,9 +40,9 @@ def step_columns(view: PlanView) -> list[Column]:
         Column("Why", why, is_text=True),
         _power("Load", lambda step: step.load_kw),
         *(_power(flow.name, flow.kw) for flow in flows_in(view.runs_and_steps)),
-        *_of_several(view),
         *(_BATTERY if any(step.policy.battery_mode for step in view.steps) else ()),
         *[Column("Cap", _cap)] * capped,
+        *_of_several(view),
         Column("Res. up", lambda _, step: _reserve(step.up)),
         Column("Res. down", lambda _, step: _reserve(step.down)),
     ]

@@ -118,7 +118,7 @@ class Drawing:
                     commands.append(f"V{y}" if x == x0 else f"L{x} {y}")
                 elif commands[-1].startswith("H"):
                     commands[-1] = f"H{x}"
-                else:
+                elif x != x0:
                     commands.append(f"H{x}")
         return "".join(commands)
 

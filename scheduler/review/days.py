@@ -125,11 +125,11 @@ class _Day:
     def _warnings(self, past: Sequence[PastStep], parts: Sequence[Document]) -> list[str]:
         warnings = [_AFTERWARDS] * any(run.created_at >= step.end for run, step in self.steps)
         warnings += [_NO_RULE] * any(part["saving"]["cost"] is None for part in parts)
-        return warnings + [
-            f"history.{name} is not a meter's, so these figures are not those of the real plant."
-            for name, history in self.histories.items()
-            if past and not history.quantity.is_metered
-        ]
+        made_up = [f"history.{n}" for n, h in self.histories.items() if not h.quantity.is_metered]
+        unreal = (
+            f"No meter is behind {', '.join(made_up)}, so these are not the real plant's figures."
+        )
+        return warnings + [unreal] * bool(past and made_up)
 
 
 def one_basis(bases: set[str]) -> str | None:

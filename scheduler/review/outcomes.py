@@ -20,7 +20,7 @@ Meters = Callable[[str, datetime, datetime], PowerSeries]
 """What the link has read of one signal in a period."""
 
 _TOTALS = ("diesel_kwh", "fuel_litres", "starts", "diesel_hours", "curtailed_kwh", "unserved_kwh")
-FIGURES = ("cost", "fuel_cost", *_TOTALS)
+FIGURES = ("cost", "fuel_cost", *_TOTALS, "stored_kwh")
 SAVINGS = ("cost", "fuel_cost", "diesel_kwh", "fuel_litres")
 
 _READINGS_AN_HOUR = 4
@@ -40,9 +40,15 @@ class Outcome:
 
 
 def figures_of(steps: Sequence[Step], plant: Plant) -> Figures:
-    """FIGURES for planned or simulated steps."""
+    """FIGURES for planned or simulated steps. `stored_kwh` is what the batteries gained."""
     cost, totals = Cost.sum(step.cost for step in steps), totals_of(steps, plant)
-    return {"cost": cost.total, "fuel_cost": cost.fuel, **{name: totals[name] for name in _TOTALS}}
+    drawn_kwh = sum((s.total(Battery.total) + s.total("battery_loss_kw")) * s.hours for s in steps)
+    return {
+        "cost": cost.total,
+        "fuel_cost": cost.fuel,
+        **{name: totals[name] for name in _TOTALS},
+        "stored_kwh": 0.0 - drawn_kwh,
+    }
 
 
 def simulated(lived: Replay, plant: Plant) -> Outcome:

@@ -19,6 +19,7 @@ _ROWS = {
     "diesel_kwh": "Diesel, kWh",
     "diesel_hours": "Running hours",
     "starts": "Starts",
+    "stored_kwh": "Charge gained, kWh",
     "curtailed_kwh": "Turned away, kWh",
     "unserved_kwh": "Load shed, kWh",
 }
@@ -64,7 +65,7 @@ def review_blocks(review: Document, site: SiteTable) -> list[Block]:
         Warnings(review["warnings"]),
         Facts(list(_facts(review, site)), lead=("Saving",)),
         whole,
-        *(_day_charts(review["steps"], site) if review["steps"] else _saving_chart(review, site)),
+        *(_day_charts(review["steps"], site) if review["steps"] else _saving_chart(review)),
         *by_time,
         *([Paragraph(_method(review), "How this is worked out")] if review["hours"] else []),
     ]
@@ -78,6 +79,8 @@ def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
     yield "Saving", _verdict(review, site)
     if not review["hours"]:
         return
+    if len(days := [day["date"] for day in review["days"] if day["hours"]]) > 1:
+        yield "Covers", f"{len(days)} days, from {days[0]} to {days[-1]}."
     errors, coverage = review["forecast"], review["coverage"]
     named = {"the load": "load_mae_kw", "the sun": "pv_mae_kw", "the wind": "wind_mae_kw"}
     means = (
@@ -108,13 +111,14 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
     basis, currency = review["actual"]["basis"], f", {site.currency}" if site.currency else ""
     columns = ("planned", "actual", "load_following")
     yield Table(
-        ["", "Planned", f"Actual\n({basis or 'not known'})", "Load following\n(simulated)"],
+        ["", "Planned", f"Actual\n({basis or 'not known'})", "Load\nfollowing\n(simulated)"],
         [
             [label + currency * ("cost" in name), *(_number(review[c][name]) for c in columns)]
             for name, label in _ROWS.items()
             if review["planned"][name] is not None
         ],
         "The period as a whole",
+        wrapped=(0,),
     )
     if len(review["months"]) > 1:
         yield _by_time(review, "months", "month", currency)
@@ -149,20 +153,23 @@ def _number(value: float | None, layout: str = "z,.0f") -> str:
     return "-" if value is None else format(value, layout)
 
 
-def _saving_chart(review: Document, site: SiteTable) -> list[Chart]:
+def _saving_chart(review: Document) -> list[Chart]:
     name, unit = _fuel_measure(review)
     rows = review["days"] if len(review["days"]) <= _MOST_DAYS_LISTED else review["months"]
     labels = [row["date"][5:] if "date" in row else row["month"] for row in rows]
     saved = [row["saving"][name] for row in rows]
     if all(amount is None for amount in saved):
         return []
-    bars = go.Bar(
-        x=list(range(len(rows))),
-        y=saved,
-        width=0.8,
-        marker_color=charts.GREEN,
-        hovertext=[f"{at}: {_number(x)} {unit}" for at, x in zip(labels, saved, strict=True)],
-    )
+    bars = [
+        go.Bar(
+            x=list(range(len(rows))),
+            y=[clipped(amount or 0.0, 0.0) for amount in saved],
+            width=0.8,
+            marker_color=colour,
+            hovertext=[f"{at}: {_number(x)} {unit}" for at, x in zip(labels, saved, strict=True)],
+        )
+        for clipped, colour in ((max, charts.GREEN), (min, charts.VERMILION))
+    ]
     every = len(rows) // 5 + 1
     ticks = {"tickvals": list(range(0, len(rows), every)), "ticktext": labels[::every]}
     figure = go.Figure(bars, {"height": 220, "xaxis": ticks | {"range": [-0.5, len(rows) - 0.5]}})

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
-from fastapi import APIRouter
+from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse
 
 from scheduler.core.errors import InputError, SchedulerError
@@ -80,7 +80,6 @@ def respond(daemon: DaemonView, make: Callable[[datetime], Page]) -> HTMLRespons
         status = 422 if asked_wrongly else 503
         page = Page(settings.site.name, [box], status=status, refreshes=not asked_wrongly)
     links = {"Now": "./", **page.links}
-    links |= {} if "./review" in links.values() else {"Review": "./review"}
     links |= {"Report or book": "./operator"} if settings.http.operator_token else {}
     made_at = local_text(now, settings.site.zone)
     subtitle = f"{page.subtitle or settings.site.timezone}. Updated {made_at}."
@@ -109,7 +108,7 @@ def _now(daemon: DaemonView, now: datetime) -> Page:
     return Page(
         f"Plan for {site.name}",
         plan_blocks(view.from_step_at(now), health, now, opening),
-        links=links | {"Run sheet": "./sheet"},
+        links=links | {"Run sheet": "./sheet", "Review": "./review"},
         refreshes=True,
     )
 
@@ -184,13 +183,13 @@ def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: da
 def _download(daemon: DaemonView, month: str | None) -> HTMLResponse:
     """A month's review with no links, to be sent on."""
     now = daemon.clock()
-    shown = respond(daemon, lambda _: _review(daemon, None, month, now))
-    if shown.status_code != 200:
-        return shown
-    page, name = _review(daemon, None, month, now), f"review-{_month(daemon, month, now)[0]:%Y-%m}"
+    try:
+        page, (first, _) = _review(daemon, None, month, now), _month(daemon, month, now)
+    except InputError as error:
+        raise HTTPException(422, str(error)) from None
     html = light_page(page.title, daemon.settings.site.timezone, page.blocks)
-    saving = {"Content-Disposition": f'attachment; filename="{name}.html"'}
-    return HTMLResponse(html, headers=NO_STORE | saving)
+    saving = {"Content-Disposition": f'attachment; filename="review-{first:%Y-%m}.html"'}
+    return HTMLResponse(html, page.status, NO_STORE | saving)
 
 
 def _month(daemon: DaemonView, text: str | None, now: datetime) -> tuple[date, date]:

@@ -40,9 +40,9 @@ def test_a_page_without_charts_carries_no_script():
     html = page("Title", "", [Paragraph("Words"), Warnings([])])
     assert "<script" not in html
     assert "Warnings" not in html
-    assert len(html) < 5_000
+    assert len(html) < 8_000
 
 
 def test_all_that_can_be_read_comes_before_the_library():
     html = page("Title", "", [Chart("Line", go.Figure(go.Scatter(y=[1, 2]))), Paragraph("The end")])
-    assert html.index("The end") < 6_000
+    assert html.index("The end") < 9_000

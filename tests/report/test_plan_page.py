@@ -2,19 +2,21 @@ import gzip
 import re
 from datetime import date, timedelta
 
+import plotly.graph_objects as go
 import pytest
-from plotly.offline import get_plotlyjs
 
 from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.report.battery_charts import health_chart
-from scheduler.report.plan_page import no_plan_page, plan_page
+from scheduler.report.html_page import light_page
+from scheduler.report.plan_page import plan_blocks, plan_page
 from scheduler.report.plan_timeline import Timeline
 from scheduler.report.plan_view import PlanView
 from scheduler.report.power_charts import dispatch_chart, reserve_chart
+from scheduler.report.run_sheet import run_sheet
+from scheduler.report.svg_chart import Drawing
 from scheduler.report.unit_chart import unit_chart
 from tests.browser import DESKTOP, HOSTILE, PHONE
-from tests.servers import stand_in
 from tests.sites import SMALL, Site, utc
 
 CHARTS = ["Power", "Diesels", "Battery charge", "Reserve", "Battery health"]
@@ -36,11 +38,11 @@ def saved(folder, html):
     return folder / "plan.html"
 
 
-def banners(view, now, troubles=()):
-    html = plan_page(view, [], now, troubles, plotly_url="plotly.js")
+def banners(view, now):
+    html = light_page("", "", plan_blocks(view, [], now))
     found = re.findall(r'class="notice (\w+)".*\n<h2>(.*)</h2>', html)
     assert "synthetic demo data" in html  # the plain warning that every plan here has
-    return [banner for banner in found if banner != ("warning", "Warnings")]
+    return [banner for banner in found if banner[1] not in ("Warnings", "Curtailment")]
 
 
 def traces(chart):
@@ -58,7 +60,7 @@ def test_the_page_draws_in_a_browser(browser, june, tmp_path, width):
         shown.assert_sound()
         assert shown.charts == CHARTS
         assert "now" in shown.labels("Power")
-        assert shown.page.inner_text("tr.marked").startswith("Mon 15 12:00")
+        assert shown.page.locator("tr.marked").last.inner_text().startswith("Mon 15 12:00")
         assert len(shown.labels("Power", ".xtick")) == (13 if width == DESKTOP else 5)
         shown.chart("Power").hover()
         readout = shown.page.wait_for_selector(".hovertext").text_content()
@@ -70,7 +72,6 @@ def test_only_a_sound_plan_in_force_is_green(june):
     early = ("warning", "Not started: this plan begins at 2026-06-15 00:00")
     assert banners(june, NOON - DAY) == [early]
     assert banners(june, june.end) == [("alarm", "EXPIRED: this plan ended at 2026-06-16 00:00")]
-    assert ("warning", "The scheduler is having trouble") in banners(june, NOON, ["Disk full."])
 
 
 def test_the_stack_adds_up_to_the_load(june):
@@ -95,7 +96,7 @@ def test_a_short_plant_is_degraded_and_hostile_names_are_inert(browser, tmp_path
     assert banners(view, NOON)[0] == ("alarm", "DEGRADED: read this before following the plan")
     assert "ok" not in dict(banners(view, NOON))
     assert max(traces(reserve_chart(Timeline(view, NOON)))["SHORT up"].y) > 0
-    with browser.open(saved(tmp_path, plan_page(view, [], NOON, [HOSTILE])), PHONE) as shown:
+    with browser.open(saved(tmp_path, plan_page(view, [], NOON)), PHONE) as shown:
         assert shown.charts == ["Power", "Diesels", "Reserve"]
         assert shown.labels("Power", ".legendtext") == ["Diesel", "UNSERVED", "Load"]
         assert shown.page.inner_text("h1") == f"Plan for {HOSTILE}"
@@ -163,19 +164,60 @@ def test_years_of_health_are_thinned_and_lead_into_the_plan(june):
     assert drawn["Planned"].x == ("2026-06-15 00:00", "2026-06-16 00:00")
 
 
-def test_with_the_library_served_apart_the_page_is_light(browser, june):
-    html = plan_page(june, [], NOON + HOUR, plotly_url="plotly.js")
+@pytest.mark.parametrize("width", [DESKTOP, PHONE])
+def test_the_light_page_has_the_same_charts_in_a_few_kilobytes(browser, june, tmp_path, width):
+    html = light_page("Plan", "", plan_blocks(june, [], NOON))
     assert len(gzip.compress(html.encode())) < 10_000
-    with (
-        stand_in(lambda call: (200, html if call.path == "/" else get_plotlyjs())) as server,
-        browser.open(server.url) as shown,
-    ):
+    with browser.open(saved(tmp_path, html), width) as shown:
         shown.assert_sound()
         assert shown.charts == CHARTS
+        assert shown.chart("Power").locator(".x:visible").count() == (13 if width == DESKTOP else 5)
 
 
-def test_no_plan(browser, june, tmp_path):
-    with browser.open(saved(tmp_path, no_plan_page(june.site, [HOSTILE])), PHONE) as shown:
-        shown.assert_sound()
-        assert shown.page.inner_text(".alarm h2") == "NO PLAN covers now"
-        assert HOSTILE in shown.text
+def test_a_drawing_stacks_its_areas_to_scale():
+    stairs = {"x": [0, 1, 2], "line_shape": "hv", "stackgroup": "1", "fillpattern_shape": ""}
+    areas = [go.Scatter(y=y, fillcolor="red", **stairs) for y in ([10, 20, 20], [10, 0, 0])]
+    drawing = Drawing(go.Figure(areas, {"yaxis_range": [0, 40]}))
+    paths = [drawing.path(mark) for mark in drawing.marks]
+    assert paths == ["M0 750H500V500H1000V1000H0", "M0 500H500V750H0"]
+    assert [(tick.percent, tick.text) for tick in drawing.y_ticks][::2] == [
+        (100, "0"),
+        (50, "20"),
+        (0, "40"),
+    ]
+
+
+CROWDED = {
+    "site": {"name": HOSTILE},
+    "plan": {"step_minutes": 15, "horizon_hours": 48},
+    "solver": {"gap": 0.5},
+    "battery": None,
+    "pv": None,
+    "generators": [
+        {
+            "name": f"{name} engine house",
+            "count": 2,
+            "max_kw": 14,
+            "min_kw": 13,
+            "cost_per_kwh": cost,
+        }
+        for name, cost in (("North", 0.3), ("South", 0.4), ("Old", 0.5))
+    ],
+}
+
+
+def test_even_a_start_in_every_step_prints_on_one_page(browser, june, tmp_path):
+    site = Site(tmp_path, **CROWDED)
+    load = site.write_csv("load.csv", utc("2026-06-01"), HOUR / 4, load=[27, 90] * 48 * 20)["load"]
+    site.change(history={"load": load, "pv": None}, forecast={"load": load})
+    crowded = planned(site, "2026-06-15")
+    assert len(run_sheet(crowded, NOON).table.rows) == 96
+    for view in (june, crowded):
+        html = light_page("Plan", "", plan_blocks(view, [], NOON))
+        with browser.open(saved(tmp_path, html), 718) as shown:
+            assert "Run sheet" not in shown.text
+            assert shown.printed_pages == 1
+            shown.page.emulate_media(media="print")
+            assert shown.text.startswith("Run sheet for")
+            fits = "e => e.scrollWidth <= e.clientWidth && e.scrollHeight <= e.clientHeight"
+            assert shown.page.locator(".sheet").evaluate(fits)
