@@ -76,7 +76,7 @@ class Cycle:
         outlook = inputs.forecasts(replace(grid, elapsed=timedelta(0)), span.end)
         live = is_live(span.start, now)
         telemetry = read_telemetry(record, self.feeds, now) if live else Telemetry()
-        starting = StateTracker(settings, record).at(span.start, telemetry.observations)
+        starting = StateTracker(record.settings, record).at(span.start, telemetry.observations)
         limited = live_limits(record.plant, telemetry, min(now, span.start))
         problem = problem_of(record.plant, starting.state, grid, outlook)
         problem = replace(problem, windows=(*_windows(bookings, telemetry, grid), *limited))

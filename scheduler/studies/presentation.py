@@ -20,9 +20,14 @@ class Presentation:
     charts: Sequence[Chart]
     appendix: Sequence[Warnings] = ()
     """For the report alone."""
+    currency: str | None = None
+
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        return [*self.facts, *[("Costs", f"are in {self.currency}")] * bool(self.currency)]
 
     def print(self) -> None:
-        print_facts([("Site", self.site), *self.facts])
+        print_facts([("Site", self.site), *self._facts])
         for table in self.tables:
             print(f"\n{table.title}")
             print_table(table.headers, table.rows, table.left)
@@ -30,7 +35,7 @@ class Presentation:
         print_warnings(self.document["warnings"])
 
     def html(self) -> str:
-        opening = Warnings(self.document["warnings"]), Facts(self.facts)
+        opening = Warnings(self.document["warnings"]), Facts(self._facts)
         return page(self.title, self.site, [*opening, *self.tables, *self.charts, *self.appendix])
 
 

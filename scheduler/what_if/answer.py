@@ -40,9 +40,10 @@ def answer(
         base = Cycle(site.settings, record, feeds, solver).plan(span, now, new_run_id(now)).run
         if changes.assignments:
             feeds = replace(site, settings=supposed).feeds(keeps_copies=False)
-        cycle = Cycle(
-            supposed, Record(record.db, supposed), feeds, solver, suppose=changes.applied_to
-        )
+        # The guard doubts a load beyond the plant's size, which must not shrink with the plant.
+        real = {"generators": site.settings.generators, "battery": site.settings.battery}
+        forecasting, changed_record = supposed.model_copy(update=real), Record(record.db, supposed)
+        cycle = Cycle(forecasting, changed_record, feeds, solver, suppose=changes.applied_to)
         changed = cycle.plan(span, now, new_run_id(now)).run
     as_it_is, if_changed = (PlanView.of_run(site.settings.site, run) for run in (base, changed))
     return Answer(changes, as_it_is, if_changed, _notes(changes, base, changed))

@@ -57,7 +57,13 @@ def evening(influx_url, tmp_path_factory):
         return folder
 
     afternoon = [at(16), at(17, 59)]
-    run(HEALTHY, [*afternoon, at(18), NOW], telemetry={"measurement": "bms", "soc_field": "soc"})
+    with_curve = SMALL["generators"][0] | {"cost_per_kwh": None, "fuel_curve": [[0, 0], [100, 25]]}
+    healthy = {"generators": [with_curve], "fuel": {"price_per_litre": 2}}
+    healthy["telemetry"] = {"measurement": "bms", "soc_field": "soc"}
+    folder = run(HEALTHY, [*afternoon, at(18), NOW], **healthy)
+    with patch.dict(os.environ, clear=True):
+        site = Site(folder, site={"name": HEALTHY}, influxdb=influx.settings, **healthy)
+        site.json("review", "--to", "2026-06-15", "--publish")
     one_small_unit = [SMALL["generators"][0] | {"count": 1, "max_kw": 20}]
     run(SHORT, [*afternoon, at(18)], generators=one_small_unit, battery=None)
     run(FAILING, [at(18), NOW], no_answer, run(FAILING, afternoon))

@@ -44,6 +44,11 @@ def test_a_plan_that_sheds_load_is_never_called_cheaper(flat):
     assert "It would cost 487 FJD more." in flat.run("what-if", *DAY, "--out", "cheap-1").out
 
 
+def test_a_smaller_plant_meets_the_same_load(flat):
+    smaller = [("--set", f"generators.{name}.max_kw=10") for name in ("cheap", "dear")]
+    assert difference(flat, *smaller[0], *smaller[1])[2] == 24 * 60
+
+
 def test_the_base_is_the_usual_plan_and_nothing_is_written(site):
     site.json("what-if", *DAY, "--pv-scale", "0")
     assert not site.state.exists()

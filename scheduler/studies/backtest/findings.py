@@ -51,6 +51,7 @@ def present_backtest(backtest: Backtest) -> Presentation:
     return Presentation(
         title="Backtest",
         site=document["site"],
+        currency=period.settings.site.currency,
         document=document,
         rows=[{"policy": name, **figures} for name, figures in policies.items()],
         facts=facts,

@@ -48,6 +48,7 @@ def present_ageing(study: AgeingStudy) -> Presentation:
     return Presentation(
         title="A year with each calendar ageing curve",
         site=study.settings.site.name,
+        currency=study.settings.site.currency,
         document=document,
         rows=[{"model": name, **model} for name, model in models.items()],
         facts=bench_facts(study.plant, study.year),

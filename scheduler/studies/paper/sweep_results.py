@@ -49,6 +49,7 @@ def present_sweep(sweep: Sweep) -> Presentation:
     return Presentation(
         title="Reserve confidence and battery size",
         site=sweep.settings.site.name,
+        currency=sweep.settings.site.currency,
         document=document,
         rows=[run | {"shortfalls": " ".join(run["shortfalls"])} for run in runs],
         facts=facts,

@@ -54,8 +54,9 @@ def present_year(study: YearStudy) -> Presentation:
         "that vary with power, and ageing. Unproven: about what a longer search could still save.",
     )
     rows = [{"model": name, **model} for name, model in models.items()]
-    title, site = "A year with each battery model", study.settings.site.name
-    return Presentation(title, site, document, rows, facts, [table], year_charts(study))
+    title, site = "A year with each battery model", study.settings.site
+    charts = year_charts(study)
+    return Presentation(title, site.name, document, rows, facts, [table], charts, (), site.currency)
 
 
 def _model(study: YearStudy, name: str) -> Document:
