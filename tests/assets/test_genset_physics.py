@@ -44,6 +44,15 @@ def test_an_observed_switch_takes_no_time():
     assert UNIT.observed(state, {"running": 0.0}) == UNIT.observed(state, {}) == state
 
 
+def test_a_start_that_was_ordered_within_the_hour_and_is_still_to_come_is_not_counted():
+    starting = {"running": 0.0, "starting": 1.0}
+    undone = UNIT.observed(UnitState(True, 0.25, 40.25, 7), starting)
+    assert (undone.running, undone.running_hours, undone.starts) == (False, 40, 6)
+    assert UNIT.hours_held(undone) == 0
+    assert UNIT.observed(UnitState(True, 1, 41, 7), starting) == UnitState(False, 0, 41, 7)
+    assert UNIT.observed(UnitState(False, 0.25), starting) == UnitState(False, 0.25)
+
+
 def test_a_minimum_time_holds_it_for_what_is_left():
     states = UnitState(True, 0.25), UnitState(False, 0.25), UnitState(True, 3), UnitState()
     assert [UNIT.hours_held(state) for state in states] == [1.75, 0.75, 0, 0]

@@ -56,7 +56,7 @@ def restated(step, name, **figures):
 def busy_day(**rules):
     """Every kind of asset at work in half-hour steps, with no figure that is 0 or 1."""
     store = battery(
-        charge=Converter(60),
+        charge=Converter(60, Curve((0, 1), (0.01, 0.09))),
         standby_kw=2,
         cost_per_soh=3e5,
         charge_taper=Curve((0, 0.4, 1), (1, 1, 0.1)),
@@ -391,6 +391,14 @@ def test_a_unit_passes_its_continuous_rating_only_to_serve_load():
     assert found(day, {"dg-1": 82, "pv": 9, "surplus": 1}) == [fault]
 
 
+def test_with_no_unit_running_diesel_and_litres_are_still_stated():
+    day = day_with(ideal_battery(), unit={"litres_per_hour": LITRES})
+    (step,) = steps_of(day, {"battery": 50})
+    for name in ("diesel_kw", "fuel_litres"):
+        unknown = replace(step, totals=step.totals | {name: None})
+        assert faults_in(day, unknown) == [f"0: {name} is misstated"]
+
+
 def test_litres_have_no_total_unless_every_unit_has_a_fuel_curve():
     day = problem(plant_with([group(litres_per_hour=LITRES), group("small")]), [50])
     assert found(day, {"dg-1": 40, "small-1": 10}) == []
@@ -550,6 +558,7 @@ def test_the_audit_and_the_physics_agree_on_what_is_full(soc_max, soh):
 
 def test_a_battery_does_not_age_before_it_is_commissioned():
     assert battery_at(10, battery(commissioned=START + DAY)) == []
+    assert battery_at(10, battery(commissioned=START + HOUR / 2)) == []
 
 
 def test_no_battery_charges_from_another():
@@ -641,9 +650,12 @@ def test_a_flexible_load_keeps_its_minimum_run():
 def test_a_run_that_outlasts_the_plan_has_time_for_its_minimum():
     load = flexible(200, 10, between=(0, 4), min_up_hours=2)
     assert pumping([0, 0, 10], load) == []
-    assert pumping([10, 10, 0, 10], load) == [
-        "3: water starts too late in its hours for its minimum run"
-    ]
+    assert pumping([0, 0, 10, 10], load) == pumping([10, 10, 0, 0], load) == []
+    assert (
+        pumping([0, 0, 0, 10], load)
+        == pumping([10, 10, 0, 10], load)
+        == ["3: water starts too late in its hours for its minimum run"]
+    )
     assert pumping([0, 0, 0, 10], flexible(200, 10, between=(4, 4), min_up_hours=2)) == []
 
 

@@ -247,8 +247,14 @@ def test_news_from_after_a_run_was_made_does_undo_its_measured_charge(station):
     station.plan(2, [STEADY] * 2, seen(2, battery=0.7), made=1.9)
     station.correct(1, battery={"soh": 0.9})
     assert station.soc(3, seen(1.5, battery=0.4)) == 0.385  # telemetry is fresher by its nature
-    station.correct(2, battery=0.3)
-    assert station.soc(3) == 0.29
+    station.correct(1.9, battery=0.3)
+    assert station.soc(3) == 0.289
+
+
+def test_at_the_start_of_a_run_its_measured_charge_stands(station):
+    station.plan(0, [STEADY] * 4)
+    station.plan(2, [STEADY] * 2, seen(2, battery=0.7))
+    assert (station.soc(1.5), station.soc(2), station.origin(2)[0]) == (0.485, 0.7, "measured")
 
 
 @pytest.mark.parametrize(
@@ -355,6 +361,6 @@ def test_a_unit_seen_running_as_planned_is_stopped_as_planned(station):
 def test_a_unit_that_is_still_starting_is_given_five_minutes(station):
     station.plan(0, [STEADY, STEADY | {"dg-2": 50}])
     starting = seen(1.05, dg_2={"running": 0, "starting": 1}, battery=0.3)
-    early, late = 1.05 + timedelta(minutes=4) / HOUR, 1.05 + timedelta(minutes=6) / HOUR
+    early, late = 1.05 + timedelta(minutes=5) / HOUR, 1.05 + timedelta(minutes=6) / HOUR
     assert (station.running(early, starting), station.notices(early, starting)) == ("dg-1", [])
     assert (station.running(late, starting), station.soc(late, starting)) == ("dg-1 dg-2", 0.299)

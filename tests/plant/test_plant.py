@@ -26,7 +26,8 @@ STATE = problem(PLANT, [0]).state
 
 
 def test_only_units_count_towards_its_size():
-    assert (PLANT.largest_unit_kw, PLANT.unit_capacity_kw) == (100, 240)
+    plant = plant_with([group(count=2), group("small", max_kw=40)], ideal_battery(500))
+    assert (plant.largest_unit_kw, plant.unit_capacity_kw) == (100, 240)
 
 
 def test_an_asset_with_no_setpoint_is_off():
@@ -43,6 +44,7 @@ def test_signals_of_equipment_that_the_plant_lacks_are_ignored():
 
 def test_states_are_the_same_but_for_rounding():
     assert same_state(STATE, STATE | {"battery": BatteryState(0.5 + 9e-7)})
+    assert same_state(STATE, STATE | {"dg-1": UnitState(running_hours=9e-7)})
     for change in (
         {"battery": BatteryState(0.5 + 1.5e-6)},
         {"dg-1": UnitState(running=True)},
