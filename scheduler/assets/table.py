@@ -15,6 +15,7 @@ class SiteContext:
 
     zone: ZoneInfo
     fuel_price_per_litre: float
+    looks_ahead: bool = False
 
 
 class AssetTable(Table):

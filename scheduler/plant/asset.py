@@ -147,6 +147,11 @@ class Asset(ABC, Generic[State]):
     def full_load_cost_per_kwh(self) -> float:
         return 0.0
 
+    @property
+    def marginal_cost_per_kwh(self) -> float:
+        """What one more kWh costs while it runs, on average over its range."""
+        return 0.0
+
     @classmethod
     def totals(cls, assets: Sequence[Self], step: Mapping[str, AssetStep]) -> Figures:
         """This kind's figures for the whole plant, which may have none of it."""

@@ -28,6 +28,7 @@ from scheduler.plant.offer import (
 LOSS_OVER_CURTAILMENT = (
     0.02  # were losses the cheapest way to be rid of energy, some would be invented
 )
+_UPPER_HALF = 0.7  # what a kWh above midway is worth at the end
 _LOST_CAPACITY = 10.0  # among equally cheap plans, the one that ages the battery least
 _HOUR_OUTSIDE_LIMITS = 5.0  # above any saving, so that a battery beyond its limits comes back
 
@@ -201,7 +202,28 @@ class _Store:
         outside = _HOUR_OUTSIDE_LIMITS * (1 + pu.curtailment_price)
         block.full_charge = pyo.Block()
         not_full = add_full_charge(block.full_charge, self.battery, self.state, self.levels, pu)
-        return wear * FADE_UNIT * block.fade + outside * block.time_outside + not_full
+        return (
+            wear * FADE_UNIT * block.fade
+            + outside * block.time_outside
+            + not_full
+            + self._final_charge_cost()
+        )
+
+    def _final_charge_cost(self) -> Expression:
+        """The fuel that the charge at the end would save, less than a full battery would.
+
+        Up to midway a kWh is worth an engine's kWh. With losses either way, no engine then runs to
+        store one, and none is spent for want of a tomorrow. Above that it may be spilt unused.
+        """
+        if not self.battery.values_final_charge:
+            return 0.0
+        block, pu, battery = self.block, self.pu, self.battery
+        fuel = pu.price(min(u.marginal_cost_per_kwh for u in pu.problem.plant.units.values()))
+        midway = self.capacity * (battery.soc_min + battery.soc_max) / 2
+        block.under_midway = pyo.Var(bounds=(0, None))
+        block.midway = pyo.Constraint(expr=self.levels[-1] + block.under_midway >= midway)
+        spent = self.levels[0] - self.levels[-1]
+        return fuel * (_UPPER_HALF * spent + (1 - _UPPER_HALF) * block.under_midway)
 
     def _setpoints(self) -> dict[str, list[Setpoint]]:
         return {self.battery.name: [self._setpoint(t) for t in self.pu.steps]}

@@ -107,6 +107,8 @@ class Battery(Asset[BatteryState]):
     charge_taper: Curve | None = None
     """The share of the charging limit that is left, by state of charge."""
     full_charge_every_hours: float | None = None
+    values_final_charge: bool = False
+    """Whether the charge left at the horizon's end counts as the fuel that it will save."""
 
     def soc_limits(self, soh: float) -> tuple[float, float]:
         """The lowest and highest state of charge allowed (Eq. 28-29)."""

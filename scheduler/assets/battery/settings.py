@@ -1,6 +1,7 @@
 """The `[battery]` table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Self
@@ -36,7 +37,7 @@ class BatteryTable(AssetTable):
     initial_soh: float = Field(1.0, ge=LEAST_SOH, le=1)
     """State of health for the very first plan. After that, use `state set`."""
     final_soc: Share | None = None
-    """The least charge to end with, after any look-ahead. Default: midway between the limits."""
+    """The least charge to end the look-ahead with. Default: none, or midway with no look-ahead."""
     soc_min: Share = 0.0
     """Never discharge below this."""
     soc_max: Share = 1.0
@@ -95,7 +96,10 @@ class BatteryTable(AssetTable):
         return [self.name]
 
     def assets(self, site: SiteContext) -> list[AnyAsset]:
-        return [self.battery(site.zone)]
+        battery = self.battery(site.zone)
+        if self.final_soc is None and site.looks_ahead:
+            return [replace(battery, final_soc=0.0, values_final_charge=True)]
+        return [battery]
 
     def battery(self, zone: ZoneInfo) -> Battery:
         """The battery that the table describes."""

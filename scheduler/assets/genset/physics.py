@@ -71,6 +71,11 @@ class Genset(Asset[UnitState]):
     def full_load_cost_per_kwh(self) -> float:
         return self.cost_per_hour.at(self.rated_kw) / self.rated_kw
 
+    @property
+    def marginal_cost_per_kwh(self) -> float:
+        kw, cost = self.cost_per_hour.x, self.cost_per_hour.y
+        return (cost[-1] - cost[0]) / (kw[-1] - kw[0])
+
     def hours_held(self, state: UnitState) -> float:
         """How much longer its minimum time keeps the unit as it is."""
         minimum = self.min_up_hours if state.running else self.min_down_hours
