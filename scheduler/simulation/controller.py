@@ -134,8 +134,13 @@ class _Controller:
     def _setpoint(self, name: str) -> Setpoint:
         asset = self.plant.by_name[name]
         kw = _without_noise(asset.sign * self.kw.get(name, 0.0))
-        holds_grid = not self.units and asset.forms_grid(self.step[name])
+        holds_grid = not self.units and name in self._grid_formers()
         return Setpoint(kw + self.resting.get(name, 0.0), asset.is_unit or holds_grid or kw != 0)
+
+    def _grid_formers(self) -> list[str]:
+        """The converters that the orders have holding the grid, or else all that can."""
+        able = [b.name for b in self.batteries if b.forms_grid(self.step[b.name])]
+        return [name for name in able if self.orders.assets[name].running] or able
 
 
 def _without_noise(kw: float) -> float:

@@ -4,6 +4,8 @@ from itertools import accumulate, pairwise
 
 import pyomo.core as pyo
 
+from scheduler.assets.battery.curves import root_days_between
+from scheduler.core.timegrid import DAY
 from scheduler.assets.battery.physics import FULL_WITHIN_SOC, Battery, BatteryState
 from scheduler.core.curve import Curve
 from scheduler.plant.offer import Block, ByStep, Expression, PerUnitProblem
@@ -66,4 +68,9 @@ def add_full_charge(
     missed = late[steps[-1]] + _MISSED * (1 + pu.curtailment_price)
     if ages[-1] < interval:
         missed = _EARLY_CHARGE * ages[-1] / interval
+    # Its wear is paid whenever it is done, and so is no reason to put it off.
+    fade = battery.ageing.per_full_cycle + battery.ageing.calendar.at(1) * root_days_between(
+        battery.commissioned, pu.problem.grid.start, pu.problem.grid.start + DAY / 2
+    )
+    missed += pu.money(battery.cost_per_soh) * fade / capacity
     return capacity * (missed + sum((late[t] - missed) * block.full[t] for t in steps))

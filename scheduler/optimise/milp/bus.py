@@ -88,7 +88,9 @@ class Bus:
             pyo.VarList(domain=pyo.Binary),
         )
         for t, needed in enumerate(self.pu.problem.units_needed):
-            forming = self.running[t] if needed else self._forming(t)
+            # If a converter's loss is covered, two must run whenever no unit does.
+            converters = 1 + self.pu.problem.plant.rules.n_minus_1_batteries
+            forming = self.running[t] + (0 if needed else self._converters_forming(t) / converters)
             self.model.live_grid.add(forming + self.units_short[t] >= max(needed, 1))
             alone = [each.needs_no_unit[t] for each in self.ranges if each.needs_no_unit]
             if alone and not needed:
@@ -98,10 +100,9 @@ class Bus:
                 for fleet in self.fleets:
                     self.model.live_grid.add(fleet.running[t] <= fleet.size * (1 - no_unit))
 
-    def _forming(self, t: int) -> Expression:
-        """How many units and converters hold the grid."""
-        formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
-        return self.running[t] + pyo.quicksum(each.active[t] for each in formers)
+    def _converters_forming(self, t: int) -> Expression:
+                formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
+        return pyo.quicksum(each.active[t] for each in formers)
 
     def _operating_cost(self) -> Expression:
         """Eq. 1 and wear, with the nudges and risks that stay out of the reported cost."""
@@ -154,8 +155,9 @@ class Bus:
             standby = -sum(min(0.0, each.baseline[t]) for each in self.ranges)
             self.unserved[t].setub(pu.power(pu.problem.load_kw[t]) + standby)
             rules.add(self.surplus[t] <= self.unit_power[t])
+            live = self.running[t] + self._converters_forming(t)  # nothing runs on a dead grid
             for each in self.ranges:
-                rules.add(each.active[t] <= self._forming(t))  # nothing runs on a dead grid
+                rules.add(each.active[t] <= live)
                 if each.raising:  # otherwise a battery would cycle only to turn surplus into heat
                     rules.add(self.surplus[t] <= most * (1 - each.raising[t]))
 

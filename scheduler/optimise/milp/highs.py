@@ -86,8 +86,7 @@ class _Run:
         def solve(cutoff: float) -> Solution | None:
             return self._solve(relaxation, objective_bound=cutoff)
 
-        allowed = max(self.effort.gap * abs(relaxed.objective), self.effort.allowed)
-        found = dive(self.matrix, relaxation, solve, relaxed, allowed)
+        found = dive(self.matrix, relaxation, solve, relaxed, self.effort.gap * abs(relaxed.objective))
         _set(relaxation, objective_bound=np.inf)
         return found
 

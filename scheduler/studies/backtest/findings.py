@@ -1,18 +1,21 @@
 """A backtest for people: its tables and charts."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import timedelta
 
 import numpy as np
 import plotly.graph_objects as go
 
+from scheduler.report.presentation import site_line
+from scheduler.report.html_page import Block, Facts, Warnings
 from scheduler.core.timegrid import local_text, span_text
 from scheduler.plant.schedule import Step
 from scheduler.report.charts import PALETTE
 from scheduler.report.html_page import Chart, Table
 from scheduler.report.plan_document import Document
-from scheduler.studies.backtest.policies import POLICIES
+from scheduler.studies.backtest.policies import POLICIES, RULES
 from scheduler.studies.backtest.results import Backtest, backtest_document, stored_energy_costs
-from scheduler.studies.presentation import Presentation, change, figure
+from scheduler.report.presentation import Presentation, change, figure
 
 _MOST_POINTS = 400
 
@@ -20,55 +23,70 @@ _COST_COLUMNS = (
     ("Diesel\nkWh", "diesel_kwh", ",.0f"),
     ("Fuel\nlitres", "fuel_litres", ",.0f"),
     ("Curtailed\nkWh", "curtailed_kwh", ",.0f"),
-    ("Health", "soh", ".2%"),
+)
+_WEAR_COLUMNS = (
+    ("Starts", "starts", ",d"),
+    ("Run\nhours", "diesel_hours", ",.0f"),
+    ("Battery\ncycles", "full_cycles", ",.1f"),
+    ("Battery\nhealth", "soh", ".2%"),
+    ("Wear\ncost", "wear_cost", ",.0f"),
 )
 _SECURITY_COLUMNS = (
-    ("Starts", "starts", ",d"),
     ("Unplanned\nstarts", "unplanned_starts", ",d"),
     ("Unserved\nkWh", "unserved_kwh", ",.0f"),
     ("Surplus\nkWh", "surplus_kwh", ",.0f"),
     ("Reserve\nenough up", "coverage_up", ".1%"),
     ("Reserve\nenough down", "coverage_down", ".1%"),
 )
+_SOURCES = {"load": "load", "pv": "PV"}
 
 
 def present_backtest(backtest: Backtest) -> Presentation:
+    """The verdict against the rules, then each policy's cost, wear and security."""
     document, period = backtest_document(backtest), backtest.period
-    policies, coverage, errors = document["policies"], document["coverage"], document["forecast"]
+    policies, coverage = document["policies"], document["coverage"]
+    errors = {key.removesuffix("_mae_kw"): kw for key, kw in document["forecast"].items() if kw}
+    error_text = ", ".join(f"{_SOURCES.get(name, name)} {kw:,.1f} kW" for name, kw in errors.items())
     facts = [
         ("Period", span_text(period.grid.start, period.grid.end, period.settings.site.zone)),
-        *_savings(policies),
-        (
-            "Day-ahead error",
-            f"load {errors['load_mae_kw']:,.1f} kW, PV {errors['pv_mae_kw']:,.1f} kW on average",
-        ),
+        ("Simulated", f"every {period.grid.step / period.parts / timedelta(minutes=1):g} minutes"),
+        ("Day-ahead error", f"{error_text} on average" if errors else "none"),
         (
             "Day-ahead reserve",
             f"was enough in {coverage['up']:.1%} of steps upward ({coverage['worst_hour_up']:.1%} "
             f"at the worst hour) and {coverage['down']:.1%} downward",
         ),
     ]
-    return Presentation(
-        title="Backtest",
-        site=document["site"],
-        currency=period.settings.site.currency,
-        document=document,
-        rows=[{"policy": name, **figures} for name, figures in policies.items()],
-        facts=facts,
-        tables=[
-            _cost_table(policies),
-            _table("Security, under the plans in force", policies, _SECURITY_COLUMNS),
-        ],
-        charts=_charts(backtest),
-    )
+    blocks: list[Block] = [
+        Facts(facts),
+        _cost_table(policies),
+        _table("Wear", policies, _WEAR_COLUMNS),
+        _table("Security, under the plans in force", policies, _SECURITY_COLUMNS),
+        *_charts(backtest),
+    ]
+    rows = [{"policy": name, **figures} for name, figures in policies.items()]
+    verdict = _verdict(policies, period.settings.site.currency)
+    return Presentation("Backtest", site_line(period.settings.site), document, rows, blocks, verdict)
 
 
-def _savings(policies: Document) -> Iterator[tuple[str, str]]:
-    for rule in ("load-following", "cycle-charging"):
-        if {"scheduler", rule} <= policies.keys():
-            saved = policies[rule]["cost"] - policies["scheduler"]["cost"]
-            verdict = "saves" if saved >= 0 else "COSTS an extra"
-            yield "The scheduler", f"{verdict} {abs(saved):,.0f} against a {rule} controller"
+def _verdict(policies: Document, currency: str | None) -> Warnings | None:
+    """Whether the scheduler beat the rules. Shedding more load than a rule is never a win."""
+    rules = [rule for rule in RULES if {"scheduler", rule} <= policies.keys()]
+    if not rules:
+        return None
+    ours, texts, wins = policies["scheduler"], [], True
+    for rule in rules:
+        saved = policies[rule]["cost"] - ours["cost"]
+        share = abs(change(ours["cost"], policies[rule]["cost"]) or 0.0)
+        amount = f"{abs(saved):,.0f} {currency or ''}".strip()
+        verb = "saves" if saved >= 0 else "COSTS an extra"
+        texts.append(f"It {verb} {amount} ({share:.1%}) against a {rule} controller.")
+        if (more_kwh := ours["unserved_kwh"] - policies[rule]["unserved_kwh"]) > 0.5:
+            texts.append(f"It SHEDS {more_kwh:,.0f} kWh more than that controller.")
+        wins &= saved > 0 and more_kwh <= 0.5
+    if wins:
+        return Warnings(texts, "The scheduler beats the usual rules on these days", "ok")
+    return Warnings(texts, "The scheduler DOES NOT BEAT the usual rules on these days", "alarm")
 
 
 def _cost_table(policies: Document) -> Table:

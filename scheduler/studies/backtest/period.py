@@ -40,11 +40,16 @@ class Period:
     fine_kw: dict[str, Floats]
     """The load and each source, a row a step, in as many parts as the data allows."""
 
+    @property
+    def parts(self) -> int:
+        """How many parts each step is simulated in."""
+        return int(self.fine_kw["load"].shape[1])
+
     def actuals(self, index: int) -> list[Actual]:
         """What really happened in a step, part by part."""
         parts = {name: kw[index].tolist() for name, kw in self.fine_kw.items()}
         load_kw = parts.pop("load")
-        grid = Grid(self.grid.time(index), self.grid.step / len(load_kw), len(load_kw))
+        grid = Grid(self.grid.time(index), self.grid.step / self.parts, self.parts)
         return [
             Actual(*grid.period(k), kw, {name: each[k] for name, each in parts.items()})
             for k, kw in enumerate(load_kw)

@@ -14,7 +14,8 @@ from scheduler.report.html_page import Block, Chart, Facts, Table
 from scheduler.studies.fits.ageing import AgeingFit
 from scheduler.studies.fits.calendar_fit import CalendarFit
 from scheduler.studies.fits.cycle_fit import CycleFit
-from scheduler.studies.fits.findings import Findings
+from scheduler.report.presentation import Presentation
+from scheduler.studies.fits.pasting import present_fit
 
 Row = dict[str, Any]
 
@@ -28,7 +29,7 @@ _DEFAULT = {
 }
 
 
-def ageing_findings(fit: AgeingFit) -> Findings:
+def ageing_findings(fit: AgeingFit) -> Presentation:
     details: Row = {"calendar": None, "cycle": None}
     blocks: list[Block] = []
     if fit.calendar:
@@ -41,7 +42,7 @@ def ageing_findings(fit: AgeingFit) -> Findings:
         {"kind": kind, **test} for kind, part in details.items() if part for test in part["tests"]
     ]
     source = ", ".join(path.name for path in fit.paths)
-    return Findings("Battery ageing", source, fit.values, fit.notes, blocks, details, rows)
+    return present_fit("Battery ageing", source, fit.values, fit.notes, blocks, details, rows)
 
 
 def _error(errors: ArrayLike) -> Row:

@@ -9,13 +9,14 @@ from scheduler.assets.battery.curves import PAPER_LOSSES
 from scheduler.report import charts
 from scheduler.report.html_page import Block, Chart, Facts, Table
 from scheduler.studies.fits.efficiency import EfficiencyFit
-from scheduler.studies.fits.findings import Findings
+from scheduler.report.presentation import Presentation
+from scheduler.studies.fits.pasting import present_fit
 
 _POWER_AXIS = {"title": "Power, as a share of rated", "tickformat": ".0%", "range": [-0.02, 1.02]}
 _FITTED = {"name": "Fitted", "mode": "lines", "line": {"color": charts.INK, "width": 2}}
 
 
-def efficiency_findings(fit: EfficiencyFit) -> Findings:
+def efficiency_findings(fit: EfficiencyFit) -> Presentation:
     rows = [
         {
             "power_pu": power_pu,
@@ -50,7 +51,7 @@ def efficiency_findings(fit: EfficiencyFit) -> Findings:
     )
     blocks: list[Block] = [_facts(fit), _efficiency_chart(fit), _loss_chart(fit), table]
     values = {"efficiency": fit.pairs}
-    return Findings("Battery efficiency", fit.path.name, values, fit.notes, blocks, details, rows)
+    return present_fit("Battery efficiency", fit.path.name, values, fit.notes, blocks, details, rows)
 
 
 def _facts(fit: EfficiencyFit) -> Facts:

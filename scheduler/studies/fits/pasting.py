@@ -1,10 +1,13 @@
 """Fitted values as lines for the site file, and the battery that those lines give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from pydantic import ValidationError
 
+from scheduler.report.html_page import Block, Paragraph
+from scheduler.report.plan_document import Document
+from scheduler.report.presentation import Presentation
 from scheduler.assets.battery.physics import Battery
 from scheduler.assets.battery.settings import BatteryTable
 from scheduler.core.errors import InputError
@@ -43,3 +46,19 @@ def battery_with(values: Values, settings: Settings, source: str) -> Battery:
         f"The fit to {source} is one that a site file would refuse ({fault.rstrip('.')}). "
         "Check the columns and their units."
     )
+
+
+def present_fit(
+    title: str,
+    source: str,
+    values: Values,
+    notes: Sequence[str],
+    blocks: Sequence[Block],
+    details: Document,
+    rows: Sequence[Document],
+) -> Presentation:
+    """A fit's result, ending with the lines to paste."""
+    lines = lines_to_paste(values)
+    document = {"settings": values, "toml": lines, **details, "warnings": list(notes)}
+    paste = Paragraph(lines, "Lines to paste", verbatim=True)
+    return Presentation(title, f"from {source}", document, rows, [*blocks, paste])

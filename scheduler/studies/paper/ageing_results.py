@@ -2,13 +2,15 @@
 
 import plotly.graph_objects as go
 
+from scheduler.report.presentation import site_line
+from scheduler.report.html_page import Facts
 from scheduler.report import charts
 from scheduler.report.html_page import Chart, Table
 from scheduler.report.plan_document import Document
 from scheduler.studies.paper.ageing import BASE, AgeingStudy
 from scheduler.studies.paper.bench_facts import bench_document, bench_facts
 from scheduler.studies.paper.year_charts import daily
-from scheduler.studies.presentation import Presentation, change, figure
+from scheduler.report.presentation import Presentation, change, figure
 
 _CURVE_COLUMNS = (
     ("At empty", "rate_at_empty", ".5f"),
@@ -47,20 +49,19 @@ def present_ageing(study: AgeingStudy) -> Presentation:
 
     return Presentation(
         title="A year with each calendar ageing curve",
-        site=study.settings.site.name,
-        currency=study.settings.site.currency,
+        subtitle=site_line(study.settings.site),
         document=document,
         rows=[{"model": name, **model} for name, model in models.items()],
-        facts=bench_facts(study.plant, study.year),
-        tables=[
+        blocks=[
+            Facts(bench_facts(study.plant, study.year)),
             table(_RESULT_COLUMNS, "After one year", "Each change is a share of the base's value."),
             table(
                 _CURVE_COLUMNS,
                 "Fade per square root of a day",
                 "By state of charge. The base is this site's; the rest are the paper's Table 4.",
             ),
+            *[_curves_chart(study), _health_chart(study)],
         ],
-        charts=[_curves_chart(study), _health_chart(study)],
     )
 
 

@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import plotly.graph_objects as go
 
+from scheduler.report.presentation import site_line
+from scheduler.report.html_page import Facts
 from scheduler.core.timegrid import utc_text
 from scheduler.report import charts
 from scheduler.report.html_page import Chart, Table, Warnings
 from scheduler.report.plan_document import Document
 from scheduler.studies.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
-from scheduler.studies.presentation import Presentation, figure
+from scheduler.report.presentation import Presentation, figure
 
 _LEVELS = [f"{level:.0%}" for level in CONFIDENCES]
 _SHORT = '"short" marks a run in which the plant cannot do all that is asked.'
@@ -48,14 +50,10 @@ def present_sweep(sweep: Sweep) -> Presentation:
     )
     return Presentation(
         title="Reserve confidence and battery size",
-        site=sweep.settings.site.name,
-        currency=sweep.settings.site.currency,
+        subtitle=site_line(sweep.settings.site),
         document=document,
         rows=[run | {"shortfalls": " ".join(run["shortfalls"])} for run in runs],
-        facts=facts,
-        tables=[relative, costs],
-        charts=[*_cost_charts(sweep), _reserve_chart(sweep)],
-        appendix=_shortfalls(sweep),
+        blocks=[Facts(facts), relative, costs, *_cost_charts(sweep), _reserve_chart(sweep), *_shortfalls(sweep)],
     )
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import asdict
 
+from scheduler.report.presentation import site_line
+from scheduler.report.html_page import Facts
 from scheduler.core.timegrid import DAY
 from scheduler.report.html_page import Table
 from scheduler.report.plan_document import Document
@@ -9,7 +11,7 @@ from scheduler.studies.paper.bench_facts import bench_document, bench_facts
 from scheduler.studies.paper.models import FULL
 from scheduler.studies.paper.year import YearStudy
 from scheduler.studies.paper.year_charts import year_charts
-from scheduler.studies.presentation import Presentation, change, figure
+from scheduler.report.presentation import Presentation, change, figure
 
 _YEAR = 365.2425 * DAY
 _LINES = (
@@ -54,9 +56,8 @@ def present_year(study: YearStudy) -> Presentation:
         "that vary with power, and ageing. Unproven: about what a longer search could still save.",
     )
     rows = [{"model": name, **model} for name, model in models.items()]
-    title, site = "A year with each battery model", study.settings.site
-    charts = year_charts(study)
-    return Presentation(title, site.name, document, rows, facts, [table], charts, (), site.currency)
+    title, site = "A year with each battery model", site_line(study.settings.site)
+    return Presentation(title, site, document, rows, [Facts(facts), table, *year_charts(study)])
 
 
 def _model(study: YearStudy, name: str) -> Document:
