@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from scheduler.plant.asset import Setpoint
@@ -17,6 +18,7 @@ Expression = Any
 Variable = Any
 ByStep = Sequence[Expression]
 
+_EARLIER_BY_AN_HOUR, _LONGEST_HOURS = 0.001, 48  # in fuel prices, and never reported
 _NOISE = 2e-7  # twice the solver's tolerance
 
 
@@ -33,6 +35,17 @@ class PerUnitProblem:
         self.base_kw = problem.plant.largest_unit_kw
         self.base_per_kwh = max(u.full_load_cost_per_kwh for u in problem.plant.units.values())
         self.curtailment_price = self.price(problem.plant.curtailment_cost_per_kwh)
+
+    @cached_property
+    def waste_prices(self) -> list[float]:
+        """What the solver is charged for energy that is turned away in each step.
+
+        Of equal plans, the one that curtails last wins: sun in hand is surer than sun forecast.
+        The paper's method has no such preference.
+        """
+        slope = 0.0 if self.problem.firm_up_kw is None else _EARLIER_BY_AN_HOUR
+        left = [min(sum(self.hours[t:]), _LONGEST_HOURS) for t in self.steps]
+        return [self.curtailment_price + slope * hours for hours in left]
 
     def power(self, kw: float) -> float:
         return kw / self.base_kw

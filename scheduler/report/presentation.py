@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from scheduler.settings.operation import SiteTable
 from scheduler.report.html_page import Block, Facts, Paragraph, Table, Warnings, page
 from scheduler.report.plan_document import Document
 from scheduler.report.terminal import console, print_facts, print_table, print_warnings
+from scheduler.settings.operation import SiteTable
 
 
 @dataclass(frozen=True)

@@ -153,8 +153,12 @@ def ruled(load, pv=None, up=0, down=0, soc=0.5, cycle_charging=False, others=())
     rule, steps = Rule(cycle_charging), []
     for hour, (load_kw, pv_kw) in enumerate(zip(load, pv or [0] * len(load), strict=True)):
         expected, start = problem(plant, [load_kw], pv_kw, up, down), START + hour * HOUR
-        expected = replace(expected, state=simulated.state, grid=replace(expected.grid, start=start))
-        steps += simulated.run(rule.orders(expected), Actual(start, start + HOUR, load_kw, {"pv": pv_kw}))
+        expected = replace(
+            expected, state=simulated.state, grid=replace(expected.grid, start=start)
+        )
+        steps += simulated.run(
+            rule.orders(expected), Actual(start, start + HOUR, load_kw, {"pv": pv_kw})
+        )
     return steps
 
 

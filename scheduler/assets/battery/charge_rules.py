@@ -5,9 +5,9 @@ from itertools import accumulate, pairwise
 import pyomo.core as pyo
 
 from scheduler.assets.battery.curves import root_days_between
-from scheduler.core.timegrid import DAY
 from scheduler.assets.battery.physics import FULL_WITHIN_SOC, Battery, BatteryState
 from scheduler.core.curve import Curve
+from scheduler.core.timegrid import DAY
 from scheduler.plant.offer import Block, ByStep, Expression, PerUnitProblem
 
 # In the fuel for one whole charge, and never reported. An early full charge is worth a little, so a

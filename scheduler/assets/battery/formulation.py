@@ -106,12 +106,12 @@ class _Store:
         add_soc_limits(block, self.battery, self.state, self.charge, self.discharge, pu)
         reach_up, reach_down = self._add_reserve()
         power, loss = list(block.power.values()), list(block.loss.values())
-        loss_price = pu.curtailment_price + LOSS_OVER_CURTAILMENT
+        loss_prices = [price + LOSS_OVER_CURTAILMENT for price in pu.waste_prices]
         return Offer(
             power=[self.resting[t] + power[t] for t in steps],
             up=[reach_up[t] - power[t] for t in steps],
             down=[reach_down[t] + power[t] for t in steps],
-            cost=[pu.hours[t] * loss_price * loss[t] for t in steps],
+            cost=[pu.hours[t] * loss_prices[t] * loss[t] for t in steps],
             shape=self._range(reach_up, reach_down),
             setpoints=self._setpoints,
             closing_cost=self._closing_cost(),

@@ -20,7 +20,7 @@ def formulate(block: Block, loads: Sequence[DumpLoad], pu: PerUnitProblem) -> li
 def _offer(block: Block, load: DumpLoad, pu: PerUnitProblem) -> Offer:
     limits = [pu.power(load.limit_kw(step)) for step in pu.problem.conditions[load.name]]
     block.power = pyo.Var(pu.steps, bounds=lambda _, t: (0, limits[t]))
-    taken, price = list(block.power.values()), pu.curtailment_price + _OVER_CURTAILMENT
+    taken = list(block.power.values())
 
     def setpoints() -> dict[str, list[Setpoint]]:
         powers_kw = (pu.kw(power.value) for power in taken)
@@ -30,7 +30,7 @@ def _offer(block: Block, load: DumpLoad, pu: PerUnitProblem) -> Offer:
         power=[-power for power in taken],
         up=pu.zeros,
         down=[limits[t] - taken[t] for t in pu.steps],
-        cost=[pu.hours[t] * price * taken[t] for t in pu.steps],
+        cost=[pu.hours[t] * (pu.waste_prices[t] + _OVER_CURTAILMENT) * taken[t] for t in pu.steps],
         shape=Range(
             baseline=pu.zeros,
             raised=pu.zeros,

@@ -21,7 +21,7 @@ def formulate(block: Block, sources: Sequence[Renewable], pu: PerUnitProblem) ->
             power=delivered,
             up=pu.zeros,
             down=delivered if counts_down else pu.zeros,
-            cost=[pu.hours[t] * pu.curtailment_price * curtailed[t] for t in pu.steps],
+            cost=[pu.hours[t] * pu.waste_prices[t] * curtailed[t] for t in pu.steps],
             shape=Range(
                 baseline=available,
                 raised=pu.zeros,

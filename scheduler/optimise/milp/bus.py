@@ -101,7 +101,7 @@ class Bus:
                     self.model.live_grid.add(fleet.running[t] <= fleet.size * (1 - no_unit))
 
     def _converters_forming(self, t: int) -> Expression:
-                formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
+        formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
         return pyo.quicksum(each.active[t] for each in formers)
 
     def _operating_cost(self) -> Expression:

@@ -86,7 +86,9 @@ class _Run:
         def solve(cutoff: float) -> Solution | None:
             return self._solve(relaxation, objective_bound=cutoff)
 
-        found = dive(self.matrix, relaxation, solve, relaxed, self.effort.gap * abs(relaxed.objective))
+        found = dive(
+            self.matrix, relaxation, solve, relaxed, self.effort.gap * abs(relaxed.objective)
+        )
         _set(relaxation, objective_bound=np.inf)
         return found
 

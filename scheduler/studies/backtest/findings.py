@@ -1,6 +1,6 @@
 """A backtest for people: its tables and charts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -11,11 +11,11 @@ from scheduler.report.html_page import Block, Facts, Warnings
 from scheduler.core.timegrid import local_text, span_text
 from scheduler.plant.schedule import Step
 from scheduler.report.charts import PALETTE
-from scheduler.report.html_page import Chart, Table
+from scheduler.report.html_page import Block, Chart, Facts, Table, Warnings
 from scheduler.report.plan_document import Document
+from scheduler.report.presentation import Presentation, change, figure
 from scheduler.studies.backtest.policies import POLICIES, RULES
 from scheduler.studies.backtest.results import Backtest, backtest_document, stored_energy_costs
-from scheduler.report.presentation import Presentation, change, figure
 
 _MOST_POINTS = 400
 
@@ -46,7 +46,9 @@ def present_backtest(backtest: Backtest) -> Presentation:
     document, period = backtest_document(backtest), backtest.period
     policies, coverage = document["policies"], document["coverage"]
     errors = {key.removesuffix("_mae_kw"): kw for key, kw in document["forecast"].items() if kw}
-    error_text = ", ".join(f"{_SOURCES.get(name, name)} {kw:,.1f} kW" for name, kw in errors.items())
+    error_text = ", ".join(
+        f"{_SOURCES.get(name, name)} {kw:,.1f} kW" for name, kw in errors.items()
+    )
     facts = [
         ("Period", span_text(period.grid.start, period.grid.end, period.settings.site.zone)),
         ("Simulated", f"every {period.grid.step / period.parts / timedelta(minutes=1):g} minutes"),

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scheduler.assets.battery.curves import PAPER_AGEING
 from scheduler.report import charts
 from scheduler.report.html_page import Block, Chart, Facts, Table
+from scheduler.report.presentation import Presentation
 from scheduler.studies.fits.ageing import AgeingFit
 from scheduler.studies.fits.calendar_fit import CalendarFit
 from scheduler.studies.fits.cycle_fit import CycleFit
-from scheduler.report.presentation import Presentation
 from scheduler.studies.fits.pasting import present_fit
 
 Row = dict[str, Any]

@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from scheduler.assets.battery.curves import PAPER_LOSSES
 from scheduler.report import charts
 from scheduler.report.html_page import Block, Chart, Facts, Table
-from scheduler.studies.fits.efficiency import EfficiencyFit
 from scheduler.report.presentation import Presentation
+from scheduler.studies.fits.efficiency import EfficiencyFit
 from scheduler.studies.fits.pasting import present_fit
 
 _POWER_AXIS = {"title": "Power, as a share of rated", "tickformat": ".0%", "range": [-0.02, 1.02]}
@@ -51,7 +51,9 @@ def efficiency_findings(fit: EfficiencyFit) -> Presentation:
     )
     blocks: list[Block] = [_facts(fit), _efficiency_chart(fit), _loss_chart(fit), table]
     values = {"efficiency": fit.pairs}
-    return present_fit("Battery efficiency", fit.path.name, values, fit.notes, blocks, details, rows)
+    return present_fit(
+        "Battery efficiency", fit.path.name, values, fit.notes, blocks, details, rows
+    )
 
 
 def _facts(fit: EfficiencyFit) -> Facts:

@@ -5,12 +5,12 @@ from datetime import date
 
 from pydantic import ValidationError
 
-from scheduler.report.html_page import Block, Paragraph
-from scheduler.report.plan_document import Document
-from scheduler.report.presentation import Presentation
 from scheduler.assets.battery.physics import Battery
 from scheduler.assets.battery.settings import BatteryTable
 from scheduler.core.errors import InputError
+from scheduler.report.html_page import Block, Paragraph
+from scheduler.report.plan_document import Document
+from scheduler.report.presentation import Presentation
 from scheduler.settings.schema import Settings
 from scheduler.settings.validation_errors import validation_errors
 

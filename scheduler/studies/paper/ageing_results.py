@@ -5,12 +5,12 @@ import plotly.graph_objects as go
 from scheduler.report.presentation import site_line
 from scheduler.report.html_page import Facts
 from scheduler.report import charts
-from scheduler.report.html_page import Chart, Table
+from scheduler.report.html_page import Chart, Facts, Table
 from scheduler.report.plan_document import Document
+from scheduler.report.presentation import Presentation, change, figure
 from scheduler.studies.paper.ageing import BASE, AgeingStudy
 from scheduler.studies.paper.bench_facts import bench_document, bench_facts
 from scheduler.studies.paper.year_charts import daily
-from scheduler.report.presentation import Presentation, change, figure
 
 _CURVE_COLUMNS = (
     ("At empty", "rate_at_empty", ".5f"),

@@ -8,10 +8,10 @@ from scheduler.report.presentation import site_line
 from scheduler.report.html_page import Facts
 from scheduler.core.timegrid import utc_text
 from scheduler.report import charts
-from scheduler.report.html_page import Chart, Table, Warnings
+from scheduler.report.html_page import Chart, Facts, Table, Warnings
 from scheduler.report.plan_document import Document
-from scheduler.studies.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
 from scheduler.report.presentation import Presentation, figure
+from scheduler.studies.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
 
 _LEVELS = [f"{level:.0%}" for level in CONFIDENCES]
 _SHORT = '"short" marks a run in which the plant cannot do all that is asked.'
@@ -53,7 +53,14 @@ def present_sweep(sweep: Sweep) -> Presentation:
         subtitle=site_line(sweep.settings.site),
         document=document,
         rows=[run | {"shortfalls": " ".join(run["shortfalls"])} for run in runs],
-        blocks=[Facts(facts), relative, costs, *_cost_charts(sweep), _reserve_chart(sweep), *_shortfalls(sweep)],
+        blocks=[
+            Facts(facts),
+            relative,
+            costs,
+            *_cost_charts(sweep),
+            _reserve_chart(sweep),
+            *_shortfalls(sweep),
+        ],
     )
 
 
