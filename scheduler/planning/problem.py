@@ -29,6 +29,7 @@ def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastS
         reserve_down_kw=reserve.down_kw,
         firm_up_kw=reserve.firm_up_kw if knows_errors else None,
         scenarios=scenarios_of(forecasts.errors_kw, grid) if has_risk else (),
+        curtails_last=True,
     )
 
 

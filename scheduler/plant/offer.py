@@ -18,7 +18,7 @@ Expression = Any
 Variable = Any
 ByStep = Sequence[Expression]
 
-_EARLIER_BY_AN_HOUR, _LONGEST_HOURS = 0.001, 48  # in fuel prices, and never reported
+_CURTAILING_FIRST = 0.06  # in fuel prices, and never reported; enough to outweigh a converter's loss
 _NOISE = 2e-7  # twice the solver's tolerance
 
 
@@ -40,12 +40,13 @@ class PerUnitProblem:
     def waste_prices(self) -> list[float]:
         """What the solver is charged for energy that is turned away in each step.
 
-        Of equal plans, the one that curtails last wins: sun in hand is surer than sun forecast.
-        The paper's method has no such preference.
+        With `curtails_last` it falls with each step of spare sun or wind, since what is in hand
+        is surer than what is forecast.
         """
-        slope = 0.0 if self.problem.firm_up_kw is None else _EARLIER_BY_AN_HOUR
-        left = [min(sum(self.hours[t:]), _LONGEST_HOURS) for t in self.steps]
-        return [self.curtailment_price + slope * hours for hours in left]
+        problem = self.problem
+        spare = [self.hours[t] * (problem.renewable_kw(t) > problem.load_kw[t]) for t in self.steps]
+        slope = _CURTAILING_FIRST * problem.curtails_last / (sum(spare) or 1.0)
+        return [self.curtailment_price + slope * sum(spare[t:]) for t in self.steps]
 
     def power(self, kw: float) -> float:
         return kw / self.base_kw

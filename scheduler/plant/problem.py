@@ -46,6 +46,8 @@ class Problem:
     """The part of `reserve_up_kw` that curtailed power cannot cover. None is the paper's rule: all
     of it, with `reserve_down_kw` then covering a burst of sun as well, so that none is capped."""
     scenarios: tuple[Scenario, ...] = ()
+    curtails_last: bool = False
+    """Whether, of equal plans, the one that stores spare power soonest is wanted."""
 
     @cached_property
     def conditions(self) -> dict[str, list[Conditions]]:

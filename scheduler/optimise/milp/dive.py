@@ -53,10 +53,9 @@ def _next(open_: np.typing.NDArray[np.intp], fractions: Values, matrix: Matrix) 
 def _fix(
     relaxation: Highs, solve: Solve, column: int, before: Solution, cheap: float
 ) -> Solution | None:
+    """Upward first: one more unit or converter seldom leaves no solution."""
     value = float(before.values[column])
     likely, other = ceil(value), floor(value)
-    if value - other < 0.3:
-        likely, other = other, likely
     relaxation.changeColBounds(column, likely, likely)
     first = solve(inf)
     if first and first.objective - before.objective <= cheap:
