@@ -8,9 +8,9 @@ from scheduler.forecast.forecast_set import ForecastSet
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem, Scenario
 
-# Earlier days are ranked by their error and cut into this many equal groups. The middle ones are
-# close to the forecast, so only the outer ones become scenarios.
-_GROUPS, _OUTER_GROUPS = 4, (0, 3)
+# Earlier days are ranked by their error and cut into this many equal groups. The outer ones
+# become scenarios: two with a surplus, whose spilling costs most, and one with a deficit.
+_GROUPS, _OUTER_GROUPS = 5, (0, 1, 4)
 _FEWEST_DAYS = 20
 
 

@@ -18,7 +18,9 @@ Expression = Any
 Variable = Any
 ByStep = Sequence[Expression]
 
-_CURTAILING_FIRST = 0.06  # in fuel prices, and never reported; enough to outweigh a converter's loss
+_CURTAILING_FIRST = (
+    0.06  # in fuel prices, and never reported; enough to outweigh a converter's loss
+)
 _NOISE = 2e-7  # twice the solver's tolerance
 
 

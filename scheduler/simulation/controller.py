@@ -68,6 +68,7 @@ class _Controller:
         """What is called on, in order, and how far each may go."""
         return [
             {load.name: 0.0 for load in self.plant.of(DumpLoad)},
+            {name: self.step[name].available_kw for name in self.actual.available_kw},
             self.to_floor if self.follows else {},
             {unit.name: unit.continuous_kw for unit in self.units},
             self.discharging,

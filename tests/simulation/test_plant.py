@@ -89,6 +89,12 @@ def test_sun_above_the_cap_is_turned_away_though_the_battery_has_room():
     assert powers(step) == (0, -20, 30, 0)
 
 
+def test_no_engine_burns_more_for_a_higher_load_while_sun_is_turned_away():
+    plant = plant_with(ENGINES, ideal_battery())
+    (step,), _ = lived(plant, {"dg-1": 40}, 120, 100, renewable_cap_kw=50, battery_mode="fixed")
+    assert powers(step) == (40, 0, 20, 0)
+
+
 def test_the_battery_comes_before_an_engine_s_reserve_above_its_continuous_rating():
     plant = plant_with([group(max_continuous_kw=80)], ideal_battery(20))
     (step,), _ = lived(plant, {"dg-1": 70}, 110, battery_mode="fixed")
