@@ -21,21 +21,21 @@ def add_scenarios(
     for scenario in pu.problem.scenarios if stores else ():
         errors = [pu.power(kw) for kw in scenario.error_kw]
         if sum(errors) < 0:
-            lost = _overflow(block, pu, [-error for error in errors], unit_power, room)
+            lost, _ = _overflow(block, pu, [-error for error in errors], unit_power, room)
         else:
-            lost = _overflow(block, pu, errors, curtailed, stored)
+            lost = sum(_overflow(block, pu, errors, curtailed, stored))
         cost += scenario.probability * (1 + pu.curtailment_price) * lost
     return cost
 
 
 def _overflow(
     block: Block, pu: PerUnitProblem, inflow: list[float], relief: ByStep, space: ByStep
-) -> Expression:
-    """The part of an inflow that neither `relief` takes away nor the batteries' `space` holds."""
+) -> tuple[Expression, Expression]:
+    """Of an inflow that `relief` does not take away: what `space` cannot hold, and what is left."""
     held, overflow = 0.0, []
     for t in pu.steps:
         before, held = held, block.energy.add()
         overflow.append(block.energy.add())
         block.rules.add(held + overflow[-1] >= before + pu.hours[t] * (inflow[t] - relief[t]))
         block.rules.add(held <= space[t])
-    return pyo.quicksum(overflow)
+    return pyo.quicksum(overflow), held
