@@ -6,14 +6,12 @@ from datetime import timedelta
 import numpy as np
 import plotly.graph_objects as go
 
-from scheduler.report.presentation import site_line
-from scheduler.report.html_page import Block, Facts, Warnings
 from scheduler.core.timegrid import local_text, span_text
 from scheduler.plant.schedule import Step
 from scheduler.report.charts import PALETTE
 from scheduler.report.html_page import Block, Chart, Facts, Table, Warnings
 from scheduler.report.plan_document import Document
-from scheduler.report.presentation import Presentation, change, figure
+from scheduler.report.presentation import Presentation, change, figure, site_line
 from scheduler.studies.backtest.policies import POLICIES, RULES
 from scheduler.studies.backtest.results import Backtest, backtest_document, stored_energy_costs
 
@@ -68,7 +66,9 @@ def present_backtest(backtest: Backtest) -> Presentation:
     ]
     rows = [{"policy": name, **figures} for name, figures in policies.items()]
     verdict = _verdict(policies, period.settings.site.currency)
-    return Presentation("Backtest", site_line(period.settings.site), document, rows, blocks, verdict)
+    return Presentation(
+        "Backtest", site_line(period.settings.site), document, rows, blocks, verdict
+    )
 
 
 def _verdict(policies: Document, currency: str | None) -> Warnings | None:

@@ -2,12 +2,10 @@
 
 import plotly.graph_objects as go
 
-from scheduler.report.presentation import site_line
-from scheduler.report.html_page import Facts
 from scheduler.report import charts
 from scheduler.report.html_page import Chart, Facts, Table
 from scheduler.report.plan_document import Document
-from scheduler.report.presentation import Presentation, change, figure
+from scheduler.report.presentation import Presentation, change, figure, site_line
 from scheduler.studies.paper.ageing import BASE, AgeingStudy
 from scheduler.studies.paper.bench_facts import bench_document, bench_facts
 from scheduler.studies.paper.year_charts import daily

@@ -4,13 +4,11 @@ from collections.abc import Callable
 
 import plotly.graph_objects as go
 
-from scheduler.report.presentation import site_line
-from scheduler.report.html_page import Facts
 from scheduler.core.timegrid import utc_text
 from scheduler.report import charts
 from scheduler.report.html_page import Chart, Facts, Table, Warnings
 from scheduler.report.plan_document import Document
-from scheduler.report.presentation import Presentation, figure
+from scheduler.report.presentation import Presentation, figure, site_line
 from scheduler.studies.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
 
 _LEVELS = [f"{level:.0%}" for level in CONFIDENCES]

@@ -2,12 +2,10 @@
 
 from dataclasses import asdict
 
-from scheduler.report.presentation import site_line
-from scheduler.report.html_page import Facts
 from scheduler.core.timegrid import DAY
 from scheduler.report.html_page import Facts, Table
 from scheduler.report.plan_document import Document
-from scheduler.report.presentation import Presentation, change, figure
+from scheduler.report.presentation import Presentation, change, figure, site_line
 from scheduler.studies.paper.bench_facts import bench_document, bench_facts
 from scheduler.studies.paper.models import FULL
 from scheduler.studies.paper.year import YearStudy
