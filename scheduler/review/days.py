@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ from scheduler.review.outcomes import (
     saving,
     simulated,
 )
-from scheduler.review.replay import PastStep, replay, stretches
+from scheduler.review.replay import PastStep, Simulation, stretches
 from scheduler.simulation.rules import Rule
 
 _AFTERWARDS = "Some of these plans were made after their time, so the plant never followed them."
@@ -51,23 +52,32 @@ def planned_days(record: Record, first: date, last: date, now: datetime) -> list
 def review_days(
     record: Record, feeds: SeriesFeeds, days: Sequence[date], now: datetime
 ) -> Iterator[DayReview]:
-    """The review of each day, as far as it is over. The histories are read once for all."""
+    """The review of each of these days, as far as it is over.
+
+    The simulations run on from the start of each month, so a day's figures are the same whatever
+    period is asked for.
+    """
     if not days:
         return
-    zone = record.settings.site.zone
+    zone, first = record.settings.site.zone, days[0].replace(day=1)
     inputs = Inputs(record.settings, feeds, record.forecast_archive, now)
     until = min(now, day_start(days[-1] + DAY, zone))
-    histories = inputs.histories(until, since=day_start(days[0], zone))
-    for day in days:
-        start, end = day_start(day, zone), min(now, day_start(day + DAY, zone))
-        steps = [
-            (part.run, step)
-            for part in record.plans.standing(start, end)
-            for step in part.steps
-            if start <= step.start and step.end <= end
-        ]
-        if steps:
-            yield {"date": day.isoformat(), **_Day(record, histories, steps).review()}
+    histories = inputs.histories(until, since=day_start(first, zone))
+    for _, month in groupby(
+        planned_days(record, first, days[-1], now), lambda d: (d.year, d.month)
+    ):
+        followed, rule = Simulation(), Simulation(Rule())
+        for day in month:
+            start, end = day_start(day, zone), min(now, day_start(day + DAY, zone))
+            steps = [
+                (part.run, step)
+                for part in record.plans.standing(start, end)
+                for step in part.steps
+                if start <= step.start and step.end <= end
+            ]
+            review = _Day(record, histories, steps, followed, rule).review() if steps else None
+            if review and day in days:
+                yield {"date": day.isoformat(), **review}
 
 
 @dataclass(frozen=True)
@@ -75,6 +85,8 @@ class _Day:
     record: Record
     histories: Mapping[str, History]
     steps: Sequence[tuple[Run, Step]]
+    followed: Simulation
+    rule: Simulation
 
     def review(self) -> Document:
         """All figures are of the steps that were metered, so that they compare; if none was, the
@@ -106,11 +118,11 @@ class _Day:
 
     def _outcomes(self, stretch: Sequence[PastStep]) -> Document:
         plant = stretch[0].run.problem.plant
-        followed = simulated(replay(stretch, None), plant)
+        followed = simulated(self.followed.run(stretch), plant)
         read = metered(stretch, self.record.metered.series, followed)
         actual = read or followed
         try:
-            rule = simulated(replay(stretch, Rule()), plant)
+            rule = simulated(self.rule.run(stretch), plant)
         except InputError:
             rule = None
         rule_kw = rule.diesel_kw if rule else [None] * len(stretch)

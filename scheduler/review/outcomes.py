@@ -11,7 +11,7 @@ from scheduler.assets.genset.physics import Genset
 from scheduler.core.curve import Curve
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.plant.asset import Cost, Figures
-from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.plant import Plant
 from scheduler.plant.schedule import Step
 from scheduler.report.totals import totals_of
 from scheduler.review.replay import PastStep, Replay
@@ -33,8 +33,8 @@ class Outcome:
 
     figures: Figures
     diesel_kw: list[float]
-    useful_kwh: float
-    """The energy that was delivered, or is left in the batteries."""
+    delivered_kwh: float
+    """To the load and to flexible loads."""
     other_cost: float
     """The part of the cost that is not the engines': wear and curtailment."""
 
@@ -53,23 +53,23 @@ def figures_of(steps: Sequence[Step], plant: Plant) -> Figures:
 
 def simulated(lived: Replay, plant: Plant) -> Outcome:
     """The outcome of a replay."""
-    steps = [step for parts in lived.steps for step in parts]
+    steps = [step for parts in lived for step in parts]
     delivered_kwh = sum(
         (step.load_kw + step.total("flexible_kw") - step.unserved_kw) * step.hours for step in steps
     )
     diesel_kw = [
         float(np.average([s.total(Genset.total) for s in parts], weights=[s.hours for s in parts]))
-        for parts in lived.steps
+        for parts in lived
     ]
-    useful_kwh = delivered_kwh + _stored_kwh(plant, lived.state)
     other_cost = sum(step.cost.wear + step.cost.curtailment for step in steps)
-    return Outcome(figures_of(steps, plant), diesel_kw, useful_kwh, other_cost)
+    return Outcome(figures_of(steps, plant), diesel_kw, delivered_kwh, other_cost)
 
 
 def metered(stretch: Sequence[PastStep], meters: Meters, model: Outcome) -> Outcome | None:
     """The outcome with the engines' part as their own meters read it, if all were read throughout.
 
-    Fuel is what their curves give for that power. Wear, curtailment and charge stay the `model`'s.
+    Fuel is what their curves give for that power. The charge is the plans', which telemetry
+    keeps true; wear and curtailment stay the `model`'s.
     """
     run, start = stretch[0].run, stretch[0].actual.start
     counts = [max(1, round(past.planned.hours * _READINGS_AN_HOUR)) for past in stretch]
@@ -92,6 +92,11 @@ def metered(stretch: Sequence[PastStep], meters: Meters, model: Outcome) -> Outc
         total_kw += kw
     engines, by_step = added(units), np.split(total_kw, np.cumsum(counts)[:-1])
     engines["cost"] = (engines["cost"] or 0.0) + model.other_cost
+    after = stretch[-1].run.state_at(stretch[-1].actual.end)
+    engines["stored_kwh"] = sum(
+        (after[b.name].soc - before[b.name].soc) * b.energy_kwh
+        for b in run.problem.plant.of(Battery)
+    )
     return replace(
         model,
         figures=model.figures | engines,
@@ -102,13 +107,15 @@ def metered(stretch: Sequence[PastStep], meters: Meters, model: Outcome) -> Outc
 def saving(actual: Outcome, rule: Outcome, plant: Plant) -> Figures:
     """What the rule would have spent beyond the actual, for the same useful energy.
 
-    Whichever left less charge or shed more load makes that up with the cheapest unit at full load.
+    Whichever gained less charge or shed more load makes it up with the cheapest unit, fully loaded.
     """
     unit = min(plant.of(Genset), key=lambda unit: unit.full_load_cost_per_kwh)
     litres = unit.litres_per_hour.at(unit.rated_kw) / unit.rated_kw if unit.litres_per_hour else 0
     price = unit.full_load_cost_per_kwh
     per_kwh = {"cost": price, "fuel_cost": price, "diesel_kwh": 1.0, "fuel_litres": litres}
-    owed_kwh = actual.useful_kwh - rule.useful_kwh
+    drawn = max((battery.drawn_per_kwh_out for battery in plant.of(Battery)), default=1.0)
+    stored_kwh = (actual.figures["stored_kwh"] or 0.0) - (rule.figures["stored_kwh"] or 0.0)
+    owed_kwh = actual.delivered_kwh - rule.delivered_kwh + stored_kwh / drawn
     pairs = {name: (rule.figures[name], actual.figures[name]) for name in SAVINGS}
     return {
         name: None if theirs is None or ours is None else theirs - ours + owed_kwh * per_kwh[name]
@@ -141,7 +148,3 @@ def _unit_figures(unit: Genset, kw: Floats, share: Floats, hours: Floats, was_on
         "starts": starts,
         "diesel_hours": float(share @ hours),
     }
-
-
-def _stored_kwh(plant: Plant, state: PlantState) -> float:
-    return sum(state[b.name].soc * b.energy_kwh / b.drawn_per_kwh_out for b in plant.of(Battery))

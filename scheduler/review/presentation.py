@@ -27,13 +27,13 @@ _ACTUAL = {
     "simulated": "The engines are not metered, so Actual is a simulated plant that follows the "
     "plans through the recorded load and weather.",
     "metered": "Actual is the engines' metered power, priced by their fuel curves. Its wear, "
-    "curtailment, shed load and final charge are simulated.",
+    "curtailment and shed load are simulated, and its charge is the plans'.",
     "mixed": "Actual is the engines' metered power where all were read, and elsewhere a simulated "
     "plant that follows the plans through the recorded load and weather.",
 }
 _METHOD = (
-    "Load following is simulated on the same load, weather, outages and reserve, from the same "
-    "state each day. The saving allows for the charge that each leaves and the load that it sheds. "
+    "Load following is simulated on the same load, weather, outages and reserve, with a battery "
+    "of its own. The saving allows for the charge that each gains and the load that it sheds. "
     "All costs are fuel, starts, wear and curtailment, at the site file's prices."
 )
 _MOST_DAYS_LISTED = 62
@@ -79,6 +79,7 @@ def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
     yield "Saving", _verdict(review, site)
     if not review["hours"]:
         return
+    yield from _allowance(review)
     if len(days := [day["date"] for day in review["days"] if day["hours"]]) > 1:
         yield "Covers", f"{len(days)} days, from {days[0]} to {days[-1]}."
     errors, coverage = review["forecast"], review["coverage"]
@@ -96,10 +97,24 @@ def _verdict(review: Document, site: SiteTable) -> str:
     if saving["cost"] is None:
         return "Not known."
     name, unit = _fuel_measure(review)
-    share = f" ({abs(saving[name]) / rule[name]:.1%})" if rule[name] else ""
+    share = f" ({abs(saving[name]) / rule[name]:.1%})" if rule[name] > abs(saving[name]) else ""
     fuel = f"{abs(saving[name]):,.0f} {unit} {'less' if saving[name] >= 0 else 'MORE'}{share}"
     money = f"{site.money(abs(saving['cost']))} {'less' if saving['cost'] >= 0 else 'MORE'}"
     return f"{fuel} than load following, and {money} in all costs. Modelled, not measured."
+
+
+def _allowance(review: Document) -> Iterator[tuple[str, str]]:
+    """Why the saving is not simply the difference of the table's columns, where it is not."""
+    name, unit = _fuel_measure(review)
+    if (saved := review["saving"][name]) is None:
+        return
+    burnt = review["load_following"][name] - review["actual"][name]
+    if abs(saved - burnt) > max(0.5, 0.05 * abs(saved)):
+        yield (
+            "Burnt",
+            f"{abs(burnt):,.0f} {unit} {'less' if burnt >= 0 else 'MORE'}. The rest is the worth "
+            "of the difference in charge left, and in load served.",
+        )
 
 
 def _fuel_measure(review: Document) -> tuple[str, str]:

@@ -54,23 +54,21 @@ class PastStep:
             scenarios=(),
         )
 
+    def leads_to(self, following: "PastStep") -> bool:
+        """Whether a simulated plant can go straight on: no gap, and no change to the plant."""
+        same_plant = self.run.problem.plant == following.run.problem.plant
+        return same_plant and self.actual.end == following.actual.start
 
-@dataclass(frozen=True)
-class Replay:
-    """What the simulated plant did in each past step of a stretch, and how it ended."""
 
-    steps: list[list[Step]]
-    state: PlantState
+Replay = list[list[Step]]
+"""What the simulated plant did in each past step of a stretch."""
 
 
 def stretches(past: Sequence[PastStep]) -> Iterator[list[PastStep]]:
     """The steps, cut at each gap and wherever the site file changed the plant."""
     stretch: list[PastStep] = []
     for step in past:
-        if stretch and (
-            stretch[-1].actual.end != step.actual.start
-            or stretch[-1].run.problem.plant != step.run.problem.plant
-        ):
+        if stretch and not stretch[-1].leads_to(step):
             yield stretch
             stretch = []
         stretch.append(step)
@@ -78,12 +76,31 @@ def stretches(past: Sequence[PastStep]) -> Iterator[list[PastStep]]:
         yield stretch
 
 
-def replay(stretch: Sequence[PastStep], rule: Rule | None) -> Replay:
-    """From the state that the plans began with; under the rule or, with none, under the plans."""
-    run = stretch[0].run
-    plant = SimulatedPlant(run.problem.plant, run.state_at(stretch[0].actual.start))
-    steps = [
-        plant.run(rule.orders(past.expected(plant.state)) if rule else past.planned, past.actual)
-        for past in stretch
-    ]
-    return Replay(steps, plant.state)
+class Simulation:
+    """One simulated plant, under the plans or under a rule, that goes on from stretch to stretch.
+
+    Begun afresh each day, it would be handed or robbed of some charge at every midnight.
+    """
+
+    def __init__(self, rule: Rule | None = None) -> None:
+        self._rule = rule
+        self._last: tuple[PastStep, SimulatedPlant] | None = None
+
+    def run(self, stretch: Sequence[PastStep]) -> Replay:
+        """Live through the stretch. Raises InputError for a fleet too varied for the rule."""
+        plant, rule = self._plant_for(stretch[0]), self._rule
+        self._last = stretch[-1], plant
+        return [
+            plant.run(
+                rule.orders(past.expected(plant.state)) if rule else past.planned, past.actual
+            )
+            for past in stretch
+        ]
+
+    def _plant_for(self, first: PastStep) -> SimulatedPlant:
+        """Plans that began from a charge that was seen know better than their simulation."""
+        run = first.run
+        seen = self._rule is None and run.origin.soc in ("measured", "corrected")
+        if self._last and self._last[0].leads_to(first) and not seen:
+            return self._last[1]
+        return SimulatedPlant(run.problem.plant, run.state_at(first.actual.start))

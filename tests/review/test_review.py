@@ -84,11 +84,16 @@ def test_what_was_not_metered_is_not_known_and_is_left_out_of_the_sums(tmp_path)
 def test_running_the_battery_down_is_no_saving(tmp_path):
     store = {"power_kw": 50, "energy_kwh": 400, "commissioned": "2026-01-01", "efficiency": 1.0}
     linear = {"name": "dg", "max_kw": 300, "cost_per_kwh": 0.5, "initially_on": 1}
-    site = station(tmp_path, battery=store, generators=[linear], fuel=None)
+    site = station(tmp_path, FORECAST * 2, days=2, battery=store, generators=[linear], fuel=None)
     review = site.json("review", *DAYS)
     assert review["load_following"]["diesel_kwh"] < review["actual"]["diesel_kwh"] - 150
     assert review["saving"]["diesel_kwh"] == pytest.approx(0, abs=0.1)
     assert review["saving"]["fuel_litres"] is None
+    assert "kWh of diesel MORE. The rest is the worth" in site.run("review", *DAYS).out
+    # On the next day it is not handed the charge that the plans kept, whatever period is asked for.
+    second = site.json("review", "--to", "2026-06-16")["load_following"]
+    assert second["diesel_kwh"] == pytest.approx(sum(FORECAST), abs=1)
+    assert site.json("review", "--month", "2026-06")["days"][1]["load_following"] == second
 
 
 def test_the_daemon_publishes_each_day_and_again_when_its_meters_catch_up(tmp_path, influx):
