@@ -36,6 +36,7 @@ def charge_chart(timeline: Timeline) -> Chart:
 
 
 def health_chart(timeline: Timeline, history: Sequence[Reading]) -> Chart:
+    """The batteries' health as one: so far, and as planned."""
     runs = list(_readings_by_run(timeline))
     by_time = dict([*history, *(ends for run in runs for ends in (run[0], run[-1]))])
     readings = sorted(by_time.items(), key=lambda reading: reading[0])

@@ -42,6 +42,7 @@ _MARKUP_KEYS = ("hovertemplate", "texttemplate")
 
 
 def translucent(colour: str, opacity: float) -> str:
+    """A `#rrggbb` colour with that opacity."""
     red, green, blue = bytes.fromhex(colour.removeprefix("#"))
     return f"rgba({red},{green},{blue},{opacity})"
 

@@ -1,6 +1,7 @@
 """What one step of a plan could do with fewer units, and why it takes no more sun or wind."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from scheduler.assets.battery.physics import FULL_WITHIN_SOC, Battery, BatteryState
 from scheduler.assets.dump_load.physics import DumpLoad
@@ -37,7 +38,7 @@ class Margins:
             step.assets[load.name].power_kw for load in plant.of(FlexibleLoad) if load.sheddable
         )
 
-    @property
+    @cached_property
     def stored_kwh(self) -> float:
         """What the batteries could deliver from the charge that they begin the step with."""
         states = ((battery, self._before[battery.name]) for battery in self.batteries)

@@ -40,6 +40,8 @@ class Slot:
 
 
 class Timeline:
+    """A view's steps as they are charted, and where the present is among them."""
+
     def __init__(self, view: PlanView, now: datetime) -> None:
         self.view, self.zone, self.now = view, view.zone, now
         self.start, self.end = view.steps[0].start, view.steps[-1].end
@@ -52,9 +54,11 @@ class Timeline:
         self._left_margin_px = max(64, 8 * min(LONGEST_LABEL, max(map(len, view.units))))
 
     def x(self, moment: datetime) -> float:
+        """An instant's place on the axis."""
         return round((moment - self.start) / HOUR, 4)
 
     def clock(self, moment: datetime) -> str:
+        """An instant in the site's time, with its zone if the clocks change."""
         return moment.astimezone(self.zone).strftime(
             "%a %d %H:%M %Z" if self.clocks_change else "%a %d %H:%M"
         )

@@ -30,10 +30,12 @@ class PlanView:
 
     @classmethod
     def of_run(cls, site: SiteTable, run: Run) -> "PlanView":
+        """All that a run publishes."""
         return cls.of_active_plan(site, ActivePlan(run, run.end))
 
     @classmethod
     def of_active_plan(cls, site: SiteTable, part: ActivePlan) -> "PlanView":
+        """What still stands of one run."""
         return cls(site, [part], part.run.start, part.until)
 
     @property
@@ -47,6 +49,7 @@ class PlanView:
 
     @cached_property
     def runs_and_steps(self) -> list[tuple[Run, Step]]:
+        """Each step, with the run that it belongs to."""
         return [(part.run, step) for part in self.parts for step in self._steps_of(part)]
 
     @cached_property
@@ -55,10 +58,12 @@ class PlanView:
 
     @cached_property
     def units(self) -> list[str]:
+        """The names of the units that any of the runs has."""
         return list({name: 0 for part in self.parts for name in part.run.problem.plant.units})
 
     @property
     def initial(self) -> PlantState:
+        """The plant's state when the first step begins."""
         return self.run.state_at(self.steps[0].start)
 
     @property
@@ -74,6 +79,7 @@ class PlanView:
 
     @property
     def stale(self) -> bool:
+        """Whether any of it should be planned again."""
         return any(part.stale_before(self.end) for part in self.parts)
 
     @cached_property
@@ -99,10 +105,12 @@ class PlanView:
 
     @property
     def degraded(self) -> bool:
+        """Whether any notice is grave."""
         return any(notice.degrades for notice in self.notices)
 
     @property
     def status(self) -> str:
+        """`ok` or `degraded`."""
         return "degraded" if self.degraded else "ok"
 
     @property
@@ -111,6 +119,7 @@ class PlanView:
 
     @property
     def totals(self) -> dict[str, float | None]:
+        """Energies, hours, starts and fuel."""
         return totals_of(self.steps, self.run.problem.plant)
 
     @property

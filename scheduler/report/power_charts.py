@@ -31,6 +31,7 @@ def _readout(flows: list[Flow], step: Step) -> list[str]:
 
 
 def dispatch_chart(timeline: Timeline) -> Chart:
+    """The load, and the stack of what supplies it."""
     flows = flows_in(timeline.view.runs_and_steps)
     load = _line(timeline, "Load", lambda step: step.load_kw)
     figure = timeline.figure([*(_area(timeline, flow) for flow in flows), load], height=380)
@@ -41,6 +42,7 @@ def dispatch_chart(timeline: Timeline) -> Chart:
 
 
 def reserve_chart(timeline: Timeline) -> Chart:
+    """Reserve held against reserve needed, upward and downward."""
     areas = [
         Flow("Held up", lambda s: s.up.held_kw),
         Flow("Held down", lambda s: s.down.held_kw, -1),

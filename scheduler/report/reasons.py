@@ -96,6 +96,14 @@ class Reasons:
         return states
 
     @cached_property
+    def _steps_left(self) -> list[dict[str, int]]:
+        """In each step, for how many more each running unit goes on."""
+        left: list[dict[str, int]] = [{}]
+        for step in reversed(self._steps):
+            left.append({name: left[-1].get(name, 0) + 1 for name in step.running})
+        return left[:0:-1]
+
+    @cached_property
     def _units(self) -> dict[str, Genset]:
         return {unit.name: unit for unit in self._plant.of(Genset)}
 
@@ -116,15 +124,12 @@ class Reasons:
     def _permanence(self, unit: Genset, index: int) -> tuple[bool, bool, float, float, int]:
         """Low for the unit that would be stopped first: free to stop, small, last started."""
         state = self._states[index][unit.name]
-        stops = (
-            t for t in range(index, len(self._steps)) if unit.name not in self._steps[t].assets
-        )
         return (
             self._problem.conditions[unit.name][index].must_run,
             state.running and unit.hours_held(state) > 0,
             unit.rated_kw,
             state.hours_since_switch * state.running,
-            next(stops, len(self._steps)),
+            self._steps_left[index][unit.name],
         )
 
     def _reason(self, unit: Genset, rest: list[Genset], index: int, margins: Margins) -> Reason:
@@ -142,7 +147,7 @@ class Reasons:
         step, rules = self._steps[index], self._plant.rules
         rest_kw = sum(unit.continuous_kw for unit in rest)
         if not self._carries_load(rest_kw, index):
-            on = [f.name for f in self._plant.of(FlexibleLoad) if step.assets[f.name].power_kw]
+            on = [f.name for f in self._plant.by_kind[FlexibleLoad] if step.assets[f.name].power_kw]
             if on and self._carries_load(rest_kw + step.total(FlexibleLoad.total), index):
                 return Reason("flexible_load", " and ".join(on))
             return Reason("load")
@@ -195,7 +200,7 @@ class Reasons:
 
     def _use_of_charge(self, index: int) -> str:
         """When the plan next draws on the batteries."""
-        least_kw = sum(battery.least_power_kw for battery in self._plant.of(Battery))
+        least_kw = sum(battery.least_power_kw for battery in self.margins(index).batteries)
         for later in self._steps[index + 1 :]:
             if later.total(Battery.total) > least_kw:
                 return f"use from {self._clock(later.start, self._steps[index])}"
@@ -203,7 +208,9 @@ class Reasons:
 
     def _bridging(self, name: str, index: int, own: Reason) -> Reason | None:
         """The reason of a unit that runs on between two steps which need it."""
-        if own != _MARGINAL and own.cause not in _OF_CHARGE:
+        unit = self._units[name]
+        restarts = own == _MARGINAL and unit.start_cost
+        if not (restarts or (unit.min_down_hours and own.cause in ("marginal", *_OF_CHARGE))):
             return None
         idle = {_MARGINAL.cause, *(_OF_CHARGE if own != _MARGINAL else ())}
 
@@ -214,11 +221,11 @@ class Reasons:
         needed = next((t for t in range(index, len(self._steps)) if not is_idle(t)), None)
         if needed is None or not all(self._states[t][name].running for t in (first, needed + 1)):
             return None
-        unit, at = self._units[name], self._steps[needed].start
+        at = self._steps[needed].start
         when = self._clock(at, self._steps[index])
         if (at - self._steps[first].start) / HOUR < unit.min_down_hours:
             return Reason("min_down", when)
-        return Reason("restart", when) if unit.start_cost and own == _MARGINAL else None
+        return Reason("restart", when) if restarts else None
 
     def _clock(self, moment: datetime, seen_from: Step) -> str:
         layout = "%H:%M" if moment - seen_from.start < DAY else "%a %H:%M"

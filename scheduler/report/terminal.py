@@ -12,6 +12,7 @@ _UNWRAPPED = 400
 
 
 def console() -> Console:
+    """Standard output. A pipe is given lines of any length."""
     width = None if sys.stdout.isatty() else _UNWRAPPED
     return Console(markup=False, emoji=False, highlight=False, width=width)
 
@@ -43,6 +44,7 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 
 
 def print_warnings(warnings: Iterable[str], label: str = "Warning") -> None:
+    """Each text on a line of its own, after the label."""
     out = console()
     for text in warnings:
         out.print(Text.assemble((f"{label}: ", "bold yellow"), text))

@@ -21,6 +21,7 @@ _ROW_PX = 24
 
 
 def unit_chart(timeline: Timeline, units: Sequence[str]) -> Chart | Paragraph:
+    """A bar for each spell in which a unit runs or is out."""
     shown = [unit for unit in units if any(_state(slot, unit) for slot in timeline.slots)]
     if not shown:
         return Paragraph("No diesel runs in this plan.", _TITLE)
