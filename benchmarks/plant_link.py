@@ -20,10 +20,12 @@ import tempfile
 import time
 import tomllib
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from datetime import datetime, timedelta
+from multiprocessing import get_context
 from pathlib import Path
-from threading import Event, Thread, active_count
+from threading import Event, active_count
 
 import numpy as np
 import structlog
@@ -63,7 +65,7 @@ def demo_site(folder, leave_out=(), **device):
 
 
 def trips(folder, count):
-    site, stopping, replies, solving = demo_site(folder), Event(), [], []
+    site, stopping, solving = demo_site(folder), Event(), []
     settings = site.settings
     simulation, client = Simulation(settings, site.state_dir.cache, id), SetpointClient(settings)
     units, dropped, planned = list(plant_of(settings).units), [], []
@@ -77,8 +79,10 @@ def trips(folder, count):
         stack.callback(daemon.wait)
         stack.callback(daemon.terminate)
         wait_until(lambda: told()[0] == 1)
-        timing = Thread(target=time_replies, args=(settings.modbus.server.port, replies, stopping))
-        timing.start()
+        # A process of its own, so that the simulated plant's work is not timed too.
+        timer = stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
+        timing = timer.submit(time_replies, settings.modbus.server.port, folder / "done")
+        stack.callback((folder / "done").touch)
         for _ in range(count):
             time.sleep(10 + 2 * random.random())
             unit = wait_until(lambda: told()[1])[0]
@@ -90,9 +94,7 @@ def trips(folder, count):
             wait_until(lambda: told()[0] == 1)
             planned.append(time.monotonic() - began)
             solving.append((began + dropped[-1], time.monotonic()))
-        windows = [window["target"] for window in site.json("status")["windows"]]
-        stopping.set()
-        timing.join()
+    replies, windows = timing.result(), site.json("status")["windows"]
     busy = [ms for at, ms in replies if any(start <= at <= end for start, end in solving)]
     print(f"{count} trips, {len(windows)} units booked out; load average {os.getloadavg()[0]:.1f}")
     for name, values in (
@@ -105,13 +107,16 @@ def trips(folder, count):
         print(f"{name}: median {median:.2f}, 99th percentile {high:.2f}, worst {worst:.2f}")
 
 
-def time_replies(port, replies, stopping):
+def time_replies(port, done):
+    replies = []
     with socket.create_connection(("127.0.0.1", port), 10) as client:
-        while not stopping.wait(0.02):
+        while not done.exists():
+            time.sleep(0.02)
             began = time.monotonic()
             client.sendall(bytes.fromhex("0001 0000 0006 01 03 0000 007d"))
             assert len(client.recv(300)) == 259
             replies.append((began, 1000 * (time.monotonic() - began)))
+    return replies
 
 
 class Soak:

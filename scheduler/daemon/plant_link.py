@@ -1,5 +1,6 @@
 """The daemon's link to the plant. Each job first brings its part in line with the settings."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime, timedelta
@@ -24,6 +25,7 @@ from scheduler.settings.signals import Signal, signals_read
 
 log = structlog.get_logger()
 
+_TURN_SECONDS = 0.001
 _STATUS_EVERY = timedelta(seconds=30)
 _SAVED_EVERY = timedelta(minutes=1)  # to spare the disk
 
@@ -62,6 +64,8 @@ class _ModbusServer:
         listener = table and listen(table.host, table.port, "[modbus.server]")
         self.close()
         if table and listener:
+            # A reply waits its turn behind each busy thread several times; the default is 5 ms.
+            sys.setswitchinterval(_TURN_SECONDS)
             self._offer.update(self._map(settings), ())
             self._running.enter_context(serving(listener, self._offer.read, table.allow))
             log.info("serving Modbus", host=table.host, port=table.port)
