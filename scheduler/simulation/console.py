@@ -69,11 +69,11 @@ class Simulation:
         registers, now = self._client.setpoints(), datetime.now(UTC)
         self._devices.show(self._plant.advance(now, registers))
         if registers is None:
-            orders = "on its own rules: no valid setpoints"
+            lacking = "valid setpoints" if self._client.hears_heartbeat else "heartbeat"
+            orders = f"on its own rules: no {lacking}"
         else:
             ordered = [name for name in self._units if registers[f"{name}.run"]]
             orders = f"told to run {units_text(ordered)}"
-            orders += "" if self._client.hears_heartbeat else "; ALARM: no heartbeat"
         step = self._plant.step
         assert step is not None
         facts, (last, last_at) = (orders, step.running), self._reported

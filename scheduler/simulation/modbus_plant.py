@@ -15,7 +15,7 @@ from scheduler.settings.link import ModbusDevice, ModbusPoint
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import Signal, signals_of
 
-_SILENCE_SECONDS = 10.0  # of the heartbeat, before the controller raises its alarm
+_SILENCE_SECONDS = 10.0  # of the heartbeat, before the controller goes by its own rules
 
 _Place = tuple[int, int, str, int]  # port, unit id, table, address
 
@@ -83,15 +83,14 @@ class SetpointClient:
         return time.monotonic() - self._beat_at < _SILENCE_SECONDS
 
     def setpoints(self) -> dict[str, float] | None:
-        """The registers by name. If they cannot be had, the last ones until those expire."""
+        """The registers by name. None once they have expired, or the heartbeat has stopped."""
         now = time.monotonic()
         if registers := self._read():
             if registers["heartbeat"] != self._beat:
                 self._beat, self._beat_at = registers["heartbeat"], now
-            if self.hears_heartbeat:
-                self._held = registers if registers["status"] else None
-                self._expires = now + registers["seconds_left"]
-        return self._held if now < self._expires else None
+            self._held = registers if registers["status"] else None
+            self._expires = now + registers["seconds_left"]
+        return self._held if self.hears_heartbeat and now < self._expires else None
 
     def close(self) -> None:
         """Drop the connection."""
