@@ -16,7 +16,8 @@ def assert_same(influx, steps):
     rows = influx.rows("SELECT * FROM schedule")
     assert [row["time"] for row in rows] == [step["time"] for step in steps]
     for row, step in zip(rows, steps, strict=True):
-        plain = {key: value for key, value in step.items() if isinstance(value, str | int | float)}
+        not_fields = ("units", "running", "assets", "reasons", "causes", "curtailment_reason")
+        plain = {k: v for k, v in step.items() if k not in not_fields and v is not None}
         assert {key: row[key] for key in plain} == approx(plain)
     units = {(r["time"], r["unit"]): r["power_kw"] for r in influx.rows("SELECT * FROM generator")}
     assert units == {(s["time"], name): kw for s in steps for name, kw in s["units"].items()}
