@@ -25,6 +25,9 @@ _LIMITS = ("charge_limit_kw", "discharge_limit_kw")
 _OVERLOAD = 1.5  # power beyond this many ratings is no reading
 _SHARE_NOISE = 0.03  # rounding, and the small corrections that a BMS makes all the time
 _PERSISTS = timedelta(minutes=5)
+# A level that is left this often within so many samples is one of two, and either may be true.
+_DEPARTURES, _AMONG_SAMPLES = 3, 8
+_SAMPLES_THAT_SETTLE = 3
 _FUTURE_SAMPLES_OF_A_WRONG_CLOCK = 3
 # A charge is frozen if it stays the same this long while this share of the battery goes through.
 _FROZEN_BY_METER = timedelta(minutes=30), 0.05
@@ -162,6 +165,14 @@ class TelemetryGuard:
         energy_kwh = rating.energy_kwh if signal in CHARGE_SIGNALS else None
         most_per_hour = _OVERLOAD * rating.power_kw / (energy_kwh or inf)
         believed = _without_jumps(sound, most_per_hour)
+        while contested := _interleaved_until(sound, believed):
+            (one, other), sound = sound[contested - 2 : contested], sound[contested:]
+            if len(sound) < _SAMPLES_THAT_SETTLE:
+                return [], (
+                    f"alternates between {one.value:.0%} and {other.value:.0%}; check that only "
+                    "one device sends it, and whether its clock was put back"
+                )
+            believed = _without_jumps(sound, most_per_hour)
         if believed[-1] != sound[-1]:
             fault = fault or _jump_text(believed[-1], sound[-1], rating, energy_kwh)
         return believed, fault
@@ -243,6 +254,22 @@ def _without_jumps(samples: list[Sample], most_per_hour: float) -> list[Sample]:
             believed += rival
             rival = []
     return believed
+
+
+def _interleaved_until(samples: list[Sample], believed: list[Sample]) -> int:
+    """How many samples to drop so that no two series are left interleaved; 0 if none are.
+
+    What a fast clock dated ahead falls due among the true samples once the clock is put right.
+    Both series are smooth, so the one that was believed is merely the one that came first.
+    """
+    kept = set(believed)
+    departures = [
+        index
+        for index, (before, sample) in enumerate(pairwise(samples), 1)
+        if before in kept and sample not in kept
+    ]
+    bursts = zip(departures, departures[_DEPARTURES - 1 :], strict=False)
+    return max((last + 1 for first, last in bursts if last - first < _AMONG_SAMPLES), default=0)
 
 
 def _jump_text(before: Sample, after: Sample, rating: Rating, energy_kwh: float | None) -> str:

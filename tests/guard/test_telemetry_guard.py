@@ -36,6 +36,21 @@ def test_what_is_sound_or_has_persisted_is_believed_without_a_word(values, belie
     assert judged(values) == (believed, [])
 
 
+@pytest.mark.parametrize("pattern", [[0.3, 0.6], [0.6, 0.3], [0.3, 0.3, 0.6], [0.3, 0.6, 0.6]])
+def test_neither_of_two_interleaved_series_is_believed(pattern):
+    value, (notice,) = judged([0.3] * 60 + pattern * 10)
+    assert (value, "alternates" in notice.text, notice.degrades) == (None, True, True)
+
+
+@pytest.mark.parametrize("left", [0.3, 0.6])
+def test_the_series_that_outlasts_the_other_is_believed_at_once(left):
+    assert judged([0.3] * 60 + [0.3, 0.6] * 10 + [left] * 3) == (left, [])
+
+
+def test_spikes_that_are_far_apart_are_no_second_series():
+    assert judged(([1.0] + [0.3] * 4) * 20) == (0.3, [])
+
+
 @pytest.mark.parametrize(
     ("newest", "words"),
     [
