@@ -1,8 +1,12 @@
 """The plant's telemetry, guarded and set beside the plans."""
 
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from scheduler.assets.battery.physics import Battery
+from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.assets.genset.physics import Genset
 from scheduler.core.observation import TelemetrySource
 from scheduler.core.timegrid import FAR_FUTURE, HOUR
@@ -10,6 +14,7 @@ from scheduler.guard.telemetry import Rating, Sample, Telemetry, TelemetryGuard
 from scheduler.plant.asset import OFF
 from scheduler.plant.plant import Plant
 from scheduler.plant.windows import Window
+from scheduler.record.metered import QUARTER_HOUR, quarter_hour
 from scheduler.record.record import Record
 from scheduler.record.run import Run
 
@@ -53,7 +58,21 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Te
         in_time = sample.at < ordered_at + unit.start_time + START_ALLOWANCE
         if in_time and not stopped_at(telemetry, unit.name, ordered_at):
             telemetry.samples[unit.name, "starting"] = Sample(sample.at, 1.0)
+    for name, sample in _metered_deliveries(record, now):
+        telemetry.samples[name, "delivered_kwh"] = sample
     return telemetry
+
+
+def _metered_deliveries(record: Record, now: datetime) -> Iterator[tuple[str, Sample]]:
+    """What each flexible load took from the start of its hours until its meter's first gap."""
+    for load in record.plant.of(FlexibleLoad):
+        opened, closes = load.hours_at(now)
+        until = quarter_hour(min(now, closes))
+        series = record.metered.series(f"{load.name}.power_kw", opened, until)
+        kw = series.kw[np.logical_and.accumulate(~np.isnan(series.kw))]
+        if len(kw) and series.start <= opened:
+            kwh = max(0.0, float(kw.sum())) * (QUARTER_HOUR / HOUR)
+            yield load.name, Sample(series.start + len(kw) * QUARTER_HOUR, kwh)
 
 
 def missing_units(record: Record, telemetry: Telemetry) -> list[tuple[Genset, Sample, datetime]]:

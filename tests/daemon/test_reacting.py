@@ -8,6 +8,7 @@ from pytest import approx
 
 from scheduler.core.errors import InputError
 from scheduler.core.timegrid import DAY, HOUR
+from scheduler.link.metering import Metering
 from scheduler.planning.operator_actions import end_window
 from scheduler.planning.solver import solve_here
 from tests.daemon.driven import MINUTE, MORNING, SECOND, Driven
@@ -388,6 +389,22 @@ def test_what_a_flexible_load_has_had_carries_over_a_re_plan_a_restart_and_an_ou
     driven.daemon.tick()
     assert driven.status()["state"]["assets"]["desal"]["delivered_kwh"] == 60
     assert "100 kWh short" in str(driven.status()["plan"]["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("quarters_read", "kwh"),
+    [(range(8), 8 * 1 + 10), ([0, 1, 2, 3, 6, 7], 4 * 1 + 30), (range(1, 8), 50)],
+)
+def test_a_flexible_load_s_meter_counts_until_its_first_gap(desalination, quarters_read, kwh):
+    driven, metering = Driven(desalination, utc("2026-03-10T08:00")), Metering()
+    with driven.record() as record:
+        for quarter in quarters_read:  # 4 kW, where 20 were planned
+            metering.add(record.settings, {"desal.power_kw": 4}, driven.now + quarter * HOUR / 4)
+        metering.save(record)
+    driven.report({"desal": {"power_kw": 20}}, 2.5 * HOUR, tick=False)
+    driven.book("dg-3")
+    driven.daemon.tick()
+    assert driven.runs()[-1].problem.state["desal"].delivered_kwh == pytest.approx(kwh)
 
 
 def test_an_operator_can_say_what_a_flexible_load_has_had(desalination):
