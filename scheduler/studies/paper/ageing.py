@@ -9,7 +9,7 @@ from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.studies.paper.history import Year, without_gaps
 from scheduler.studies.paper.horizon import Horizon
-from scheduler.studies.paper.models import battery_of, slack_plant, with_battery
+from scheduler.studies.paper.models import NO_FLEXIBLE_LOADS, battery_of, slack_plant, with_battery
 from scheduler.studies.paper.outcome import Outcome, run_horizon, timeout_warnings
 from scheduler.studies.paper.year import IDLE_BATTERY
 from scheduler.studies.workers import run_all
@@ -47,7 +47,8 @@ class AgeingStudy:
     @property
     def warnings(self) -> list[str]:
         idle = [] if (self.year.pv_kw > self.year.load_kw).any() else [IDLE_BATTERY]
-        return [*self.year.warnings, *timeout_warnings(self.outcomes), *idle]
+        left_out = [NO_FLEXIBLE_LOADS] * bool(self.settings.flexible_loads)
+        return [*self.year.warnings, *timeout_warnings(self.outcomes), *left_out, *idle]
 
 
 def study_ageing(settings: Settings, year: Year, dask_address: str | None = None) -> AgeingStudy:

@@ -14,6 +14,7 @@ from scheduler.studies.paper.history import Year
 
 NO_BATTERY, FULL = "no-battery", "full"
 SLACK, SUN = "slack-1", "sun and wind"
+NO_FLEXIBLE_LOADS = "Flexible loads are left out, since the paper's plant has none."
 
 
 def slack_plant(site: Plant, year: Year) -> Plant:

@@ -14,6 +14,7 @@ from scheduler.studies.paper.lifetime import Lifetime, lifetime
 from scheduler.studies.paper.models import (
     FULL,
     NO_BATTERY,
+    NO_FLEXIBLE_LOADS,
     battery_models,
     battery_of,
     slack_plant,
@@ -53,6 +54,7 @@ class YearStudy:
     @property
     def warnings(self) -> list[str]:
         texts = [*self.year.warnings, *timeout_warnings(self.outcomes)]
+        texts += [NO_FLEXIBLE_LOADS] * bool(self.settings.flexible_loads)
         if not battery_of(self.plant):
             texts.append("The site has no [battery], so there is one model. Add one to compare.")
         elif not (self.year.pv_kw > self.year.load_kw).any():

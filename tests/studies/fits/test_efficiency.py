@@ -54,6 +54,15 @@ def test_power_in_kw_needs_the_site(fit, site):
     assert "Give --config" in fit("efficiency", text).err
 
 
+def test_with_several_batteries_the_one_tested_must_be_named(fit, site):
+    battery = site.tables["battery"]
+    site.change(battery=[battery | {"name": "old", "power_kw": 50}, battery | {"name": "new"}])
+    given = "efficiency", "power_kw,efficiency\n20,0.81\n50,0.9025\n100,0.81\n", "--config"
+    assert fit(*given, site.config, "--battery", "new").json["settings"]["efficiency"] == PAIRS
+    for unclear in ([], ["--battery", "newer"]):
+        assert "--battery. The site has: old, new." in fit(*given, site.config, *unclear).err
+
+
 def test_what_is_left_out_is_said(fit):
     result = fit("efficiency", PLAIN + "0.7,oops\n0.8,\n1.1,0.8\n0,0\n").json
     assert result["settings"]["efficiency"] == PAIRS

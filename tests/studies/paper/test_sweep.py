@@ -47,3 +47,12 @@ def test_a_day_that_the_history_lacks_is_refused(metered):
     outcome = metered(LOAD).run("study", "sweep", "--date", "2021-03-01")
     assert (outcome.code, "Try --date 2021-01-10" in outcome.err) == (2, True)
     assert "a sweep needs 7" in metered(LOAD[:72]).run("study", "sweep").err
+
+
+def test_wind_beyond_the_array_s_rating_counts_in_full(site):
+    site.change(pv={"peak_kw": 1}, battery=None, wind={"rated_kw": 400})
+    site.change(history={"wind": {"source": "demo"}})
+    windy = runs_of(site.json("study", "sweep", "--date", "2025-01-15"))[0, 0]
+    site.change(wind={"rated_kw": 1})
+    calm = runs_of(site.json("study", "sweep", "--date", "2025-01-15"))[0, 0]
+    assert windy["cost"] < 0.8 * calm["cost"]
