@@ -70,13 +70,8 @@ def _compared(
     error_kw = load_error_kw - (available_kw - run.problem.renewable_kw(run.index_of(step)))
     if np.isnan(error_kw):
         return None
-    fields |= {
-        "planned_load_kw": step.load_kw,
-        "planned_pv_kw": step.total("pv_kw"),
-        "error_kw": error_kw,
-    }
-    if "wind_kw" in fields:
-        fields["planned_wind_kw"] = step.total("wind_kw")
+    fields |= {f"planned_{total}": step.total(total) for total in fields.keys() & step.totals}
+    fields |= {"planned_load_kw": step.load_kw, "error_kw": error_kw}
     if step.policy.battery_mode:
         fields["planned_soc"] = step.total("soc")
     if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:

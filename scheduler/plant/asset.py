@@ -1,10 +1,13 @@
 """What every piece of equipment has: a name, a rating, a state, and a part to play on the bus."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from math import inf
 from types import ModuleType, NoneType
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
@@ -125,6 +128,11 @@ class Asset(ABC, Generic[State]):
         if "kind" in vars(cls):
             KINDS[cls.kind] = cls
 
+    @property
+    def description(self) -> str:
+        """Its size in a few words, for `check`."""
+        return f"{self.rated_kw:,.0f} kW"
+
     def advance(self, state: State, setpoint: Setpoint, start: datetime, end: datetime) -> State:
         """The state once the setpoint has been held from `start` to `end`."""
         return state
@@ -173,12 +181,22 @@ AnyAsset = Asset[Any]
 def by_folder(assets: Iterable[AnyAsset], module: str) -> dict[ModuleType, list[AnyAsset]]:
     """The assets, under the `formulation` or `audit` module that lies beside their physics.
 
-    Loading it only now keeps Pyomo out of every command that solves nothing.
+    A kind with none of its own shares that of the kind which it extends. Loading the module only
+    now keeps Pyomo out of every command that solves nothing.
     """
-    groups: dict[str, list[AnyAsset]] = {}
+    groups: dict[ModuleType, list[AnyAsset]] = {}
     for asset in assets:
-        groups.setdefault(type(asset).__module__.rpartition(".")[0], []).append(asset)
-    return {import_module(f"{folder}.{module}"): group for folder, group in groups.items()}
+        groups.setdefault(_module_of(type(asset), module), []).append(asset)
+    return groups
+
+
+@cache
+def _module_of(kind: type, module: str) -> ModuleType:
+    for ancestor in kind.__mro__[: kind.__mro__.index(Asset)]:
+        folder = ancestor.__module__.rpartition(".")[0]
+        if folder in sys.modules and find_spec(f"{folder}.{module}"):
+            return import_module(f"{folder}.{module}")
+    raise NotImplementedError(f"{kind.__name__} needs a {module}.py beside its physics.")
 
 
 def figure(step: AssetStep, name: str) -> float:

@@ -12,7 +12,10 @@ from scheduler.plant.asset import AnyAsset
 
 
 class RenewableTable(AssetTable):
-    """A source whose output the weather sets, so that it has a history and a forecast."""
+    """A source whose output the weather sets, so that it has a history and a forecast.
+
+    A subclass gives `asset_type`, a default for `name`, and `capacity_kw`.
+    """
 
     asset_type: ClassVar[type[Renewable]]
     name: Name
