@@ -62,8 +62,15 @@ def test_the_python_example_runs(capsys):
 
 def test_every_published_name_is_documented(site, influx):
     page = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
-    plan = site.change(influxdb=influx.settings).plan("2017-06-15")
+    site.change(
+        influxdb=influx.settings,
+        wind={"rated_kw": 50},
+        history={"wind": {"source": "demo"}},
+        dump_load={"power_kw": 10},
+        flexible_loads=[{"name": "pump", "max_kw": 10, "energy_kwh_per_day": 50}],
+    )
+    plan = site.plan("2017-06-15")
     names = {*plan, *plan["steps"][0], *plan["totals"], *site.json("status")}
-    for measurement in ("schedule", "generator", "battery_state"):
+    for measurement in ("schedule", "generator", "battery_state", "asset"):
         names |= {*influx.rows(f"SELECT * FROM {measurement} LIMIT 1")[0]}
     assert {name for name in names if f"`{name}`" not in page} == set()

@@ -75,6 +75,11 @@ class Check:
             "wind_kw": sum(farm.rated_kw for farm in settings.wind) or None,
             "battery_kw": sum(table.power_kw for table in settings.battery) or None,
             "battery_kwh": sum(table.energy_kwh for table in settings.battery) or None,
+            "assets": {
+                each.name: {"kind": each.kind, "rated_kw": each.rated_kw, "text": each.description}
+                for each in plant.assets
+                if not each.is_unit
+            },
         }
 
     def _sources(self, feeds: LiveFeeds) -> Document:

@@ -31,13 +31,7 @@ def _facts(check: Document) -> Iterator[tuple[str, str]]:
     plant, zone = check["plant"], ZoneInfo(check["timezone"])
     yield "Site", f"{check['site']} ({check['timezone']})"
     yield "Diesels", f"{units_text(plant['units'])}: {plant['diesel_kw']:,.0f} kW in all"
-    yield "PV", f"{plant['pv_kw']:,.0f} kW" if plant["pv_kw"] else "none"
-    if plant["wind_kw"]:
-        yield "Wind", f"{plant['wind_kw']:,.0f} kW"
-    battery = (
-        plant["battery_kw"] and f"{plant['battery_kw']:,.0f} kW, {plant['battery_kwh']:,.0f} kWh"
-    )
-    yield "Battery", battery or "none"
+    yield from _equipment(plant["assets"])
     for table in ("history", "forecast"):
         for name, source in check[table].items():
             yield f"{table}.{name}", _source_text(source, zone)
@@ -53,6 +47,19 @@ def _facts(check: Document) -> Iterator[tuple[str, str]]:
     if check["telemetry"]:
         yield "Telemetry", ", ".join(f"{key} {value}" for key, value in check["telemetry"].items())
     yield "Record", check["record"]
+
+
+def _equipment(assets: Document) -> Iterator[tuple[str, str]]:
+    """A row for each asset. A missing array or battery is said, since it may be a slip."""
+    kinds = [asset["kind"] for asset in assets.values()]
+    for kind in dict.fromkeys(["pv", *kinds, "battery"]):
+        heading = "PV" if kind == "pv" else kind.replace("_", " ").capitalize()
+        texts = [
+            asset["text"] if name == kind else f"{name}: {asset['text']}"
+            for name, asset in assets.items()
+            if asset["kind"] == kind
+        ]
+        yield from ((heading, text) for text in texts or ["none"])
 
 
 def _source_text(source: Document, zone: ZoneInfo) -> str:

@@ -1,6 +1,7 @@
 """`init --from`, and the pictures and advice of `check`."""
 
 import io
+import re
 import tomllib
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -97,3 +98,17 @@ def test_pv_that_peaks_hours_from_noon_names_the_likely_zone(init, tmp_path):
 )
 def test_likely_zone(late_hours, read_in, zone):
     assert likely_zone(late_hours, ZoneInfo(read_in), ZoneInfo("Pacific/Guam"), START) == zone
+
+
+def test_the_equipment_that_init_leaves_commented_out_loads_and_check_lists_it(tmp_path):
+    config = tmp_path / "site.toml"
+    cli("init", "--config", config)
+    text = config.read_text().replace("\n[battery]", '\n[[battery]]\nname = "south"')
+    text = text.replace("# fuel_curve", "#fuel_curve").replace("# [fuel]\n# ", "#")
+    equipment, _ = text.split("# To offer setpoints")
+    config.write_text(re.sub(r"^# (\[+[a-z_.]+\]+$|\w+ = )", r"\1", equipment, flags=re.M))
+    outcome = cli("check", "--config", config)
+    assert outcome.code == 0, outcome.err
+    shown = " ".join(outcome.out.split())
+    assert "Wind 3,000 kW Battery south: 5,000 kW, 10,000 kWh Battery north: 2,000 kW" in shown
+    assert "desalination: 200 to 600 kW, 4,000 kWh a day from 07:00 to 21:00, sheddable" in shown

@@ -287,6 +287,10 @@ class Battery(Asset[BatteryState]):
         return sentences
 
     @property
+    def description(self) -> str:
+        return f"{self.rated_kw:,.0f} kW, {self.energy_kwh:,.0f} kWh"
+
+    @property
     def title(self) -> str:
         """How a sentence about it begins."""
         return "The battery" if self.name == self.kind else f"The battery {self.name}"

@@ -51,6 +51,12 @@ class FlexibleLoad(Asset[FlexibleState]):
     min_up_hours: float = 0.0
     sheddable: bool = False
 
+    @property
+    def description(self) -> str:
+        hours = f" from {self.opens:%H:%M} to {self.closes:%H:%M}" * (self.opens != self.closes)
+        need = f"{self.energy_kwh_per_day:,.0f} kWh a day{hours}{', sheddable' * self.sheddable}"
+        return f"{self.min_kw:,.0f} to {self.rated_kw:,.0f} kW, {need}"
+
     def hours_at(self, moment: datetime) -> tuple[datetime, datetime]:
         """The start and end of the running hours that last began, at or before an instant."""
         zone = ZoneInfo(self.timezone)
