@@ -35,8 +35,8 @@ class Metering:
     def _worth_keeping(self, settings: Settings, values: Mapping[str, float]) -> dict[str, float]:
         if settings is not self._settings:
             self._settings, self._load_terms = settings, load_terms(settings)
-        metered = *settings.renewables, *settings.flexible_loads
-        histories = (LOAD, *(f"{table.name}.power_kw" for table in metered))
+        tables = *settings.renewables, *settings.flexible_loads
+        histories = (LOAD, *(f"{name}.power_kw" for table in tables for name in table.names))
         units = (name for group in settings.generators for name in group.names)  # for `review`
         engines = (f"{name}.{signal}" for name in units for signal in ("power_kw", "running"))
         kept = {key: values[key] for key in (*histories, *engines) if key in values}

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from scheduler.core.errors import InputError
+from scheduler.plant.asset import Setpoint
 from scheduler.settings.loading import DEMO_SITE, load_settings
 from scheduler.settings.plant import describe_fits, plant_of
 from tests.sites import SMALL
@@ -23,7 +24,7 @@ def complaint(path):
 
 @pytest.mark.parametrize("path", sorted((Path(__file__).parents[2] / "configs").glob("*.toml")))
 def test_each_example_loads(path):
-    assert plant_of(load_settings(path)).diesel_capacity_kw > 0
+    assert plant_of(load_settings(path)).unit_capacity_kw > 0
 
 
 @pytest.mark.parametrize(
@@ -121,11 +122,11 @@ def test_secrets_and_data_are_found_beside_the_site_file(site):
 def test_a_fuel_curve_is_priced_and_one_that_is_not_convex_is_fitted(site):
     engine = ENGINE | {"cost_per_kwh": None, "fuel_curve": [[0, 4], [50, 19], [100, 28]]}
     settings = site.change(generators=[engine], fuel={"price_per_litre": 2}).settings
-    (group,) = plant_of(settings).groups
-    assert (group.litres_per_hour.at(50), group.cost_per_hour.at(100)) == approx((17, 58))
+    unit = plant_of(settings).units["dg-1"]
+    assert (unit.litres_per_hour.at(50), unit.cost_per_hour.at(100)) == approx((17, 58))
     assert list(describe_fits(settings)) == [
-        "The fuel curve of dg is not convex, so a fit stands in for it; "
-        "it is off by at most 2 litres an hour."
+        "The fuel curve of dg is a little uneven, as data sheets often are, so a smooth curve is "
+        "fitted to it. That is off by at most 2 litres an hour."
     ]
 
 
@@ -136,8 +137,8 @@ def test_a_site_s_own_battery_figures_are_used(site):
         "cycle_ageing": 1e-4,
         "replacement_cost_per_kwh": 300,
     }
-    battery = plant_of(site.change(battery=own).settings).battery
-    assert battery.loss_kw(50) == approx(5)
+    battery = plant_of(site.change(battery=own).settings).by_name["battery"]
+    assert battery.loss_kw(Setpoint(50, True)) == approx(5)
     assert (battery.ageing.calendar.at(0.5), battery.ageing.per_full_cycle) == approx((0.002, 1e-4))
     assert battery.cost_per_soh * 0.2 == approx(300 * 200)
 

@@ -33,6 +33,6 @@ def pasted(site):
         text = site.change(battery=None).config.read_text()
         table = "[battery]\npower_kw = 100\nenergy_kwh = 200\ncommissioned = 2020-01-01"
         site.config.write_text(f"{text}\n{table}\n{lines}\n")
-        return plant_of(load_settings(site.config)).battery
+        return plant_of(load_settings(site.config)).by_name["battery"]
 
     return battery

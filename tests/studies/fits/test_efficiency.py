@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from scheduler.assets.battery.curves import PAPER_LOSSES
+from scheduler.plant.asset import Setpoint
 from tests.browser import DESKTOP, PHONE
 from tests.sites import cli
 
@@ -28,7 +29,7 @@ def test_a_convex_table_is_used_as_it_is(fit, pasted):
     assert result["curve"] == "table"
     assert [s["slope"] for s in result["segments"]] == pytest.approx([0.005 / 0.3] * 2 + [0.15])
     assert max(result["error"].values()) < 1e-12
-    assert pasted(result["toml"]).loss_kw(50) == pytest.approx(2.5)
+    assert pasted(result["toml"]).loss_kw(Setpoint(50, True)) == pytest.approx(2.5)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,7 @@ def test_a_long_log_is_brought_down_to_what_a_site_file_takes(fit, pasted):
 
     rows = [f"{n / 500},{(1 - loss(n / 500) / (n / 500)) ** 2}" for n in range(50, 501)]
     battery = pasted(fit("efficiency", "\n".join(["power,efficiency", *rows])).json["toml"])
-    assert battery.loss_kw(60) == pytest.approx(100 * loss(0.6), rel=0.01)
+    assert battery.loss_kw(Setpoint(60, True)) == pytest.approx(100 * loss(0.6), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +105,9 @@ def test_table_and_csv(pasted):
     Path("cell.csv").write_text(PLAIN)
     table = cli("fit", "efficiency", "cell.csv")
     assert table.err == "The report is in fit-efficiency.html\n"
-    assert pasted(table.out[table.out.index("# Under") :]).loss_kw(100) == pytest.approx(10)
+    assert pasted(table.out[table.out.index("# Under") :]).loss_kw(
+        Setpoint(100, True)
+    ) == pytest.approx(10)
     rows = csv.DictReader(cli("fit", "efficiency", "cell.csv", "--format", "csv").out.splitlines())
     assert [float(row["fitted_loss_pu"]) for row in rows] == pytest.approx([0.02, 0.025, 0.1])
     assert cli("fit", "efficiency", "cell.csv", "--output", "cell.csv").code == 2
