@@ -179,7 +179,7 @@ class Soak(Daemon):
 
     def _verdict(self, days):
         with self.state_dir.existing(verify=True) as record:
-            parts = record.plans.standing(FAR_PAST, FAR_FUTURE)
+            parts = record.plans.active(FAR_PAST, FAR_FUTURE)
             runs = len(record.plans.starting_between(FAR_PAST, FAR_FUTURE))
         steps = [(part.run, step) for part in parts for step in part.steps]
         differences = self._differences(steps)

@@ -90,5 +90,5 @@ def _naming_cures() -> Iterator[None]:
 
     try:
         yield
-    except AmbiguityError as doubt:
-        raise with_cure(doubt) from None
+    except AmbiguityError as ambiguity:
+        raise with_cure(ambiguity) from None

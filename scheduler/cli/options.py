@@ -40,8 +40,10 @@ StateDirOption = Annotated[
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 
 
-def open_site(config: Path | None, state_dir: Path | None, *, amending: bool = False) -> "StateDir":
-    """A command that is `amending` a record is seldom meant for the demo's, so it says so."""
+def open_site(
+    config: Path | None, state_dir: Path | None, *, warns_of_demo: bool = False
+) -> "StateDir":
+    """The site's state folder. A command that changes a record `warns_of_demo`, as seldom meant."""
     import structlog
 
     from scheduler.cli.logs import configure_logs
@@ -49,7 +51,7 @@ def open_site(config: Path | None, state_dir: Path | None, *, amending: bool = F
     from scheduler.settings.loading import load_settings
 
     configure_logs()
-    if config is None and (amending or Path("site.toml").exists()):
+    if config is None and (warns_of_demo or Path("site.toml").exists()):
         structlog.get_logger().warning("no --config was given, so this is for the DEMO island")
     return StateDir.of(load_settings(config), state_dir)
 

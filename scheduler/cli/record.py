@@ -1,8 +1,5 @@
-"""`status`, `state set`, `publish` and `backup`."""
+"""`publish` and `backup`."""
 
-import re
-from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,78 +15,11 @@ from scheduler.cli.options import (
 )
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError, SchedulerError
-from scheduler.core.time_input import parse_time
 
 if TYPE_CHECKING:
-    from scheduler.plant.plant import Plant
-    from scheduler.record.record import Record
-    from scheduler.record.state_dir import StateDir
+    pass
 
 app = typer.Typer()
-state_app = typer.Typer(no_args_is_help=True, help="Correct the plant's state.")
-app.add_typer(state_app, name="state")
-
-
-@app.command()
-def status(
-    config: ConfigOption = None,
-    state_dir: StateDirOption = None,
-    output_format: FormatOption = Format.TABLE,
-) -> None:
-    """Show how far the plans reach, the plant's state, and what waits for InfluxDB."""
-    site = open_site(config, state_dir)
-    with site.reading() as record:
-        _emit_status(site, record, output_format)
-
-
-@state_app.command("set")
-def set_state(
-    soc: Annotated[float | None, typer.Option(help="Charge, as a share of rated energy.")] = None,
-    soc_usable: Annotated[
-        float | None, typer.Option(help="Charge as the BMS shows it: a share of usable energy.")
-    ] = None,
-    soh: Annotated[float | None, typer.Option(help="Health, as a share of rated energy.")] = None,
-    battery: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Whose charge or health it is, if there are several."),
-    ] = None,
-    running: Annotated[
-        str | None,
-        typer.Option(metavar="UNITS", help="All that run, such as dg-1,dg-2; or `none`."),
-    ] = None,
-    delivered: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=KWH", help="What a flexible load has had today."),
-    ] = None,
-    at: Annotated[str, typer.Option(metavar="TIME", help="When this was so.")] = "now",
-    note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
-    config: ConfigOption = None,
-    state_dir: StateDirOption = None,
-    output_format: FormatOption = Format.TABLE,
-) -> None:
-    """Say what the charge, the health or the running units really are. Later plans go stale."""
-    from scheduler.core.observation import Observation
-    from scheduler.planning.operator_actions import correct_state
-    from scheduler.settings.plant import plant_of
-
-    site = open_site(config, state_dir, amending=True)
-    plant = plant_of(site.settings)
-    moment = parse_time(at, "--at", site.settings.site.zone)
-    shares = {"soc": soc, "soc_usable": soc_usable, "soh": soh}
-    given = {signal: share for signal, share in shares.items() if share is not None}
-    signals = {name: {"running": float(on)} for name, on in _statuses(running, plant).items()}
-    signals |= dict(_delivered(text, plant) for text in delivered or ())
-    if not (given or signals):
-        raise InputError(
-            "Give at least one of --soc, --soc-usable, --soh, --running and --delivered."
-        )
-    if given or battery:
-        _check_shares(given)
-        signals[_battery_name(battery, plant)] = given
-    seen = Observation(moment, signals)
-    with site.writing() as record:
-        correct_state(record, seen, note, datetime.now(UTC))
-        _emit_status(site, record, output_format)
 
 
 @app.command()
@@ -134,72 +64,10 @@ def backup(
     state_dir: StateDirOption = None,
 ) -> None:
     """Copy the record, whole, even while the daemon runs."""
-    site = open_site(config, state_dir, amending=True)
+    site = open_site(config, state_dir, warns_of_demo=True)
     if file.exists():
         raise InputError(f"{file} is there already. Name a new file.")
     check_folder(file, "backup")
     with site.existing(verify=True) as record:
         record.db.copy_to(file)
     print(file)
-
-
-def _emit_status(site: "StateDir", record: "Record", output_format: Format) -> None:
-    from scheduler.planning.status import status_document
-    from scheduler.report.status_table import print_status
-
-    document = status_document(site.settings, record, datetime.now(UTC))
-    emit(output_format, document, lambda: print_status(document, site.settings.site.zone))
-
-
-def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:
-    from scheduler.planning.operator_actions import check_unit
-
-    if running is None:
-        return {}
-    # A unit's name ends in a number, so a comma after anything else is part of the name.
-    listed = re.split(r"(?<=\d)\s*,\s*", running.strip())
-    names = [] if running.strip() in ("", "none") else [name for name in listed if name]
-    for name in names:
-        check_unit(name, plant)
-    return {name: name in names for name in plant.units}
-
-
-def _delivered(text: str, plant: "Plant") -> tuple[str, dict[str, float]]:
-    from scheduler.assets.flexible_load.physics import FlexibleLoad
-
-    name, _, amount = text.rpartition("=")
-    loads = {load.name: load for load in plant.of(FlexibleLoad)}
-    if name not in loads:
-        known = f"Its flexible loads are {', '.join(loads)}." if loads else "It has none."
-        raise InputError(f"--delivered {text!r} is not NAME=KWH for a flexible load. {known}")
-    most_kwh = 25 * loads[name].rated_kw
-    with suppress(ValueError):
-        if 0 <= float(amount) <= most_kwh:
-            return name, {"delivered_kwh": float(amount)}
-    raise InputError(f"--delivered {text!r}: give a number of kWh from 0 to {most_kwh:g}.")
-
-
-def _battery_name(name: str | None, plant: "Plant") -> str:
-    from scheduler.assets.battery.physics import Battery
-
-    names = [battery.name for battery in plant.of(Battery)]
-    if not names:
-        raise InputError("The site file has no [battery], so there is no charge or health to set.")
-    if name in names or (name is None and len(names) == 1):
-        return name or names[0]
-    fault = "The plant has several batteries." if name is None else f"There is no battery {name!r}."
-    raise InputError(f"{fault} Give --battery with one of {', '.join(names)}.")
-
-
-def _check_shares(shares: dict[str, float]) -> None:
-    from scheduler.assets.battery.physics import LEAST_SOH
-
-    given = {f"--{signal.replace('_', '-')}": share for signal, share in shares.items()}
-    if not given:
-        raise InputError("--battery goes with --soc, --soc-usable or --soh.")
-    if "--soc" in given and "--soc-usable" in given:
-        raise InputError("Give --soc or --soc-usable, not both.")
-    for option, share in given.items():
-        least = LEAST_SOH if option == "--soh" else 0
-        if not least <= share <= 1:
-            raise InputError(f"{option} {share:g} is not from {least:g} to 1. Write 0.55 for 55%.")

@@ -53,7 +53,7 @@ def add(
 
     if limit_kw is not None and kind != "derated":
         raise InputError("--limit-kw goes only with `derated`.")
-    site = open_site(config, state_dir, amending=True)
+    site = open_site(config, state_dir, warns_of_demo=True)
     zone = site.settings.site.zone
     period = (
         parse_time(start, "--from", zone),
@@ -92,7 +92,7 @@ def end_windows(
     """End a window, as when a unit is back in service. Its past stays on record."""
     from scheduler.planning.operator_actions import end_window, find_windows
 
-    site = open_site(config, state_dir, amending=True)
+    site = open_site(config, state_dir, warns_of_demo=True)
     moment, now = parse_time(at, "--at", site.settings.site.zone), datetime.now(UTC)
     with site.writing() as record:
         ended = [end_window(record, b, moment, now) for b in find_windows(record, which, moment)]
@@ -109,7 +109,7 @@ def clear(
     """Remove a window, as if it had never been entered."""
     from scheduler.planning.operator_actions import clear_window
 
-    site = open_site(config, state_dir, amending=True)
+    site = open_site(config, state_dir, warns_of_demo=True)
     with site.writing() as record:
         booking = clear_window(record, number, datetime.now(UTC))
     _emit(site, [booking], output_format, f"Cleared. {_REPLAN}")

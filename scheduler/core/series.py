@@ -74,7 +74,7 @@ class Reading:
     series: PowerSeries
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    """Doubts that every plan made from it should repeat."""
+    """Warnings that every plan made from it should repeat."""
 
 
 @dataclass(frozen=True)

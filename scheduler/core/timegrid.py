@@ -98,7 +98,7 @@ def local_text(moment: datetime, zone: ZoneInfo) -> str:
     return moment.astimezone(zone).strftime("%Y-%m-%d %H:%M")
 
 
-def span_text(start: datetime, end: datetime, zone: ZoneInfo) -> str:
+def period_text(start: datetime, end: datetime, zone: ZoneInfo) -> str:
     """A period as operators get it, without repeating the date."""
     same_day = local_day(start, zone) == local_day(end, zone)
     until = f"{end.astimezone(zone):%H:%M}" if same_day else local_text(end, zone)

@@ -27,7 +27,7 @@ from scheduler.planning.comparison import compare_with_meters
 from scheduler.planning.cycle import Cycle
 from scheduler.planning.outages import OutageWatch
 from scheduler.planning.solver import Solver, deadline_seconds
-from scheduler.planning.status import current_view, hours_required, outlook_numbers
+from scheduler.planning.status import cover_figures, current_view, hours_required
 from scheduler.planning.telemetry import read_telemetry
 from scheduler.planning.triggers import Triggers
 from scheduler.plant.problem import SolverLimits
@@ -302,10 +302,10 @@ class Daemon:
             return
         view, backlog = current_view(settings, record, now), record.outbox.backlog()
         coverage = record.measured.coverage(now)
-        outlook = outlook_numbers(view, now)
+        cover = cover_figures(view, now)
         fields = {
-            **outlook,
-            "hours_spare": outlook["hours_covered"] - hours_required(settings, now),
+            **cover,
+            "hours_spare": cover["hours_covered"] - hours_required(settings, now),
             "degraded": bool(view and view.degraded),
             "backlog": backlog.pending,
             "refused": backlog.refused,

@@ -13,7 +13,7 @@ _MEMORY_DAYS, _DAYS_COMPARED = 60, 14
 
 
 def at_limit(total_kw: Floats, limit_kw: Floats) -> Mask:
-    """Where the renewables together gave just what the standing plan let through."""
+    """Where the renewables together gave just what the active plan let through."""
     reached: Mask = np.abs(total_kw - limit_kw) <= _AT_LIMIT * limit_kw
     return reached
 

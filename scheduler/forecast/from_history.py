@@ -19,7 +19,7 @@ RECENT = 14 * DAY
 _WORTH_SAYING = 3 * DAY
 
 
-def learning_span(window_days: int) -> timedelta:
+def history_needed(window_days: int) -> timedelta:
     """The history worth reading: a year or the reserve's window, and a month to warm up on."""
     return (max(window_days, 365) + 28) * DAY
 
@@ -30,7 +30,7 @@ def forecast_from_history(
     """The forecast, with hindcasts for `days` days. `history` holds only what is known now."""
     zone = quantity.site.zone
     hours = Grid.spanning(step_start(grid.start, HOUR, zone), grid.end, HOUR)
-    known = hourly(history, hours, learning_span(days).days)
+    known = hourly(history, hours, history_needed(days).days)
     lag = hours.start - known.end
     if not len(known.kw):
         raise _too_little(quantity, grid)
@@ -58,7 +58,9 @@ def forecast_from_history(
 
 def _rows(hindcast: Hindcast, quantity: Quantity, hours: Grid, days: int) -> Floats:
     if quantity.is_load:
-        years = range((hours.start - learning_span(days) - RECENT).year, (hours.end + DAY).year + 1)
+        years = range(
+            (hours.start - history_needed(days) - RECENT).year, (hours.end + DAY).year + 1
+        )
         rows = hindcast.load(holiday_numbers(quantity.site, years))
     else:
         rows = hindcast.sun() if quantity.is_solar else hindcast.wind()

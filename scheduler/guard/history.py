@@ -30,7 +30,7 @@ def screen_history(quantity: Quantity, series: PowerSeries) -> Screening:
 
 
 def history_notices(screening: Screening, until: datetime) -> list[Notice]:
-    """The doubts, and the findings of the history's last week.
+    """The warnings about the whole series, and the findings of the history's last week.
 
     A finding degrades the plan while it hides the present, or most of that week.
     """
@@ -44,7 +44,7 @@ def history_notices(screening: Screening, until: datetime) -> list[Notice]:
     if more := recent[_MOST_NAMED:]:
         since = local_text(min(finding.start for finding in more), screening.quantity.site.zone)
         notices.append(Notice(f"{screening.setting} has more suspect readings, from {since} on."))
-    return [*screening.doubts, *notices]
+    return [*screening.warnings, *notices]
 
 
 def earlier_findings(screening: Screening) -> list[str]:

@@ -39,11 +39,11 @@ def fits_the_plant(screening: Screening) -> bool:
     usual_kw = percentile(kw, 0.5)
     compared = f"is usually {kw_text(usual_kw)}, and the plant can give {kw_text(plant_kw)}"
     if usual_kw < 0:
-        screening.doubt("is mostly negative. Export it with consumption as positive numbers.")
+        screening.warn("is mostly negative. Export it with consumption as positive numbers.")
     elif usual_kw > plant_kw:
-        screening.doubt(f'{compared}. If the data is in watts, set unit = "W".')
+        screening.warn(f'{compared}. If the data is in watts, set unit = "W".')
     else:
-        screening.doubt(f'{compared}. If the data is in megawatts, set unit = "MW".')
+        screening.warn(f'{compared}. If the data is in megawatts, set unit = "MW".')
     return False
 
 

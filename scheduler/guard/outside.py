@@ -44,7 +44,7 @@ def screen_forecast(
         if f.end > grid.start and f.start < published_end
     ]
     notices.sort(key=lambda notice: not notice.degrades)
-    return screening.series, [*screening.doubts, *notices[:_MOST_NAMED]]
+    return screening.series, [*screening.warnings, *notices[:_MOST_NAMED]]
 
 
 def _screen_load(screening: Screening, history: History) -> Mask:

@@ -89,7 +89,7 @@ def _is_unusable(screening: Screening) -> bool:
             polar = abs(screening.quantity.site.latitude or 0) > _POLAR_DEG
             wrong = bool(np.nan_to_num(raw_kw).any()) and high_kw < NOTICEABLE * rated_kw
             cure = "Check its unit, scale and sign."
-            screening.doubt(f"{compared}. {cure}", degrades=wrong and not polar)
+            screening.warn(f"{compared}. {cure}", degrades=wrong and not polar)
         return False
     if high_kw > 10 * rated_kw:
         fault = f'{compared}. If the data is in watts, set unit = "W".'
@@ -97,7 +97,7 @@ def _is_unusable(screening: Screening) -> bool:
         fault = f"{compared}. Check its unit and scale, and the rating."
     else:
         fault = "is mostly negative or frozen. Check its column, and that its sign is positive."
-    screening.doubt(f"{fault} Until then, none of it is counted on.")
+    screening.warn(f"{fault} Until then, none of it is counted on.")
     screening.findings.clear()
     screening.kw[:] = 0.0
     return True
@@ -115,7 +115,7 @@ def _screen_sun(screening: Screening, *, metered: bool) -> None:
     down, unlit = sun_is_down(quantity, screening.grid), usually_dark(quantity, screening.series)
     dark = down if down.any() else unlit
     if metered:
-        _doubt_the_clock(screening, down)
+        _check_the_clock(screening, down)
         faint = kw <= LIT_SHARE * quantity.capacity_kw
         if (at_night := dark & unlit & (kw > NOTICEABLE * quantity.capacity_kw)).any():
             suspect = _with_its_spell(screening, at_night, ~faint)
@@ -129,7 +129,7 @@ def _screen_sun(screening: Screening, *, metered: bool) -> None:
     kw[dark & np.isfinite(kw)] = 0.0
 
 
-def _doubt_the_clock(screening: Screening, down: Mask) -> None:
+def _check_the_clock(screening: Screening, down: Mask) -> None:
     """Sun that is at the wrong time of day throughout the last two months."""
     quantity, site, per_day = screening.quantity, screening.quantity.site, screening.count(DAY)
     first = max(0, len(screening.kw) - 60 * per_day)
@@ -150,16 +150,16 @@ def _doubt_the_clock(screening: Screening, down: Mask) -> None:
     off_hours = 0.0 if site.longitude is None else abs(late_hours) - _TURNED_HOURS * turn
     advice = zone_advice(screening.setting, quantity, late_hours, screening.raw.end - DAY)
     if lit_nights > 0.5 and abs(site.latitude or 0) <= _POLAR_DEG:
-        screening.doubt(f"shows PV power at midnight. Check its column and its timezone.{advice}")
+        screening.warn(f"shows PV power at midnight. Check its column and its timezone.{advice}")
     elif off_hours > (_NOON_HOURS if len(kw) > 14 * per_day else _WRONG_NOON_HOURS):
         side = "after" if late_hours > 0 else "before"
-        screening.doubt(
+        screening.warn(
             f"peaks {abs(late_hours):.1f} hours {side} solar noon. Check its timezone, and "
             f"site.longitude.{advice}",
             degrades=bool(off_hours > _WRONG_NOON_HOURS),
         )
     elif kw[down[first:]].sum() > 0.1 * kw.sum():
-        screening.doubt("shows PV power in the dark. Check its column, and site.latitude.")
+        screening.warn("shows PV power in the dark. Check its column, and site.latitude.")
 
 
 def _set_aside_unlike_the_sun(screening: Screening) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
-from scheduler.core.timegrid import Grid, local_text, span_text
+from scheduler.core.timegrid import Grid, local_text, period_text
 from scheduler.forecast.rolling import Mask, bridged, runs
 from scheduler.settings.quantities import Quantity
 
@@ -34,7 +34,7 @@ class Screening:
     raw: PowerSeries
     kw: Floats = field(init=False)
     findings: list[Finding] = field(default_factory=list)
-    doubts: list[Notice] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     """About the series as a whole."""
     rebasing: Floats | None = None
     """After a lasting change, the factor that brings each value to the present level."""
@@ -56,9 +56,9 @@ class Screening:
         """How many intervals make that long."""
         return max(1, length // self.raw.step)
 
-    def doubt(self, text: str, *, degrades: bool = True) -> None:
+    def warn(self, text: str, *, degrades: bool = True) -> None:
         """Say something of the series as a whole."""
-        self.doubts.append(Notice(f"{self.setting} {text}", degrades))
+        self.warnings.append(Notice(f"{self.setting} {text}", degrades))
 
     def set_aside(self, suspect: Mask, fault: str, cure: str, across: Mask | None = None) -> None:
         """Turn values into gaps. Runs parted only by gaps, or by `across`, are one stretch."""
@@ -90,7 +90,7 @@ class Screening:
         if end - start == 1:
             return f"reads {high} at {local_text(first, zone)}"
         values = high if low == high else f"{low.removesuffix(' kW')} to {high}"
-        return f"reads {values} from {span_text(first, last, zone)}"
+        return f"reads {values} from {period_text(first, last, zone)}"
 
 
 def kw_text(kw: float) -> str:

@@ -33,7 +33,7 @@ _FUTURE_SAMPLES_OF_A_WRONG_CLOCK = 3
 _FROZEN_BY_METER = timedelta(minutes=30), 0.05
 _FROZEN_BY_PLAN = timedelta(hours=3), 0.2
 # Before that it is still used, since the battery may really rest; but the plan is not `ok`.
-_DOUBTED_BY_PLAN = timedelta(minutes=10), 0.08
+_SUSPECT_BY_PLAN = timedelta(minutes=10), 0.08
 
 _LABELS = {
     "soc": "state of charge (SoC)",
@@ -109,10 +109,10 @@ class TelemetryGuard:
         for (name, signal), samples in series.items():
             past = [Sample(min(at, now), v) for at, v in samples if at <= now + CLOCK_SKEW]
             sound, fault = self._sound(name, signal, past)
-            doubt, frozen = self._standstill(name, signal, sound, series)
-            unusable = self._too_old(sound, now) or (doubt if frozen else None)
-            if doubt and not unusable:
-                findings[signal, doubt, False, True].append(name)
+            standstill, frozen = self._standstill(name, signal, sound, series)
+            unusable = self._too_old(sound, now) or (standstill if frozen else None)
+            if standstill and not unusable:
+                findings[signal, standstill, False, True].append(name)
             if future := len(samples) - len(past):
                 why = "has samples dated in the future; check the clock of what sends it"
                 current = past and now - past[-1].at <= 2 * CLOCK_SKEW
@@ -194,7 +194,7 @@ class TelemetryGuard:
         if signal not in CHARGE_SIGNALS or not (sound and energy_kwh):
             return None, False
         since, (until, value) = _steady_since(sound), sound[-1]
-        if until - since < _DOUBTED_BY_PLAN[0]:
+        if until - since < _SUSPECT_BY_PLAN[0]:
             return None, False
         power, _ = self._sound(name, "power_kw", series.get((name, "power_kw"), []))
         pairs = list(pairwise(sample for sample in power if since <= sample.at <= until))
@@ -204,7 +204,7 @@ class TelemetryGuard:
             kwh = self.planned_kwh(name, since, until)
         least_time, least_share = _FROZEN_BY_METER if pairs else _FROZEN_BY_PLAN
         frozen = until - since >= least_time and kwh >= least_share * energy_kwh
-        if not frozen and kwh < _DOUBTED_BY_PLAN[1] * energy_kwh:
+        if not frozen and kwh < _SUSPECT_BY_PLAN[1] * energy_kwh:
             return None, False
         return (
             f"has {'been frozen' if frozen else 'stayed'} at {value:.1%} for "

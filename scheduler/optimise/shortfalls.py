@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from zoneinfo import ZoneInfo
 
-from scheduler.core.timegrid import span_text
+from scheduler.core.timegrid import period_text
 from scheduler.plant.plant import Plant
 from scheduler.plant.schedule import Step
 
@@ -80,6 +80,6 @@ def _when(steps: Sequence[Step], zone: ZoneInfo) -> str:
         if step.start != spans[-1][-1].end:
             spans.append([])
         spans[-1].append(step)
-    named = [span_text(span[0].start, span[-1].end, zone) for span in spans[:_MOST_SPANS_NAMED]]
+    named = [period_text(span[0].start, span[-1].end, zone) for span in spans[:_MOST_SPANS_NAMED]]
     more = f" and {len(spans) - len(named)} more times" if len(spans) > len(named) else ""
     return f"from {', '.join(named)}{more}"

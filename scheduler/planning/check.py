@@ -10,7 +10,7 @@ import numpy as np
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, HOUR, Grid, day_start, local_day, next_boundary, utc_text
-from scheduler.forecast.from_history import RECENT, learning_span
+from scheduler.forecast.from_history import RECENT, history_needed
 from scheduler.forecast.holidays import holiday_numbers
 from scheduler.guard.history import earlier_findings
 from scheduler.integrations.feeds import Delivery, LiveFeeds, Request, Source
@@ -18,8 +18,8 @@ from scheduler.integrations.measured import TooLittleMeasuredError
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.plausibility import (
     advice_on_setting_up,
-    doubts_about_length,
-    doubts_about_sizes,
+    length_warnings,
+    size_warnings,
 )
 from scheduler.planning.series_profile import series_profile
 from scheduler.planning.telemetry import read_telemetry
@@ -105,11 +105,11 @@ class Check:
         zone, step = settings.site.zone, settings.plan.step
         start = next_boundary(now, step, zone)
         grid = Grid.spanning(start, day_start(local_day(now, zone) + 2 * DAY, zone), step)
-        inputs.notices += doubts_about_sizes(settings)
+        inputs.notices += size_warnings(settings)
         self._judge_calendar()
         names = [name for name in quantities(settings) if f"history.{name}" in read]
         for name, history in inputs.histories(now, names=names).items():
-            inputs.notices += doubts_about_length(f"history.{name}", history.metered)
+            inputs.notices += length_warnings(f"history.{name}", history.metered)
             if len(history.metered.kw) and history.metered.end < now - RECENT:
                 self.warnings.append(
                     f"history.{name} ends on {local_day(history.metered.end - HOUR, zone)}, so "
@@ -137,7 +137,7 @@ class Check:
         if isinstance(source, FromHistory):
             return document
         stored = isinstance(source, InfluxSource)
-        days = 366 * _INFLUX_YEARS if stored else learning_span(0).days
+        days = 366 * _INFLUX_YEARS if stored else history_needed(0).days
         end = self.now + (14 * DAY if stored or setting.startswith("forecast") else 0 * DAY)
         try:
             reading = feeds.read(Request(setting, source, self.now - days * DAY, end, self.now))
@@ -169,8 +169,8 @@ class Check:
             return None
         with self.state_dir.reading(verify=False) as record:
             telemetry = read_telemetry(record, feeds, self.now)
-        observations, doubts = telemetry.observations, telemetry.notices
-        self.warnings += [notice.text for notice in doubts]
+        observations, notices = telemetry.observations, telemetry.notices
+        self.warnings += [notice.text for notice in notices]
         values = {
             key: value
             for seen in observations

@@ -25,7 +25,7 @@ def compare_with_meters(settings: Settings, record: Record, feeds: Feeds, now: d
     since = record.measured.compared_until(now)
     over = [
         (part.run, step)
-        for part in record.plans.standing(since, now)
+        for part in record.plans.active(since, now)
         for step in part.steps
         if since <= step.start and part.run.created_at < step.end <= now
     ]

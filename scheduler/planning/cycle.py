@@ -67,33 +67,34 @@ class Cycle:
     suppose: Callable[[Problem], Problem] | None = None
     """What `what-if` changes in the problem before it is solved."""
 
-    def plan(self, span: PlanningPeriod, now: datetime, run_id: str) -> Draft:
+    def plan(self, period: PlanningPeriod, now: datetime, run_id: str) -> Draft:
         """Forecast, solve and audit the period. Nothing is stored."""
         settings, record = self.settings, self.record
         follows, bookings = record.plans.newest_id(), record.windows.between(FAR_PAST, FAR_FUTURE)
-        span, grid = self._on_grid(span)
+        period, grid = self._on_grid(period)
         inputs = Inputs(settings, self.feeds, record.forecast_archive, now, self.unattended)
-        outlook = inputs.forecasts(replace(grid, elapsed=timedelta(0)), span.end)
-        live = is_live(span.start, now)
+        forecasts = inputs.forecasts(replace(grid, elapsed=timedelta(0)), period.end)
+        live = is_live(period.start, now)
         telemetry = read_telemetry(record, self.feeds, now) if live else Telemetry()
-        starting = StateTracker(record.settings, record).at(span.start, telemetry.observations)
-        limited = live_limits(record.plant, telemetry, min(now, span.start))
-        problem = problem_of(record.plant, starting.state, grid, outlook)
+        starting = StateTracker(record.settings, record).at(period.start, telemetry.observations)
+        limited = live_limits(record.plant, telemetry, min(now, period.start))
+        problem = problem_of(record.plant, starting.state, grid, forecasts)
         problem = replace(problem, windows=(*_windows(bookings, telemetry, grid), *limited))
         problem = self.suppose(problem) if self.suppose else problem
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)
-        notices = [*inputs.notices, *outlook.notices, *telemetry.notices, *starting.notices]
-        notices += window_notices(bookings, problem.plant, span.start, grid.end, settings.site.zone)
-        notices += [limit_notice(w) for w in limited if w.touches(span.start, span.end)]
-        notices += _short_runs(problem, solved.schedule, span.end)
-        notices += self._schedule_notices(problem, solved.schedule, span)
+        notices = [*inputs.notices, *forecasts.notices, *telemetry.notices, *starting.notices]
+        zone = settings.site.zone
+        notices += window_notices(bookings, problem.plant, period.start, grid.end, zone)
+        notices += [limit_notice(w) for w in limited if w.touches(period.start, period.end)]
+        notices += _short_runs(problem, solved.schedule, period.end)
+        notices += self._schedule_notices(problem, solved.schedule, period)
         run = Run(
             id=run_id,
             created_at=now,
-            reason=span.reason,
-            end=span.end,
+            reason=period.reason,
+            end=period.end,
             problem=problem,
             limits=limits,
             schedule=solved.schedule,
@@ -101,8 +102,8 @@ class Cycle:
             origin=starting.origin,
             unplanned=starting.unplanned,
             last_correction=starting.last_correction,
-            reserve_method=outlook.reserve.method,
-            reserve_quantiles_kw=outlook.reserve.quantiles_kw,
+            reserve_method=forecasts.reserve.method,
+            reserve_quantiles_kw=forecasts.reserve.quantiles_kw,
             notices=tuple(dict.fromkeys(notices)),
             measured_charges=starting.measured_charges,
         )
@@ -138,19 +139,19 @@ class Cycle:
             reason = "a window or the plant's state changed while it was being made"
             record.mark_stale(max(min(since), run.start), run.end, reason, run.created_at)
 
-    def _on_grid(self, span: PlanningPeriod) -> tuple[PlanningPeriod, Grid]:
+    def _on_grid(self, period: PlanningPeriod) -> tuple[PlanningPeriod, Grid]:
         """The period in whole steps but for its first, and the grid that adds the look-ahead."""
         plan = self.settings.plan
-        first = step_start(span.start, plan.step, self.settings.site.zone)
+        first = step_start(period.start, plan.step, self.settings.site.zone)
         # Where clocks change by half an hour, the last step runs over and the next plan cuts it.
-        end = Grid.spanning(first, span.end, plan.step).end
+        end = Grid.spanning(first, period.end, plan.step).end
         grid = Grid.spanning(first, end + plan.lookahead_hours * HOUR, plan.step)
-        return replace(span, end=end), replace(grid, elapsed=span.start - first)
+        return replace(period, end=end), replace(grid, elapsed=period.start - first)
 
     def _schedule_notices(
-        self, problem: Problem, schedule: Schedule, span: PlanningPeriod
+        self, problem: Problem, schedule: Schedule, period: PlanningPeriod
     ) -> list[Notice]:
-        beyond = [step for step in schedule.steps if step.start >= span.end]
+        beyond = [step for step in schedule.steps if step.start >= period.end]
         coming = describe_shortfalls(beyond, problem.plant, self.settings.site.zone)
         missed = describe_final_shortfalls(schedule.steps[-1], problem.plant)
         notices = [Notice(f"Just after this plan ends: {text}") for text in coming]

@@ -13,13 +13,13 @@ from scheduler.core.timegrid import DAY, HOUR, Grid, local_text
 from scheduler.forecast.curtailment import at_limit, restore_curtailed
 from scheduler.forecast.forecast import Forecast, History
 from scheduler.forecast.forecast_set import ForecastSet, forecast_set
-from scheduler.forecast.from_history import learning_span
+from scheduler.forecast.from_history import history_needed
 from scheduler.forecast.outside import forecast_from_issues, forecast_from_series, joined
 from scheduler.guard.history import future_notices, history_notices, screen_history
 from scheduler.guard.outside import screen_forecast
 from scheduler.guard.screening import Screening
 from scheduler.integrations.feeds import Request, SeriesFeeds, Source
-from scheduler.planning.plausibility import doubts_about_length, doubts_about_sizes
+from scheduler.planning.plausibility import length_warnings, size_warnings
 from scheduler.record.forecast_archive import ForecastArchive
 from scheduler.settings.quantities import Quantity, quantities
 from scheduler.settings.schema import Settings
@@ -58,8 +58,8 @@ class Inputs:
             if forecast := self.outside(history, grid, published_end):
                 outside[name] = forecast
             else:
-                self.notices += doubts_about_length(f"history.{name}", history.metered)
-        self.notices += doubts_about_sizes(self.settings)
+                self.notices += length_warnings(f"history.{name}", history.metered)
+        self.notices += size_warnings(self.settings)
         return forecast_set(self.settings, grid, published_end, histories, outside)
 
     def history(self, until: datetime, since: datetime | None = None) -> dict[str, PowerSeries]:
@@ -70,7 +70,7 @@ class Inputs:
         self, until: datetime, since: datetime | None = None, names: Collection[str] | None = None
     ) -> dict[str, History]:
         """Each history, long enough for a plan made at any time from `since` to `until`."""
-        start = (since or until) - learning_span(self.settings.reserve.window_days)
+        start = (since or until) - history_needed(self.settings.reserve.window_days)
         known = {
             name: self._known(quantity, start, until)
             for name, quantity in quantities(self.settings).items()

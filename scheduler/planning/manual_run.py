@@ -13,7 +13,7 @@ from scheduler.core.timegrid import (
     day_start,
     local_day,
     local_text,
-    span_text,
+    period_text,
     utc_text,
     whole_second,
 )
@@ -71,8 +71,8 @@ def manual_run(
         if dry_run:
             with state_dir.reading() as record:
                 cycle, now = Cycle(settings, record, feeds, solver), clock()
-                span = _span(cycle, when, now, dry_run=True)
-                return Result(cycle.plan(span, now, run_id).run)
+                period = _period(cycle, when, now, dry_run=True)
+                return Result(cycle.plan(period, now, run_id).run)
         with state_dir.writing() as record:
             with ExitStack() as stack:
                 remarks = _take_turn(state_dir, stack)
@@ -99,7 +99,7 @@ def _plan_and_store(cycle: Cycle, when: When, clock: Clock, run_id: str) -> tupl
     """The plan that was stored, and how far the plans reached from its start before that."""
     for attempt in range(1, _ATTEMPTS + 1):
         now = clock()
-        draft = cycle.plan(_span(cycle, when, now, dry_run=False), now, run_id)
+        draft = cycle.plan(_period(cycle, when, now, dry_run=False), now, run_id)
         planned_until = cycle.record.plans.covered_until(draft.run.start)
         try:
             cycle.store(draft, clock())
@@ -111,23 +111,23 @@ def _plan_and_store(cycle: Cycle, when: When, clock: Clock, run_id: str) -> tupl
     raise SchedulerError(f"{reason} Try again, or raise solver.gap to make it quicker.")
 
 
-def _span(cycle: Cycle, when: When, now: datetime, *, dry_run: bool) -> PlanningPeriod:
+def _period(cycle: Cycle, when: When, now: datetime, *, dry_run: bool) -> PlanningPeriod:
     settings, record = cycle.settings, cycle.record
     if when == "now":
-        span = from_instant(now, settings, record.plans, "re-planned by hand")
+        period = from_instant(now, settings, record.plans, "re-planned by hand")
     elif isinstance(when, datetime):
-        span = from_time(when, settings, record.plans, "re-planned by hand")
+        period = from_time(when, settings, record.plans, "re-planned by hand")
     else:
         day = when if isinstance(when, date) else local_day(now, settings.site.zone) + DAY
-        span = whole_day(day, settings, "planned by hand")
-    if span.end <= now:
-        return span if dry_run else sparing_the_past(span, settings, record.plans, now)
+        period = whole_day(day, settings, "planned by hand")
+    if period.end <= now:
+        return period if dry_run else sparing_the_past(period, settings, record.plans, now)
     telemetry = read_telemetry(record, cycle.feeds, now)
     if not dry_run:
         OutageWatch().update(record, telemetry, now)
-    if span.start <= now and (telemetry.samples or _has_news(record, span.start, now)):
-        return replace(span, start=whole_second(now))
-    return span if dry_run else sparing_the_past(span, settings, record.plans, now)
+    if period.start <= now and (telemetry.samples or _has_news(record, period.start, now)):
+        return replace(period, start=whole_second(now))
+    return period if dry_run else sparing_the_past(period, settings, record.plans, now)
 
 
 def _has_news(record: Record, since: datetime, now: datetime) -> bool:
@@ -154,9 +154,9 @@ def _effect_on_later_plans(
     later = record.plans.unbroken_slots(run.end)
     if planned_until <= run.end or (later and not later[0].stale):
         return []
-    period = span_text(run.end, planned_until, state_dir.settings.site.zone)
+    dates = period_text(run.end, planned_until, state_dir.settings.site.zone)
     fate = "is now stale" if later else "has been withdrawn with the run that this one replaces"
-    return [f"The plan for {period} {fate}. Plan it again, or leave that to the daemon."]
+    return [f"The plan for {dates} {fate}. Plan it again, or leave that to the daemon."]
 
 
 def _compare(state_dir: StateDir, record: Record, feeds: LiveFeeds, now: datetime) -> None:

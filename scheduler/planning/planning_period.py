@@ -55,17 +55,19 @@ def from_time(moment: datetime, settings: Settings, plans: Plans, reason: str) -
 
 
 def sparing_the_past(
-    span: PlanningPeriod, settings: Settings, plans: Plans, now: datetime
+    period: PlanningPeriod, settings: Settings, plans: Plans, now: datetime
 ) -> PlanningPeriod:
-    """The span without the steps that a plant may already have followed."""
+    """The period without the steps that a plant may already have followed."""
     zone = settings.site.zone
-    lived = [slot for slot in plans.slots(span.start, min(span.end, now)) if slot.was_lived(now)]
-    if not lived or span.start >= whole_second(now):
-        return span
+    lived = [
+        slot for slot in plans.slots(period.start, min(period.end, now)) if slot.was_lived(now)
+    ]
+    if not lived or period.start >= whole_second(now):
+        return period
     start = next_boundary(min(now, lived[-1].until), settings.plan.step, zone)
-    if start >= span.end:
+    if start >= period.end:
         raise InputError(
-            f"The plan up to {local_text(span.end, zone)} has already been in force, and the past "
-            "is not rewritten. Use --dry-run to see what would be planned for it now."
+            f"The plan up to {local_text(period.end, zone)} has already been in force, and the "
+            "past is not rewritten. Use --dry-run to see what would be planned for it now."
         )
-    return PlanningPeriod(start, span.end, span.reason)
+    return PlanningPeriod(start, period.end, period.reason)

@@ -14,7 +14,7 @@ from scheduler.settings.schema import Settings
 _ENOUGH_DAYS = 28
 
 
-def doubts_about_sizes(settings: Settings) -> Iterator[Notice]:
+def size_warnings(settings: Settings) -> Iterator[Notice]:
     """Equipment far off the plant's scale. Every plan repeats these, since it may look right."""
     diesel_kw = sum(group.count * group.max_kw for group in settings.generators)
     for battery in settings.battery:
@@ -40,7 +40,7 @@ def advice_on_setting_up(settings: Settings, now: datetime) -> Iterator[str]:
         yield "`serve` will not start: http.host is not loopback, and there is no http.token."
 
 
-def doubts_about_length(setting: str, series: PowerSeries) -> Iterator[Notice]:
+def length_warnings(setting: str, series: PowerSeries) -> Iterator[Notice]:
     """A history that is too short to forecast well from."""
     days = np.isfinite(series.kw).sum() * series.step / DAY
     if days < _ENOUGH_DAYS:

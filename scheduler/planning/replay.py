@@ -1,4 +1,4 @@
-"""Carries the plant's state along the standing plans, as far as the plant could follow them."""
+"""Carries the plant's state along the active plans, as far as the plant could follow them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

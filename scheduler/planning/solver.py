@@ -62,7 +62,7 @@ class GuardedSolver:
         worker, deadline = self._idle.pop(), self._deadline or deadline_seconds(limits)
         self._busy.add(worker)
         try:
-            reply, complaint = worker.communicate(pickle.dumps((problem, limits)), deadline)
+            reply, stderr = worker.communicate(pickle.dumps((problem, limits)), deadline)
         except subprocess.TimeoutExpired:
             raise SchedulerError(
                 f"The solver gave no answer in {deadline:.0f} s and was ended. Any earlier plan "
@@ -73,7 +73,7 @@ class GuardedSolver:
             with worker:
                 worker.kill()
         if worker.returncode != 0:
-            last_words = complaint.decode(errors="replace").strip().rpartition("\n")[2]
+            last_words = stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise SchedulerError(
                 f"The solver stopped without a plan ({last_words or f'status {worker.returncode}'}"
                 "). Any earlier plan still stands."

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from scheduler.assets.battery.physics import SOC_SLIP, Battery, BatteryState
 from scheduler.core.notice import Notice
 from scheduler.core.observation import CHARGE_SIGNALS, Observation
-from scheduler.core.timegrid import DAY, local_day, span_text
+from scheduler.core.timegrid import DAY, local_day, period_text
 from scheduler.planning.replay import Replay
 from scheduler.planning.telemetry import START_ALLOWANCE
 from scheduler.plant.plant import Plant, PlantState
@@ -67,7 +67,7 @@ class StateTracker:
         anchor, corrections = self._anchor(moment), self.record.corrections.all()
         measured = [_without_starting_units(observation, moment) for observation in measured]
         since, seen = self._to_replay(moment, corrections, measured)
-        parts = self.record.plans.standing(since, moment + timedelta(milliseconds=1))
+        parts = self.record.plans.active(since, moment + timedelta(milliseconds=1))
         seen = [*_measured_starts(parts, since, moment, seen), *seen]
         seen.sort(key=lambda evidence: evidence.observation.at)
         steps = [step for part in parts for step in part.steps if since < step.end]
@@ -157,7 +157,7 @@ class StateTracker:
             return []
         guess = "the state of charge (SoC)" if self.settings.battery else "which units are running"
         text = (
-            f"There was no plan from {span_text(*gap, self.zone)}, so {guess} is a guess. "
+            f"There was no plan from {period_text(*gap, self.zone)}, so {guess} is a guess. "
             "Check the plant, and correct it with `state set`."
         )
         return [Notice(text, degrades=bool(self.settings.battery))]

@@ -92,7 +92,7 @@ def _standing(record: Record, start: datetime, end: datetime, now: datetime) -> 
         replace(part, stale=Stale(max(now, part.run.start), SITE_FILE_CHANGED))
         if part.run.start in others and not part.stale_before(now)
         else part
-        for part in record.plans.standing(start, end)
+        for part in record.plans.active(start, end)
     ]
 
 
@@ -104,7 +104,7 @@ def status_document(settings: Settings, record: Record, now: datetime) -> Docume
     status = {
         "site": settings.site.name,
         "time": utc_text(now),
-        **outlook_numbers(view, now),
+        **cover_figures(view, now),
         "planned_until": view and utc_text(view.end),
         "plan": view and _plan_summary(view),
         "last_run": newest and _plan_summary(PlanView.of_active_plan(settings.site, newest)),
@@ -121,7 +121,7 @@ def status_document(settings: Settings, record: Record, now: datetime) -> Docume
     return status | {"now_and_next": [{"label": label, "text": text} for label, text in lines]}
 
 
-def outlook_numbers(view: PlanView | None, now: datetime) -> dict[str, float]:
+def cover_figures(view: PlanView | None, now: datetime) -> dict[str, float]:
     """What alerts watch: how far the plans reach, and the worst shortfall still to come."""
     if view is None:
         return {"hours_covered": 0.0, "worst_shortfall_kw": 0.0}

@@ -39,7 +39,7 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Te
     def planned_kwh(name: str, start: datetime, end: datetime) -> float:
         lived = [
             (step.assets.get(name, OFF), max(step.start, start, part.run.created_at), step.end)
-            for part in record.plans.standing(start, end)
+            for part in record.plans.active(start, end)
             for step in part.steps
         ]
         return sum(

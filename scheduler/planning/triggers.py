@@ -108,7 +108,7 @@ class Triggers:
         return from_instant(boundary, self.settings, self.record.plans, "regular re-plan")
 
     def _step_start(self, moment: datetime) -> datetime:
-        """A standing plan may be on another grid, if the step or the zone has been changed."""
+        """An active plan may be on another grid, if the step or the zone has been changed."""
         return step_start(moment, self.settings.plan.step, self.settings.site.zone)
 
     def _on_interval(self, boundary: datetime) -> bool:

@@ -28,7 +28,7 @@ Fields = Mapping[str, float | str | None]
 def lines_between(record: Record, site: SiteTable, start: datetime, end: datetime) -> list[str]:
     """All that InfluxDB should hold about a period."""
     lines: list[str] = []
-    for part in record.plans.standing(start, end):
+    for part in record.plans.active(start, end):
         lines += _plan_lines(site, part, start, end)
     for run in record.plans.starting_between(start, end):
         lines.append(line("run", site, run.created_at, _run_fields(site, run)))

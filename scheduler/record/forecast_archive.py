@@ -28,7 +28,7 @@ class ForecastArchive:
                 self.db.run("INSERT INTO pv_limits VALUES (?, ?, ?)", *limit)
 
     def limits_kw(self, grid: Grid) -> Floats:
-        """For each step, all the sun and wind that the standing plan let through; NaN if no cap."""
+        """For each step, all the sun and wind that the active plan let through; NaN if no cap."""
         query = "SELECT start, end, kw FROM pv_limits WHERE end > ? AND start < ? ORDER BY start"
         if not (rows := list(self.db.run(query, grid.start, grid.end))):
             return np.full(grid.count, np.nan)

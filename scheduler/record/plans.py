@@ -1,4 +1,4 @@
-"""Runs, and the one timeline that their standing parts make."""
+"""Runs, and the one timeline that their active parts make."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,13 +9,13 @@ from scheduler.record.database import Database, RecordError, moment
 from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.stored_run import UnknownFormatError, decode, encode
 
-_STANDS = "standing_until > start"
+_IS_ACTIVE = "standing_until > start"
 _decode = lru_cache(maxsize=4)(decode)  # the daemon reads the run in force every second
 
 
 @dataclass(frozen=True)
 class Slot:
-    """A standing run without its contents, which take time to read."""
+    """An active plan without its contents, which take time to read."""
 
     start: datetime
     until: datetime
@@ -50,7 +50,7 @@ class Plans:
 
     def mark_stale(self, slot: Slot, stale: Stale | None) -> None:
         self.db.run(
-            f"UPDATE runs SET stale_from = ?, stale_reason = ? WHERE {_STANDS} AND start = ?",
+            f"UPDATE runs SET stale_from = ?, stale_reason = ? WHERE {_IS_ACTIVE} AND start = ?",
             *((stale.since, stale.reason) if stale else (None, None)),
             slot.start,
         )
@@ -62,7 +62,7 @@ class Plans:
         return self._slots("stale_from NOTNULL")
 
     def unbroken_slots(self, start: datetime) -> list[Slot]:
-        """What stands from `start` on, up to the first gap."""
+        """The active plans from `start` on, up to the first gap."""
         slots: list[Slot] = []
         for slot in self.slots(start, FAR_FUTURE):
             if slot.start > (slots[-1].until if slots else start):
@@ -75,22 +75,22 @@ class Plans:
         slots = self.unbroken_slots(start)
         return slots[-1].until if slots else start
 
-    def standing(self, start: datetime, end: datetime) -> list[ActivePlan]:
-        return self._standing("standing_until > ? AND start < ? ORDER BY start", start, end)
+    def active(self, start: datetime, end: datetime) -> list[ActivePlan]:
+        return self._active("standing_until > ? AND start < ? ORDER BY start", start, end)
 
     def covering(self, at: datetime) -> ActivePlan | None:
-        return next(iter(self._standing("start <= ? AND standing_until > ?", at, at)), None)
+        return next(iter(self._active("start <= ? AND standing_until > ?", at, at)), None)
 
     def latest_before(self, at: datetime) -> ActivePlan | None:
-        """The last standing run that starts before `at`."""
-        return next(iter(self._standing("start < ? ORDER BY start DESC LIMIT 1", at)), None)
+        """The last active run that starts before `at`."""
+        return next(iter(self._active("start < ? ORDER BY start DESC LIMIT 1", at)), None)
 
     def newest(self) -> ActivePlan | None:
-        """The standing run that was stored last."""
-        return next(iter(self._standing("1 ORDER BY rowid DESC LIMIT 1")), None)
+        """The active run that was stored last."""
+        return next(iter(self._active("1 ORDER BY rowid DESC LIMIT 1")), None)
 
     def newest_id(self) -> str | None:
-        """The id of the run that was stored last, standing or not."""
+        """The id of the run that was stored last, replaced or not."""
         newest: str | None = self.db.value("SELECT id FROM runs ORDER BY rowid DESC LIMIT 1")
         return newest
 
@@ -106,7 +106,7 @@ class Plans:
     def _slots(self, condition: str, *values: datetime) -> list[Slot]:
         rows = self.db.run(
             "SELECT start, standing_until, created_at, stale_from, stale_reason, fingerprint "
-            f"FROM runs WHERE {_STANDS} AND {condition} ORDER BY start",
+            f"FROM runs WHERE {_IS_ACTIVE} AND {condition} ORDER BY start",
             *values,
         )
         return [
@@ -114,10 +114,10 @@ class Plans:
             for a, b, made, since, why, digest in rows
         ]
 
-    def _standing(self, condition: str, *values: datetime) -> list[ActivePlan]:
+    def _active(self, condition: str, *values: datetime) -> list[ActivePlan]:
         rows = self.db.run(
             "SELECT document, standing_until, stale_from, stale_reason FROM runs "
-            f"WHERE {_STANDS} AND {condition}",
+            f"WHERE {_IS_ACTIVE} AND {condition}",
             *values,
         )
         return [ActivePlan(self._decoded(row[0]), moment(row[1]), _stale(*row[2:])) for row in rows]

@@ -55,7 +55,7 @@ class Record:
 
     def add_run(self, run: Run) -> None:
         """Put a run on the timeline, and flag the later plans that no longer follow from it."""
-        replaced = self.plans.standing(run.start, run.end)
+        replaced = self.plans.active(run.start, run.end)
         until = max([run.end, *(old.until for old in replaced)])
         self.plans.add(run, self.fingerprint)
         self.health.replace(run, until, self.settings.site.zone)

@@ -23,8 +23,8 @@ def print_check(check: Document) -> None:
         print_register_map(check["register_map"])
     print_warnings(check["warnings"])
     if not check["errors"]:
-        doubts = " Look at the warnings before trusting a plan." if check["warnings"] else ""
-        console().print(f"No errors.{doubts}")
+        advice = " Look at the warnings before trusting a plan." if check["warnings"] else ""
+        console().print(f"No errors.{advice}")
 
 
 def _facts(check: Document) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-from scheduler.core.timegrid import local_text, span_text
+from scheduler.core.timegrid import local_text, period_text
 from scheduler.report.battery_charts import Reading, charge_chart, health_chart
 from scheduler.report.html_page import Block, Facts, Table, Warnings, page
 from scheduler.report.now_and_next import cures
@@ -19,16 +19,16 @@ from scheduler.report.unit_chart import unit_chart
 
 def plan_page(view: PlanView, health: Sequence[Reading], now: datetime) -> str:
     """The plan as one file, with charts that can be zoomed."""
-    subtitle = f"{period_text(view)}. This page was made at {local_text(now, view.zone)}."
+    subtitle = f"{plan_period_text(view)}. This page was made at {local_text(now, view.zone)}."
     return page(f"Plan for {view.site.name}", subtitle, plan_blocks(view, health, now))
 
 
-def period_text(view: PlanView) -> str:
+def plan_period_text(view: PlanView) -> str:
     """When the plan is for, and by which clock."""
     start, end = view.steps[0].start, view.steps[-1].end
     offsets = {step.start.astimezone(view.zone).utcoffset() for step in view.steps}
     change = "; the clocks change" if len(offsets) > 1 else ""
-    return f"{span_text(start, end, view.zone)} ({view.site.timezone}{change})"
+    return f"{period_text(start, end, view.zone)} ({view.site.timezone}{change})"
 
 
 def plan_blocks(
@@ -71,7 +71,7 @@ def _status(view: PlanView, timeline: Timeline) -> Iterator[Warnings]:
     if timeline.now < timeline.start:
         yield Warnings([], f"Not started: this plan begins at {local_text(timeline.start, zone)}")
     if timeline.gaps:
-        spans = [span_text(start, end, zone) for start, end in timeline.gaps]
+        spans = [period_text(start, end, zone) for start, end in timeline.gaps]
         yield Warnings(spans, "No plan covers these times")
     if timeline.current and not view.degraded:
         yield Warnings([], f"OK: in force until {local_text(_reach(timeline), zone)}", "ok")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from scheduler.core.timegrid import DAY, HOUR, span_text
+from scheduler.core.timegrid import DAY, HOUR, period_text
 from scheduler.report.now_and_next import CURE, cures
 from scheduler.report.plan_summary import summary_facts
 from scheduler.report.plan_view import PlanView
@@ -16,7 +16,7 @@ _FEWEST_COLUMNS = 5
 def print_plan(view: PlanView, remarks: Sequence[str] = ()) -> None:
     """Its steps, its totals and its warnings."""
     out, start = console(), view.steps[0].start
-    period = span_text(start, view.steps[-1].end, view.zone)
+    period = period_text(start, view.steps[-1].end, view.zone)
     out.print(f"Plan for {view.site.name}, {period} ({view.site.timezone})", style="bold")
     out.print(f"{KEY}\n")
     _print_steps(view)

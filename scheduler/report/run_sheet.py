@@ -7,7 +7,7 @@ from textwrap import fill, shorten
 
 from scheduler.assets.battery.physics import Battery, usable_from_soc
 from scheduler.assets.flexible_load.physics import FlexibleLoad
-from scheduler.core.timegrid import hours_into, local_day, local_text, span_text
+from scheduler.core.timegrid import hours_into, local_day, local_text, period_text
 from scheduler.plant.asset import OFF, figure
 from scheduler.plant.schedule import Step
 from scheduler.report.flows import VISIBLE_KW, kw_text
@@ -37,7 +37,7 @@ def run_sheet(whole: PlanView, now: datetime, *, on_screen: bool = True) -> Shee
     table, warnings = _table(view), _warnings(view, now)
     totals = "; ".join(f"{label}: {text}" for label, text in summary_facts(view)[:2])
     made = f"Printed {local_text(now, view.zone)} from run {view.run.id}. Newer plans replace it."
-    period = span_text(view.steps[0].start, view.steps[-1].end, view.zone)
+    period = period_text(view.steps[0].start, view.steps[-1].end, view.zone)
     notes = [_KEY, f"{totals}. {made}"]
     title = f"Run sheet for {shorten(view.site.name, 40)}, {period}"
     return Sheet(title, warnings, table, notes, _font_pt(table, [*warnings, *notes]), on_screen)

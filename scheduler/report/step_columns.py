@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from scheduler.assets.battery.physics import Battery
-from scheduler.core.timegrid import span_text
+from scheduler.core.timegrid import period_text
 from scheduler.plant.asset import AssetStep, figure
 from scheduler.plant.schedule import Reserve, Step
 from scheduler.record.run import Run
@@ -50,12 +50,14 @@ def step_columns(view: PlanView) -> list[Column]:
 
 def curtailment_notes(view: PlanView) -> list[str]:
     """Why sun or wind is turned away, and when: a sentence for each reason."""
-    spans: dict[str, list[str]] = {}
+    periods: dict[str, list[str]] = {}
     for reason, group in groupby(view.runs_and_steps, lambda pair: view.curtailment_reason(*pair)):
         steps = [step for _, step in group]
         if reason:
-            spans.setdefault(reason, []).append(span_text(steps[0].start, steps[-1].end, view.zone))
-    return [f"{reason} ({'; '.join(times)})" for reason, times in spans.items()]
+            periods.setdefault(reason, []).append(
+                period_text(steps[0].start, steps[-1].end, view.zone)
+            )
+    return [f"{reason} ({'; '.join(times)})" for reason, times in periods.items()]
 
 
 def _of_several(view: PlanView) -> Iterator[Column]:

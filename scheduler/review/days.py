@@ -71,7 +71,7 @@ def review_days(
             start, end = day_start(day, zone), min(now, day_start(day + DAY, zone))
             steps = [
                 (part.run, step)
-                for part in record.plans.standing(start, end)
+                for part in record.plans.active(start, end)
                 for step in part.steps
                 if start <= step.start and step.end <= end
             ]

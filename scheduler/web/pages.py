@@ -13,7 +13,7 @@ from scheduler.core.timegrid import DAY, FAR_PAST, local_day, local_text
 from scheduler.planning.status import current_view, day_view, status_document
 from scheduler.report.html_page import Block, Facts, Warnings, light_page
 from scheduler.report.now_and_next import CURE, WRONG
-from scheduler.report.plan_page import period_text, plan_blocks
+from scheduler.report.plan_page import plan_blocks, plan_period_text
 from scheduler.report.plant_now import plant_now
 from scheduler.report.run_sheet import run_sheet
 from scheduler.review.period import kept_reviews, review_document
@@ -132,7 +132,7 @@ def _day(daemon: DaemonView, text: str, now: datetime) -> Page:
     if day < local_day(now, site.zone):
         links["How it went"] = f"./review?date={day}"
     blocks = plan_blocks(view, health, now, _troubles(daemon))
-    return Page(title, blocks, period_text(view), links, refreshes=True)
+    return Page(title, blocks, plan_period_text(view), links, refreshes=True)
 
 
 def _sheet(daemon: DaemonView, text: str | None, now: datetime) -> Page:

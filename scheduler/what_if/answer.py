@@ -33,18 +33,18 @@ def answer(
     """Plan the day twice. No lock is taken and nothing is written, so a daemon never notices."""
     supposed = changes.settings(config)
     changes.check(plant_of(supposed))
-    span, feeds = whole_day(day, site.settings, "what-if"), site.feeds(keeps_copies=False)
+    period, feeds = whole_day(day, site.settings, "what-if"), site.feeds(keeps_copies=False)
     with site.reading() as record:
-        if span.start <= now < span.end and record.plans.covering(now):
-            span = replace(span, start=whole_second(now))  # the hours that have passed stay
-        base = Cycle(site.settings, record, feeds, solver).plan(span, now, new_run_id(now)).run
+        if period.start <= now < period.end and record.plans.covering(now):
+            period = replace(period, start=whole_second(now))  # the hours that have passed stay
+        base = Cycle(site.settings, record, feeds, solver).plan(period, now, new_run_id(now)).run
         if changes.assignments:
             feeds = replace(site, settings=supposed).feeds(keeps_copies=False)
         # The guard doubts a load beyond the plant's size, which must not shrink with the plant.
         real = {"generators": site.settings.generators, "battery": site.settings.battery}
         forecasting, changed_record = supposed.model_copy(update=real), Record(record.db, supposed)
         cycle = Cycle(forecasting, changed_record, feeds, solver, suppose=changes.applied_to)
-        changed = cycle.plan(span, now, new_run_id(now)).run
+        changed = cycle.plan(period, now, new_run_id(now)).run
     as_it_is, if_changed = (PlanView.of_run(site.settings.site, run) for run in (base, changed))
     return Answer(changes, as_it_is, if_changed, _notes(changes, base, changed))
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from itertools import groupby, pairwise
 
-from scheduler.core.timegrid import DAY, HOUR, span_text
+from scheduler.core.timegrid import DAY, HOUR, period_text
 from scheduler.plant.asset import Figures
 from scheduler.report.plan_document import Document, plan_document
 from scheduler.report.plan_summary import units_text
@@ -52,7 +52,7 @@ def what_if_rows(answer: Answer) -> list[Document]:
 def print_what_if(answer: Answer) -> None:
     """The verdict, the figures, the times at which other units run, and each plan's warnings."""
     base, out = answer.base, console()
-    period = span_text(base.start, base.end, base.zone)
+    period = period_text(base.start, base.end, base.zone)
     changes = ", ".join(answer.changes.phrases) or "no change"
     out.print(f"What if, for {base.site.name}, {period}: {changes}", style="bold")
     out.print(f"{_verdict(answer)}\n")

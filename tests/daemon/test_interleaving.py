@@ -109,8 +109,8 @@ class Operator:
         hours_lived = (now - MORNING) / HOUR + 72  # and the past day that may have been planned
         assert all(0 <= unit["running_hours"] <= hours_lived for unit in state["units"].values())
         with driven.record() as record:
-            parts = record.plans.standing(FAR_PAST, FAR_FUTURE)
-            coming = record.plans.standing(now, FAR_FUTURE)
+            parts = record.plans.active(FAR_PAST, FAR_FUTURE)
+            coming = record.plans.active(now, FAR_FUTURE)
             assert not record.made_with_other_settings(now)
         steps = [step for part in parts for step in part.steps]
         assert all(a.start < a.end <= b.start for a, b in pairwise(steps))

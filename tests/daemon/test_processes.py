@@ -151,7 +151,7 @@ def test_two_runs_at_once_leave_one_standing_plan(site):
     with process(site, *args) as one, process(site, *args) as other:
         assert (one.wait(60), other.wait(60)) == (0, 0)
     with site.state_dir.reading() as record:
-        (standing,) = record.plans.standing(FAR_PAST, FAR_FUTURE)
+        (standing,) = record.plans.active(FAR_PAST, FAR_FUTURE)
     assert standing.run.problem.state["battery"].soh == 1
 
 

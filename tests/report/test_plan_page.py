@@ -29,7 +29,7 @@ def planned(site, *days):
     for day in days:
         site.plan_at(utc(day) - DAY / 2, date.fromisoformat(day))
     with site.state_dir.reading() as record:
-        parts = record.plans.standing(FAR_PAST, FAR_FUTURE)
+        parts = record.plans.active(FAR_PAST, FAR_FUTURE)
     return PlanView(site.settings.site, parts, parts[0].run.start, parts[-1].until)
 
 

@@ -92,7 +92,7 @@ def _read_files(
 ) -> dict[Path, Samples]:
     """A file for 2 March does not show its date order, but its neighbour for the 13th does."""
     files: dict[Path, Samples] = {}
-    doubtful: list[Path] = []
+    ambiguous: list[Path] = []
     empty: list[NoRowsError] = []
     rows = 0
     for path in paths:
@@ -102,7 +102,7 @@ def _read_files(
         except AmbiguityError as error:
             if error.key not in ("date_order", "decimal") or len(paths) == 1:
                 raise
-            doubtful.append(path)
+            ambiguous.append(path)
         except NoRowsError as error:  # a logger's newest file may have only its header yet
             empty.append(error)
         check_size(source.path, rows=rows)
@@ -110,11 +110,11 @@ def _read_files(
         raise empty[0]
     agreed = _agreed(list(files.values()))
     if source.time_marks is None and agreed.get("time_marks") == "end":
-        doubtful += [path for path, file in files.items() if not file.shown["time_marks"]]
+        ambiguous += [path for path, file in files.items() if not file.shown["time_marks"]]
     else:
         agreed.pop("time_marks", None)
     informed = source.model_copy(update=agreed)
-    for path in doubtful:
+    for path in ambiguous:
         files[path] = read_samples(path, informed, site_zone, setting)
     check_size(source.path, rows=sum(len(file.seconds) for file in files.values()))
     return files

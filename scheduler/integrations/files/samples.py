@@ -46,7 +46,7 @@ class Samples:
     repairs: tuple[str, ...]
     warnings: tuple[str, ...]
     shown: dict[str, str | None]
-    """The settings that this file showed, which may settle a doubt in its neighbours."""
+    """The settings that this file showed, which may settle an ambiguity in its neighbours."""
     typical_year: bool
 
     @property

@@ -61,19 +61,22 @@ def read_timeline(file: SourceFile) -> Timeline:
         if local.repeated.any():
             rows = counted(int(local.repeated.sum()), "row")
             repairs.append(f"Placed {rows} in an hour that the clocks repeat by their order.")
-    names = " and ".join(quoted(file.table.names[i]) for i in file.times.used)
-    order_words = f", {_ORDERS[order]}" if order else ""
-    edge = "end" if marks_ends else "start"
     return Timeline(
         utc,
         marks_ends,
         stamps.midnight_shows,
         order,
-        f"Times from {names}{order_words}, {zone_words}; each marks its interval's {edge}.",
+        _description(file, _ORDERS[order] if order else "", zone_words, marks_ends),
         tuple(repairs),
         tuple(warnings),
         naive & np.isnan(utc),
     )
+
+
+def _description(file: SourceFile, order_words: str, zone_words: str, marks_ends: bool) -> str:
+    names = " and ".join(quoted(file.table.names[i]) for i in file.times.used)
+    how = ", ".join(filter(None, (names, order_words, zone_words)))
+    return f"Times from {how}; each marks its interval's {'end' if marks_ends else 'start'}."
 
 
 def report_skipped(file: SourceFile, rows: Mask) -> str:

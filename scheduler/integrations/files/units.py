@@ -68,7 +68,7 @@ def find_unit(
         return Unit(source.unit, "as set", (warning,) if stated not in (None, source.unit) else ())
     if (known := stated or implied) and (source.scale == 1 or known == "kW"):
         return Unit(known, "as the file says")
-    _refuse_if_doubtful(table, name, stated)
+    _refuse_if_ambiguous(table, name, stated)
     warning = (
         f"Column {quoted(name)} seems to be in {implied}, but is read in kW, since "
         f'{setting}.scale may be meant to convert it. Set {setting}.unit = "{implied}" or "kW".'
@@ -117,13 +117,13 @@ def unit_columns(table: TextTable) -> list[int]:
     return [i for i, name in enumerate(table.names) if _UNIT_COLUMN.fullmatch(name)]
 
 
-def _refuse_if_doubtful(table: TextTable, name: str, stated: str | None) -> None:
+def _refuse_if_ambiguous(table: TextTable, name: str, stated: str | None) -> None:
     """A scale may be meant as the conversion; "Feeder 2 MW" or a title may mean something else."""
     place = f"{table.path}: column {quoted(name)}"
     hints = [*_MAYBE_IN_NAME.finditer(name), *_IN_TITLE.finditer("\n".join(table.titles))]
-    if doubtful := stated or next((unit for unit in map(_spelt, hints) if unit != "kW"), None):
-        options = [doubtful] if stated else [doubtful, "kW"]
-        raise AmbiguityError(f"{place} may be in {doubtful}.", "unit", options)
+    if ambiguous := stated or next((unit for unit in map(_spelt, hints) if unit != "kW"), None):
+        options = [ambiguous] if stated else [ambiguous, "kW"]
+        raise AmbiguityError(f"{place} may be in {ambiguous}.", "unit", options)
     if _NOT_POWER.search(name):
         problem = f"{place} is not in a unit that is read as power."
         raise AmbiguityError(problem, "unit", IN_KILO, "Or choose another column.")

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import plotly.graph_objects as go
 
-from scheduler.core.timegrid import local_text, span_text
+from scheduler.core.timegrid import local_text, period_text
 from scheduler.plant.schedule import Step
 from scheduler.report.charts import PALETTE
 from scheduler.report.html_page import Block, Chart, Facts, Table, Warnings
@@ -48,7 +48,7 @@ def present_backtest(backtest: Backtest) -> Presentation:
         f"{_SOURCES.get(name, name)} {kw:,.1f} kW" for name, kw in errors.items()
     )
     facts = [
-        ("Period", span_text(period.grid.start, period.grid.end, period.settings.site.zone)),
+        ("Period", period_text(period.grid.start, period.grid.end, period.settings.site.zone)),
         ("Simulated", f"every {period.grid.step / period.parts / timedelta(minutes=1):g} minutes"),
         ("Day-ahead error", f"{error_text} on average" if errors else "none"),
         (

@@ -11,7 +11,7 @@ from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, Grid, day_start, local_day
-from scheduler.forecast.from_history import learning_span
+from scheduler.forecast.from_history import history_needed
 from scheduler.integrations.feeds import Delivery, Feeds, Request, Source
 from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
@@ -111,7 +111,7 @@ def _finest_step(sources: dict[str, PowerSeries], step: timedelta) -> timedelta:
 def _read_sources(
     settings: Settings, feeds: Feeds, grid: Grid, now: datetime, warnings: list[str]
 ) -> dict[str, PowerSeries]:
-    start, sources = grid.start - learning_span(settings.reserve.window_days), {}
+    start, sources = grid.start - history_needed(settings.reserve.window_days), {}
     wanted: dict[str, Source | FromHistory | None] = {}
     for name, quantity in quantities(settings).items():
         wanted |= {f"history.{name}": quantity.history, f"forecast.{name}": quantity.forecast}

@@ -27,18 +27,11 @@ def efficiency_findings(fit: EfficiencyFit) -> Presentation:
         }
         for (power_pu, efficiency), loss_pu in zip(fit.pairs, fit.measured.y, strict=True)
     ]
-    segments = [
-        {"from_pu": low, "to_pu": high, "slope": slope, "intercept": intercept}
-        | {"loss_at_start_pu": fit.losses.at(low)}
-        for (low, high), (intercept, slope) in zip(
-            pairwise(fit.losses.x), fit.losses.lines(), strict=True
-        )
-    ]
     parabola = zip(("constant", "linear", "quadratic"), fit.measured.convex_parabola(), strict=True)
     details = {
         "parabola": dict(parabola),
         "curve": "table" if fit.measured.is_convex() else "parabola",
-        "segments": segments,
+        "segments": _segments(fit),
         "error": fit.errors,
         "points": rows,
     }
@@ -54,6 +47,16 @@ def efficiency_findings(fit: EfficiencyFit) -> Presentation:
     return present_fit(
         "Battery efficiency", fit.path.name, values, fit.notes, blocks, details, rows
     )
+
+
+def _segments(fit: EfficiencyFit) -> list[dict[str, float]]:
+    return [
+        {"from_pu": low, "to_pu": high, "slope": slope, "intercept": intercept}
+        | {"loss_at_start_pu": fit.losses.at(low)}
+        for (low, high), (intercept, slope) in zip(
+            pairwise(fit.losses.x), fit.losses.lines(), strict=True
+        )
+    ]
 
 
 def _facts(fit: EfficiencyFit) -> Facts:

@@ -106,10 +106,10 @@ class Measurements:
                 return days
         raise self.lacks("elapsed time with its unit", "days", "hours", "Test_Time (s)")
 
-    def refuse(self, rows: Mask, column: int, complaint: str) -> None:
+    def refuse(self, rows: Mask, column: int, fault: str) -> None:
         if rows.any():
             place = self.table.first_of(rows, column)
-            raise InputError(f"{self.path}, {place} under {self.name(column)} {complaint}.")
+            raise InputError(f"{self.path}, {place} under {self.name(column)} {fault}.")
 
     def leave_out(self, rows: Mask, column: int, what: str) -> None:
         if rows.any():
@@ -117,14 +117,16 @@ class Measurements:
             self.note(f"Left out {count} under {self.name(column)}, first at {place}.")
 
 
-def with_cure(doubt: AmbiguityError) -> InputError:
-    """The fit commands have no options for reading, so each doubt is settled in the file."""
+def with_cure(ambiguity: AmbiguityError) -> InputError:
+    """The fit commands have no options for reading, so each ambiguity is settled in the file."""
     cures = {
-        "column": f"Name the column {one_of(doubt.options)}.",
+        "column": f"Name the column {one_of(ambiguity.options)}.",
         "sheet": "Save the sheet that you mean as a file of its own.",
     }
-    cure = cures.get(doubt.key, "Save it as xlsx, or with decimal points and commas between cells.")
-    return InputError(f"{doubt.problem} {cure}")
+    cure = cures.get(
+        ambiguity.key, "Save it as xlsx, or with decimal points and commas between cells."
+    )
+    return InputError(f"{ambiguity.problem} {cure}")
 
 
 def _words(name: str) -> str:

@@ -40,8 +40,8 @@ def read_lookup_table(path: Path, rated_kw: float | None) -> EfficiencyTable:
     try:
         file = Measurements(path)
         readings = read_efficiency(file, rated_kw)
-    except AmbiguityError as doubt:
-        raise with_cure(doubt) from None
+    except AmbiguityError as ambiguity:
+        raise with_cure(ambiguity) from None
     readings["soc"] = readings["series"].map(_states_of_charge(path, set(readings["series"])))
     by_soc = {
         float(str(soc)): rows.groupby("power_pu")["efficiency"].mean().reset_index().to_numpy()

@@ -68,7 +68,7 @@ def read_year(feeds: LiveFeeds, number: int | None, now: datetime) -> Year:
     for name, series in read([t.name for t in settings.renewables], grid.start, grid.end).items():
         year = _with_renewable(year, name, series)
     for screening in inputs.screenings.values():
-        year = _warned(year, *(doubt.text for doubt in screening.doubts))
+        year = _warned(year, *(notice.text for notice in screening.warnings))
     return year
 
 

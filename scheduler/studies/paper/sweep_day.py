@@ -40,15 +40,7 @@ def sweep_day(
     """As in the paper, the ramps are those of the whole year, the day itself included."""
     net_load = PowerSeries(year.grid.start, HOUR, year.load_kw - year.pv_kw)
     whole = _whole_days(year, net_load)
-    if len(whole) < _FEWEST_DAYS:
-        raise InputError(
-            f"The history has {len(whole)} whole days from {year.period}, and a sweep needs "
-            f"{_FEWEST_DAYS}. Add data, or give a --date in another year."
-        )
-    chosen = day or _typical_day(whole, net_load)
-    if chosen not in whole:
-        nearest = min(whole, key=lambda other: abs(other - chosen))
-        raise InputError(f"The history lacks hours of {chosen}. Try --date {nearest}.")
+    chosen = _chosen_day(day, whole, year, net_load)
     hours = whole[chosen]
     grid = Grid(year.grid.time(hours.start), HOUR, hours.stop - hours.start)
     rises, falls = ramp_distributions(net_load, year.zone)
@@ -75,6 +67,21 @@ def sweep_day(
         period=year.period,
         warnings=(*year.warnings, lack) if missing else year.warnings,
     )
+
+
+def _chosen_day(
+    day: date | None, whole: dict[date, slice], year: Year, net_load: PowerSeries
+) -> date:
+    if len(whole) < _FEWEST_DAYS:
+        raise InputError(
+            f"The history has {len(whole)} whole days from {year.period}, and a sweep needs "
+            f"{_FEWEST_DAYS}. Add data, or give a --date in another year."
+        )
+    chosen = day or _typical_day(whole, net_load)
+    if chosen not in whole:
+        nearest = min(whole, key=lambda other: abs(other - chosen))
+        raise InputError(f"The history lacks hours of {chosen}. Try --date {nearest}.")
+    return chosen
 
 
 def _whole_days(year: Year, net_load: PowerSeries) -> dict[date, slice]:

@@ -18,17 +18,6 @@ _SHORT = '"short" marks a run in which the plant cannot do all that is asked.'
 def present_sweep(sweep: Sweep) -> Presentation:
     day = sweep.day
     runs = [_run(sweep, size, level) for size in sweep.points for level in CONFIDENCES]
-    document = {
-        "site": sweep.settings.site.name,
-        "date": day.day.isoformat(),
-        "runs": runs,
-        "times": [utc_text(time) for time in day.grid.times()],
-        "reserve": [
-            {"confidence": level, "up_kw": list(up_kw), "down_kw": list(down_kw)}
-            for level, (up_kw, down_kw) in day.reserve_kw.items()
-        ],
-        "warnings": sweep.warnings,
-    }
     facts = [
         ("Day", f"{day.day}{', the most typical in load less PV' if day.typical else ''}"),
         ("Reserve", f"from the hour-to-hour changes (ramps) of {day.period}"),
@@ -49,7 +38,7 @@ def present_sweep(sweep: Sweep) -> Presentation:
     return Presentation(
         title="Reserve confidence and battery size",
         subtitle=site_line(sweep.settings.site),
-        document=document,
+        document=_document(sweep, runs),
         rows=[run | {"shortfalls": " ".join(run["shortfalls"])} for run in runs],
         blocks=[
             Facts(facts),
@@ -60,6 +49,21 @@ def present_sweep(sweep: Sweep) -> Presentation:
             *_shortfalls(sweep),
         ],
     )
+
+
+def _document(sweep: Sweep, runs: list[Document]) -> Document:
+    day = sweep.day
+    return {
+        "site": sweep.settings.site.name,
+        "date": day.day.isoformat(),
+        "runs": runs,
+        "times": [utc_text(time) for time in day.grid.times()],
+        "reserve": [
+            {"confidence": level, "up_kw": list(up_kw), "down_kw": list(down_kw)}
+            for level, (up_kw, down_kw) in day.reserve_kw.items()
+        ],
+        "warnings": sweep.warnings,
+    }
 
 
 def _run(sweep: Sweep, size: Size, level: float) -> Document:
