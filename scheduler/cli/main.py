@@ -66,6 +66,7 @@ for commands in (
 
 
 def main() -> None:
+    """Run the command, and turn any known failure into a message and an exit status."""
     # The arrays here are small; a thread pool for them only takes time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):

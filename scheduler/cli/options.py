@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Format(StrEnum):
+    """How a result is printed."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
@@ -57,6 +59,7 @@ def open_site(
 
 
 def check_folder(file: Path, option: str) -> None:
+    """Refuse a file to write whose folder is missing or read-only."""
     if not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):
         raise InputError(
             f"{option} {file}: there is no folder {file.parent} that you can write to."

@@ -13,15 +13,21 @@ from scheduler.core.errors import InputError
 
 
 class Result(Protocol):
-    @property
-    def document(self) -> Row: ...
+    """What a study, fit or backtest gives, in each form that it can be asked for."""
 
     @property
-    def rows(self) -> Sequence[Row]: ...
+    def document(self) -> Row:
+        """The result as JSON."""
 
-    def print(self) -> None: ...
+    @property
+    def rows(self) -> Sequence[Row]:
+        """The result as CSV."""
 
-    def html(self) -> str: ...
+    def print(self) -> None:
+        """Print it for a terminal."""
+
+    def html(self) -> str:
+        """The report, as one page."""
 
 
 def _writable_report(report: Path | None) -> Path | None:
@@ -42,10 +48,12 @@ OptionalReportOption = Annotated[Path | None, _OUTPUT]
 
 
 def give_out(result: Result, report: Path, output_format: Format) -> None:
+    """Print a result in the format asked for, and write its report."""
     emit(output_format, result.document, result.print, result.rows)
     write_report(report, result.html())
 
 
 def write_report(report: Path, html: str) -> None:
+    """Write a page, and say where it is."""
     report.write_text(html, encoding="utf-8")
     print(f"The report is in {report}", file=sys.stderr)

@@ -17,10 +17,12 @@ class Curve:
 
     @classmethod
     def through(cls, points: Sequence[tuple[float, float]]) -> "Curve":
+        """The curve through these (x, y) points, in any order."""
         ordered = sorted(points)
         return cls(tuple(x for x, _ in ordered), tuple(y for _, y in ordered))
 
     def points(self) -> list[tuple[float, float]]:
+        """Its breakpoints, as (x, y)."""
         return list(zip(self.x, self.y, strict=True))
 
     def segment(self, x: float) -> int:
@@ -28,6 +30,7 @@ class Curve:
         return min(max(bisect_right(self.x, x) - 1, 0), len(self.x) - 2)
 
     def at(self, x: float) -> float:
+        """Its value at `x`. The outer segments go on beyond its ends."""
         left = self.segment(x)
         slope = (self.y[left + 1] - self.y[left]) / (self.x[left + 1] - self.x[left])
         return self.y[left] + slope * (x - self.x[left])
@@ -46,6 +49,7 @@ class Curve:
         return Curve(xs, tuple(self.at(x) for x in xs))
 
     def is_convex(self) -> bool:
+        """Whether its slope never falls."""
         slopes = [slope for _, slope in self.lines()]
         return all(later >= earlier - 1e-12 for earlier, later in pairwise(slopes))
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Notice:
+    """A warning or remark that goes with a plan."""
+
     text: str
     degrades: bool = False
     """Whether the plan is less than it should be, rather than only worth a remark."""

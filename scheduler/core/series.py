@@ -21,6 +21,7 @@ class PowerSeries:
 
     @property
     def end(self) -> datetime:
+        """When its last interval ends."""
         return self.start + len(self.kw) * self.step
 
     def before(self, moment: datetime) -> "PowerSeries":

@@ -28,10 +28,12 @@ class Grid:
 
     @property
     def step_hours(self) -> float:
+        """The length of a whole step."""
         return self.step / HOUR
 
     @property
     def end(self) -> datetime:
+        """When the last step ends."""
         return self.time(self.count)
 
     @property
@@ -44,6 +46,7 @@ class Grid:
         return self.time(index) if index else self.begins, self.time(index + 1)
 
     def periods(self) -> list[tuple[datetime, datetime]]:
+        """The start and end of every step."""
         return [self.period(index) for index in range(self.count)]
 
     def hours(self) -> list[float]:
@@ -51,17 +54,21 @@ class Grid:
         return [(end - start) / HOUR for start, end in self.periods()]
 
     def time(self, index: int) -> datetime:
+        """The boundary that many steps after `start`."""
         return self.start + index * self.step
 
     def times(self) -> list[datetime]:
+        """The boundary at which each step begins."""
         return [self.time(index) for index in range(self.count)]
 
 
 def local_day(moment: datetime, zone: ZoneInfo) -> date:
+    """The date that the zone's calendar shows at an instant."""
     return moment.astimezone(zone).date()
 
 
 def day_start(day: date, zone: ZoneInfo) -> datetime:
+    """The first instant of a local day."""
     return hours_into(day, 0, zone)
 
 

@@ -23,6 +23,7 @@ class Distribution:
 
     @classmethod
     def of(cls, samples_kw: Floats) -> "Distribution":
+        """The histogram of some samples. With none, all of its weight is at zero."""
         if not samples_kw.size:
             return cls(np.zeros(1), np.ones(1))
         spread = max(float(np.ptp(samples_kw)), 1e-9)

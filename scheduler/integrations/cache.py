@@ -18,6 +18,8 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Copy:
+    """A source's series as it was last fetched."""
+
     series: PowerSeries
     fetched_at: datetime
 
@@ -29,6 +31,7 @@ class Cache:
     folder: Path
 
     def load(self, key: str) -> Copy | None:
+        """The copy under a key, or None if it is missing or damaged."""
         path = self._path(key)
         try:
             header, _, values = zlib.decompress(path.read_bytes()).partition(b"\n")
@@ -43,6 +46,7 @@ class Cache:
             return None
 
     def save(self, key: str, copy: Copy) -> None:
+        """Keep a copy in place of the last one under that key."""
         series, path = copy.series, self._path(key)
         header = [
             series.start.timestamp(),

@@ -75,7 +75,8 @@ class SeriesFeeds(Protocol):
 class Feeds(SeriesFeeds, Protocol):
     """All that a planning cycle learns from outside. A backtest has its own."""
 
-    def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]: ...
+    def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
+        """The plant's recent samples, not yet guarded, and what could not be read."""
 
 
 @dataclass

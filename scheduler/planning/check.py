@@ -61,6 +61,7 @@ class Check:
 
     @property
     def exit_status(self) -> int:
+        """2 for bad input, 1 for any other error, and otherwise 0."""
         if any(isinstance(error, InputError) for error in self.errors):
             return 2
         return 1 if self.errors else 0

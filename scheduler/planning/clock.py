@@ -7,4 +7,5 @@ Clock = Callable[[], datetime]
 
 
 def system_clock() -> datetime:
+    """The real time, in UTC."""
     return datetime.now(UTC)

@@ -19,16 +19,21 @@ Worker: TypeAlias = "subprocess.Popen[bytes]"
 
 @dataclass(frozen=True)
 class Solved:
+    """A schedule, and how long it took to find."""
+
     schedule: Schedule
     seconds: float
     """Building, solving and reading back."""
 
 
 class Solver(Protocol):
+    """Anything that solves a problem, in this process or another."""
+
     def __call__(self, problem: Problem, limits: SolverLimits) -> Solved: ...
 
 
 def solve_here(problem: Problem, limits: SolverLimits) -> Solved:
+    """Solve in this process, where nothing can stop a solver that hangs."""
     from scheduler.optimise.solve import optimise  # Pyomo is loaded only where it is used
 
     started = perf_counter()

@@ -10,6 +10,7 @@ from scheduler.planning.solver import deadline_seconds, solve_here
 
 
 def main() -> None:
+    """Read one pickled problem from standard input, and write the answer to standard output."""
     # Whatever a library prints must not land in the answer.
     answer = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

@@ -56,6 +56,7 @@ class Conditions:
 
     @property
     def hours(self) -> float:
+        """The step's length."""
         return (self.end - self.start) / HOUR
 
 
@@ -81,10 +82,12 @@ class Cost:
 
     @property
     def total(self) -> float:
+        """All of its parts together."""
         return self.fuel + self.start + self.curtailment + self.wear
 
     @classmethod
     def sum(cls, costs: Iterable["Cost"]) -> "Cost":
+        """Several costs, added part by part."""
         parts = [(cost.fuel, cost.start, cost.curtailment, cost.wear) for cost in costs]
         return cls(*map(sum, zip(*parts, strict=True)))
 
@@ -153,6 +156,7 @@ class Asset(ABC, Generic[State]):
 
     @property
     def full_load_cost_per_kwh(self) -> float:
+        """What each kWh costs at its rating."""
         return 0.0
 
     @property

@@ -26,6 +26,7 @@ class Plant:
 
     @cached_property
     def by_name(self) -> dict[str, AnyAsset]:
+        """Every asset, by its name."""
         return {asset.name: asset for asset in self.assets}
 
     @cached_property
@@ -44,10 +45,12 @@ class Plant:
 
     @cached_property
     def largest_unit_kw(self) -> float:
+        """The rating of the largest generating unit."""
         return max(unit.rated_kw for unit in self.units.values())
 
     @property
     def unit_capacity_kw(self) -> float:
+        """The ratings of all generating units together."""
         return sum(unit.rated_kw for unit in self.units.values())
 
     def units_needed(self, grid_formers: int) -> int:

@@ -60,6 +60,7 @@ class Step:
 
     @property
     def hours(self) -> float:
+        """Its length."""
         return (self.end - self.start) / HOUR
 
     @property
@@ -69,6 +70,7 @@ class Step:
 
     @property
     def dispatch(self) -> Dispatch:
+        """Its setpoints, without what follows from them."""
         return Dispatch(self.assets, self.surplus_kw, self.unserved_kw)
 
     def total(self, name: str) -> float:
@@ -87,4 +89,5 @@ class Schedule:
 
     @property
     def cost(self) -> Cost:
+        """The cost of all of its steps."""
         return Cost.sum(step.cost for step in self.steps)

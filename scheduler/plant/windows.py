@@ -26,6 +26,7 @@ class Window:
     """Which way a derating holds. A BMS limits charging and discharging apart."""
 
     def touches(self, start: datetime, end: datetime) -> bool:
+        """Whether it overlaps a period."""
         return self.start < end and start < self.end
 
 

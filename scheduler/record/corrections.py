@@ -11,6 +11,8 @@ from scheduler.record.run import Run
 
 @dataclass(frozen=True)
 class Correction:
+    """What an operator said of the plant's state, with `state set`."""
+
     id: int
     made_at: datetime
     applies_from: datetime
@@ -29,6 +31,8 @@ class Correction:
 
 @dataclass(frozen=True)
 class Corrections:
+    """The record's table of corrections."""
+
     db: Database
 
     def add(self, seen: Observation, made_at: datetime, applies_from: datetime, note: str) -> None:

@@ -20,15 +20,19 @@ class RecordError(SchedulerError):
 
 
 def moment(seconds: float) -> datetime:
+    """The instant that a stored time stands for."""
     return datetime.fromtimestamp(seconds, UTC)
 
 
 class Database:
+    """A connection to one site's SQLite record."""
+
     def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
         self._connection, self._path = connection, path
 
     @classmethod
     def in_memory(cls, site: str) -> "Database":
+        """An empty record that is never written to disk."""
         database = cls(sqlite3.connect(":memory:", isolation_level=None), None)
         database._set_up(site)
         return database
@@ -45,6 +49,7 @@ class Database:
 
     @classmethod
     def open(cls, path: Path, site: str, *, verify: bool) -> "Database":
+        """Open a record that exists. With `verify`, check it for damage first."""
         try:
             uri = f"{path.absolute().as_uri()}?mode=rw"
             connection = sqlite3.connect(uri, _BUSY_SECONDS, isolation_level=None, uri=True)
@@ -61,6 +66,7 @@ class Database:
         return database
 
     def close(self) -> None:
+        """Close the connection."""
         self._connection.close()
 
     def run(self, statement: str, *values: object) -> list[Any]:
@@ -70,6 +76,7 @@ class Database:
             return self._connection.execute(statement, plain).fetchall()
 
     def value(self, statement: str, *values: object) -> Any:
+        """The first column of a query's first row, or None if there is no row."""
         rows = self.run(statement, *values)
         return rows[0][0] if rows else None
 
@@ -93,6 +100,7 @@ class Database:
             draft.replace(target)
 
     def damaged(self, symptom: object) -> RecordError:
+        """The error for a damaged record, with what to do about it."""
         return RecordError(
             f"The record {self._path} is damaged ({symptom}) and has been left as it is. Restore "
             "it from a backup; or move it aside to start afresh, and give the battery's charge "

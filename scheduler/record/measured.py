@@ -12,6 +12,8 @@ COVERAGE_PERIOD = 30 * DAY
 
 @dataclass(frozen=True)
 class MeasuredStep:
+    """A past step: what the meters saw, and whether its reserve was enough."""
+
     start: datetime
     end: datetime
     covered_up: bool
@@ -22,6 +24,8 @@ class MeasuredStep:
 
 @dataclass(frozen=True)
 class Coverage:
+    """The share of some steps in which reserve was enough, each way."""
+
     up: float
     down: float
     steps: int
@@ -29,15 +33,19 @@ class Coverage:
 
 @dataclass(frozen=True)
 class Measured:
+    """The record's table of past steps as they turned out."""
+
     db: Database
 
     def add(self, step: MeasuredStep) -> None:
+        """Keep a step, in place of any with the same start."""
         self.db.run(
             "INSERT OR REPLACE INTO measured VALUES (?, ?, ?, ?, ?)",
             *(step.start, step.end, step.covered_up, step.covered_down, json.dumps(step.fields)),
         )
 
     def between(self, start: datetime, end: datetime) -> list[MeasuredStep]:
+        """The steps that start in a period."""
         rows = self.db.run("SELECT * FROM measured WHERE start >= ? AND start < ?", start, end)
         return [
             MeasuredStep(moment(first), moment(last), bool(up), bool(down), json.loads(fields))

@@ -29,11 +29,14 @@ class Slot:
         return self.start <= now and self.created_at < self.until
 
     def is_history(self, now: datetime) -> bool:
+        """Whether it has been in force and is over."""
         return self.was_lived(now) and self.until <= now
 
 
 @dataclass(frozen=True)
 class Plans:
+    """The record's table of runs."""
+
     db: Database
 
     def add(self, run: Run, fingerprint: str) -> None:
@@ -49,6 +52,7 @@ class Plans:
         )
 
     def mark_stale(self, slot: Slot, stale: Stale | None) -> None:
+        """Flag a plan to be made again or, with None, clear the flag."""
         self.db.run(
             f"UPDATE runs SET stale_from = ?, stale_reason = ? WHERE {_IS_ACTIVE} AND start = ?",
             *((stale.since, stale.reason) if stale else (None, None)),
@@ -56,9 +60,11 @@ class Plans:
         )
 
     def slots(self, start: datetime, end: datetime) -> list[Slot]:
+        """The times of the active plans that overlap a period, in order."""
         return self._slots("standing_until > ? AND start < ?", start, end)
 
     def stale_slots(self) -> list[Slot]:
+        """The times of the active plans that are stale, in order."""
         return self._slots("stale_from NOTNULL")
 
     def unbroken_slots(self, start: datetime) -> list[Slot]:
@@ -76,9 +82,11 @@ class Plans:
         return slots[-1].until if slots else start
 
     def active(self, start: datetime, end: datetime) -> list[ActivePlan]:
+        """The active plans that overlap a period, in order."""
         return self._active("standing_until > ? AND start < ? ORDER BY start", start, end)
 
     def covering(self, at: datetime) -> ActivePlan | None:
+        """The plan that is active at an instant, if one is."""
         return next(iter(self._active("start <= ? AND standing_until > ?", at, at)), None)
 
     def latest_before(self, at: datetime) -> ActivePlan | None:
@@ -100,6 +108,7 @@ class Plans:
         return [self._decoded(document) for (document,) in rows]
 
     def by_id(self, run_id: str) -> Run | None:
+        """The run with this id, replaced or not."""
         document = self.db.value("SELECT document FROM runs WHERE id = ?", run_id)
         return self._decoded(document) if document else None
 

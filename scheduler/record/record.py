@@ -38,6 +38,7 @@ class Record:
 
     @classmethod
     def in_memory(cls, settings: Settings) -> "Record":
+        """An empty record that is never written to disk."""
         return cls(Database.in_memory(settings.site.name), settings)
 
     @cached_property
@@ -51,6 +52,7 @@ class Record:
         return plant_of(self.settings)
 
     def close(self) -> None:
+        """Close its database."""
         self.db.close()
 
     def add_run(self, run: Run) -> None:
@@ -107,6 +109,7 @@ class Record:
             self.outbox.add(start, end, clear=clear)
 
     def prune(self, now: datetime) -> None:
+        """Delete what is older than `record.retention_days`, unless it waits for InfluxDB."""
         cutoff = self._cutoff(now)
         if cutoff is None:
             return

@@ -24,6 +24,8 @@ class StateOrigin:
 
 @dataclass(frozen=True)
 class Run:
+    """One solve: its problem, its audited schedule, and where its inputs came from."""
+
     id: str
     created_at: datetime
     reason: str
@@ -47,6 +49,7 @@ class Run:
 
     @property
     def start(self) -> datetime:
+        """When its first setpoints apply, which may be within a step."""
         return self.problem.grid.begins
 
     def steps_between(self, start: datetime, end: datetime) -> list[Step]:
@@ -92,6 +95,7 @@ class ActivePlan:
     stale: Stale | None = None
 
     def stale_before(self, moment: datetime) -> Stale | None:
+        """Why it is stale, if it is so from before an instant."""
         return self.stale if self.stale and self.stale.since < moment else None
 
     def step_at(self, moment: datetime) -> Step:
@@ -101,6 +105,7 @@ class ActivePlan:
 
     @property
     def steps(self) -> list[Step]:
+        """Its steps. The last is cut short if a later run took over within it."""
         *whole, last = self.run.steps_between(self.run.start, self.until)
         return [*whole, last if last.end <= self.until else self._cut_short(last)]
 

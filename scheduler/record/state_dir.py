@@ -29,6 +29,8 @@ class BusyError(SchedulerError):
 
 @dataclass(frozen=True)
 class StateDir:
+    """The folder that holds a site's record, cache and locks."""
+
     path: Path
     settings: Settings
 
@@ -45,10 +47,12 @@ class StateDir:
 
     @property
     def record_path(self) -> Path:
+        """Where the SQLite record is."""
         return self.path / "record.sqlite"
 
     @property
     def cache(self) -> Cache:
+        """The last good copies of the site's sources."""
         return Cache(self.path / "cache")
 
     def feeds(
@@ -83,6 +87,7 @@ class StateDir:
 
     @contextmanager
     def existing(self, *, verify: bool) -> Iterator[Record]:
+        """The record, which must be there already. No lock is taken."""
         db = Database.open(self.record_path, self.settings.site.name, verify=verify)
         with closing(Record(db, self.settings)) as record:
             yield record

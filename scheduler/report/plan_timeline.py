@@ -32,10 +32,12 @@ class Slot:
 
     @property
     def start(self) -> datetime:
+        """When its step starts."""
         return self.step.start
 
     @property
     def end(self) -> datetime:
+        """When its step ends."""
         return self.step.end
 
 

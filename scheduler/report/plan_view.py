@@ -40,6 +40,7 @@ class PlanView:
 
     @property
     def zone(self) -> ZoneInfo:
+        """The site's time zone."""
         return self.site.zone
 
     @property
@@ -54,6 +55,7 @@ class PlanView:
 
     @cached_property
     def steps(self) -> list[Step]:
+        """The steps, in order."""
         return [step for _, step in self.runs_and_steps]
 
     @cached_property
@@ -115,6 +117,7 @@ class PlanView:
 
     @property
     def cost(self) -> Cost:
+        """The cost of all of its steps."""
         return Cost.sum(step.cost for step in self.steps)
 
     @property

@@ -22,6 +22,7 @@ def variable_for(key: str) -> str | None:
 
 
 def with_environment(tree: Tree) -> Tree:
+    """The site file's tables, with the `SCHEDULER_TABLE__KEY` variables laid over them."""
     names = [name for name in os.environ if name.upper().startswith(PREFIX) and "__" in name]
     if not names:
         return tree

@@ -21,6 +21,7 @@ def tables_under(table: type[Table], key: str) -> list[type[Table]]:
 
 
 def is_secret(table: type[Table], key: str) -> bool:
+    """Whether a key holds a password or a token."""
     return SecretStr in _types_in(table.model_fields[key].annotation)
 
 

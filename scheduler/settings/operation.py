@@ -35,6 +35,7 @@ class SiteTable(Table):
 
     @property
     def zone(self) -> ZoneInfo:
+        """The time zone that `timezone` names."""
         return ZoneInfo(self.timezone)
 
     def money(self, amount: float, layout: str = "z,.0f") -> str:
@@ -92,6 +93,7 @@ class PlanTable(Table):
 
     @property
     def step(self) -> timedelta:
+        """The length of a step."""
         return timedelta(minutes=self.step_minutes)
 
 

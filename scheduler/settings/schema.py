@@ -34,6 +34,8 @@ from scheduler.settings.sources import ForecastTable, HistoryTable, MeasuredSour
 
 
 class Settings(Table):
+    """The whole site file."""
+
     site: SiteTable
     pv: Several[PvTable] = Field(default_factory=list)
     wind: Several[WindTable] = Field(default_factory=list)

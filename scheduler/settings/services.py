@@ -67,10 +67,12 @@ class HttpTable(Table):
 
     @property
     def on_loopback(self) -> bool:
+        """Whether only this machine can reach it."""
         return is_loopback(self.host)
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a host's name or address means this machine alone."""
     try:
         return ip_address(host).is_loopback
     except ValueError:

@@ -15,6 +15,7 @@ _MARKS = (
 
 
 def read_text(path: Path, what: str) -> str:
+    """A small text file's contents. `what` names it in an error."""
     try:
         with path.open("rb") as file:
             raw = file.read(_MOST_BYTES + 1)

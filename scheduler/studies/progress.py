@@ -19,6 +19,8 @@ _LOG_LINES = 5
 
 
 class Advance(Protocol):
+    """Called with each amount of a task's work that is done."""
+
     def __call__(self, amount: float = 1) -> None: ...
 
 

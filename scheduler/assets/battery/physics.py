@@ -57,6 +57,7 @@ class BatteryState:
 
     @property
     def figures(self) -> Figures:
+        """The state under the names that JSON and InfluxDB give it."""
         return {name: getattr(self, name) for name in (*_STATE_FIELDS, "soc_usable")}
 
 

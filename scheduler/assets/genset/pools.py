@@ -22,10 +22,12 @@ class Pool:
 
     @property
     def size(self) -> int:
+        """How many units it has."""
         return len(self.states)
 
     @property
     def initially_on(self) -> int:
+        """How many of them run when the plan begins."""
         return sum(state.running for state in self.states.values())
 
     def named(self, counts: Sequence[int], hours: Sequence[float]) -> list[list[str]]:

@@ -20,6 +20,8 @@ _CYCLED_ABOUT_SOC = 0.5
 
 @dataclass(frozen=True)
 class AgeingFit:
+    """Calendar and cycle ageing as fitted. Either is None if no file tested it."""
+
     paths: Sequence[Path]
     calendar: CalendarFit | None
     cycle: CycleFit | None
@@ -27,6 +29,7 @@ class AgeingFit:
 
     @property
     def values(self) -> dict[str, float | Pairs]:
+        """The settings for `[battery]`, by key."""
         values: dict[str, float | Pairs] = {}
         if self.calendar:
             values["calendar_ageing"] = self.calendar.pairs
@@ -38,6 +41,7 @@ class AgeingFit:
 def fit_ageing(
     paths: Sequence[Path], settings: Settings, temperature_c: float | None = None
 ) -> AgeingFit:
+    """Fit calendar ageing to the storage tests among the files, and cycle ageing to the rest."""
     paths = list({path.resolve(): path for path in paths}.values())
     files = [Measurements(path) for path in paths]
     stored = [file for file in files if file.find(CYCLE) is None]

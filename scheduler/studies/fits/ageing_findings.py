@@ -30,6 +30,7 @@ _DEFAULT = {
 
 
 def ageing_findings(fit: AgeingFit) -> Presentation:
+    """An ageing fit, for people and programs."""
     details: Row = {"calendar": None, "cycle": None}
     blocks: list[Block] = []
     if fit.calendar:

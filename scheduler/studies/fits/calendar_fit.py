@@ -19,6 +19,8 @@ _SAME_WITHIN_C = 2.5
 
 @dataclass(frozen=True, eq=False)
 class CalendarFit:
+    """Calendar fade by state of charge, fitted to storage tests at one temperature."""
+
     check_ups: pd.DataFrame
     """Those used, with `days`, `soc`, `fade`, and the curve's `error` in fade."""
     temperature_c: float | None
@@ -31,6 +33,7 @@ class CalendarFit:
 def fit_calendar(
     files: Sequence[Measurements], settings: Settings, temperature_c: float | None
 ) -> CalendarFit:
+    """Fit the storage tests at that temperature, or by default those nearest 25 °C."""
     source = ", ".join(str(file.path) for file in files)
     rows = pd.concat([read_storage_test(file) for file in files], ignore_index=True)
     notes: list[str] = []

@@ -15,12 +15,15 @@ _FEWEST_FULL_CYCLES = 100
 
 @dataclass(frozen=True, eq=False)
 class CycleFit:
+    """Fade per full cycle, fitted to cycling tests once calendar fade is taken out."""
+
     tests: Sequence[CycleTest]
     calendar_rate: float
     """Fade per square root of a day at half charge, about which a cell is cycled."""
     calendar_source: str
 
     def cycle_fade(self, test: CycleTest) -> Floats:
+        """A test's measured fade, less what time alone would have done."""
         return test.fade - self.calendar_rate * test.root_days
 
     def slope(self, test: CycleTest) -> float:
@@ -34,10 +37,12 @@ class CycleFit:
         return rounded(max(0.0, float(np.mean([self.slope(test) for test in self.tests]))))
 
     def errors(self, test: CycleTest) -> Floats:
+        """The fitted cycle fade less the measured, at each point of a test."""
         return self.per_full_cycle * test.full_cycles - self.cycle_fade(test)
 
     @property
     def notes(self) -> list[str]:
+        """Reasons to distrust the fit."""
         short = [
             f"{test.path.name}: Under {_FEWEST_FULL_CYCLES} full cycles say little about thousands."
             for test in self.tests

@@ -18,6 +18,8 @@ _MOST_PAIRS = 30  # as battery.efficiency allows
 
 @dataclass(frozen=True, eq=False)
 class EfficiencyFit:
+    """A battery's measured efficiency, and the loss curve that plans make of it."""
+
     path: Path
     readings: pd.DataFrame
     pairs: Pairs
@@ -28,9 +30,11 @@ class EfficiencyFit:
 
     @property
     def measured(self) -> Curve:
+        """The one-way losses that the readings imply, by power."""
         return measured_losses(self.pairs)
 
     def round_trip(self, power_pu: float) -> float:
+        """The round-trip efficiency that the fitted losses give at a power."""
         return max(0.0, 1 - self.losses.at(power_pu) / power_pu) ** 2 if power_pu else 0.0
 
     @property

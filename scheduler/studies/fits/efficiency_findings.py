@@ -17,6 +17,7 @@ _FITTED = {"name": "Fitted", "mode": "lines", "line": {"color": charts.INK, "wid
 
 
 def efficiency_findings(fit: EfficiencyFit) -> Presentation:
+    """An efficiency fit, for people and programs."""
     rows = [
         {
             "power_pu": power_pu,

@@ -46,9 +46,11 @@ class Measurements:
         self.notes = [f"{path.name}: {note}" for note in self.table.notes]
 
     def note(self, text: str) -> None:
+        """Keep a remark on this file for the report."""
         self.notes.append(f"{self.path.name}: {text}")
 
     def name(self, column: int) -> str:
+        """A column's heading, quoted for a message."""
         return quoted(self.table.names[column])
 
     def find(self, *patterns: str) -> int | None:
@@ -63,6 +65,7 @@ class Measurements:
         return None
 
     def lacks(self, what: str, *examples: str) -> AmbiguityError:
+        """The error for a column that the file does not have."""
         names = one_of(self.table.names).replace('" or ', '", ')
         problem = f"{self.path} has no column of {what}. Its columns are {names}."
         return AmbiguityError(problem, "column", examples)
@@ -82,6 +85,7 @@ class Measurements:
         return numbers.values
 
     def says_percent(self, column: int) -> bool:
+        """Whether a column's heading or cells say that it is in percent."""
         signed = np.strings.endswith(self.table.columns[column], "%").any()
         return bool(signed) or "pct" in self.words[column].split()
 
@@ -107,11 +111,13 @@ class Measurements:
         raise self.lacks("elapsed time with its unit", "days", "hours", "Test_Time (s)")
 
     def refuse(self, rows: Mask, column: int, fault: str) -> None:
+        """Raise an error that names the first of these rows, if there are any."""
         if rows.any():
             place = self.table.first_of(rows, column)
             raise InputError(f"{self.path}, {place} under {self.name(column)} {fault}.")
 
     def leave_out(self, rows: Mask, column: int, what: str) -> None:
+        """Note that these rows are not used, if there are any."""
         if rows.any():
             count, place = counted(int(rows.sum()), what), self.table.first_of(rows, column)
             self.note(f"Left out {count} under {self.name(column)}, first at {place}.")

@@ -21,10 +21,12 @@ _ANY_BATTERY = {"power_kw": 1, "energy_kwh": 1, "commissioned": date(2000, 1, 1)
 
 
 def rounded(value: float) -> float:
+    """To five significant figures."""
     return float(f"{value:.5g}")
 
 
 def lines_to_paste(values: Values) -> str:
+    """The values as TOML."""
     lines = ["# Under [battery] in the site file:"]
     for key, value in values.items():
         if isinstance(value, list):

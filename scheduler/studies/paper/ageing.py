@@ -37,6 +37,8 @@ PAPER_CURVES = {
 
 @dataclass(frozen=True)
 class AgeingStudy:
+    """One year, run with each calendar ageing curve."""
+
     settings: Settings
     plant: Plant
     year: Year
@@ -46,6 +48,7 @@ class AgeingStudy:
 
     @property
     def warnings(self) -> list[str]:
+        """What a reader should know before trusting it."""
         idle = [] if (self.year.pv_kw > self.year.load_kw).any() else [IDLE_BATTERY]
         left_out = [NO_FLEXIBLE_LOADS] * bool(self.settings.flexible_loads)
         return [*self.year.warnings, *timeout_warnings(self.outcomes), *left_out, *idle]

@@ -29,6 +29,7 @@ _RESULT_COLUMNS = (
 
 
 def present_ageing(study: AgeingStudy) -> Presentation:
+    """The ageing study, for people and programs."""
     models = {name: _curve(study, name) | _result(study, name) for name in study.outcomes}
     document = {
         "site": study.settings.site.name,

@@ -7,6 +7,7 @@ from scheduler.studies.paper.models import battery_of, fuel_cost_per_kwh
 
 
 def bench_document(plant: Plant, year: Year) -> Document:
+    """What a study was run on, for its JSON."""
     return {
         "first_day": year.first_day.isoformat(),
         "last_day": year.last_day.isoformat(),
@@ -16,6 +17,7 @@ def bench_document(plant: Plant, year: Year) -> Document:
 
 
 def bench_facts(plant: Plant, year: Year, years: int = 1) -> list[tuple[str, str]]:
+    """What a study was run on, as labelled lines."""
     repeats = f", {years} times in a row" if years > 1 else ""
     price = f"{fuel_cost_per_kwh(plant):,.4g}"
     facts = [

@@ -19,6 +19,8 @@ LEAST_POWER_PU = 0.05
 
 @dataclass(frozen=True, eq=False)
 class EfficiencyTable:
+    """Measured round-trip efficiency, by state of charge and power."""
+
     name: str
     by_soc: dict[float, Floats]
     """Rows of power and round-trip efficiency. Power and state of charge both rise."""
@@ -26,6 +28,7 @@ class EfficiencyTable:
 
     @classmethod
     def by_power(cls, name: str, pairs: Sequence[tuple[float, float]]) -> "EfficiencyTable":
+        """A table that is the same at every state of charge."""
         return cls(name, {0.5: np.array(sorted(pairs))})
 
     def one_way(self, power_pu: Floats, soc: Floats) -> Floats:
@@ -37,6 +40,7 @@ class EfficiencyTable:
 
 
 def read_lookup_table(path: Path, rated_kw: float | None) -> EfficiencyTable:
+    """The table in a file. `rated_kw` is needed if its power is in kW."""
     try:
         file = Measurements(path)
         readings = read_efficiency(file, rated_kw)

@@ -31,14 +31,17 @@ class Year:
 
     @property
     def first_day(self) -> date:
+        """Its first local day."""
         return local_day(self.grid.start, self.zone)
 
     @property
     def last_day(self) -> date:
+        """Its last local day."""
         return local_day(self.grid.end - HOUR, self.zone)
 
     @property
     def period(self) -> str:
+        """Its first and last days, for a sentence."""
         return f"{self.first_day} to {self.last_day}"
 
 

@@ -19,6 +19,8 @@ _UNHURRIED = 0.75  # of the most efficient power, which leaves the solver hours 
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
+    """A plant, and the load and sun of all the time that a study runs it for."""
+
     plant: Plant
     grid: Grid
     load_kw: Floats
@@ -28,11 +30,13 @@ class Horizon:
 
     @classmethod
     def of(cls, plant: Plant, year: Year, repeats: int = 1) -> "Horizon":
+        """A year, that many times in a row."""
         grid = Grid(year.grid.start, year.grid.step, year.grid.count * repeats)
         return cls(plant, grid, np.tile(year.load_kw, repeats), np.tile(year.pv_kw, repeats))
 
     @property
     def first_state(self) -> BatteryState | None:
+        """The battery's state at the start, or None with no battery."""
         if not (battery := battery_of(self.plant)):
             return None
         return BatteryState(battery.soc_min + self.start_kwh / battery.energy_kwh)

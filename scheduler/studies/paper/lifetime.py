@@ -14,6 +14,8 @@ _LONGEST_DAYS = 36_525
 
 @dataclass(frozen=True)
 class Lifetime:
+    """A battery's age at its end of life, and whether that lies beyond what was simulated."""
+
     age: timedelta
     extrapolated: bool
 

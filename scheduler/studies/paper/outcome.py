@@ -25,11 +25,14 @@ class Trace:
 
     @property
     def soh(self) -> Floats:
+        """The battery's health in each step."""
         return 1 - self.calendar_fade - self.cycle_fade
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """What one model of the battery cost and did over a horizon."""
+
     cost: Cost
     curtailed_kwh: float
     unproven_cost: float
@@ -42,6 +45,7 @@ class Outcome:
 
 
 def run_horizon(horizon: Horizon) -> Outcome:
+    """Solve a horizon window by window, and add up what happened."""
     started, hours = perf_counter(), horizon.grid.step_hours
     columns, batteries = np.zeros((5, horizon.grid.count)), horizon.plant.of(Battery)
     cost, curtailed_kwh, unproven, timed_out, done, battery = Cost(), 0.0, 0.0, 0, 0, None
@@ -61,6 +65,7 @@ def run_horizon(horizon: Horizon) -> Outcome:
 
 
 def timeout_warnings(outcomes: dict[str, Outcome]) -> list[str]:
+    """A sentence for each model for which the solver ran out of time."""
     return [
         f"The solver reached its time limit in {outcome.timed_out_windows} of the windows of "
         f"{name}. A cost lower by about {outcome.unproven_cost:,.0f} may be possible."

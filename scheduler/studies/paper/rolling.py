@@ -49,6 +49,7 @@ def roll(horizon: Horizon) -> Iterator[Schedule]:
 
 
 def solve_window(problem: Problem, seconds: float = _WINDOW_SECONDS) -> Schedule:
+    """Solve and audit one window of a horizon."""
     schedule = solve_here(problem, SolverLimits(_gap(problem), seconds)).schedule
     audit(problem, schedule)
     if short := [step for step in schedule.steps if shortfall_kw(step, problem.plant)]:

@@ -30,6 +30,8 @@ _STAND_IN_HOURS = 2
 
 @dataclass(frozen=True)
 class Size:
+    """A battery's ratings."""
+
     power_kw: float
     energy_kwh: float
 
@@ -39,6 +41,8 @@ NO_BATTERY = Size(0.0, 0.0)
 
 @dataclass(frozen=True)
 class Point:
+    """The result of one battery size at one confidence."""
+
     cost: float | None
     """None if the plan falls short: its cost would be that of another, easier, job."""
     shortfall_kw: float
@@ -49,6 +53,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Sweep:
+    """One day, planned with every battery size at every confidence."""
+
     settings: Settings
     day: SweepDay
     points: dict[Size, dict[float, Point]]
@@ -64,6 +70,7 @@ class Sweep:
 def study_sweep(
     settings: Settings, year: Year, day: date | None = None, dask_address: str | None = None
 ) -> Sweep:
+    """Run the sweep on a day of the year; by default, its most typical."""
     battery_of(plant_of(settings))  # refuses several
     chosen = sweep_day(year, day, CONFIDENCES, settings.reserve)
     reference = settings.battery[0] if settings.battery else _stand_in_battery(chosen, year)

@@ -21,6 +21,8 @@ _FEWEST_DAYS = 7
 
 @dataclass(frozen=True)
 class SweepDay:
+    """A day's load and sun, and its reserve at each confidence."""
+
     day: date
     typical: bool
     """Whether it was chosen for being typical, rather than asked for."""

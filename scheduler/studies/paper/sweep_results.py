@@ -16,6 +16,7 @@ _SHORT = '"short" marks a run in which the plant cannot do all that is asked.'
 
 
 def present_sweep(sweep: Sweep) -> Presentation:
+    """The sweep, for people and programs."""
     day = sweep.day
     runs = [_run(sweep, size, level) for size in sweep.points for level in CONFIDENCES]
     facts = [

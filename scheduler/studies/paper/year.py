@@ -25,6 +25,8 @@ from scheduler.studies.workers import run_all
 
 @dataclass(frozen=True)
 class YearStudy:
+    """One or more years, run with each model of the battery."""
+
     settings: Settings
     plant: Plant
     year: Year
@@ -33,9 +35,11 @@ class YearStudy:
     table: EfficiencyTable | None
 
     def savings(self, name: str) -> float:
+        """How much less a model costs than having no battery."""
         return self.outcomes[NO_BATTERY].cost.total - self.outcomes[name].cost.total
 
     def efficiency_error(self, name: str) -> float | None:
+        """How far a model's efficiency is from the measured table's, if there is one."""
         trace, battery = self.outcomes[name].trace, battery_of(self.plant)
         if not (trace and battery and self.table):
             return None
@@ -49,10 +53,12 @@ class YearStudy:
         return lifetime(trace, self.settings.battery[0].end_of_life_soh, self.year.grid.count)
 
     def last_day(self, life: Lifetime) -> date:
+        """The date on which the battery's life ends."""
         return local_day(self.year.grid.start + life.age, self.year.zone)
 
     @property
     def warnings(self) -> list[str]:
+        """What a reader should know before trusting it."""
         texts = [*self.year.warnings, *timeout_warnings(self.outcomes)]
         texts += [NO_FLEXIBLE_LOADS] * bool(self.settings.flexible_loads)
         if not battery_of(self.plant):

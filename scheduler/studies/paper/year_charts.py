@@ -20,6 +20,7 @@ _MOST_MARKERS = 3000
 
 
 def year_charts(study: YearStudy) -> list[Chart]:
+    """The study's charts. With no battery there is only the net load."""
     traces = {name: outcome.trace for name, outcome in study.outcomes.items() if outcome.trace}
     if not (battery := battery_of(study.plant)):
         return [_net_load(study)]

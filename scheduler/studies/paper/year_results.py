@@ -29,6 +29,7 @@ _LINES = (
 
 
 def present_year(study: YearStudy) -> Presentation:
+    """The year study, for people and programs."""
     models = {name: _model(study, name) for name in study.outcomes}
     end_of_life = _end_of_life(study)
     document = {
