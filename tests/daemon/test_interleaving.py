@@ -123,9 +123,10 @@ class Operator:
         lived = [(s.start, s.running) for s in steps if MORNING <= s.start < now]
         assert lived[: len(self.lived)] == self.lived, "the past was rewritten"
         self.lived = lived
-        count = len(driven.runs())
-        driven.daemon.tick()
-        assert len(driven.runs()) == count, "it plans again with no cause"
+        with driven.record() as record:
+            newest = record.plans.newest_id()
+            driven.daemon.tick()
+            assert record.plans.newest_id() == newest, "it plans again with no cause"
 
 
 @pytest.mark.parametrize("seed", range(4))

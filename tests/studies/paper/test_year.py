@@ -85,6 +85,21 @@ def test_a_site_without_pv_or_without_a_battery_is_told_so(metered, four_days):
     assert (refused.code, "no battery to age" in refused.err) == (2, True)
 
 
+def test_wind_counts_as_sun_and_what_the_paper_s_plant_lacks_is_said(metered, four_days):
+    site = metered(LOAD).change(
+        wind={"rated_kw": 90},
+        history={"wind": {"source": "demo"}},
+        flexible_loads=[{"name": "pump", "max_kw": 10, "energy_kwh_per_day": 50}],
+    )
+    study = site.json("study", "year", "--year", 2021)
+    assert study["models"]["no-battery"]["cost"] < 0.95 * 0.5 * LOAD[:96].sum()
+    assert "Flexible loads are left out" in " ".join(study["warnings"])
+    site.change(battery=[site.tables["battery"] | {"name": name} for name in "ab"])
+    for command in ("year", "ageing", "sweep"):
+        refused = site.run("study", command)
+        assert (refused.code, "model one battery" in refused.err) == (2, True)
+
+
 @pytest.mark.parametrize("report", ["meters.csv", "absent/report.html"])
 def test_a_report_that_should_not_be_written_is_refused_before_the_work(site, report):
     outcome = site.run("study", "year", "--output", site.folder / report)
