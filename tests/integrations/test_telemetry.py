@@ -151,6 +151,7 @@ def test_load_history_is_read_and_set_beside_the_plan(metered, influx, step):
     assert [(r["load_kw"], r["planned_load_kw"], r["covered_up"]) for r in rows] == [
         (90, 80, 0)
     ] * 2
+    assert len(influx.rows("SELECT planned_pv_kw FROM measured")) == 2
     (beat,) = influx.rows("SELECT * FROM heartbeat")
     assert (beat["coverage_up_30d"], beat["coverage_down_30d"]) == (0, 1)
 
