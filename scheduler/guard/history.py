@@ -8,9 +8,10 @@ from scheduler.core.notice import Notice
 from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, local_text
 from scheduler.forecast.from_history import RECENT
+from scheduler.forecast.rolling import by_day, percentile
 from scheduler.guard.load import screen_load
 from scheduler.guard.renewable import screen_renewable
-from scheduler.guard.screening import Finding, Screening
+from scheduler.guard.screening import Finding, Screening, kw_text
 from scheduler.settings.quantities import Quantity
 
 _MOST_NAMED = 3
@@ -25,6 +26,7 @@ def screen_history(quantity: Quantity, series: PowerSeries) -> Screening:
     if np.isfinite(series.kw).any():
         screen = screen_load if quantity.is_load else screen_renewable
         screen(screening, metered=quantity.is_metered)
+        _leave_a_whole_day(screening)
     screening.findings.sort(key=lambda finding: finding.end, reverse=True)
     return screening
 
@@ -68,6 +70,20 @@ def future_notices(quantity: Quantity, series: PowerSeries, now: datetime) -> li
         "and this computer's."
     )
     return [Notice(text, degrades=bool(shifted) and last - now >= HOUR)]
+
+
+def _leave_a_whole_day(screening: Screening) -> None:
+    """Guess at the times of day of which nothing sound is left: a degraded plan beats none."""
+    kw, step = screening.kw, screening.raw.step
+    unknown = ~np.isfinite(by_day(kw, step)).any(axis=0)
+    lost = np.resize(unknown, len(kw)) & np.isfinite(screening.raw.kw)
+    if lost.any():
+        guess_kw = percentile(kw, 0.5, percentile(np.abs(screening.raw.kw), 0.5))
+        kw[lost] = guess_kw = guess_kw if screening.quantity.is_load else 0.0
+        screening.warn(
+            f"has no sound reading at some times of day, so {kw_text(guess_kw)} is assumed for "
+            "them. Mend the meter, or give a longer history."
+        )
 
 
 def _lost_since(findings: list[Finding], since: datetime) -> timedelta:

@@ -21,6 +21,7 @@ from scheduler.guard.frozen import FROZEN, repeated
 from scheduler.guard.screening import Screening, kw_text
 
 _LEAST_LOAD, _MOST_LOAD = 0.003, 1.5  # shares of all that the plant can supply
+_WRONG_UNIT = 20  # times that. Less may be a plant too small for its load
 _NEXT_TO_NOTHING = 0.02  # of the usual load
 _FROZEN_HOURS = 4
 _USUAL_DAYS, _FEWEST_DAYS = 7, 3
@@ -55,8 +56,16 @@ def screen_load(screening: Screening, *, metered: bool) -> None:
         return
     cure = "Check the meter's sign, and whether it is net of generation."
     screening.set_aside(kw < 0, "which is negative", cure)
+    peak_kw = _recurring_peak_kw(screening)
     fault = f"though the plant can give only {kw_text(plant_kw)}"
-    screening.set_aside(kw > _MOST_LOAD * plant_kw, fault, "Check the meter and its unit.")
+    if peak_kw > _MOST_LOAD * plant_kw:
+        screening.warn(
+            f"often reaches {kw_text(peak_kw)}, {fault}. That is taken as real. If it is not, "
+            "check the meter's scale, and that the site file has every unit and its rating.",
+            degrades=False,  # a plan that falls short says so itself
+        )
+    beyond = kw > _MOST_LOAD * max(plant_kw, peak_kw)
+    screening.set_aside(beyond, fault, "Check the meter and its unit.")
     if metered:
         _set_aside_next_to_nothing(screening)
         screening.set_aside(repeated(screening, _FROZEN_HOURS, above_kw=0.0), *FROZEN)
@@ -65,7 +74,15 @@ def screen_load(screening: Screening, *, metered: bool) -> None:
 
 def _plausible(screening: Screening) -> Mask:
     kw, plant_kw = screening.kw, screening.quantity.capacity_kw
-    return (kw >= _LEAST_LOAD * plant_kw) & (kw <= _MOST_LOAD * plant_kw)
+    return (kw >= _LEAST_LOAD * plant_kw) & (kw <= _WRONG_UNIT * plant_kw)
+
+
+def _recurring_peak_kw(screening: Screening) -> float:
+    """The load that a tenth of the days reach, and several: a habit, and no fault of the meter."""
+    days = by_day(np.where(_plausible(screening), screening.kw, 0.0), screening.raw.step)
+    peaks_kw = np.sort(np.nan_to_num(days).max(axis=1))[::-1]
+    peaks_kw = peaks_kw[peaks_kw > 0]
+    return float(peaks_kw[: max(_FEWEST_DAYS, len(peaks_kw) // 10)].min(initial=np.inf))
 
 
 def _set_aside_next_to_nothing(screening: Screening) -> None:

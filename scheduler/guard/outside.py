@@ -6,10 +6,10 @@ import numpy as np
 
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
-from scheduler.core.timegrid import DAY, HOUR, Grid
+from scheduler.core.timegrid import DAY, Grid
 from scheduler.forecast.daylight import LIT_SHARE, dark_steps, sun_is_down
 from scheduler.forecast.forecast import History
-from scheduler.forecast.rolling import Mask, bridged, by_day, lasting, percentile
+from scheduler.forecast.rolling import Mask, bridged, by_day, percentile
 from scheduler.guard.load import fits_the_plant
 from scheduler.guard.renewable import NOTICEABLE, set_aside_impossible
 from scheduler.guard.screening import Screening, kw_text
@@ -18,7 +18,10 @@ _FEWEST_DAYS = 7
 _UNLIKE, _IMPLAUSIBLE = 1.4, 2.0  # factors beyond the highest or lowest day on record
 _LOGGER_CODE = 5  # times what the plant can supply. Less may be a true overload
 _NEXT_TO_NOTHING = 0.1  # of the lowest loads on record
+_FLAT = 0.05  # a usual day that varies by less than this share has no shape to go by
+_SAME_SHAPE, _OTHER_SHAPE = 0.85, 0.2  # correlations with the usual day
 _MOST_NAMED = 3
+_FOLLOWED = "The plan follows it. Check that it is meant."
 _INSTEAD = "The history stands in for it: check the forecast's"
 
 
@@ -61,16 +64,45 @@ def _screen_load(screening: Screening, history: History) -> Mask:
     low_kw, high_kw = record_kw.min(), record_kw.max()
     fault = f"unlike any day on record ({kw_text(low_kw)} to {kw_text(high_kw)} on average)"
     nothing = kw < _NEXT_TO_NOTHING * percentile(history.metered.kw, 0.02)
-    suspect = lasting(nothing, screening.count(2 * HOUR))
-    suspect |= kw > _LOGGER_CODE * max(plant_kw, high_kw)
+    suspect = nothing | (kw > _LOGGER_CODE * max(plant_kw, high_kw))
     screening.set_aside(suspect, fault, f"{_INSTEAD} unit and scale.")
     means_kw = _day_means(kw, screening)
     suspect = (means_kw > _IMPLAUSIBLE * high_kw) | (means_kw < low_kw / _IMPLAUSIBLE)
     screening.set_aside(suspect, fault, f"{_INSTEAD} unit and scale.")
+    _screen_the_load_s_hours(screening, history)
     unlike: Mask = (means_kw > _UNLIKE * high_kw) | (means_kw < low_kw / _UNLIKE)
     unlike &= np.isfinite(kw)
-    screening.remark(unlike, fault, "The plan follows it. Check that it is meant.")
+    screening.remark(unlike, fault, _FOLLOWED)
+    # A peak may be real, and then the plant must be ready for it.
+    peak_kw = percentile(history.metered.kw, 1.0)
+    fault = f"though the most on record is {kw_text(peak_kw)}"
+    screening.remark((kw > _UNLIKE * peak_kw) & ~unlike, fault, _FOLLOWED)
     return unlike
+
+
+def _screen_the_load_s_hours(screening: Screening, history: History) -> None:
+    """Set aside a day that has the usual shape, but many hours early or late."""
+    step, per_day = screening.raw.step, screening.count(DAY)
+    start = screening.raw.start + (history.metered.end - screening.raw.start) // DAY * DAY
+    past_kw = by_day(history.metered.means(start - 14 * DAY, step, 14 * per_day), step)
+    whole = np.isfinite(past_kw).all(axis=1)
+    if whole.sum() < _FEWEST_DAYS:
+        return
+    usual_kw = past_kw[whole].mean(axis=0)
+    if usual_kw.std() < _FLAT * usual_kw.mean():
+        return
+    moved = _shapes(np.array([np.roll(usual_kw, steps) for steps in range(per_day)]))
+    likeness = _shapes(by_day(screening.kw, step)) @ moved.T  # a correlation, by day and shift
+    shifted = (likeness.max(axis=1) > _SAME_SHAPE) & (likeness[:, 0] < _OTHER_SHAPE)
+    fault = "with the usual peak at another time of day"
+    screening.set_aside(_per_step(shifted * 1.0, screening) > 0, fault, f"{_INSTEAD} timezone.")
+
+
+def _shapes(days_kw: Floats) -> Floats:
+    """Each day less its mean, at unit length."""
+    centred = days_kw - days_kw.mean(axis=1, keepdims=True)
+    shapes: Floats = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-9)
+    return shapes
 
 
 def _screen_renewable(screening: Screening, history: History) -> Mask:
@@ -97,7 +129,7 @@ def _screen_renewable(screening: Screening, history: History) -> Mask:
         screening.set_aside(means_kw > _IMPLAUSIBLE * record_kw.max(), fault, f"{_INSTEAD} scale.")
         unlike = np.isfinite(kw) & (means_kw > _UNLIKE * record_kw.max())
         none = np.isfinite(kw) & (means_kw < record_kw.min() / (2 * _IMPLAUSIBLE))
-        screening.remark(unlike | none, fault, "The plan follows it. Check that it is meant.")
+        screening.remark(unlike | none, fault, _FOLLOWED)
     return unlike
 
 

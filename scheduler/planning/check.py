@@ -9,13 +9,14 @@ import numpy as np
 
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries, Reading
-from scheduler.core.timegrid import DAY, HOUR, Grid, day_start, local_day, next_boundary, utc_text
+from scheduler.core.timegrid import DAY, HOUR, Grid, local_day, utc_text
 from scheduler.forecast.from_history import RECENT, history_needed
 from scheduler.forecast.holidays import holiday_numbers
 from scheduler.guard.history import earlier_findings
 from scheduler.integrations.feeds import Delivery, LiveFeeds, Request, Source
 from scheduler.integrations.measured import TooLittleMeasuredError
 from scheduler.planning.inputs import Inputs
+from scheduler.planning.planning_period import whole_day
 from scheduler.planning.plausibility import (
     advice_on_setting_up,
     length_warnings,
@@ -104,8 +105,9 @@ class Check:
         """Returns what was found in each history that is too old to warn of."""
         settings, now = inputs.settings, self.now
         zone, step = settings.site.zone, settings.plan.step
-        start = next_boundary(now, step, zone)
-        grid = Grid.spanning(start, day_start(local_day(now, zone) + 2 * DAY, zone), step)
+        tomorrow = whole_day(local_day(now, zone) + DAY, settings, "check")
+        end = tomorrow.end + settings.plan.lookahead_hours * HOUR
+        grid = Grid.spanning(tomorrow.start, end, step)
         inputs.notices += size_warnings(settings)
         self._judge_calendar()
         names = [name for name in quantities(settings) if f"history.{name}" in read]
@@ -117,7 +119,7 @@ class Check:
                     "forecasts are only typical of the season."
                 )
             if series := read.get(f"forecast.{name}"):
-                inputs.outside(history, grid, grid.end)
+                inputs.outside(history, grid, tomorrow.end)
                 if series.end < now + DAY:
                     self.warnings.append(
                         f"forecast.{name} ends on {local_day(series.end - series.step, zone)}. "

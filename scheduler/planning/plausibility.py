@@ -45,6 +45,7 @@ def length_warnings(setting: str, series: PowerSeries) -> Iterator[Notice]:
     days = np.isfinite(series.kw).sum() * series.step / DAY
     if days < _ENOUGH_DAYS:
         yield Notice(
-            f"{setting} has too little history: {days:.0f} days. Plans are made from one day on, "
-            "but forecasts and reserve need about a month to be trusted."
+            f"{setting} has too little history: {days:.0f} day{'' if round(days) == 1 else 's'}. "
+            "Plans are made from one day on, but forecasts and reserve need about a month to be "
+            "trusted."
         )

@@ -242,6 +242,21 @@ def test_a_forecast_is_cut_to_the_rating_and_to_daylight(island):
 def test_an_hour_s_overload_in_a_forecast_is_believed(island):
     island.outside("load")[19] = 2000
     assert island.forecast()["load"][19] == 2000
+    assert "2,000 kW at 2026-06-15 19:00, though the most on record" in island.said
+
+
+@pytest.mark.parametrize(("hours", "set_aside"), [(1, False), (12, True), (-8, True)])
+def test_a_load_forecast_on_a_wrong_clock_is_set_aside(island, hours, set_aside):
+    clean, kw = island.forecast()["load"], island.outside("load")
+    kw[:] = np.roll(kw, hours)
+    assert island.forecast()["load"] == approx(clean if set_aside else kw, abs=0.01)
+    assert ("timezone" in island.said, island.degraded) == (set_aside, set_aside)
+
+
+def test_an_hour_with_no_load_in_a_forecast_is_not_believed(island):
+    clean = island.forecast()["load"]
+    island.outside("load")[19] = 0
+    assert (island.forecast()["load"][19], island.degraded) == (clean[19], True)
 
 
 @pytest.mark.parametrize(("hours", "degraded"), [(5, True), (20, False)])

@@ -43,6 +43,37 @@ def test_check_and_the_plan_say_the_same(site, source, request):
         assert any(words in text for text in warnings), warnings
 
 
+def one_engine(site, load_kw, max_kw):
+    """The plan for 15 June 2017, from a load that was metered up to it."""
+    start = datetime(2017, 6, 14, 22, tzinfo=UTC) - len(load_kw) * HOUR
+    history = site.write_csv("m.csv", start, HOUR, load=load_kw) | {"pv": None}
+    engine = {"name": "dg", "max_kw": max_kw, "cost_per_kwh": 0.5}
+    site.change(history={"load": None}).change(history=history, pv=None, battery=None)
+    return site.change(generators=[engine]).plan("2017-06-15")
+
+
+@pytest.mark.parametrize(
+    ("day_kw", "max_kw", "shed_kw"),
+    [
+        ([60, 61] * 4 + [100, 101] * 8, 50, [10, 11] * 4 + [50, 51] * 8),
+        ([100, 101] * 11 + [400, 100], 150, [0] * 22 + [250, 0]),
+    ],
+    ids=["all day", "for an hour"],
+)
+def test_a_load_that_is_too_much_for_the_plant_is_shed_and_named(site, day_kw, max_kw, shed_kw):
+    plan = one_engine(site, day_kw * 30, max_kw)
+    assert plan["status"] == "degraded"
+    assert [step["unserved_kw"] for step in plan["steps"]] == approx(shed_kw, abs=0.1)
+    assert any("often reaches" in text for text in plan["warnings"])
+
+
+def test_there_is_a_plan_though_the_guard_leaves_less_than_a_day(site):
+    plan = one_engine(site, [100, 101] * 8 + [0] * 8, 150)
+    assert plan["status"] == "degraded"
+    assert [step["load_kw"] for step in plan["steps"]] == approx([100] * 24, abs=2)
+    assert any("no sound reading" in text for text in plan["warnings"])
+
+
 def test_each_array_and_wind_farm_has_its_own_history_and_forecast(site):
     gale = site.write_csv("f.csv", datetime(2017, 6, 14, tzinfo=UTC), HOUR, hill=[33] * 72)
     site.change(pv=None).change(

@@ -90,7 +90,7 @@ def test_unwanted_diesel_power_is_drawn_below_zero(site):
 
 
 def test_a_short_plant_is_degraded_and_hostile_names_are_inert(browser, tmp_path):
-    small = DG | {"name": HOSTILE, "count": 1, "max_kw": 70}
+    small = DG | {"name": HOSTILE, "count": 1, "max_kw": 50}
     site = Site(tmp_path, site={"name": HOSTILE}, generators=[small], battery=None, pv=None)
     view = planned(site.change(history={"pv": None}), "2026-06-15")
     assert banners(view, NOON)[0] == ("alarm", "DEGRADED: read this before following the plan")
