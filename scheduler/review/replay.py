@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import isnan
 
+from scheduler.assets.renewable.physics import Renewable
 from scheduler.core.timegrid import Grid
 from scheduler.forecast.forecast import History
-from scheduler.plant.plant import PlantState
+from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Step
 from scheduler.plant.windows import Window
@@ -56,8 +57,14 @@ class PastStep:
 
     def leads_to(self, following: "PastStep") -> bool:
         """Whether a simulated plant can go straight on: no gap, and no change to the plant."""
-        same_plant = self.run.problem.plant == following.run.problem.plant
+        same_plant = _unrated(self.run.problem.plant) == _unrated(following.run.problem.plant)
         return same_plant and self.actual.end == following.actual.start
+
+
+def _unrated(plant: Plant) -> Plant:
+    """Less the ratings of sun and wind, which older runs lack and a simulation does not use."""
+    assets = (replace(a, rated_kw=0.0) if isinstance(a, Renewable) else a for a in plant.assets)
+    return replace(plant, assets=tuple(assets))
 
 
 Replay = list[list[Step]]

@@ -96,6 +96,18 @@ def test_running_the_battery_down_is_no_saving(tmp_path):
     assert site.json("review", "--month", "2026-06")["days"][1]["load_following"] == second
 
 
+def test_an_array_s_rating_does_not_restart_the_simulations(tmp_path):
+    """The first release stored none, so each of its runs opens with another."""
+    store = {"power_kw": 50, "energy_kwh": 400, "commissioned": "2026-01-01", "efficiency": 1.0}
+    linear = {"name": "dg", "max_kw": 300, "cost_per_kwh": 0.5, "initially_on": 1}
+    site = station(tmp_path, FORECAST * 2, days=0, battery=store, generators=[linear], fuel=None)
+    for day in range(2):
+        site.change(pv={"peak_kw": 1 + day}, history={"pv": {"source": "demo"}})
+        site.plan_at(MONDAY + (day - 0.25) * DAY, date(2026, 6, 15 + day))
+    second = site.json("review", "--to", "2026-06-16")["load_following"]
+    assert second["diesel_kwh"] == pytest.approx(sum(FORECAST), abs=20)
+
+
 def test_the_daemon_publishes_each_day_and_again_when_its_meters_catch_up(tmp_path, influx):
     site = station(tmp_path, FORECAST[:6], influxdb=influx.settings)
     now = MONDAY + DAY / 2
