@@ -135,9 +135,12 @@ def replay(
     solved = GuardedSolver()(run.problem, run.limits)
     audit(run.problem, solved.schedule)
     again = replace(run, schedule=solved.schedule, solver_seconds=solved.seconds)
-    remarks = (
-        [] if again.schedule.steps == run.schedule.steps else ["It differs from the stored plan."]
+    differs = (
+        "It differs from the stored plan. With their look-ahead, it costs "
+        f"{again.schedule.cost.total:,.0f} and that one {run.schedule.cost.total:,.0f}. Another "
+        "version, or a solve that met its time limit, may choose otherwise."
     )
+    remarks = [] if again.schedule.steps == run.schedule.steps else [differs]
     _emit_plan(PlanView.of_run(site.settings.site, again), output_format, remarks)
 
 

@@ -86,9 +86,9 @@ def _completed(
     notices = outside.notices
     if first < published_end:  # a forecast that stops where the look-ahead begins is no fault
         text = (
-            f"forecast.{quantity.name} has no usable value for "
-            f"{local_text(first, quantity.site.zone)}. Wherever it has none, the "
-            f"{quantity.label} forecast is made from history instead."
+            f"forecast.{quantity.name} has no value for {local_text(first, quantity.site.zone)} "
+            f"that can be used. Wherever it has none, the {quantity.label} forecast is made from "
+            "history instead."
         )
         notices += (Notice(text, degrades=True), *own.notices)
     return Forecast(

@@ -45,6 +45,8 @@ class Requirement:
     down_kw: tuple[float, ...]
     """Against a fall in load; with `ramp`, in net load."""
     quantiles_kw: dict[str, tuple[float, ...]]
+    days: int
+    """How many days of data it rests on."""
     notices: tuple[Notice, ...]
 
 
@@ -79,7 +81,7 @@ def size_reserve(
     else:
         sizing = _from_errors(table, evidence, grid, zone)
     up_kw = np.maximum(sizing.up(table.confidence), table.floor_up_kw)
-    notices = (*sizing.notices, *_beyond_the_data(table.confidence, sizing.days))
+    notices = (*sizing.notices, *confidence_warnings(table.confidence, sizing.days))
     return Requirement(
         method=sizing.method,
         up_kw=_rounded(up_kw),
@@ -90,6 +92,7 @@ def size_reserve(
             for direction, quantile in (("up", sizing.up), ("down", sizing.down))
             for percentile in PUBLISHED_PERCENTILES
         },
+        days=sizing.days,
         notices=notices if table.confidence else (),
     )
 
@@ -98,7 +101,8 @@ def _rounded(kw: Floats) -> tuple[float, ...]:
     return tuple(np.round(kw, 3).tolist())
 
 
-def _beyond_the_data(confidence: float, days: int) -> list[Notice]:
+def confidence_warnings(confidence: float, days: int) -> list[Notice]:
+    """A warning, if that many days of data cannot support the confidence."""
     supported = days / (days + 1)  # the largest of n errors is passed once in n + 1 times
     if confidence <= max(supported, _USUAL_CONFIDENCE):
         return []

@@ -1,6 +1,7 @@
 """`check`: read every source, try InfluxDB, and say what was understood and what looks wrong."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, HOUR, Grid, local_day, utc_text
+from scheduler.forecast.forecast_set import forecast_set
 from scheduler.forecast.from_history import RECENT, history_needed
 from scheduler.forecast.holidays import holiday_numbers
+from scheduler.forecast.reserve import confidence_warnings
 from scheduler.guard.history import earlier_findings
 from scheduler.integrations.feeds import Delivery, LiveFeeds, Request, Source
 from scheduler.integrations.measured import TooLittleMeasuredError
@@ -111,7 +114,8 @@ class Check:
         inputs.notices += size_warnings(settings)
         self._judge_calendar()
         names = [name for name in quantities(settings) if f"history.{name}" in read]
-        for name, history in inputs.histories(now, names=names).items():
+        histories, outside = inputs.histories(now, names=names), {}
+        for name, history in histories.items():
             inputs.notices += length_warnings(f"history.{name}", history.metered)
             if len(history.metered.kw) and history.metered.end < now - RECENT:
                 self.warnings.append(
@@ -119,12 +123,17 @@ class Check:
                     "forecasts are only typical of the season."
                 )
             if series := read.get(f"forecast.{name}"):
-                inputs.outside(history, grid, tomorrow.end)
+                if forecast := inputs.outside(history, grid, tomorrow.end):
+                    outside[name] = forecast
                 if series.end < now + DAY:
                     self.warnings.append(
                         f"forecast.{name} ends on {local_day(series.end - series.step, zone)}. "
                         "Plans for later days will be degraded."
                     )
+        if "load" in histories:
+            with suppress(InputError):  # too short a history, which has been warned of
+                days = forecast_set(settings, grid, tomorrow.end, histories, outside).reserve.days
+                inputs.notices += confidence_warnings(settings.reserve.confidence, days)
         return {name: earlier_findings(found) for name, found in inputs.screenings.items()}
 
     def _judge_calendar(self) -> None:

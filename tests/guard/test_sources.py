@@ -33,13 +33,14 @@ def test_check_and_the_plan_say_the_same(site, source, request):
             name: {"source": "influxdb", "measurement": "m", "field": name} for name in history
         }
         site.change(influxdb=influx.settings)
-    site.change(history=history, battery={"initial_soh": 0.9})
+    site.change(history=history, battery={"initial_soh": 0.9}, reserve={"confidence": 0.9999})
 
     warnings, plan = site.json("check")["warnings"], site.json("run-now", "--dry-run")
 
     assert plan["status"] == "degraded"
     assert set(warnings) <= set(plan["warnings"])
-    for words in ("without moving", "mostly negative", *["in the future"] * (source != "file")):
+    expected = ("without moving", "mostly negative", "can support a confidence")
+    for words in (*expected, *["in the future"] * (source != "file")):
         assert any(words in text for text in warnings), warnings
 
 
