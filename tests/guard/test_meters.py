@@ -293,7 +293,7 @@ def test_an_inverter_that_sleeps_gave_nothing_but_a_lost_noon_or_day_is_unknown(
 )
 def test_a_habit_is_no_fault(day):
     found = screened(np.tile(day, 30)[:-19])
-    assert (found.findings, found.doubts) == ([], [])
+    assert (found.findings, found.warnings) == ([], [])
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -333,4 +333,4 @@ def test_a_real_site_s_clean_history_has_next_to_nothing_set_aside(data, tmp_pat
     for name, metered in quantities(settings).items():
         series = feeds.read(Request(f"history.{name}", metered.history, START, NOW, NOW)).series
         found = screen_history(metered, series)
-        assert (found.doubts, np.isnan(found.kw).mean() < 0.001) == ([], True)
+        assert (found.warnings, np.isnan(found.kw).mean() < 0.001) == ([], True)
