@@ -45,10 +45,15 @@ class PerUnitProblem:
         With `curtails_last` it falls with each step of spare sun or wind, since what is in hand
         is surer than what is forecast.
         """
-        problem = self.problem
-        spare = [self.hours[t] * (problem.renewable_kw(t) > problem.load_kw[t]) for t in self.steps]
-        slope = _CURTAILING_FIRST * problem.curtails_last / (sum(spare) or 1.0)
+        spare = [hours * (price > 0) for hours, price in zip(self.hours, self.spare_prices, strict=True)]
+        slope = _CURTAILING_FIRST / (sum(spare) or 1.0)
         return [self.curtailment_price + slope * sum(spare[t:]) for t in self.steps]
+
+    @cached_property
+    def spare_prices(self) -> list[float]:
+        """What it is charged for discharging into spare power, so that nothing cycles for that."""
+        problem, price = self.problem, _CURTAILING_FIRST * self.problem.curtails_last
+        return [price * (problem.renewable_kw(t) > kw) for t, kw in enumerate(problem.load_kw)]
 
     def power(self, kw: float) -> float:
         return kw / self.base_kw
