@@ -1,73 +1,86 @@
-"""The backtest of 2017 on the benchmark island, and the runs that chose the defaults."""
+"""The tables of docs/backtest.md: every site and policy in each season, and the named periods.
 
-import json
-import tempfile
-from datetime import UTC, date, datetime
-from functools import partial
-from pathlib import Path
+Defaults were chosen on 2016. Ouessant has no other year, so it is reported on other days of it.
+"""
 
-from island import arguments, changed, with_defaults
+import argparse
+import logging
+from datetime import date
 
-from scheduler.cli.logs import configure_logs
-from scheduler.integrations.cache import Cache
-from scheduler.integrations.feeds import LiveFeeds
-from scheduler.planning import cycle
-from scheduler.studies.backtest.findings import present_backtest
-from scheduler.studies.backtest.period import load_period
-from scheduler.studies.backtest.policies import run_policy
-from scheduler.studies.backtest.results import chosen_policies, policy_figures, run_backtest
+import structlog
+from sites import SITES, period_of
+
+from scheduler.core.timegrid import DAY
+from scheduler.studies.backtest.policies import POLICIES, run_policy
+from scheduler.studies.backtest.results import policy_figures
 from scheduler.studies.workers import run_all
 
-DISCOUNT = cycle.SOLAR_DISCOUNT_PER_HOUR
-VARIANTS = {
-    "the defaults": {},
-    "no solar discount": {"discount": 0.0},
-    "re-plans on drift only": {"plan": {"replan_hours": 0}},
-    "re-plans every 6 hours": {"plan": {"replan_hours": 6}},
-    "re-plans every hour": {"plan": {"replan_hours": 1}},
-    "no re-plan on drift": {"plan": {"replan_soc_drift": 1.0}},
-    "no look-ahead": {"plan": {"lookahead_hours": 0}},
-    "24 hours of look-ahead": {"plan": {"lookahead_hours": 24}},
-    "final SoC 0.2": {"battery": {"final_soc": 0.2}},
-    "final SoC 0.8": {"battery": {"final_soc": 0.8}},
+MAIN = ("scheduler", "load-following", "perfect-foresight")
+SEASON_MONTHS = (2, 4, 8, 11)
+NAMED = {
+    "Ouessant solar, 1-14 April 2016": ("Ouessant solar", date(2016, 4, 1), 14),
+    "The same with pv_counts_down": ("Ouessant solar, pv_counts_down", date(2016, 4, 1), 14),
+    "Sunny island, 10-15 March 2017": ("sunny island", date(2017, 3, 10), 6),
 }
+YEAR = {"The benchmark island, 2017": ("island", date(2017, 1, 1), 365)}
 
 
-def period_of(settings, first, last):
-    with tempfile.TemporaryDirectory() as folder:
-        feeds = LiveFeeds(settings, Cache(Path(folder)), keeps_copies=False)
-        return load_period(settings, feeds, first, last, datetime.now(UTC))
+def figures(task):
+    site, first, days, policy = task
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
+    period = period_of(SITES[site](), first, first + (days - 1) * DAY)
+    outcome = run_policy(policy, period)
+    return policy_figures(outcome, period) | outcome.expectations.coverage(period)
 
 
-def variant(settings, name):
-    tables = dict(VARIANTS[name])
-    cycle.SOLAR_DISCOUNT_PER_HOUR = tables.pop("discount", DISCOUNT)
-    settings = changed(settings, **tables)
-    periods = [period_of(settings, date(2017, m, 6), date(2017, m, 10)) for m in (2, 5, 8, 11)]
-    runs = [policy_figures(run_policy("scheduler", period), period) for period in periods]
-    keys = ("cost", "curtailed_kwh", "unplanned_starts", "unserved_kwh", "plans")
-    return {key: round(sum(run[key] for run in runs)) for key in keys}
+def run(tasks):
+    return dict(zip(tasks, run_all(figures, tasks, label="Backtests"), strict=True))
+
+
+def seasons(sites, days):
+    def starts(site):
+        return [date(2016 if "Ouessant" in site else 2017, month, 16) for month in SEASON_MONTHS]
+
+    others = [policy for policy in POLICIES if policy != "load-following"]
+    print("| Site |", " | ".join([*others, "By season", "Covered", "Unserved"]), "|")
+    for site in sites:
+        results = run([(site, first, days, p) for p in POLICIES for first in starts(site)])
+        by = {p: [results[site, first, days, p] for first in starts(site)] for p in POLICIES}
+        cost = {policy: sum(each["cost"] for each in runs) for policy, runs in by.items()}
+        ours, rule = by["scheduler"], by["load-following"]
+        cells = [f"{cost[policy] / cost['load-following'] - 1:+.1%}" for policy in others]
+        pairs = zip(ours, rule, strict=True)
+        cells.append(
+            ", ".join(f"{(a['cost'] - b['cost']) / abs(b['cost']):+.1%}" for a, b in pairs)
+        )
+        cells.append(f"{sum(each['up'] for each in ours) / len(ours):.1%}")
+        cells.append(f"{sum(each['unserved_kwh'] for each in ours):.0f} kWh")
+        print(f"| {site} |", " | ".join(cells), "|", flush=True)
+
+
+def named(periods):
+    results = run([(*period, policy) for policy in MAIN for period in periods.values()])
+    keys = ("cost", "diesel_kwh", "curtailed_kwh", "starts", "unplanned_starts", "unserved_kwh")
+    for title, period in periods.items():
+        for policy in MAIN:
+            result = results[(*period, policy)]
+            cells = [f"{key} {result[key]:,.0f}" for key in keys]
+            cells += [f"{key} {result[key]:.1%}" for key in ("up", "worst_hour_up", "down")]
+            print(f"{title}, {policy}:", ", ".join(cells), flush=True)
 
 
 def main():
-    parser = arguments(__doc__)
-    parser.add_argument("--defaults", action="store_true", help="vary them, on 20 days")
-    parser.add_argument("--policies")
-    parser.add_argument("--output", type=Path, help="where to write the report")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["seasons", "named", "year"])
+    parser.add_argument("--sites", nargs="+", choices=list(SITES), default=list(SITES))
+    parser.add_argument("--days", type=int, default=5, help="in each season")
     args = parser.parse_args()
-    configure_logs()
-    settings = with_defaults(args.site)
-    if args.defaults:
-        results = run_all(partial(variant, settings), list(VARIANTS), label="Variants")
-        for name, result in zip(VARIANTS, results, strict=True):
-            print(f"{name:26} {result['cost'] / results[0]['cost'] - 1:+.2%} {result}")
-        return
-    period = period_of(settings, date(2017, 1, 1), date(2017, 12, 31))
-    result = present_backtest(run_backtest(period, chosen_policies(args.policies)))
-    result.print()
-    print(json.dumps(result.document["policies"]))
-    if args.output:
-        args.output.write_text(result.html(), encoding="utf-8")
+    if args.only in (None, "seasons"):
+        seasons(args.sites, args.days)
+    if args.only in (None, "named"):
+        named(NAMED)
+    if args.only in (None, "year"):
+        named(YEAR)
 
 
 if __name__ == "__main__":

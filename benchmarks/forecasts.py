@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 import numpy as np
-from island import changed
+from sites import changed
 
 from scheduler.core.clock import wall_hours
 from scheduler.core.timegrid import DAY, HOUR, Grid, day_start

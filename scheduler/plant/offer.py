@@ -45,7 +45,9 @@ class PerUnitProblem:
         With `curtails_last` it falls with each step of spare sun or wind, since what is in hand
         is surer than what is forecast.
         """
-        spare = [hours * (price > 0) for hours, price in zip(self.hours, self.spare_prices, strict=True)]
+        spare = [
+            hours * (price > 0) for hours, price in zip(self.hours, self.spare_prices, strict=True)
+        ]
         slope = _CURTAILING_FIRST / (sum(spare) or 1.0)
         return [self.curtailment_price + slope * sum(spare[t:]) for t in self.steps]
 

@@ -111,7 +111,10 @@ class _Store:
             power=[self.resting[t] + power[t] for t in steps],
             up=[reach_up[t] - power[t] for t in steps],
             down=[reach_down[t] + power[t] for t in steps],
-            cost=[pu.hours[t] * (loss_prices[t] * loss[t] + pu.spare_prices[t] * self.discharge.x[t]) for t in steps],
+            cost=[
+                pu.hours[t] * (loss_prices[t] * loss[t] + pu.spare_prices[t] * self.discharge.x[t])
+                for t in steps
+            ],
             shape=self._range(reach_up, reach_down),
             setpoints=self._setpoints,
             closing_cost=self._closing_cost(),
