@@ -155,7 +155,7 @@ def rich_problem(seed, steps=10):
     state = problem(plant, [0]).state | day.state
     for name in (battery.name for battery in plant.of(Battery)):
         state[name] = replace(state[name], hours_since_full=rng.uniform(0, 60))
-    errors = [tuple(sign * 0.2 * kw for kw in day.available_kw["pv"]) for sign in (1, -1)]
+    errors = [tuple(sign * 0.2 * kw for kw in day.available_kw["pv"]) for sign in (-1, -2)]
     return replace(
         day,
         plant=plant,

@@ -21,6 +21,7 @@ ByStep = Sequence[Expression]
 _CURTAILING_FIRST = (
     0.06  # in fuel prices, and never reported; enough to outweigh a converter's loss
 )
+_LEAST_STORED_SHARE = 0.25  # so that spare power is always worth storing
 _NOISE = 2e-7  # twice the solver's tolerance
 
 
@@ -56,6 +57,23 @@ class PerUnitProblem:
         """What it is charged for discharging into spare power, so that nothing cycles for that."""
         problem, price = self.problem, _CURTAILING_FIRST * self.problem.curtails_last
         return [price * (problem.renewable_kw(t) > kw) for t, kw in enumerate(problem.load_kw)]
+
+    @cached_property
+    def stored_price(self) -> float:
+        """What a stored kWh will save: an engine's kWh, unless spare power would have given it.
+
+        The chance of that is taken as the share of the time in which there may be power to spare.
+        """
+        problem = self.problem
+        spare_hours = sum(
+            hours
+            for t, hours in enumerate(self.hours)
+            if problem.renewable_kw(t) > 0
+            and problem.renewable_kw(t)
+            > problem.load_kw[t] + min((each.error_kw[t] for each in problem.scenarios), default=0)
+        )
+        fuel = min(unit.marginal_cost_per_kwh for unit in problem.plant.units.values())
+        return self.price(fuel) * max(1 - spare_hours / sum(self.hours), _LEAST_STORED_SHARE)
 
     def power(self, kw: float) -> float:
         return kw / self.base_kw
@@ -122,14 +140,6 @@ class Range:
 
 
 @dataclass(frozen=True)
-class Storage:
-    """The energy that a store could still give, and take, at each step's end."""
-
-    stored: ByStep
-    room: ByStep
-
-
-@dataclass(frozen=True)
 class Offer:
     """A block's part in the bus's balance, reserve and objective, in per-unit terms."""
 
@@ -148,7 +158,8 @@ class Offer:
     losses: ByStep | None = None
     curtailed: ByStep | None = None
     """Power that it turns away, and that would make up for a failing source."""
-    storage: Storage | None = None
+    room: ByStep | None = None
+    """The energy that a store could still take, at each step's end."""
     slacks: dict[Shortfall, Sequence[Variable]] = field(default_factory=dict)
     """Bounded to zero. The search opens them if no plan exists without."""
     blends: Sequence["Blend"] = ()

@@ -22,7 +22,7 @@ class SolverLimits:
 
 @dataclass(frozen=True)
 class Scenario:
-    """One way in which the forecast may be wrong."""
+    """One way in which there may be more power to spare than forecast."""
 
     probability: float
     error_kw: Series

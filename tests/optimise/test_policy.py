@@ -50,7 +50,7 @@ def test_sun_that_is_turned_away_covers_sun_that_fails_but_not_the_load_s_own_er
 def test_it_charges_from_the_first_spare_sun_in_case_the_later_sun_fails():
     plant = plant_with([group()], replace(battery(100, 100), values_final_charge=True))
     day = problem(plant, [20] * 5, pv=[60, 100, 100, 100, 0], soc=0.05, units=ON)
-    plan = solved(with_errors(day, [0, 70, 70, 70, 0]))
+    plan = solved(replace(day, curtails_last=True))
     assert (column(plan, "curtailed_kw")[0], column(plan, "diesel_kw")[:4]) == (0, [0] * 4)
 
 

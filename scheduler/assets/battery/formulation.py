@@ -21,7 +21,6 @@ from scheduler.plant.offer import (
     PerUnitProblem,
     Range,
     Shortfall,
-    Storage,
 )
 
 # These are in shares of the fuel price, and stay out of the reported cost.
@@ -120,7 +119,7 @@ class _Store:
             closing_cost=self._closing_cost(),
             at_risk=reach_up if pu.problem.plant.rules.n_minus_1_batteries else None,
             losses=loss,
-            storage=Storage(block.above_floor[1:], block.below_ceiling[1:]),
+            room=block.below_ceiling[1:],
             slacks={Shortfall.FINAL_CHARGE: [block.final_short]},
             blends=(self.charge, self.discharge),
         )
@@ -215,18 +214,17 @@ class _Store:
     def _final_charge_cost(self) -> Expression:
         """The fuel that the charge at the end would save, less than a full battery would.
 
-        Up to midway a kWh is worth an engine's kWh. With losses either way, no engine then runs to
-        store one, and none is spent for want of a tomorrow. Above that it may be spilt unused.
+        Up to midway a kWh is worth at most an engine's. With losses either way, no engine then runs
+        to store one, and with no sun to come none is spent for want of a tomorrow.
         """
         if not self.battery.values_final_charge:
             return 0.0
         block, pu, battery = self.block, self.pu, self.battery
-        fuel = pu.price(min(u.marginal_cost_per_kwh for u in pu.problem.plant.units.values()))
         midway = self.capacity * (battery.soc_min + battery.soc_max) / 2
         block.under_midway = pyo.Var(bounds=(0, None))
         block.midway = pyo.Constraint(expr=self.levels[-1] + block.under_midway >= midway)
         spent = self.levels[0] - self.levels[-1]
-        return fuel * (_UPPER_HALF * spent + (1 - _UPPER_HALF) * block.under_midway)
+        return pu.stored_price * (_UPPER_HALF * spent + (1 - _UPPER_HALF) * block.under_midway)
 
     def _setpoints(self) -> dict[str, list[Setpoint]]:
         return {self.battery.name: [self._setpoint(t) for t in self.pu.steps]}

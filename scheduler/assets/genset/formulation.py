@@ -10,6 +10,8 @@ from scheduler.assets.genset.pools import Pool, pools_of
 from scheduler.plant.asset import OFF, Setpoint
 from scheduler.plant.offer import Block, ByStep, Expression, Fleet, Offer, PerUnitProblem, Shortfall
 
+_IDLING = 1e-4  # of full-load fuel, never reported: a unit that idles for free still should not
+
 
 def formulate(block: Block, units: Sequence[Genset], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each pool of interchangeable units."""
@@ -76,6 +78,8 @@ class _Commitment:
             idle, slope = lines[line]
             return idle * self.running[t] + slope * self.power[t]
 
+        if not (self.least or lines[0][0]):
+            lines = [(idle + _IDLING * self.most, slope) for idle, slope in lines]
         if len(lines) == 1:
             return [along(0, t) for t in pu.steps]
         block.fuel = pyo.Var(pu.steps, bounds=(0, None))
@@ -138,7 +142,7 @@ class _Commitment:
         for t, names in enumerate(self.pool.named(counts, self.pu.hours)):
             twins = sum(round(each.running[t].value) for each in group)
             for name in names:
-                share_kw = self.pu.kw(sum(each.power[t].value for each in group) / twins)
+                share_kw = round(self.pu.kw(sum(each.power[t].value for each in group)) / twins, 9)
                 kw = min(max(share_kw, self.unit.min_kw), self.unit.rated_kw)
                 setpoints[name][t] = Setpoint(float(kw), running=True)
         return setpoints

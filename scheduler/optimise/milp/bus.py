@@ -106,9 +106,9 @@ class Bus:
 
     def _operating_cost(self) -> Expression:
         """Eq. 1 and wear, with the nudges and risks that stay out of the reported cost."""
-        self.model.scenarios = pyo.Block()
-        stores = [offer.storage for offer in self.offers if offer.storage]
-        risk = add_scenarios(self.model.scenarios, self.pu, stores, self.unit_power, self.curtailed)
+        self.model.scenarios, risk = pyo.Block(), 0.0
+        if rooms := [offer.room for offer in self.offers if offer.room]:
+            risk = add_scenarios(self.model.scenarios, self.pu, self.unit_power, self._sum(rooms))
         costs = (cost for offer in self.offers for cost in (*offer.cost, offer.closing_cost))
         return pyo.quicksum(costs) + risk
 

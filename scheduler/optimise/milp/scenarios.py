@@ -1,41 +1,27 @@
-"""What the plan's stored energy would cost if the forecast erred as it has before.
+"""What the plan's stored energy would cost if there were more to spare than forecast.
 
-In each scenario the same units run, and the batteries take up the error. A surplus that finds them
-full is spilt, so room ahead of the sun has a value. A deficit is made good by power that the plan
-would turn away later, but not by any that it turned away earlier, so charging early has one too.
+In each scenario the surplus first displaces planned diesel, and then fills the batteries. What
+finds them full is spilt, so room ahead of the sun or the wind has a value.
 """
 
 import pyomo.core as pyo
 
-from scheduler.plant.offer import Block, ByStep, Expression, PerUnitProblem, Storage
+from scheduler.plant.offer import Block, ByStep, Expression, PerUnitProblem
 
 
-def add_scenarios(
-    block: Block, pu: PerUnitProblem, stores: list[Storage], unit_power: ByStep, curtailed: ByStep
-) -> Expression:
-    """The expected cost of the energy that the errors would spill, or that diesel would replace."""
-    block.energy, block.rules = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
-    room = [sum(store.room[t] for store in stores) for t in pu.steps]
-    stored = [sum(store.stored[t] for store in stores) for t in pu.steps]
-    cost = 0.0
-    for scenario in pu.problem.scenarios if stores else ():
-        errors = [pu.power(kw) for kw in scenario.error_kw]
-        if sum(errors) < 0:
-            lost, _ = _overflow(block, pu, [-error for error in errors], unit_power, room)
-        else:
-            lost = sum(_overflow(block, pu, errors, curtailed, stored))
-        cost += scenario.probability * (1 + pu.curtailment_price) * lost
+def add_scenarios(block: Block, pu: PerUnitProblem, unit_power: ByStep, room: ByStep) -> Expression:
+    """The expected cost of the spilt energy: the fuel that it could have saved, and its price."""
+    scenarios = pu.problem.scenarios
+    block.stored = pyo.Var(range(len(scenarios)), pu.steps, bounds=(0, None))
+    block.spilt = pyo.Var(range(len(scenarios)), pu.steps, bounds=(0, None))
+    block.rules, cost = pyo.ConstraintList(), 0.0
+    for k, scenario in enumerate(scenarios):
+        stored = 0.0
+        for t in pu.steps:
+            before, stored = stored, block.stored[k, t]
+            surplus = -pu.hours[t] * (pu.power(scenario.error_kw[t]) + unit_power[t])
+            block.rules.add(stored + block.spilt[k, t] >= before + surplus)
+            block.rules.add(stored <= room[t])
+        spilt = pyo.quicksum(block.spilt[k, t] for t in pu.steps)
+        cost += scenario.probability * (1 + pu.curtailment_price) * spilt
     return cost
-
-
-def _overflow(
-    block: Block, pu: PerUnitProblem, inflow: list[float], relief: ByStep, space: ByStep
-) -> tuple[Expression, Expression]:
-    """Of an inflow that `relief` does not take away: what `space` cannot hold, and what is left."""
-    held, overflow = 0.0, []
-    for t in pu.steps:
-        before, held = held, block.energy.add()
-        overflow.append(block.energy.add())
-        block.rules.add(held + overflow[-1] >= before + pu.hours[t] * (inflow[t] - relief[t]))
-        block.rules.add(held <= space[t])
-    return pyo.quicksum(overflow), held
