@@ -28,24 +28,16 @@ def with_policy(problem: Problem, steps: Sequence[Step]) -> tuple[Step, ...]:
                 for name, floor in floors.items()
             }
             floor = sum(floors[each.name] * share for each, share in energy_shares(batteries))
-            policy = Policy(_mode(step, units, batteries), floor, policy.renewable_cap_kw)
+            policy = Policy(_mode(step, units), floor, policy.renewable_cap_kw)
         finished.append(replace(step, assets=assets, policy=policy))
     return tuple(finished)
 
 
-def _mode(
-    step: Step, units: Sequence[Genset], batteries: Sequence[Battery]
-) -> Literal["follow", "fixed"]:
-    """The battery follows when the plan wants no more of the engines than they must give.
-
-    A resting battery is left to rest: running its converter for the swings would only lose energy.
-    """
-    least_kw = sum(
-        unit.min_kw + 1e-5 * unit.rated_kw for unit in units if unit.name in step.running
-    )
-    working = any(step.assets[battery.name].running for battery in batteries)
-    at_least = step.total(Genset.total) <= least_kw
-    return "follow" if not step.running or (working and at_least) else "fixed"
+def _mode(step: Step, units: Sequence[Genset]) -> Literal["follow", "fixed"]:
+    """The battery follows when the plan wants no more of the engines than they must give."""
+    running = [unit for unit in units if unit.name in step.running]
+    least_kw = sum(unit.min_kw + 1e-5 * unit.rated_kw for unit in running)
+    return "follow" if step.total(Genset.total) <= least_kw else "fixed"
 
 
 def _cap_kw(problem: Problem, step: Step) -> float | None:
