@@ -23,7 +23,7 @@ from scheduler.settings.loading import load_settings
 from scheduler.settings.plant import plant_of
 from scheduler.studies.paper.history import read_year, without_gaps
 from scheduler.studies.paper.horizon import Horizon
-from scheduler.studies.paper.models import slack_plant
+from scheduler.studies.paper.models import battery_of, slack_plant
 from scheduler.studies.paper.outcome import run_horizon
 from scheduler.studies.paper.rolling import solve_window
 
@@ -53,10 +53,10 @@ def whole_year(config: Path, number: int) -> Horizon:
         feeds = LiveFeeds(settings, Cache(Path(folder)), keeps_copies=False)
         year = without_gaps(read_year(feeds, number, datetime.now(UTC)))
     plant = slack_plant(plant_of(settings), year)
-    if plant.battery is None:
+    if (battery := battery_of(plant)) is None:
         raise SystemExit("This benchmark needs a site with a battery.")
     # An empty start gives the single model a binary more in every step, which would flatter us.
-    return replace(Horizon.of(plant, year), start_kwh=0.1 * plant.battery.energy_kwh)
+    return replace(Horizon.of(plant, year), start_kwh=0.1 * battery.energy_kwh)
 
 
 def month_of(year: Horizon, first_day: date) -> Horizon:

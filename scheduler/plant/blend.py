@@ -40,9 +40,11 @@ class Blend:
         self.y = [weighted_sum(curves[t].y, self.weights[t]) for t in steps]
 
     def is_on(self, t: int) -> bool:
+        """Whether the solution is on the curve in a step, rather than at rest."""
         return bool(self.on[t].value > 0.5)
 
     def solved_x(self, t: int) -> float:
+        """The solution's x in a step; 0 at rest."""
         return self._solved(t, self.curves[t].x)
 
     def _solved(self, t: int, values: Sequence[float]) -> float:

@@ -76,12 +76,15 @@ class PerUnitProblem:
         return self.price(fuel) * max(1 - spare_hours / sum(self.hours), _LEAST_STORED_SHARE)
 
     def power(self, kw: float) -> float:
+        """A power, or an energy in kWh, in per-unit terms."""
         return kw / self.base_kw
 
     def money(self, amount: float) -> float:
+        """A cost in per-unit terms."""
         return amount / (self.base_per_kwh * self.base_kw)
 
     def price(self, per_kwh: float) -> float:
+        """A price as a share of the dearest unit's."""
         return per_kwh / self.base_per_kwh
 
     def kw(self, power: float) -> float:

@@ -16,7 +16,7 @@ Series = tuple[float, ...]
 class SolverLimits:
     """When the search may stop."""
 
-    gap: float = 0.001
+    gap: float = 0.003
     seconds: float = 60.0
 
 

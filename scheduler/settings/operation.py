@@ -100,8 +100,8 @@ class PlanTable(Table):
 class SolverTable(Table):
     """How hard the optimiser works."""
 
-    gap: float = Field(0.001, ge=0, le=0.5)
-    """Stop once no plan could be cheaper by more than this share."""
+    gap: float = Field(0.003, ge=0, le=0.5)
+    """Stop once no plan could save more than this share of the day's cost. See model.md."""
     time_limit_seconds: float = Field(60.0, gt=0, le=3600)
     """Then settle for the best plan found."""
 

@@ -41,7 +41,7 @@ def dive(
         if not open_.size:
             return best
         column = int(matrix.integers[_next(open_, fractions, matrix)])
-        best = _fix(relaxation, solve, column, best, allowed / (2 * open_.size))
+        best = _fix(relaxation, solve, column, best, allowed / (6 * open_.size))
     return None
 
 

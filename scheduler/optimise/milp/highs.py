@@ -1,4 +1,4 @@
-"""One minimisation with HiGHS: round the relaxation, and branch only if that is not enough."""
+"""One minimisation with HiGHS: dive from the relaxation, and branch only if that is not enough."""
 
 from dataclasses import dataclass
 
@@ -24,6 +24,8 @@ _OPTIONS = {
 
 @dataclass(frozen=True)
 class Effort:
+    """When one minimisation may stop."""
+
     gap: float
     seconds: float
     absolute_gap: float = 1e-6
@@ -39,6 +41,8 @@ class Effort:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What one minimisation reached, and proved."""
+
     objective: float | None
     """None if the model has no solution."""
     bound: float
@@ -63,8 +67,6 @@ class _Run:
             return Outcome(None, np.inf, self.seconds, timed_out=False)
         self.bound = relaxed.objective
         best = self._dived(relaxation, relaxed)
-        if best is None or not self._is_close_enough(best):
-            best = self._rounded(relaxed, best)
         if best is None or not self._is_close_enough(best):
             best = self._branched(best)
         if best is None:
@@ -91,13 +93,6 @@ class _Run:
         )
         _set(relaxation, objective_bound=np.inf)
         return found
-
-    def _rounded(self, relaxed: Solution, best: Solution | None) -> Solution | None:
-        """The best of the relaxation's neighbours, which is a far smaller search than the whole."""
-        highs = self._brancher(self.effort.gap / 4, nodes=1)
-        self.matrix.narrow(highs, relaxed.values)
-        found = self._solve(highs, time_limit=self._seconds_left() / 2)
-        return min(filter(None, (found, best)), key=lambda s: s.objective, default=None)
 
     def _branched(self, start: Solution | None) -> Solution | None:
         highs = self._brancher(self.effort.gap, self.effort.nodes)

@@ -64,6 +64,7 @@ class Matrix:
         return np.array(known, np.int32), np.array([self._variables[i].value for i in known], float)
 
     def store(self, values: Sequence[float]) -> None:
+        """Put a solution into the Pyomo variables."""
         for variable, value in zip(self._variables, values, strict=True):
             variable.set_value(value, skip_validation=True)
 

@@ -28,6 +28,8 @@ _BEYOND_THE_END = 16 * DAY  # the longest horizon and look-ahead
 
 @dataclass(frozen=True, eq=False)
 class Period:
+    """The days of a backtest, with the true load and weather of each step."""
+
     settings: Settings
     grid: Grid
     load_kw: Floats
@@ -64,11 +66,13 @@ class ReplayFeeds:
     observations: list[Observation] = field(default_factory=list)
 
     def series(self, request: Request) -> Delivery:
+        """A history up to the simulated time, or a whole forecast."""
         series = self.sources[request.setting]
         is_history = request.setting.startswith("history")
         return Delivery(series.before(request.now) if is_history else series, request.now)
 
     def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
+        """The simulated plant's state."""
         return self.observations, []
 
 

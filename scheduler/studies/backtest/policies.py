@@ -35,6 +35,8 @@ _ONCE_A_DAY = {"replan_hours": 0, "replan_soc_drift": 1.0}
 
 @dataclass(frozen=True)
 class Outcome:
+    """What the simulated plant did under one policy."""
+
     steps: list[Step]
     unplanned_starts: int
     expectations: Expectations

@@ -24,12 +24,15 @@ from scheduler.studies.workers import run_all
 
 @dataclass(frozen=True)
 class Backtest:
+    """Each policy's outcome over one period."""
+
     period: Period
     outcomes: dict[str, Outcome]
     day_ahead: Expectations
 
 
 def chosen_policies(text: str | None) -> list[str]:
+    """The names in `--policies`, or all of them."""
     names = list(POLICIES) if text is None else [name.strip() for name in text.split(",")]
     for name in names:
         if name not in POLICIES:
@@ -41,6 +44,7 @@ def chosen_policies(text: str | None) -> list[str]:
 
 
 def run_backtest(period: Period, policies: Sequence[str]) -> Backtest:
+    """Run the policies, side by side on the machine's cores."""
     *outcomes, forecasts = run_all(partial(_task, period), [*policies, None], label="Backtest")
     assert isinstance(forecasts, Expectations)
     by_name = {n: o for n, o in zip(policies, outcomes, strict=True) if isinstance(o, Outcome)}
@@ -52,6 +56,7 @@ def _task(period: Period, policy: str | None) -> Outcome | Expectations:
 
 
 def backtest_document(backtest: Backtest) -> Document:
+    """A backtest for programs."""
     period = backtest.period
     return {
         "site": period.settings.site.name,
@@ -65,6 +70,7 @@ def backtest_document(backtest: Backtest) -> Document:
 
 
 def policy_figures(outcome: Outcome, period: Period) -> Document:
+    """One policy's cost, totals and coverage."""
     plant, steps, grid = plant_of(period.settings), outcome.steps, period.grid
     cost, last = (
         Cost.sum(step.cost for step in steps),
