@@ -10,7 +10,7 @@ import numpy as np
 
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries, Reading
-from scheduler.core.timegrid import DAY, HOUR, Grid, local_day, utc_text
+from scheduler.core.timegrid import DAY, FAR_FUTURE, HOUR, Grid, local_day, utc_text
 from scheduler.forecast.forecast_set import forecast_set
 from scheduler.forecast.from_history import RECENT, history_needed
 from scheduler.forecast.holidays import holiday_numbers
@@ -27,6 +27,7 @@ from scheduler.planning.plausibility import (
 )
 from scheduler.planning.series_profile import series_profile
 from scheduler.planning.telemetry import read_telemetry
+from scheduler.planning.window_notices import window_notices
 from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
 from scheduler.report.plan_document import Document
@@ -201,6 +202,10 @@ class Check:
         try:
             with self.state_dir.reading() as record:
                 record.plans.newest()
+                booked, plant = record.windows.between(self.now, FAR_FUTURE), record.plant
+                gone = [each for each in booked if each.window.target not in plant.by_name]
+                notices = window_notices(gone, plant, self.now, self.now, record.settings.site.zone)
+                self.warnings += [notice.text for notice in notices]
         except SchedulerError as error:
             self.errors.append(error)
         return str(self.state_dir.record_path)

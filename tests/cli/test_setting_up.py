@@ -112,3 +112,9 @@ def test_the_equipment_that_init_leaves_commented_out_loads_and_check_lists_it(t
     shown = " ".join(outcome.out.split())
     assert "Wind 3,000 kW Battery south: 5,000 kW, 10,000 kWh Battery north: 2,000 kW" in shown
     assert "desalination: 200 to 600 kW, 4,000 kWh a day from 07:00 to 21:00, sheddable" in shown
+
+
+def test_check_reports_a_window_on_a_unit_that_is_gone(site):
+    site.run("window", "add", "dg-3", "out")
+    site.change(generators=[{"name": "dg", "count": 2, "max_kw": 100, "cost_per_kwh": 0.5}])
+    assert any("Window 1 is for dg-3" in text for text in site.json("check")["warnings"])
