@@ -10,7 +10,8 @@ import pytest
 import typer
 
 from scheduler.cli.main import app
-from tests.sites import Site
+from scheduler.core.timegrid import HOUR
+from tests.sites import Site, utc
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,6 +53,14 @@ def test_the_examples_of_sources_load(tmp_path):
         tables = tomllib.loads(block)
         settings = Site(tmp_path / str(number), **tables).settings
         assert all(getattr(settings, name) for name in tables)
+
+
+def test_the_parts_of_a_plant_make_one_that_can_be_planned(site):
+    start, day_kw = utc("2017-06-01"), list(range(200, 224))
+    columns = {"Load (kW)": day_kw * 14, "PV (kW)": [0] * 336, "Wind (kW)": day_kw * 14}
+    site.write_csv("meter.csv", start, HOUR, **columns)
+    site.config.write_text("\n".join(blocks(ROOT / "docs" / "your-plant.md", "toml")))
+    assert site.plan("2017-06-15")["totals"]["flexible_kwh"] == pytest.approx(400)
 
 
 def test_the_python_example_runs(capsys):

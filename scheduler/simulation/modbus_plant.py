@@ -63,7 +63,7 @@ def _raw(signal: Signal, point: ModbusPoint, value: float) -> float:
 
 
 class SetpointClient:
-    """Reads the daemon's registers as docs/plant-link.md says that a controller must."""
+    """Reads the daemon's registers as docs/controller.md says that a controller must."""
 
     def __init__(self, settings: Settings) -> None:
         server = settings.modbus.server

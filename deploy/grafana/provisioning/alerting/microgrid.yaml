@@ -1,5 +1,5 @@
 # Grafana cannot be trusted to look ahead, so each rule reads the heartbeat, which is stamped now
-# and says what is coming. docs/operations.md says what to do for each alert.
+# and says what is coming. docs/troubleshooting.md says what to do for each alert.
 apiVersion: 1
 
 groups:
