@@ -160,6 +160,7 @@ def _suspects(screening: Screening, kw: Floats) -> tuple[Floats, list[tuple[int,
     found = []
     for sign in (1, -1):
         apart = sign * (level - usual) > odd
+        found += _lasting_steps(screening, sign * (level - usual), odd)
         if not (far := apart & unmatched & (beyond > shifted)).any():
             continue
         for start, end in zip(*runs(bridged(apart, np.isnan(kw))), strict=True):
@@ -171,11 +172,24 @@ def _suspects(screening: Screening, kw: Floats) -> tuple[Floats, list[tuple[int,
             else:
                 spikes = runs((far & (beyond > spike))[start:end])
                 found += [(int(start + a), int(start + b)) for a, b in zip(*spikes, strict=True)]
-    return usual_kw, sorted(found), odd
+    return usual_kw, sorted(set(found)), odd
 
 
-def _is_abrupt(log_ratio: Floats, start: int, reach: int) -> bool:
+def _lasting_steps(screening: Screening, log_ratio: Floats, odd: float) -> list[tuple[int, int]]:
+    """Steps too small to suspect that have lasted for days, as when a hotel opens."""
+    if (log_ratio > odd).sum() < screening.count(DAY):
+        return []
+    held = lasting(log_ratio > odd / 2, screening.count(_BELIEVED_AFTER))
+    return [
+        (int(start), int(end))
+        for start, end in zip(*runs(held), strict=True)
+        if odd < percentile(log_ratio[start:end], 0.5) < log(_SHIFTED[0])
+        and _is_abrupt(log_ratio, start, screening.count(HOUR), _ODD[0])
+    ]
+
+
+def _is_abrupt(log_ratio: Floats, start: int, reach: int, factor: float = _SHIFTED[0]) -> bool:
     """Whether a shift came within about an hour, as a meter's fault does and a cold snap not."""
     near = log_ratio[max(0, start - 2 * reach) : start + 3 * reach]
     steps = near[reach + 1 :] - near[: -reach - 1]
-    return not (steps < log(_SHIFTED[0])).all()
+    return not (steps < log(factor)).all()

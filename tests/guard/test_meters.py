@@ -164,6 +164,14 @@ def test_a_lasting_change_is_believed_and_so_is_its_end(island, factor):
     assert not island.degraded
 
 
+@pytest.mark.parametrize("hours", [50, 72, 200])
+def test_a_new_hotel_is_followed_after_two_days(island, hours):
+    clean = island.forecast()["load"]
+    spoil(island.kw["history.load"], hours, 1.4)
+    assert island.forecast()["load"] == approx(1.4 * clean, rel=0.08)
+    assert ("set aside" in island.said, island.degraded) == (False, False)
+
+
 def test_after_a_blackout_the_meter_is_believed_at_once(island):
     clean = island.forecast()["load"]
     island.kw["history.load"][-12:-2] = 0
