@@ -4,12 +4,11 @@ Defaults were chosen on 2016. Ouessant has no other year, so it is reported on o
 """
 
 import argparse
-import logging
 from datetime import date
 
-import structlog
 from sites import SITES, period_of
 
+from scheduler.cli.logs import configure_logs
 from scheduler.core.timegrid import DAY
 from scheduler.studies.backtest.policies import POLICIES, run_policy
 from scheduler.studies.backtest.results import policy_figures
@@ -27,7 +26,6 @@ YEAR = {"The benchmark island, 2017": ("island", date(2017, 1, 1), 365)}
 
 def figures(task):
     site, first, days, policy = task
-    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
     period = period_of(SITES[site](), first, first + (days - 1) * DAY)
     outcome = run_policy(policy, period)
     return policy_figures(outcome, period) | outcome.expectations.coverage(period)
@@ -73,8 +71,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["seasons", "named", "year"])
     parser.add_argument("--sites", nargs="+", choices=list(SITES), default=list(SITES))
-    parser.add_argument("--days", type=int, default=5, help="in each season")
+    parser.add_argument("--days", type=int, default=4, help="in each season")
     args = parser.parse_args()
+    configure_logs()
     if args.only in (None, "seasons"):
         seasons(args.sites, args.days)
     if args.only in (None, "named"):

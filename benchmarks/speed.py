@@ -18,6 +18,7 @@ from pathlib import Path
 
 from sites import DATA, SITES, period_of
 
+from scheduler.cli.logs import configure_logs
 from scheduler.planning.manual_run import manual_run
 from scheduler.planning.solver import solve_here
 from scheduler.plant.problem import SolverLimits
@@ -146,6 +147,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=list(PARTS), default=list(PARTS))
     parts = parser.parse_args().only
+    configure_logs()
     problems = [each.problem for each in problems_of(load_settings(ISLAND), DAYS)]
     yardstick = island_day(problems)
     for name in parts:

@@ -1,5 +1,6 @@
 """The command: its subcommands, and what a failure looks like."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -69,6 +70,7 @@ def main() -> None:
     """Run the command, and turn any known failure into a message and an exit status."""
     # The arrays here are small; a thread pool for them only takes time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # imports and file rows make many objects and next to no garbage
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
