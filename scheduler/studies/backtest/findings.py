@@ -65,13 +65,11 @@ def present_backtest(backtest: Backtest) -> Presentation:
         *_charts(backtest),
     ]
     rows = [{"policy": name, **figures} for name, figures in policies.items()]
-    verdict = _verdict(policies, period.settings.site.currency)
-    return Presentation(
-        "Backtest", site_line(period.settings.site), document, rows, blocks, verdict
-    )
+    said = verdict(policies, period.settings.site.currency)
+    return Presentation("Backtest", site_line(period.settings.site), document, rows, blocks, said)
 
 
-def _verdict(policies: Document, currency: str | None) -> Warnings | None:
+def verdict(policies: Document, currency: str | None) -> Warnings | None:
     """Whether the scheduler beat the rules. Shedding more load than a rule is never a win."""
     rules = [rule for rule in RULES if {"scheduler", rule} <= policies.keys()]
     if not rules:

@@ -6,9 +6,10 @@ from pytest import approx
 
 from scheduler.core.timegrid import HOUR
 from scheduler.integrations.feeds import LiveFeeds
+from scheduler.studies.backtest.findings import verdict
 from scheduler.studies.backtest.period import load_period
 from scheduler.studies.backtest.policies import POLICIES, run_policy
-from tests.sites import Site, utc
+from tests.sites import SMALL, Site, utc
 
 
 def noisy_site(folder, future_factor=1, **tables):
@@ -63,6 +64,39 @@ def test_the_command_compares_every_policy_and_leaves_the_live_state_alone(tmp_p
     with browser.open(report) as shown:
         shown.assert_sound()
         assert len(shown.charts) == 3
+
+
+def spiky_site(folder, start_minutes):
+    """80 kW, but for ten minutes of 170 kW at noon on the day replayed. No battery and no sun."""
+    load = np.random.default_rng(1).uniform(79, 81, 36 * 144)
+    load[35 * 144 + 72] = 170
+    engine = SMALL["generators"][0] | {"no_load_cost_per_hour": 5, "start_minutes": start_minutes}
+    site = Site(folder, battery=None, pv=None, generators=[engine])
+    history = site.write_csv("m.csv", utc("2017-05-01"), HOUR / 6, load=load)
+    return site.change(history={"pv": None} | history)
+
+
+@pytest.mark.parametrize("policy", ["scheduler", "load-following"])
+@pytest.mark.parametrize("start_minutes", [0, 3])
+def test_a_peak_within_a_step_surprises_every_policy_alike(tmp_path, policy, start_minutes):
+    outcome = run_policy(policy, one_day(spiky_site(tmp_path, start_minutes)))
+    unserved_kwh = sum(step.unserved_kw * step.hours for step in outcome.steps)
+    assert (outcome.unplanned_starts, unserved_kwh) == (1, approx(70 * start_minutes / 60))
+
+
+@pytest.mark.parametrize(
+    ("cost", "unserved_kwh", "title", "text"),
+    [
+        (90, 0, "beats", "It saves 10 EUR (10.0%)"),
+        (110, 0, "DOES NOT BEAT", "It COSTS an extra 10 EUR (10.0%)"),
+        (90, 7, "DOES NOT BEAT", "It SHEDS 7 kWh more"),
+    ],
+)
+def test_the_verdict_owns_up_to_a_loss(cost, unserved_kwh, title, text):
+    rule = {"cost": 100, "unserved_kwh": 0}
+    ours = {"cost": cost, "unserved_kwh": unserved_kwh}
+    said = verdict({"scheduler": ours, "load-following": rule}, "EUR")
+    assert (title in said.title, text in " ".join(said.texts)) == (True, True)
 
 
 @pytest.mark.parametrize(
