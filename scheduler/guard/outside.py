@@ -20,6 +20,7 @@ _LOGGER_CODE = 5  # times what the plant can supply. Less may be a true overload
 _NEXT_TO_NOTHING = 0.1  # of the lowest loads on record
 _FLAT = 0.05  # a usual day that varies by less than this share has no shape to go by
 _SAME_SHAPE, _OTHER_SHAPE = 0.85, 0.2  # correlations with the usual day
+_SUNNY_DAY = 0.2  # mean power, as a share of an array's rating
 _MOST_NAMED = 3
 _FOLLOWED = "The plan follows it. Check that it is meant."
 _INSTEAD = "The history stands in for it: check the forecast's"
@@ -92,7 +93,7 @@ def _screen_the_load_s_hours(screening: Screening, history: History) -> None:
     if usual_kw.std() < _FLAT * usual_kw.mean():
         return
     moved = _shapes(np.array([np.roll(usual_kw, steps) for steps in range(per_day)]))
-    likeness = _shapes(by_day(screening.kw, step)) @ moved.T  # a correlation, by day and shift
+    likeness = _shapes(_whole_days(screening.kw, screening)) @ moved.T  # by day and shift
     shifted = (likeness.max(axis=1) > _SAME_SHAPE) & (likeness[:, 0] < _OTHER_SHAPE)
     fault = "with the usual peak at another time of day"
     screening.set_aside(_per_step(shifted * 1.0, screening) > 0, fault, f"{_INSTEAD} timezone.")
@@ -121,7 +122,7 @@ def _screen_renewable(screening: Screening, history: History) -> Mask:
     if record_kw.size < _FEWEST_DAYS or record_kw.max() < LIT_SHARE * rated_kw:
         return unlike
     fault = "unlike any day on record"
-    peak_kw = _per_step(np.fmax.reduce(by_day(kw, screening.raw.step), axis=1), screening)
+    peak_kw = _per_step(np.fmax.reduce(_whole_days(kw, screening), axis=1), screening)
     # A calm or a dull day is no fault. One a thousand times too small still has a day's shape.
     tiny = (peak_kw < LIT_SHARE * rated_kw) & (means_kw > 0) & (means_kw < 0.1 * record_kw.min())
     screening.set_aside(tiny, fault, f"{_INSTEAD} unit.")
@@ -144,8 +145,10 @@ def _screen_the_dark(screening: Screening, history: History) -> None:
     if not (lit := dark & (kw > LIT_SHARE * quantity.capacity_kw)).any():
         kw[dark] *= 0.0
         return
-    misplaced = _day_means(kw * dark, screening) > 0.1 * _day_means(kw, screening)
-    misplaced &= _day_means(kw * dark, screening) > LIT_SHARE * quantity.capacity_kw
+    dark_kw = _per_step(np.nan_to_num(_whole_days(kw * dark, screening)).mean(axis=1), screening)
+    # Where too little of a day is known, a sunny one stands for it.
+    day_kw = np.nan_to_num(_day_means(kw, screening), nan=_SUNNY_DAY * quantity.capacity_kw)
+    misplaced = dark_kw > np.maximum(0.1 * day_kw, LIT_SHARE * quantity.capacity_kw)
     screening.set_aside(misplaced, "with sun in the dark", f"{_INSTEAD} timezone.")
     lit = bridged(lit & (kw > NOTICEABLE * quantity.capacity_kw), dark & np.isfinite(kw))
     screening.remark(lit, "in the dark", "None is counted on. Check its timezone.")
@@ -162,9 +165,17 @@ def _record(history: History) -> Floats:
     return means_kw
 
 
+def _whole_days(kw: Floats, screening: Screening) -> Floats:
+    """A row a day. A re-plan may span less than one, so the last is the 24 hours up to the end."""
+    days = by_day(kw, screening.raw.step)
+    if (steps := len(kw) % days.shape[1]) and len(days) > 1:
+        days[-1, steps:] = days[-2, steps:]
+    return days
+
+
 def _day_means(kw: Floats, screening: Screening) -> Floats:
     """For each step, the mean of its day; NaN if much of the day is missing."""
-    days = by_day(kw, screening.raw.step)
+    days = _whole_days(kw, screening)
     known = np.isfinite(days).sum(axis=1)
     means_kw = np.nan_to_num(days).sum(axis=1) / np.maximum(known, 1)
     whole = known >= 0.75 * days.shape[1]

@@ -53,10 +53,10 @@ class Island:
         self.kw[f"forecast.{name}"] = 0.9 * self.whole[name]
         return self.kw[f"forecast.{name}"][-24:]
 
-    def forecast(self):
+    def forecast(self, grid=TOMORROW):
         settings = self.site.settings
         inputs = Inputs(settings, self, Record.in_memory(settings).forecast_archive, NOW)
-        found = inputs.forecasts(TOMORROW, TOMORROW.end)
+        found = inputs.forecasts(grid, grid.end)
         notices = [*inputs.notices, *found.notices]
         self.said = " ".join(notice.text for notice in notices)
         self.degraded, self.reserve = any(notice.degrades for notice in notices), found.reserve
@@ -237,6 +237,28 @@ def test_the_history_stands_in_for_a_suspect_forecast(island, name, fault, words
     assert (island.forecast()[name], island.said) == (approx(tomorrow, abs=0.01), "")
     tomorrow[:] = np.roll(tomorrow, 12) if fault == "shifted" else tomorrow * fault
     assert island.forecast()[name].sum() == approx(own.sum(), rel=0.1)
+    assert (words in island.said, island.degraded) == (True, True), island.said
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "words"),
+    [
+        ("pv", "shifted", "sun in the dark"),
+        ("pv", "shifted, with no past", "sun in the dark"),
+        ("load", "shifted", "another time of day"),
+        ("load", 0.3, "unlike any day on record"),
+        ("load", 3, "unlike any day on record"),
+    ],
+)
+def test_a_plan_of_less_than_a_day_has_its_forecast_judged_too(island, name, fault, words):
+    rest_of_day = Grid(NOW + 13 * HOUR, HOUR, 11)
+    tomorrow = island.outside(name)
+    island.forecast(rest_of_day)
+    assert island.said == ""
+    tomorrow[:] = np.roll(tomorrow, 12) if isinstance(fault, str) else tomorrow * fault
+    if fault == "shifted, with no past":
+        island.kw["forecast.pv"][:-11] = np.nan
+    island.forecast(rest_of_day)
     assert (words in island.said, island.degraded) == (True, True), island.said
 
 
