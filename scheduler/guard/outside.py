@@ -54,12 +54,12 @@ def screen_forecast(
 def _screen_load(screening: Screening, history: History) -> Mask:
     """Returns the steps that are kept, though unlike any day on record."""
     kw, plant_kw = screening.kw, screening.quantity.capacity_kw
-    if not fits_the_plant(screening) and _record(history).size:
+    record_kw = _record(history)
+    if not fits_the_plant(screening) and record_kw.size:
         sound = Screening(screening.setting, screening.quantity, history.metered)
         if fits_the_plant(sound):
             kw[:] = np.nan
     screening.set_aside(kw < 0, "which is negative", f"{_INSTEAD} sign.")
-    record_kw = _record(history)
     if record_kw.size < _FEWEST_DAYS:
         return np.zeros(len(kw), dtype=bool)
     low_kw, high_kw = record_kw.min(), record_kw.max()

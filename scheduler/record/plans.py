@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
 
 from scheduler.core.timegrid import FAR_FUTURE
 from scheduler.record.database import Database, RecordError, moment
@@ -10,7 +9,6 @@ from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.stored_run import UnknownFormatError, decode, encode
 
 _IS_ACTIVE = "standing_until > start"
-_decode = lru_cache(maxsize=4)(decode)  # the daemon reads the run in force every second
 
 
 @dataclass(frozen=True)
@@ -133,7 +131,7 @@ class Plans:
 
     def _decoded(self, document: bytes) -> Run:
         try:
-            return _decode(document)
+            return decode(document)
         except UnknownFormatError as unknown:
             raise RecordError(
                 f"The record holds a run that a newer microgrid-scheduler wrote ({unknown}). "
