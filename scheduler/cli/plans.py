@@ -160,7 +160,7 @@ def _stored_view(site: "StateDir", record: "Record", day: str | None) -> "PlanVi
         view = day_view(settings, record, parse_day(day, "--date", settings.site.zone))
     else:
         newest = record.plans.newest()
-        view = current_view(settings, record, datetime.now(UTC)) or (
+        view = current_view(record, datetime.now(UTC)) or (
             PlanView.of_active_plan(settings.site, newest) if newest else None
         )
     if view is None:

@@ -1,7 +1,8 @@
 """`publish` and `backup`."""
 
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -15,9 +16,6 @@ from scheduler.cli.options import (
 )
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError, SchedulerError
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 
@@ -41,7 +39,7 @@ def publish(
         publisher = Publisher(site.settings, record)
         record.outbox.retry_refused()
         if everything:
-            publisher.queue_everything()
+            publisher.queue_everything(datetime.now(UTC))
         sent = publisher.send_backlog()
         if everything:
             publisher.send_old_health()
@@ -63,11 +61,11 @@ def backup(
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
 ) -> None:
-    """Copy the record, whole, even while the daemon runs."""
+    """Copy the record, even while the daemon runs. A damaged one is refused."""
     site = open_site(config, state_dir, warns_of_demo=True)
     if file.exists():
         raise InputError(f"{file} is there already. Name a new file.")
     check_folder(file, "backup")
     with site.existing(verify=True) as record:
-        record.db.copy_to(file)
+        record.back_up(file)
     print(file)

@@ -81,10 +81,14 @@ def set_state(
 
 
 def _emit_status(site: "StateDir", record: "Record", output_format: Format) -> None:
+    from scheduler.cli.running_daemon import daemon_status
+    from scheduler.planning.plant_watch import glance
     from scheduler.planning.status import status_document
     from scheduler.report.status_table import print_status
 
-    document = status_document(site.settings, record, datetime.now(UTC))
+    if (document := daemon_status(site)) is None:
+        health = glance(record, site.feeds(keeps_copies=False), datetime.now(UTC)).health
+        document = status_document(record, health)
     emit(output_format, document, lambda: print_status(document, site.settings.site.zone))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 _FIRST_PAUSE = timedelta(seconds=5)
+_LONGEST_FOR_RECORD = timedelta(seconds=20)  # so that a mended disk is soon used again
 
 
 @dataclass
@@ -12,6 +13,7 @@ class Backoff:
 
     longest_pause: timedelta = timedelta(minutes=10)
     error: str | None = None
+    is_about_record: bool = False
     _failed_at: datetime | None = None
     _pause: timedelta = timedelta(0)
 
@@ -19,10 +21,13 @@ class Backoff:
         """Also true if the clock has stepped back to before the failure."""
         return self._failed_at is None or not self._failed_at <= now < self._failed_at + self._pause
 
-    def failed(self, now: datetime, error: str) -> None:
+    def failed(self, now: datetime, error: str, *, is_about_record: bool = False) -> None:
         """Note a failure, and lengthen the pause."""
         self.error, self._failed_at = error, now
+        self.is_about_record = is_about_record
         self._pause = min(max(2 * self._pause, _FIRST_PAUSE), self.longest_pause)
+        if is_about_record:
+            self._pause = min(self._pause, _LONGEST_FOR_RECORD)
 
     def hurry(self) -> None:
         """Try again without waiting, since something has changed."""
@@ -31,3 +36,4 @@ class Backoff:
     def succeeded(self) -> None:
         """Forget the failures."""
         self.error, self._failed_at, self._pause = None, None, timedelta(0)
+        self.is_about_record = False

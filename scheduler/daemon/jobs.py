@@ -7,45 +7,49 @@ delays the sight of a trip.
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from threading import Event, Lock
 
 import structlog
 
 from scheduler.core.errors import SchedulerError
+from scheduler.core.notice import Notice
 from scheduler.core.observation import TelemetrySource
-from scheduler.core.timegrid import FAR_FUTURE, step_start
 from scheduler.daemon.backoff import Backoff
 from scheduler.daemon.feeds import DaemonFeeds, PolledTelemetry
+from scheduler.daemon.monitor import Monitor
 from scheduler.daemon.planner import Planner
+from scheduler.daemon.reports import Reports
 from scheduler.daemon.site_file import SiteFile
-from scheduler.integrations.influxdb.client import Influx
+from scheduler.daemon.upkeep import FileCheck, RecordCheck
+from scheduler.integrations.feeds import LiveFeeds
 from scheduler.integrations.samples import Samples
 from scheduler.planning.clock import Clock, system_clock
-from scheduler.planning.comparison import compare_with_meters
 from scheduler.planning.cycle import Cycle
-from scheduler.planning.outages import OutageWatch
+from scheduler.planning.departures import CHARGE_DRIFTED
+from scheduler.planning.health import Health
 from scheduler.planning.solver import Solver, deadline_seconds
-from scheduler.planning.status import cover_figures, current_view, hours_required
-from scheduler.planning.telemetry import read_telemetry
-from scheduler.planning.triggers import Triggers
 from scheduler.plant.problem import SolverLimits
-from scheduler.publish.influxdb import Publisher
-from scheduler.publish.points import line
+from scheduler.record.database import RecordError
 from scheduler.record.record import Record
-from scheduler.record.state_dir import BusyError, StateDir
+from scheduler.record.state_dir import StateDir
+from scheduler.settings.quantities import influx_meters
 from scheduler.settings.schema import Settings
 
 log = structlog.get_logger()
-
-HEARTBEAT_EVERY = timedelta(minutes=1)
-_LONGEST_SENDING_SECONDS = 30.0
 _SLOWEST_SOURCES_SECONDS = 600.0
-_METERS_SETTLE = timedelta(minutes=1)
+_LONGEST_LOOK_SECONDS = 7.0
+_NO_PAUSE = timedelta(0)
 _BRIEF_PAUSE = timedelta(seconds=5)
+_UNWATCHED = Notice(
+    "The scheduler has stopped watching the plant, so this plan is not being kept up to date. "
+    "Check its disk and its log, and restart it.",
+    degrades=True,
+    code="unwatched",
+)
 
-Work = Callable[[Record], None]
+Work = Callable[[], object]
 
 
 @dataclass
@@ -55,7 +59,7 @@ class Lane:
     every_seconds: float
     jobs: dict[str, Work]
     publishes: bool = False
-    """Whether it is also run at once after each new plan or outage."""
+    """Whether it is also run at once when what is served has changed."""
     busy_since: float | None = field(default=None, init=False)
 
 
@@ -76,29 +80,43 @@ class Daemon:
         self.telemetry_sources: dict[str, TelemetrySource] = {}
         self.run_soon: Callable[[str], None] = lambda lane: None
         """Set by the timer: has a lane run now, without waiting for its turn."""
-        reports: dict[str, Work] = {
-            "compare": self._compare,
-            "publish": self._publish,
-            "heartbeat": self._heartbeat,
-            "clear": self._clear,
-        }
-        self.lanes = {
-            "poll": Lane(1.0, {"poll": self._poll}),
-            "watch": Lane(0.5, {"reload": self._reload, "watch": self._watch}),
-            "plan": Lane(1.0, {"plan": self._plan}),
-            "report": Lane(5.0, reports, publishes=True),
-        }
+        self.monitor = Monitor(lambda: self.state_dir, clock)
         self._solver = solver
         self._live_feeds = state_dir.feeds(unattended=True)
-        self._backoffs = {name: Backoff(_BRIEF_PAUSE) for name in ("poll", "reload", "watch")}
         self._problems: dict[str, str] = {}
         self._planner = Planner(clock, self._keep_going, self._stored, self._problems)
-        self._outages = OutageWatch()
+        self._reports = Reports(self._keep_going)
+        self._files = FileCheck()
+        self.lanes = self._lanes()
+        quick = ("poll", "reload", "record", "files")
+        self._backoffs = {name: Backoff(_BRIEF_PAUSE) for name in quick}
+        self._backoffs["watch"] = Backoff(_NO_PAUSE)
         self._claiming = Lock()
-        self._orders: object = None
-        self._last_heartbeat: datetime | None = None
-        self._last_compared: datetime | None = None
+        self._served: object = None
+        self._plan_is_withdrawn = False
         self._connect_telemetry()
+
+    def _lanes(self) -> dict[str, Lane]:
+        reports, check_record, on_record = self._reports, RecordCheck(), self.on_record
+        checks: dict[str, Work] = {
+            "record": lambda: check_record(self.state_dir, self.clock()),
+            "files": on_record(lambda r: self._files(r, self._series(r.settings), self.clock())),
+        }
+        reporting: dict[str, Work] = {
+            "compare": on_record(
+                lambda r: reports.compare(r, self._feeds(r.settings), self.clock())
+            ),
+            "publish": on_record(lambda record: reports.publish(self.state_dir, record)),
+            "heartbeat": self._heartbeat,
+            "clear": on_record(lambda record: reports.clear(self.state_dir, record)),
+        }
+        return {
+            "poll": Lane(1.0, {"poll": self._poll}),
+            "check": Lane(2.0, checks),
+            "watch": Lane(0.5, {"reload": self._reload, "watch": self._watch}),
+            "plan": Lane(1.0, {"plan": on_record(self._plan)}),
+            "report": Lane(5.0, reporting, publishes=True),
+        }
 
     @property
     def settings(self) -> Settings:
@@ -109,7 +127,8 @@ class Daemon:
     def errors(self) -> dict[str, str]:
         """What each failing job last said, and whatever else needs an operator's attention."""
         failing = {name: b.error for name, b in self._backoffs.copy().items() if b.error}
-        return self._problems | failing
+        failure = self.record_failure
+        return self._problems | failing | ({"record": failure} if failure else {})
 
     @property
     def readings(self) -> dict[str, float]:
@@ -119,13 +138,49 @@ class Daemon:
 
     @property
     def planning_is_alive(self) -> bool:
-        """Whether the planning job has come round within the time that a cycle can take."""
-        return time.monotonic() - self.last_tick <= self._longest_cycle_seconds
+        """Whether the plant is being looked at, and planning comes round as often as it should."""
+        now, looking_since = time.monotonic(), self.lanes["watch"].busy_since
+        is_hung = looking_since is not None and now - looking_since > _LONGEST_LOOK_SECONDS
+        sees = not (is_hung or self._backoffs["watch"].error)
+        return sees and now - self.last_tick <= self._longest_cycle_seconds
+
+    @property
+    def record_failure(self) -> str | None:
+        """Why the record cannot be read or written, if it cannot."""
+        jobs = (self._backoffs.get(name) for name in ("record", "plan"))
+        failures = (job.error for job in jobs if job and job.is_about_record)
+        return self.monitor.failure or next(failures, None)
+
+    def health(self) -> Health:
+        """What every interface serves. It comes from memory, and never waits."""
+        look, failure = self.monitor.latest, self.record_failure
+        has_drifted = look.replan is not None and look.replan.reason == CHARGE_DRIFTED
+        # No new plan can be stored, so one that has stopped fitting is not offered again.
+        no_longer_fits = self._plan_is_withdrawn or has_drifted or not look.health.fits
+        self._plan_is_withdrawn = withdrawn = bool(failure) and no_longer_fits
+        notices = [] if self.planning_is_alive else [_UNWATCHED]
+        if failure:
+            meanwhile = "The plan in memory is served for as long as it fits the plant."
+            meanwhile = "The plan in memory no longer fits the plant." if withdrawn else meanwhile
+            notices.append(Notice(f"{failure} {meanwhile}", degrades=True, code="record-fails"))
+        if refused := self._problems.get("settings"):
+            notices.append(Notice(refused, code="settings-refused"))
+        health = replace(look.health, parts=()) if withdrawn else look.health
+        return health.with_notices(*notices)
+
+    def on_record(self, work: Callable[[Record], object]) -> Work:
+        """A job that needs the record, which is opened for it each time."""
+
+        def job() -> None:
+            with self.state_dir.existing(verify=False) as record:
+                work(record)
+
+        return job
 
     def add_job(self, name: str, work: Work, every_seconds: float) -> None:
-        """Before serving: have `work` run in its own lane, and after each new plan or outage."""
+        """Before serving: have `work` run in its own lane, and whenever what is served changes."""
         self.lanes[name] = Lane(every_seconds, {name: work}, publishes=True)
-        self._backoffs[name] = Backoff(_BRIEF_PAUSE)
+        self._backoffs[name] = Backoff(_NO_PAUSE)  # what it serves must stay current
 
     def wake(self) -> None:
         """Look at the telemetry now, and plan if need be. Any thread may call it."""
@@ -176,8 +231,7 @@ class Daemon:
     def _attempt(self, name: str, work: Work) -> None:
         backoff = self._backoffs[name]
         try:
-            with self.state_dir.existing(verify=False) as record:
-                work(record)
+            work()
         except Exception as error:  # whatever it is, the next cycle must still run
             text = str(error) or type(error).__name__
             if self._keep_going():
@@ -186,33 +240,36 @@ class Daemon:
                     log.error(
                         "failed, and will be retried", job=name, error=text, exc_info=unforeseen
                     )
-                backoff.failed(self.clock(), text)
+                backoff.failed(self.clock(), text, is_about_record=isinstance(error, RecordError))
         else:
             if backoff.error:
                 log.info("working again", job=name)
             backoff.succeeded()
 
-    def _feeds(self, settings: Settings) -> DaemonFeeds:
+    def _series(self, settings: Settings) -> LiveFeeds:
         """The same feeds while the settings last, so that an unchanged file is parsed once."""
-        series_from = self._live_feeds
-        if series_from.settings is not settings:
+        feeds = self._live_feeds
+        if feeds.settings is not settings:
             state_dir = replace(self.state_dir, settings=settings)
-            series_from = self._live_feeds = state_dir.feeds(unattended=True)
-        return DaemonFeeds(series_from, self.telemetry_sources)
+            feeds = self._live_feeds = state_dir.feeds(unattended=True)
+        return feeds
+
+    def _feeds(self, settings: Settings) -> DaemonFeeds:
+        return DaemonFeeds(self._series(settings), self.telemetry_sources)
 
     def _connect_telemetry(self) -> None:
-        if self.settings.telemetry:
+        if self.settings.telemetry or influx_meters(self.settings):
             source = self.state_dir.feeds(reads_link=False)
             self.telemetry_sources["influxdb"] = PolledTelemetry(source)
         else:
             self.telemetry_sources.pop("influxdb", None)
 
-    def _poll(self, _: Record) -> None:
+    def _poll(self) -> None:
         if isinstance(source := self.telemetry_sources.get("influxdb"), PolledTelemetry):
             source.poll(self.clock())
             self.wake()
 
-    def _reload(self, _: Record) -> None:
+    def _reload(self) -> None:
         if not (self.site_file and self.site_file.has_changed()):
             return
         try:
@@ -228,91 +285,45 @@ class Daemon:
             self._connect_telemetry()
             log.info("the site file is reloaded")
 
-    def _watch(self, record: Record) -> None:
-        """Take in what the plant and its operators have said, and have it planned for at once."""
-        settings, now = record.settings, self.clock()
-        feeds = self._feeds(settings)
-        telemetry = read_telemetry(record, feeds, now)
-        if lost := [notice.text for notice in telemetry.notices if notice.degrades]:
+    def _watch(self) -> None:
+        """Take in what the plant and its operators have said, and have it acted on at once."""
+        self.monitor.look(self._feeds(self.settings))
+        look, health = self.monitor.latest, self.health()
+        if lost := [notice.text for notice in look.telemetry.notices if notice.degrades]:
             self._problems["telemetry"] = " ".join(lost)
         else:
             self._problems.pop("telemetry", None)
-        if telemetry.samples:
-            for change in self._outages.update(record, telemetry, now):
-                log.warning("telemetry has changed an outage", change=change)
-        Triggers(settings, record, feeds).flag_departure(telemetry, now)
-        windows, stale = record.windows.between(now, FAR_FUTURE), record.plans.stale_slots()
-        orders = windows, stale, record.corrections.newest_id(), record.fingerprint
-        if orders != self._orders:
-            self._orders = orders
+        plans = [(part.run.id, part.stale) for part in health.parts]
+        troubles = [(notice.code, notice.degrades) for notice in health.notices]
+        served = plans, look.in_force.bookings, troubles, health.kept_on, look.in_force.settings
+        if served != self._served:
+            self._served, self._reports.last_heartbeat = served, None
             self._backoffs.setdefault("plan", Backoff()).hurry()
-            self.run_soon("plan")
-            self._run_publishers()
+            for name, lane in self.lanes.items():
+                if lane.publishes or name == "plan":
+                    self.run_soon(name)
 
     def _plan(self, record: Record) -> None:
         settings = record.settings
+        self.state_dir.check_disk()  # no plan is worth solving that cannot be stored
         record.flag_other_settings(self.clock())
         cycle = Cycle(settings, record, self._feeds(settings), self._solver, unattended=True)
-        self._planner.plan_what_is_due(self.state_dir, cycle)
+        calls = self.monitor.latest.replan, self._files.replan
+        self._planner.plan_what_is_due(self.state_dir, cycle, calls)
 
     def _stored(self) -> None:
-        self.last_tick, self._last_heartbeat = time.monotonic(), None
-        self._run_publishers()
+        self.last_tick = time.monotonic()
+        self._backoffs["plan"].succeeded()
+        self.run_lane("watch")
 
-    def _run_publishers(self) -> None:
-        for name, lane in self.lanes.items():
-            if lane.publishes:
-                self.run_soon(name)
-
-    def _compare(self, record: Record) -> None:
-        settings, now = record.settings, self.clock()
-        step = step_start(now - _METERS_SETTLE, settings.plan.step, settings.site.zone)
-        if step != self._last_compared:
-            with record.db.transaction():
-                record.settle_stale(now)
-            compare_with_meters(settings, record, self._feeds(settings), now)
-            self._last_compared = step
-
-    def _publish(self, record: Record) -> None:
-        if sent := self._send(record, Publisher.write_backlog):
-            log.info("published", batches=sent)
-
-    def _clear(self, record: Record) -> None:
-        """A job of its own, so that waiting to retry a DELETE holds up no write."""
-        self._send(record, Publisher.clear_backlog)
-
-    def _send(
-        self, record: Record, how: Callable[[Publisher, Callable[[], bool]], object]
-    ) -> object:
-        backlog = record.outbox.backlog()
-        if not (record.settings.influxdb and (backlog.pending or backlog.refused)):
-            return None
-        until = time.monotonic() + _LONGEST_SENDING_SECONDS
-        try:
-            with self.state_dir.lock("publish", wait=2.0):
-                publisher = Publisher(record.settings, record)
-                return how(publisher, lambda: time.monotonic() < until and self._keep_going())
-        except BusyError as busy:
-            raise SchedulerError(f"{busy} Plans reach InfluxDB once that command ends.") from None
-
-    def _heartbeat(self, record: Record) -> None:
-        """Sent directly or not at all: one that arrived late would be a lie."""
-        settings, now, last = record.settings, self.clock(), self._last_heartbeat
-        if not settings.influxdb or (last and last <= now < last + HEARTBEAT_EVERY):
+    def _heartbeat(self) -> None:
+        now = self.clock()
+        if not (self.settings.influxdb and self._reports.heartbeat_is_due(now)):
             return
-        view, backlog = current_view(settings, record, now), record.outbox.backlog()
-        coverage = record.measured.coverage(now)
-        cover = cover_figures(view, now)
-        fields = {
-            **cover,
-            "hours_spare": cover["hours_covered"] - hours_required(settings, now),
-            "degraded": bool(view and view.degraded),
-            "backlog": backlog.pending,
-            "refused": backlog.refused,
+        failures = {
             "planning_fails": "plan" in self.errors or not self.planning_is_alive,
             "settings_refused": "settings" in self.errors,
-            "coverage_up_30d": coverage.up if coverage else None,
-            "coverage_down_30d": coverage.down if coverage else None,
+            "record_fails": bool(self.record_failure),
         }
-        Influx(settings.influxdb).write([line("heartbeat", settings.site, now, fields)])
-        self._last_heartbeat = now
+        with self.monitor.record() as record:
+            self._reports.heartbeat(record, self.health(), failures, now)

@@ -1,7 +1,7 @@
 """The daemon's planning job, which no held lock and no slow cycle may stall in silence."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -12,6 +12,7 @@ from scheduler.core.notice import Notice
 from scheduler.core.timegrid import utc_text
 from scheduler.planning.clock import Clock
 from scheduler.planning.cycle import LATEST_STORED, Cycle, OvertakenError, new_run_id
+from scheduler.planning.departures import Replan
 from scheduler.planning.planning_period import PlanningPeriod
 from scheduler.planning.triggers import Triggers
 from scheduler.record.state_dir import BusyError, StateDir
@@ -36,13 +37,15 @@ class Planner:
     """How far ahead a plan must begin, to be ready in time. None, unless cycles are slow."""
     _lock_held_since: datetime | None = field(default=None, init=False)
 
-    def plan_what_is_due(self, state_dir: StateDir, cycle: Cycle) -> None:
+    def plan_what_is_due(
+        self, state_dir: StateDir, cycle: Cycle, calls: Sequence[Replan | None]
+    ) -> None:
         """With another process planning, wait a little, except to mend the step under way."""
         with ExitStack() as stack:
             deferring = self._defers_to_another(state_dir, stack)
             for _ in range(_MOST_PLANS_A_TICK):
                 now = self.clock()
-                period = Triggers(cycle.settings, cycle.record, cycle.feeds, self.lead).planned(now)
+                period = Triggers(cycle.settings, cycle.record, self.lead).due(now, *calls)
                 if not (period and self.keep_going()) or (deferring and period.start > now):
                     return
                 self._run_cycle(cycle, period, now)

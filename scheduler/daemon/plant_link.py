@@ -1,6 +1,5 @@
 """The daemon's link to the plant. Each job first brings its part in line with the settings."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime, timedelta
@@ -8,6 +7,7 @@ from datetime import datetime, timedelta
 import structlog
 
 from scheduler.core.errors import SchedulerError, SourceDownError
+from scheduler.core.timegrid import FAR_PAST
 from scheduler.daemon.jobs import Daemon
 from scheduler.integrations.modbus.server import listen, serving
 from scheduler.integrations.plant_reader import FIRST_SAMPLES_SECONDS, reading_plant
@@ -16,16 +16,16 @@ from scheduler.link.metering import Metering
 from scheduler.link.modbus_offer import Heartbeat, ModbusOffer
 from scheduler.link.mqtt_offer import MqttOffer, site_topic
 from scheduler.link.register_map import RegisterMap
-from scheduler.planning.status import current_view, setpoint_document, status_document
-from scheduler.record.record import Record
+from scheduler.planning.health import Health
+from scheduler.planning.status import status_document
 from scheduler.report.plan_document import Document, plan_document
 from scheduler.settings.link import ModbusServerTable
 from scheduler.settings.schema import Settings
-from scheduler.settings.signals import Signal, signals_read
+from scheduler.settings.signals import Signal, history_key, signals_read
 
 log = structlog.get_logger()
 
-_TURN_SECONDS = 0.001
+_HEARTBEAT_EVERY = timedelta(seconds=4.5)  # so that a job which runs each second makes it 5
 _STATUS_EVERY = timedelta(seconds=30)
 _SAVED_EVERY = timedelta(minutes=1)  # to spare the disk
 
@@ -64,8 +64,6 @@ class _ModbusServer:
         listener = table and listen(table.host, table.port, "[modbus.server]")
         self.close()
         if table and listener:
-            # A reply waits its turn behind each busy thread several times; the default is 5 ms.
-            sys.setswitchinterval(_TURN_SECONDS)
             self._offer.update(self._map(settings), ())
             self._running.enter_context(serving(listener, self._offer.read, table.allow))
             log.info("serving Modbus", host=table.host, port=table.port)
@@ -75,17 +73,16 @@ class _ModbusServer:
         self._table = None
         self._running.close()
 
-    def offer(self, record: Record) -> None:
+    def offer(self) -> None:
         try:
-            self.configure(record.settings)
+            self.configure(self._daemon.settings)
         finally:  # a server that could not move must still be current
             if self._table:
-                self._refresh(record)
+                self._refresh()
 
-    def _refresh(self, record: Record) -> None:
-        with record.db.transaction(writing=False):
-            setpoints = _coming_setpoints(record, self._daemon.clock())
-        self._offer.update(self._map(record.settings), setpoints)
+    def _refresh(self) -> None:
+        setpoints = _coming_setpoints(self._daemon.health(), self._daemon.clock())
+        self._offer.update(self._map(self._daemon.settings), setpoints)
         if self._daemon.planning_is_alive:
             self._heartbeat.renew()
 
@@ -95,9 +92,10 @@ class _ModbusServer:
         return self._mapped[1]
 
 
-def _coming_setpoints(record: Record, now: datetime) -> list[Document]:
+def _coming_setpoints(health: Health, now: datetime) -> list[Document]:
+    """None in a trial, so that nothing follows them by mistake."""
     setpoints: list[Document] = []
-    while len(setpoints) < 3 and (setpoint := setpoint_document(record.settings, record, now)):
+    while len(setpoints) < 3 and not health.is_advice and (setpoint := health.setpoint(now)):
         setpoints.append(setpoint)
         now = datetime.fromisoformat(setpoint["expires"])
     return setpoints
@@ -114,6 +112,7 @@ class _PlantConnection:
         self._samples = Samples((), daemon.clock)
         self._mqtt: MqttOffer | None = None
         self._offered: tuple[object, datetime] | None = None
+        self._beat_at = FAR_PAST
 
     def configure(self, settings: Settings) -> None:
         if settings is not self._settings:
@@ -139,32 +138,43 @@ class _PlantConnection:
         with suppress(SchedulerError), self._daemon.state_dir.existing(verify=False) as record:
             self._metering.save(record)
 
-    def meter(self, record: Record) -> None:
-        self.configure(record.settings)
-        now = self._daemon.clock()
-        self._metering.add(record.settings, self._samples.current(), now)
+    def meter(self) -> None:
+        daemon = self._daemon
+        self.configure(daemon.settings)
+        now, telemetry = daemon.clock(), daemon.monitor.latest.telemetry
+        if not telemetry.bus_is_dead:  # which says nothing of the load or the weather
+            # The guard's powers add those in InfluxDB, and the nothing of a sleeping inverter.
+            powers = {history_key(name): kw for name, kw in telemetry.power_kw.items()}
+            self._metering.add(daemon.settings, powers | self._samples.current(), now)
         if abs(now - self._saved_at) >= _SAVED_EVERY:
-            self._metering.save(record)
+            daemon.on_record(self._metering.save)()
             self._saved_at = now
 
-    def offer(self, record: Record) -> None:
+    def offer(self) -> None:
         if not (mqtt := self._mqtt):
             return
-        settings, now = record.settings, self._daemon.clock()
-        with record.db.transaction(writing=False):
-            setpoint = setpoint_document(settings, record, now)
-            if setpoint and (refused := self._daemon.errors.get("settings")):
-                setpoint["warnings"].append(refused)
-            mqtt.publish("setpoint", setpoint, now, expiry="expires")
-            # The other two cost more to make, so they are made only when they may have changed.
-            errors, slots = self._daemon.errors, record.plans.unbroken_slots(now)
-            facts, last = (setpoint, errors, slots, mqtt.broker.connections), self._offered
-            if not last or facts != last[0] or abs(now - last[1]) >= _STATUS_EVERY:
-                view = current_view(settings, record, now)
-                mqtt.publish("schedule", plan_document(view) if view else None, now, expiry="end")
-                live = {"errors": errors, "readings": self._daemon.readings}
-                status = status_document(settings, record, now) | live
-                mqtt.publish("status", status, now)
-                self._offered = facts, now
+        health, now = self._daemon.health(), self._daemon.clock()
+        setpoint = health.setpoint(now)
+        orders = setpoint and {key: setpoint[key] for key in setpoint.keys() - {"measured"}}
+        plans = [(part.run.id, part.stale) for part in health.parts]
+        facts = orders, plans, self._daemon.errors, mqtt.broker.connections
+        is_news = not self._offered or facts != self._offered[0]
+        is_beat = abs(now - self._beat_at) >= _HEARTBEAT_EVERY
+        if is_news or is_beat:
+            mqtt.publish("setpoint", None if health.is_advice else setpoint, now, expiry="expires")
+        if is_beat:
+            mqtt.beat(now, is_alive=self._daemon.planning_is_alive)
+            self._beat_at = now
+        # The other two cost more to make, so they are made only when they may have changed.
+        if is_news or (self._offered and abs(now - self._offered[1]) >= _STATUS_EVERY):
+            self._offer_the_rest(mqtt, health, now)
+            self._offered = facts, now
         if mqtt.broker.trouble:
             raise SourceDownError(f"Setpoints may not reach MQTT: {mqtt.broker.trouble}.")
+
+    def _offer_the_rest(self, mqtt: MqttOffer, health: Health, now: datetime) -> None:
+        daemon, view = self._daemon, None if health.is_advice else health.view
+        mqtt.publish("schedule", plan_document(view) if view else None, now, expiry="end")
+        with daemon.monitor.record() as record:
+            status = status_document(record, health)
+        mqtt.publish("status", status | {"errors": daemon.errors, "readings": daemon.readings}, now)

@@ -22,16 +22,20 @@ from scheduler.planning.solver import GuardedSolver
 from scheduler.record.state_dir import BusyError
 from scheduler.review.period import DailyReviews
 from scheduler.web.routes import create_app
+from scheduler.web.server import http_server
 
 log = structlog.get_logger()
 
 _STUCK_THREADS = 2  # how often a lane can be begun afresh while earlier attempts still hang
 _GRACE_SECONDS = 5.0
+_TURN_SECONDS = 0.001
 
 
 def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) -> None:
     """Run until SIGTERM or SIGINT. Call from the main thread. `tick` replaces each lane's pace."""
     check_servable(daemon.settings)
+    # A reply or a plan waits its turn behind each busy thread many times; the default is 5 ms.
+    sys.setswitchinterval(_TURN_SECONDS)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: Thread(target=daemon.stopping.set).start())
     if hasattr(signal, "SIGHUP"):
@@ -39,15 +43,16 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
     with ExitStack() as stack:
         # A worker that has already loaded Pyomo saves a second when a unit trips.
         stack.callback(solver.close)
-        daemon.lanes["plan"].jobs["solver"] = lambda _: solver.warm_up()
+        daemon.lanes["plan"].jobs["solver"] = solver.warm_up
         try:
-            stack.enter_context(daemon.state_dir.lock("daemon", wait=False))
+            stack.enter_context(daemon.state_dir.lock("daemon", wait=0.5))  # `status` tries it
         except BusyError:
             raise SchedulerError(
                 f"A daemon is already running on {daemon.state_dir.path}. Stop it first."
             ) from None
         daemon.prepare()
-        daemon.add_job("review", DailyReviews(lambda: daemon.state_dir, daemon.clock), 600)
+        reviews = DailyReviews(lambda: daemon.state_dir, daemon.clock)
+        daemon.add_job("review", daemon.on_record(reviews), 600)
         solver.warm_up()
         server = _start_http(daemon)
         stack.enter_context(plant_link(daemon))
@@ -73,8 +78,7 @@ def _start_http(daemon: Daemon) -> uvicorn.Server:
         raise SchedulerError(
             f"Cannot listen on {host}:{port}: {error.strerror}. Change http.host or http.port."
         ) from None
-    config = uvicorn.Config(create_app(daemon), log_config=None, access_log=False, lifespan="off")
-    server = uvicorn.Server(config)
+    server = http_server(create_app(daemon))
     Thread(target=server.run, args=([listener],), daemon=True).start()
     log.info("serving", site=daemon.settings.site.name, url=f"http://{host}:{port}/")
     return server

@@ -6,6 +6,7 @@ from scheduler.core.clock import wall_hours
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, YEAR_DAYS, Grid
 from scheduler.forecast.rolling import Mask, by_day, trailing_max, trailing_sum
+from scheduler.settings.operation import SiteTable
 from scheduler.settings.quantities import Quantity
 
 SEASON_DAYS = 28
@@ -13,13 +14,22 @@ LIT_SHARE = 0.002
 """Above this share of its rating, an array is giving something."""
 
 _TWILIGHT_DEG = -6.0
+_WAKING_DEG = 5.0
 _MARGIN_HOURS = 0.5  # for the equation of time, and for how a logger labels its intervals
 _LIT_DAYS, _LIT_MIDNIGHTS = 0.25, 0.6
 
 
 def sun_is_down(quantity: Quantity, grid: Grid) -> Mask:
     """The steps that lie wholly between dusk and dawn; none, if the site has no coordinates."""
-    site = quantity.site
+    return _sun_is_below(_TWILIGHT_DEG, _MARGIN_HOURS, quantity.site, grid)
+
+
+def sun_is_low(site: SiteTable, grid: Grid) -> Mask:
+    """The steps in which an inverter may be asleep; none, if the site has no coordinates."""
+    return _sun_is_below(_WAKING_DEG, -_MARGIN_HOURS, site, grid)
+
+
+def _sun_is_below(height_deg: float, margin_hours: float, site: SiteTable, grid: Grid) -> Mask:
     if site.latitude is None or site.longitude is None:
         return np.zeros(grid.count, dtype=bool)
     hours = grid.start.timestamp() / 3600 + (np.arange(grid.count) + 0.5) * grid.step_hours
@@ -28,11 +38,11 @@ def sun_is_down(quantity: Quantity, grid: Grid) -> Mask:
     days = np.arange(day[0], day[-1] + 1)
     declination = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10.5) / YEAR_DAYS)
     latitude = np.radians(site.latitude)
-    height = np.sin(np.radians(_TWILIGHT_DEG)) - np.sin(latitude) * np.sin(declination)
+    height = np.sin(np.radians(height_deg)) - np.sin(latitude) * np.sin(declination)
     angle = np.arccos(np.clip(height / (np.cos(latitude) * np.cos(declination)), -1, 1))
     half_day_hours = np.degrees(angle)[(day - day[0]).astype(int)] / 15
     from_noon_hours = 24 * np.abs(solar_days - day - 0.5) - grid.step_hours / 2
-    down: Mask = from_noon_hours > half_day_hours + _MARGIN_HOURS
+    down: Mask = from_noon_hours > half_day_hours + margin_hours
     return down
 
 

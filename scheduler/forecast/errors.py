@@ -27,16 +27,26 @@ def rescaled_errors(quantity: Quantity, forecast: Forecast, actual_kw: Floats) -
     if not (np.abs(errors_kw) > 0).any():
         return errors_kw
     forecasts_kw = np.vstack([forecast.earlier_kw, forecast.kw])
+    size_kw = error_scale_kw(quantity, forecasts_kw, actual_kw)
     if quantity.is_load:
-        size_kw = forecasts_kw + _LEAST_LOAD * forecast.kw.mean() + 1e-9
         load_kw: Floats = _for_spell(errors_kw / size_kw[:-1]) * size_kw[-1]
         return load_kw.clip(-forecast.kw, None)
     ceiling_kw = _ceiling(quantity, forecasts_kw, actual_kw)
-    size_kw = ceiling_kw + _FAINT * np.nan_to_num(ceiling_kw).max(axis=1, keepdims=True) + 1e-9
     shares = _for_level(errors_kw / size_kw[:-1], forecasts_kw / size_kw)
     rescaled_kw: Floats = (_for_spell(shares) if quantity.is_solar else shares) * size_kw[-1]
     most_kw = np.minimum(_ABOVE_CEILING * ceiling_kw[-1], quantity.capacity_kw)
     return rescaled_kw.clip(-forecast.kw, np.maximum(most_kw - forecast.kw, 0.0))
+
+
+def error_scale_kw(quantity: Quantity, forecasts_kw: Floats, actual_kw: Floats) -> Floats:
+    """What each step's error is a share of: the load's forecast, or a source's ceiling."""
+    if quantity.is_load:
+        load_kw: Floats = forecasts_kw + _LEAST_LOAD * forecasts_kw[-1].mean() + 1e-9
+        return load_kw
+    ceiling_kw = _ceiling(quantity, forecasts_kw, actual_kw)
+    faint_kw = _FAINT * np.nan_to_num(ceiling_kw).max(axis=1, keepdims=True)
+    source_kw: Floats = ceiling_kw + faint_kw + 1e-9
+    return source_kw
 
 
 def _ceiling(quantity: Quantity, forecasts_kw: Floats, actual_kw: Floats) -> Floats:

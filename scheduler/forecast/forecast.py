@@ -20,6 +20,10 @@ class History:
     """With what was curtailed put back."""
     learnt: PowerSeries
     """What forecasts are made from: all that came before a lasting change is at the new level."""
+    newest_is_suspect: bool = False
+    """Whether the guard has set its newest value aside."""
+    is_smooth: bool = False
+    """Whether it is a model's, which lacks the swings of a real meter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,17 @@ def same_steps_earlier(series: PowerSeries, grid: Grid, days: int) -> Floats:
     values = series.means(grid.start - days * DAY, grid.step, (days - 1) * per_day + grid.count)
     rows: Floats = values[np.arange(days)[:, None] * per_day + np.arange(grid.count)]
     return rows
+
+
+def interpolated(kw: Floats, grid: Grid, seconds: Floats) -> Floats:
+    """Step means (on the last axis) at some Unix times, on lines through the steps' middles."""
+    place = (seconds - grid.start.timestamp()) / grid.step.total_seconds() - 0.5
+    place = place.clip(-0.5, grid.count - 0.5)
+    left = place.astype(int).clip(0, max(grid.count - 2, 0))
+    right = np.minimum(left + 1, grid.count - 1)
+    line: Floats = kw[..., left] + (place - left) * (kw[..., right] - kw[..., left])
+    # Carried on past the outer middles, a line could reach zero.
+    return np.maximum(line, np.minimum(kw[..., left], kw[..., right]) / 2)
 
 
 def hours_to_steps(hourly_kw: Floats, hours: Grid, grid: Grid) -> Floats:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor
 from statistics import NormalDist
 from zoneinfo import ZoneInfo
@@ -14,7 +14,7 @@ from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import HOUR, Grid, local_text, step_start
-from scheduler.forecast.ramp import Distribution, net_load, ramp_distributions
+from scheduler.forecast.ramp import net_load, ramp_distributions
 from scheduler.settings.operation import ReserveTable
 
 PUBLISHED_PERCENTILES = (50, 90, 95, 99)
@@ -28,6 +28,11 @@ _UNSEEN_DAYS = 5  # a window of n days has not seen all weathers: its reserve gr
 _FEEDBACK_DAYS, _FEEDBACK_GAIN, _FEEDBACK_RANGE = 120, 0.15, (0.8, 2.0)
 # Standard deviations, as shares of the forecast, that stand in until errors have been seen.
 _ASSUMED_LOAD_ERROR, _ASSUMED_RENEWABLE_ERROR = 0.12, 0.5
+# A real load's error, as measured at 5 MW on El Hierro. By Ouessant's, it grows as the fourth root
+# of how much smaller a load is.
+_REAL_LOAD_ERROR = 0.06
+_REAL_LOAD_KW = 5000.0
+_REAL_LOAD_ERROR_RANGE = (0.04, 0.35)
 
 Quantile = Callable[[float], Floats]
 """From a confidence to the reserve that each step needs for it."""
@@ -60,6 +65,10 @@ class Evidence:
     renewable_forecast_kw: Floats
     load: PowerSeries
     renewables: Sequence[PowerSeries]
+    limits_kw: Sequence[Floats] = ()
+    """For each of `renewables`, what outages and deratings leave of it in each step."""
+    load_is_smooth: bool = False
+    """Whether the load's history is a model's, and so shows too little error."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,8 @@ def size_reserve(
         sizing = _from_ramps(table, evidence, grid, zone)
     else:
         sizing = _from_errors(table, evidence, grid, zone)
+    if evidence.load_is_smooth:
+        sizing = _for_a_real_load(sizing, evidence.load_forecast_kw)
     up_kw = np.maximum(sizing.up(table.confidence), table.floor_up_kw)
     notices = (*sizing.notices, *confidence_warnings(table.confidence, sizing.days))
     return Requirement(
@@ -173,16 +184,13 @@ def _feedback(errors_kw: Floats, reserve_kw: Floats) -> float:
 def _cautious(ramps: _Sizing, evidence: Evidence) -> _Sizing:
     """Until errors have been seen: the ramps, or errors as large as a poor forecast's if more."""
 
-    def assumed(share: float, forecast_kw: Floats, confidence: float) -> Floats:
-        return share * NormalDist().inv_cdf(min(max(confidence, 0.5), _SUREST)) * forecast_kw
-
     def load(confidence: float) -> Floats:
-        return assumed(_ASSUMED_LOAD_ERROR, evidence.load_forecast_kw, confidence)
+        return _normal_quantile_kw(_ASSUMED_LOAD_ERROR, evidence.load_forecast_kw, confidence)
 
     def up(confidence: float) -> Floats:
         forecast_kw = evidence.renewable_forecast_kw
         lost_kw = np.minimum(
-            assumed(_ASSUMED_RENEWABLE_ERROR, forecast_kw, confidence), forecast_kw
+            _normal_quantile_kw(_ASSUMED_RENEWABLE_ERROR, forecast_kw, confidence), forecast_kw
         )
         return np.maximum(ramps.up(confidence), np.hypot(load(confidence), lost_kw))
 
@@ -197,6 +205,35 @@ def _cautious(ramps: _Sizing, evidence: Evidence) -> _Sizing:
     return _Sizing("ramp", up, load, down, ramps.days, (Notice(text), *ramps.notices))
 
 
+def _for_a_real_load(sizing: _Sizing, forecast_kw: Floats) -> _Sizing:
+    """With the errors that a real load of this size has, and that a model of it lacks."""
+    smaller = _REAL_LOAD_KW / max(float(forecast_kw.mean()), 1e-9)
+    share = float(np.clip(_REAL_LOAD_ERROR * smaller**0.25, *_REAL_LOAD_ERROR_RANGE))
+
+    def at_least_real(quantile: Quantile) -> Quantile:
+        return lambda level: np.maximum(
+            quantile(level), _normal_quantile_kw(share, forecast_kw, level)
+        )
+
+    text = (
+        "The load is simulated by Renewables.ninja, and lacks a real load's swings. So reserve "
+        f"allows for an error of {share:.0%}, as a real load of this size has. Give history.load "
+        "a meter to size it from your own."
+    )
+    return replace(
+        sizing,
+        up=at_least_real(sizing.up),
+        firm_up=at_least_real(sizing.firm_up),
+        down=at_least_real(sizing.down),
+        notices=(*sizing.notices, Notice(text)),
+    )
+
+
+def _normal_quantile_kw(share: float, forecast_kw: Floats, confidence: float) -> Floats:
+    """The reserve for normal errors whose standard deviation is that share of the forecast."""
+    return share * NormalDist().inv_cdf(min(max(confidence, 0.5), _SUREST)) * forecast_kw
+
+
 def _from_ramps(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneInfo) -> _Sizing:
     hours = Grid(step_start(grid.start, HOUR, zone), HOUR, 1)
     net = net_load(evidence.load, evidence.renewables, hours, table.window_days)
@@ -209,10 +246,20 @@ def _from_ramps(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneI
         )
     young = days < min(_FEW_DAYS, table.window_days) - 1
     notices = (Notice("Reserve is sized from less than a week of history."),) if young else ()
-    hour_of_step = wall_hours(grid, zone) % 24
+    hour_of_step = (wall_hours(grid, zone) % 24).tolist()
+    limits = [tuple(kw[step] for kw in evidence.limits_kw) for step in range(grid.count)]
+    ramps = {}
+    for limits_kw in set(limits):  # a source that is out or derated swings that much less
+        if np.isfinite(limits_kw).any():
+            pairs = zip(evidence.renewables, limits_kw, strict=True)
+            limited = [replace(series, kw=np.minimum(series.kw, kw)) for series, kw in pairs]
+            ramps[limits_kw] = net_load(evidence.load, limited, hours, table.window_days)
+    distributions = {key: ramp_distributions(ramps.get(key, net), zone) for key in set(limits)}
 
-    def by_step(distributions: list[Distribution]) -> Quantile:
-        return lambda level: np.array([d.quantile_kw(level) for d in distributions])[hour_of_step]
+    def by_step(direction: int) -> Quantile:
+        pairs = zip(limits, hour_of_step, strict=True)
+        steps = [distributions[limits_kw][direction][hour] for limits_kw, hour in pairs]
+        return lambda level: np.array([step.quantile_kw(level) for step in steps])
 
-    up, down = map(by_step, ramp_distributions(net, zone))
+    up, down = by_step(0), by_step(1)
     return _Sizing("ramp", up, up, down, days, notices)

@@ -39,10 +39,11 @@ def history_notices(screening: Screening, until: datetime) -> list[Notice]:
     end = screening.raw.end
     recent = [finding for finding in screening.findings if finding.end > end - _WEEK]
     lost = _lost_since(recent, end - _WEEK)
-    notices = [
-        Notice(f.text, until - end <= RECENT and (lost > _WEEK / 2 or _hides_now(screening, f)))
-        for f in recent[:_MOST_NAMED]
-    ]
+    notices = []
+    for finding in recent[:_MOST_NAMED]:
+        matters = lost > _WEEK / 2 or _hides_now(screening, finding)
+        degrades = matters and until - end <= RECENT
+        notices.append(Notice(finding.text, degrades, "suspect-data", screening.setting))
     if more := recent[_MOST_NAMED:]:
         since = local_text(min(finding.start for finding in more), screening.quantity.site.zone)
         notices.append(Notice(f"{screening.setting} has more suspect readings, from {since} on."))

@@ -96,6 +96,8 @@ def _set_aside_next_to_nothing(screening: Screening) -> None:
     in_service = lows[(by_day(kw, step) >= _NEXT_TO_NOTHING * usual_kw).any(axis=1)]
     nightly = in_service.sum(axis=0) >= max(_FEWEST_DAYS, len(in_service) / 2)  # it shuts down
     low &= ~np.resize(nightly, len(kw))
+    served = (by_day(kw, step) >= _NEXT_TO_NOTHING * usual_kw).any(axis=0)
+    screening.blackout = low & np.resize(served, len(kw))
     # A moment at zero is a true outage, and stays; the newest reading cannot yet be known for one.
     low = lasting(np.append(low, [low[-1]] * screening.count(DAY)), screening.count(2 * HOUR))
     low, fault = low[: len(kw)], f"where about {kw_text(usual_kw)} is usual"

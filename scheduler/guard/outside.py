@@ -43,7 +43,12 @@ def screen_forecast(
     if np.isfinite(aligned.kw).any():
         unlike = (_screen_load if quantity.is_load else _screen_renewable)(screening, history)
     notices = [
-        Notice(f.text, f.set_aside or bool(unlike[(f.start - start) // grid.step]))
+        Notice(
+            f.text,
+            degrades=f.set_aside or bool(unlike[(f.start - start) // grid.step]),
+            code="suspect-data",
+            subject=screening.setting,
+        )
         for f in screening.findings
         if f.end > grid.start and f.start < published_end
     ]
@@ -142,6 +147,9 @@ def _screen_the_dark(screening: Screening, history: History) -> None:
         last = max(0, grid.count - screening.count(14 * DAY))
         coming = Grid(grid.time(last), grid.step, grid.count - last)
         dark[last:] = dark_steps(quantity, history.available, coming)
+    rows_a_day = np.isfinite(_whole_days(kw, screening)).sum(axis=1).astype(float)
+    has_rows = _per_step(rows_a_day, screening) > 0
+    kw[dark & has_rows & np.isnan(screening.raw.kw)] = 0.0  # a forecast of daylight only
     if not (lit := dark & (kw > LIT_SHARE * quantity.capacity_kw)).any():
         kw[dark] *= 0.0
         return

@@ -38,8 +38,11 @@ class Screening:
     """About the series as a whole."""
     rebasing: Floats | None = None
     """After a lasting change, the factor that brings each value to the present level."""
+    blackout: Mask = field(init=False)
+    """Moments with no load. They are true and stay, but say nothing of what the island needs."""
 
     def __post_init__(self) -> None:
+        self.blackout = np.zeros(len(self.raw.kw), dtype=bool)
         self.kw = self.raw.kw.copy()
 
     @property
@@ -58,7 +61,9 @@ class Screening:
 
     def warn(self, text: str, *, degrades: bool = True) -> None:
         """Say something of the series as a whole."""
-        self.warnings.append(Notice(f"{self.setting} {text}", degrades))
+        self.warnings.append(
+            Notice(f"{self.setting} {text}", degrades, "suspect-data", self.setting)
+        )
 
     def set_aside(self, suspect: Mask, fault: str, cure: str, across: Mask | None = None) -> None:
         """Turn values into gaps. Runs parted only by gaps, or by `across`, are one stretch."""

@@ -17,10 +17,11 @@ from scheduler.core.observation import CHARGE_SIGNALS, Observation
 from scheduler.core.timegrid import HOUR
 
 CLOCK_SKEW = timedelta(minutes=1)
+MAX_AGE = timedelta(minutes=15)  # unless `[telemetry]` sets another
 MOST_SHARE = 1.05  # a BMS may report a little over full
 _LEAST_SOH = 0.3
 _SHARES = (*CHARGE_SIGNALS, "soh")
-_FLAGS = ("running", "available")
+_FLAGS = ("running", "available", "curtailed")
 _LIMITS = ("charge_limit_kw", "discharge_limit_kw")
 _OVERLOAD = 1.5  # power beyond this many ratings is no reading
 _SHARE_NOISE = 0.03  # rounding, and the small corrections that a BMS makes all the time
@@ -41,6 +42,7 @@ _LABELS = {
     "soh": "state of health (SoH)",
     "running": "running signal",
     "available": "availability",
+    "curtailed": "curtailment signal",
     "power_kw": "power",
     "charge_limit_kw": "charge limit",
     "discharge_limit_kw": "discharge limit",
@@ -68,6 +70,8 @@ class Telemetry:
 
     samples: dict[tuple[str, str], Sample] = field(default_factory=dict)
     """By asset and signal."""
+    powers: dict[str, list[Sample]] = field(default_factory=dict)
+    """All sound samples of the load's power and each asset's, oldest first. Some may be old."""
     changed_at: dict[tuple[str, str], datetime] = field(default_factory=dict)
     """When each signal took its present value, if it was seen to have another before."""
     notices: list[Notice] = field(default_factory=list)
@@ -87,12 +91,6 @@ class Telemetry:
         return [Observation(at, grouped[at]) for at in sorted(grouped)]
 
 
-def set_aside(signal: str, names: Iterable[str], why: str) -> Notice:
-    """The warning for a signal of which nothing can be used."""
-    text = f"{_subject(signal, names)} {why}. The plan starts from the expected value instead."
-    return Notice(text, degrades=True)
-
-
 @dataclass(frozen=True)
 class TelemetryGuard:
     """Judges the samples of the assets in `ratings`, and passes by all others."""
@@ -110,7 +108,11 @@ class TelemetryGuard:
             past = [Sample(min(at, now), v) for at, v in samples if at <= now + CLOCK_SKEW]
             sound, fault = self._sound(name, signal, past)
             standstill, frozen = self._standstill(name, signal, sound, series)
-            unusable = self._too_old(sound, now) or (standstill if frozen else None)
+            unusable = standstill if frozen else None
+            if signal == "power_kw":  # its source says when it has stopped
+                telemetry.powers |= {name: sound} if sound else {}
+            else:
+                unusable = self._too_old(sound, now) or unusable
             if standstill and not unusable:
                 findings[signal, standstill, False, True].append(name)
             if future := len(samples) - len(past):
@@ -122,16 +124,11 @@ class TelemetryGuard:
                 lost = bool(unusable or not sound)
                 lone = len(sound) < 2 or sound[-1].at - sound[-2].at > self.max_age
                 findings[signal, why_not, lost, lost or lone].append(name)
-            if sound and not unusable:
+            if sound and not unusable and signal != "power_kw":
                 telemetry.samples[name, signal] = sound[-1]
                 if (since := _steady_since(sound)) > sound[0].at:
                     telemetry.changed_at[name, signal] = since
-        telemetry.notices = [
-            set_aside(signal, names, why)
-            if lost
-            else Notice(f"{_subject(signal, names)} {why}. Its last sound value is used.", grave)
-            for (signal, why, lost, grave), names in findings.items()
-        ]
+        telemetry.notices = [_notice(names, *finding) for finding, names in findings.items()]
         return telemetry
 
     def _by_signal(
@@ -288,8 +285,12 @@ def _steady_since(samples: list[Sample]) -> datetime:
     return oldest.at
 
 
-def _subject(signal: str, names: Iterable[str]) -> str:
-    return f"Telemetry for {', '.join(names)}: the {_LABELS[signal]}"
+def _notice(names: list[str], signal: str, why: str, lost: bool, grave: bool) -> Notice:
+    subject, instead = ", ".join(names), "Its last sound value is used."
+    if lost:
+        instead = "The plan starts from the expected value instead."
+    text = f"Telemetry for {subject}: the {_LABELS[signal]} {why}. {instead}"
+    return Notice(text, lost or grave, "telemetry", subject)
 
 
 def _duration_text(length: timedelta) -> str:

@@ -11,14 +11,15 @@ from scheduler.core.errors import InputError, SourceDownError
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.core.series import PowerSeries, Reading
-from scheduler.core.timegrid import HOUR, local_text
+from scheduler.core.timegrid import DAY, HOUR, local_text
 from scheduler.integrations.cache import Cache, Copy
 from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
 from scheduler.integrations.files.file_cache import FileCache
+from scheduler.integrations.files.reader import FileReading
 from scheduler.integrations.measured import MeteredSeries, is_enough, measured_history
 from scheduler.integrations.plant_reader import read_plant_once
 from scheduler.settings.file_source import FileSource
-from scheduler.settings.plant import plant_of
+from scheduler.settings.quantities import influx_meters
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import history_key
 from scheduler.settings.sources import (
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
 
 Source = HistorySource | OutsideForecast
 _REST = HOUR / 4
+_ARCHIVE_AFTER = 14 * DAY
+_OUTWEIGHS_A_PAST = 30 * DAY
 _SYNTHETIC = "This is made from synthetic demo data. Do not run a plant by it."
 
 
@@ -53,6 +56,11 @@ class Request:
     past_only: bool = False
     """Of a weather service, only what it said a day before each past hour is wanted."""
 
+    @property
+    def key(self) -> str:
+        """What the source's copy is kept under."""
+        return self.setting + self.source.model_dump_json()
+
 
 @dataclass(frozen=True)
 class Delivery:
@@ -63,6 +71,9 @@ class Delivery:
     notices: tuple[Notice, ...] = ()
     past: PowerSeries | None = None
     """From a weather service, whose `series` is one issue: what it said a day before each hour."""
+    should_grow: bool = False
+    """Whether it is a meter's running log, which has stopped if it lacks the last days."""
+    is_simulated: bool = False
 
 
 class SeriesFeeds(Protocol):
@@ -142,13 +153,11 @@ class LiveFeeds:
         return observations + self._link[0], notices + self._link[1]
 
     def _stored_telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
-        if not self.settings.telemetry:
+        if not (self.settings.telemetry or influx_meters(self.settings)):
             return [], []
         from scheduler.integrations.influxdb.telemetry import InfluxTelemetry
 
-        units, batteries = list(plant_of(self.settings).units), self.settings.battery
-        names = [battery.name for battery in batteries]
-        return InfluxTelemetry(self._influx(), self.settings.telemetry, units, names).telemetry(now)
+        return InfluxTelemetry(self._influx(), self.settings).telemetry(now)
 
     def _measured(self, source: MeasuredSource, request: Request) -> Delivery:
         """Only the past has a copy: the record is never down."""
@@ -169,25 +178,57 @@ class LiveFeeds:
         if request.setting == "history.curtailment" and not past:  # any amount of it will do
             return Delivery(measured, request.now, tuple(notices))
         reading = measured_history(request.setting, measured, past, request.now)
-        return Delivery(reading.series, request.now, tuple(notices))
+        # Until a month has been measured, ramps and errors are mostly those of the past.
+        is_young = measured.end - measured.start < _OUTWEIGHS_A_PAST
+        is_simulated = isinstance(source.past, NinjaSource) and is_young
+        return Delivery(reading.series, request.now, tuple(notices), is_simulated=is_simulated)
 
     def _metered(self, request: Request) -> PowerSeries:
         assert self.metered is not None, "make these feeds with StateDir.feeds"
         key = history_key(request.setting.partition(".")[2])
         return self.metered(key, request.start, request.end)
 
+    def delivery_of(self, request: Request, reading: Reading) -> Delivery:
+        """A fresh reading, with what kind of data it is."""
+        is_simulated = isinstance(reading, FileReading) and reading.is_simulated
+        is_typical = isinstance(reading, FileReading) and reading.typical_year
+        return Delivery(
+            reading.series,
+            request.now,
+            tuple(map(Notice, reading.warnings)),
+            should_grow=not (is_simulated or is_typical) and self._grows(request, reading.series),
+            is_simulated=is_simulated,
+        )
+
     def _fresh_or_copied(self, request: Request) -> Delivery:
-        key = request.setting + request.source.model_dump_json()
         try:
-            reading = self._read_unless_resting(request)
+            delivery = self.delivery_of(request, self._read_unless_resting(request))
         except (SourceDownError, InputError) as error:
             tolerated = self.unattended or isinstance(error, SourceDownError)
-            if not tolerated or not (copy := self.cache.load(key)):
+            if not tolerated or not (copy := self.cache.load(request.key)):
                 raise
-            return Delivery(copy.series, copy.fetched_at, (self._from_copy(request, copy, error),))
+            notices = (self._from_copy(request, copy, error),)
+            grows = self._grows(request, copy.series)
+            return Delivery(copy.series, copy.fetched_at, notices, should_grow=grows)
         if self.keeps_copies:
-            self.cache.save(key, Copy(reading.series, request.now))
-        return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
+            self.cache.save(request.key, Copy(delivery.series, request.now))
+        return delivery
+
+    def _grows(self, request: Request, series: PowerSeries) -> bool:
+        """A file is an archive, unless it ended lately or has ever been seen to get longer."""
+        if not isinstance(request.source, FileSource):
+            return isinstance(request.source, InfluxSource)
+        mark = f"{request.key} grows"
+        if self.cache.load(mark):
+            return True
+        copy = self.cache.load(request.key)
+        has_grown = copy is not None and series.end > copy.series.end
+        if has_grown and self.keeps_copies:
+            self._mark(mark, request.now)
+        return has_grown or request.now - series.end <= _ARCHIVE_AFTER
+
+    def _mark(self, key: str, now: datetime) -> None:
+        self.cache.save(key, Copy(PowerSeries(now, HOUR, np.empty(0)), now))
 
     def _read_unless_resting(self, request: Request) -> Reading:
         """A weather service that has just failed must not hold up the daemon's next plan too."""
@@ -199,7 +240,7 @@ class LiveFeeds:
         try:
             return self.read(request)
         except SourceDownError:
-            self.cache.save(key, Copy(PowerSeries(request.now, HOUR, np.empty(0)), request.now))
+            self._mark(key, request.now)
             raise
 
     def _table(self, request: Request) -> RenewableTable | None:
@@ -234,4 +275,6 @@ class LiveFeeds:
             f"{request.setting} could not be read, so the copy from {when} is used"
             f"{', which is too old to trust' if too_old else ''}. {error}",
             degrades=too_old,
+            code="source-down",
+            subject=request.setting,
         )

@@ -42,7 +42,7 @@ def reading_plant(
 
 def read_plant_once(settings: Settings, now: datetime) -> tuple[list[Observation], list[Notice]]:
     """Telemetry for a command run by hand, which has no samples of its own yet."""
-    if not any(signal.asset for signal in signals_read(settings)):
+    if not signals_read(settings):
         return [], []
     began = datetime.now(UTC)
     samples = Samples(signals_read(settings), lambda: now + (datetime.now(UTC) - began))

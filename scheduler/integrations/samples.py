@@ -4,15 +4,18 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 from threading import Lock
 
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
+from scheduler.core.timegrid import whole_second
 from scheduler.settings.signals import LOAD, Signal
 
 _RECENT = 30
-_THINNED_EVERY, _THINNED = timedelta(minutes=2), 180  # six hours, to judge a battery's charge by
+# Older samples are thinned to the last of each minute: six hours of a battery's, to judge its
+# charge by, and the half hour of any other power that plans start from.
+_BATTERY_MINUTES, _POWER_MINUTES = 360, 35
 _MOST_NAMED = 6
 
 
@@ -23,8 +26,8 @@ class _Trace:
     value: float = 0.0
     good_until: float = float("-inf")
     trouble: str | None = None
-    recent: deque[Observation] = field(default_factory=lambda: deque(maxlen=_RECENT))
-    thinned: deque[Observation] = field(default_factory=lambda: deque(maxlen=_THINNED))
+    recent: deque[Observation] = field(default_factory=deque)
+    thinned: deque[Observation] = field(default_factory=deque)
 
 
 class Samples:
@@ -44,7 +47,7 @@ class Samples:
         self, signal: Signal, value: float, good_for_seconds: float, at: datetime | None = None
     ) -> None:
         """Take a sample. Unless another follows in time, the signal is then lost."""
-        if signal.name in (LOAD, "power_kw") and not signal.allows(value):
+        if signal.is_power and not signal.allows(value):
             # One such reading would spoil a mean, where no guard could tell it any more.
             self.lose(signal, "is beyond what the plant can give; `check` names the likely mistake")
             return
@@ -53,8 +56,7 @@ class Samples:
             switched = signal.is_flag and (value != trace.value or not trace.recent)
             trace.value, trace.trouble = value, None
             trace.good_until = time.monotonic() + good_for_seconds
-            if signal.asset:
-                _keep(trace, signal, at or self.clock())
+            _keep(trace, signal, at or self.clock())
         if switched:
             self._on_switch()
 
@@ -94,28 +96,42 @@ class Samples:
         with self._lock:
             for signal, trace in self._traces.items():
                 if instant < trace.good_until:
-                    # After the clock steps back, earlier samples would seem to be the newest.
-                    newest = trace.recent[-1].at if trace.recent else now
-                    observations += (s for s in (*trace.thinned, *trace.recent) if s.at <= newest)
+                    observations += (*trace.thinned, *trace.recent)
                 else:
                     why = trace.trouble or "has not been received lately; check what publishes it"
-                    lost[why].append(signal.key)
-        return observations, [_notice(keys, why) for why, keys in lost.items()]
+                    # A source's are named apart, since an inverter may only be asleep.
+                    is_source = signal.asset and signal.asset.kind == "renewable"
+                    lost[why, signal.owner if is_source else ""].append(signal.key)
+        return observations, [_notice(keys, *cause) for cause, keys in lost.items()]
 
 
 def _keep(trace: _Trace, signal: Signal, at: datetime) -> None:
-    assert signal.asset is not None
-    if len(trace.recent) == _RECENT and signal.asset.kind == "battery":
-        leaving = trace.recent[0]
-        # The guard takes a lone first sample for the odd one out, so a few are always kept.
-        if len(trace.thinned) < 3 or abs(leaving.at - trace.thinned[-1].at) >= _THINNED_EVERY:
-            trace.thinned.append(leaving)
-    name = (
-        "soc_usable" if signal.name == "soc" else signal.name
-    )  # a BMS's share is of usable energy
-    trace.recent.append(Observation(at, {signal.asset.name: {name: trace.value}}))
+    # A BMS's share is of usable energy.
+    name = {"soc": "soc_usable", LOAD: "power_kw"}.get(signal.name, signal.name)
+    for kept in (trace.recent, trace.thinned):
+        while kept and kept[-1].at > at:  # the clock has stepped back
+            kept.pop()
+    if signal.is_power and trace.recent and whole_second(trace.recent[-1].at) == whole_second(at):
+        trace.recent.pop()  # so that the recent ones span half a minute, however fast they come
+    trace.recent.append(Observation(at, {signal.owner: {name: trace.value}}))
+    if len(trace.recent) > _RECENT:
+        _thin(trace, signal, trace.recent.popleft())
 
 
-def _notice(keys: list[str], why: str) -> Notice:
+def _thin(trace: _Trace, signal: Signal, leaving: Observation) -> None:
+    is_battery = signal.asset and signal.asset.kind == "battery"
+    if not (signal.is_power or (is_battery and signal.is_share)):
+        return
+    thinned = trace.thinned
+    # The guard takes a lone first sample for the odd one out, so a few are always kept.
+    if len(thinned) > 3 and thinned[-1].at.timestamp() // 60 == leaving.at.timestamp() // 60:
+        thinned.pop()
+    thinned.append(leaving)
+    if len(thinned) > (_BATTERY_MINUTES if is_battery else _POWER_MINUTES):
+        thinned.popleft()
+
+
+def _notice(keys: list[str], why: str, subject: str) -> Notice:
     more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
-    return Notice(f"Telemetry for {', '.join(keys[:_MOST_NAMED])}{more} {why}.", degrades=True)
+    text = f"Telemetry for {', '.join(keys[:_MOST_NAMED])}{more} {why}."
+    return Notice(text, degrades=True, code="telemetry", subject=subject)

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
+from scheduler.core.timegrid import utc_text
 from scheduler.report.plan_document import Document
 
 if TYPE_CHECKING:
@@ -38,3 +39,9 @@ class MqttOffer:
         payload = json.dumps(document, allow_nan=False, separators=(",", ":")) if document else ""
         if self.broker.retain(site_topic(self._site, name), payload, seconds):
             self._sent[name] = connection, document
+
+    def beat(self, now: datetime, *, is_alive: bool) -> None:
+        """Say that planning is alive, in a message that no broker keeps; or else that it is not."""
+        self.broker.announce(online=is_alive)
+        if is_alive:
+            self.broker.send(site_topic(self._site, "heartbeat"), utc_text(now))

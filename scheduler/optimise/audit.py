@@ -12,7 +12,7 @@ from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import utc_text
 from scheduler.plant.asset import by_folder
 from scheduler.plant.evidence import Evidence, Fault
-from scheduler.plant.problem import Problem
+from scheduler.plant.problem import LEFT_AT_PEAK, Problem
 from scheduler.plant.schedule import Schedule, Step
 
 
@@ -84,7 +84,11 @@ def _grid_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
 def _reserve_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     problem, step, tally = evidence.problem, evidence.steps[t], evidence.tallies[t]
     firm_kw = problem.firm_up_kw or problem.reserve_up_kw
-    needs_kw = firm_kw[t], problem.reserve_up_kw[t] - tally.curtailed_kw
+    needs_kw = [firm_kw[t], problem.reserve_up_kw[t] - tally.curtailed_kw]
+    if t < len(problem.swing_kw) and problem.swing_kw[t]:
+        kept_kw = LEFT_AT_PEAK * problem.reserve_up_kw[t]
+        left_kw = max(kept_kw, evidence.rules.floor_up_kw, *tally.at_risk_kw)
+        needs_kw.append(problem.swing_kw[t] + left_kw - tally.curtailed_kw)
     for name, stated_kw, true_kw in (
         ("upward reserve held", step.up.held_kw, max(0.0, tally.up_kw)),
         ("downward reserve held", step.down.held_kw, max(0.0, tally.down_kw)),

@@ -37,9 +37,8 @@ def take_step(
 
     running, curtailed_kw = plant.running(after), sum((p.curtailed_kw for p in parts), 0.0)
     curtailment = plant.curtailment_cost_per_kwh * curtailed_kw * (((until or end) - start) / HOUR)
-    required_up_kw = max(
-        [problem.up_required_kw(index, curtailed_kw), *(part.at_risk_kw for part in parts)]
-    )
+    at_risk_kw = max((part.at_risk_kw for part in parts), default=0.0)
+    required_up_kw = problem.up_required_kw(index, curtailed_kw, at_risk_kw)
     return Step(
         start=start,
         end=until or end,

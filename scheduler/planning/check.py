@@ -11,7 +11,7 @@ import numpy as np
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, FAR_FUTURE, HOUR, Grid, local_day, utc_text
-from scheduler.forecast.forecast_set import forecast_set
+from scheduler.forecast.forecast_set import ForecastRequest, forecast_set
 from scheduler.forecast.from_history import RECENT, history_needed
 from scheduler.forecast.holidays import holiday_numbers
 from scheduler.forecast.reserve import confidence_warnings
@@ -100,7 +100,8 @@ class Check:
             summary = self._source(feeds, "history.curtailment", signal, recorded)
             sources["history"]["curtailment"] = summary
         inputs = Inputs(settings, recorded, Record.in_memory(settings).forecast_archive, self.now)
-        for name, earlier in self._judge(inputs, recorded.series_by_setting).items():
+        read = {setting: delivery.series for setting, delivery in recorded.deliveries.items()}
+        for name, earlier in self._judge(inputs, read).items():
             sources["history"][name]["notes"] += earlier
         self.warnings += [notice.text for notice in inputs.notices]
         return sources
@@ -115,6 +116,7 @@ class Check:
         inputs.notices += size_warnings(settings)
         self._judge_calendar()
         names = [name for name in quantities(settings) if f"history.{name}" in read]
+        request = ForecastRequest(grid, tomorrow.end)
         histories, outside = inputs.histories(now, names=names), {}
         for name, history in histories.items():
             inputs.notices += length_warnings(f"history.{name}", history.metered)
@@ -124,7 +126,7 @@ class Check:
                     "forecasts are only typical of the season."
                 )
             if series := read.get(f"forecast.{name}"):
-                if forecast := inputs.outside(history, grid, tomorrow.end):
+                if forecast := inputs.outside(history, request):
                     outside[name] = forecast
                 if series.end < now + DAY:
                     self.warnings.append(
@@ -133,7 +135,7 @@ class Check:
                     )
         if "load" in histories:
             with suppress(InputError):  # too short a history, which has been warned of
-                days = forecast_set(settings, grid, tomorrow.end, histories, outside).reserve.days
+                days = forecast_set(settings, request, histories, outside).reserve.days
                 inputs.notices += confidence_warnings(settings.reserve.confidence, days)
         return {name: earlier_findings(found) for name, found in inputs.screenings.items()}
 
@@ -152,8 +154,9 @@ class Check:
         stored = isinstance(source, InfluxSource)
         days = 366 * _INFLUX_YEARS if stored else history_needed(0).days
         end = self.now + (14 * DAY if stored or setting.startswith("forecast") else 0 * DAY)
+        request = Request(setting, source, self.now - days * DAY, end, self.now)
         try:
-            reading = feeds.read(Request(setting, source, self.now - days * DAY, end, self.now))
+            reading = feeds.read(request)
         except TooLittleMeasuredError as shortage:
             self.warnings.append(str(shortage))
             return document | {"notes": ["Too little has been measured yet."]}
@@ -161,7 +164,7 @@ class Check:
             self.errors.append(error)
             return document
         self.warnings += reading.warnings
-        kept.series_by_setting[setting] = reading.series
+        kept.deliveries[setting] = feeds.delivery_of(request, reading)
         profile = series_profile(reading.series, self.state_dir.settings.site.zone)
         return document | _summary(reading) | profile
 
@@ -215,11 +218,11 @@ class Check:
 class _RecordedFeeds:
     """Gives again what `check` has read."""
 
-    series_by_setting: dict[str, PowerSeries] = field(default_factory=dict)
+    deliveries: dict[str, Delivery] = field(default_factory=dict)
 
     def series(self, request: Request) -> Delivery:
         nothing = PowerSeries(request.now, HOUR, np.empty(0))
-        return Delivery(self.series_by_setting.get(request.setting, nothing), request.now)
+        return self.deliveries.get(request.setting, Delivery(nothing, request.now))
 
 
 def _summary(reading: Reading) -> Document:

@@ -1,7 +1,7 @@
 """One planning cycle. The daemon, `run-now` and the backtest all come through here."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from uuid import uuid4
 
@@ -9,7 +9,7 @@ from scheduler.core.errors import SchedulerError
 from scheduler.core.notice import Notice
 from scheduler.core.series import IssuedForecast
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR, Grid, step_start
-from scheduler.guard.telemetry import Telemetry
+from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.integrations.feeds import Feeds
 from scheduler.optimise.audit import audit
 from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
@@ -19,8 +19,9 @@ from scheduler.planning.problem import problem_of
 from scheduler.planning.replay import short_runs
 from scheduler.planning.solver import Solver
 from scheduler.planning.starting_state import StateTracker
-from scheduler.planning.telemetry import live_limits, read_telemetry
+from scheduler.planning.telemetry import PlantTelemetry, live_limits, live_outages, read_telemetry
 from scheduler.planning.window_notices import limit_notice, window_notices
+from scheduler.plant.plant import Plant
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Schedule
 from scheduler.plant.windows import Window
@@ -64,23 +65,29 @@ class Cycle:
     feeds: Feeds
     solver: Solver
     unattended: bool = False
-    suppose: Callable[[Problem], Problem] | None = None
-    """What `what-if` changes in the problem before it is solved."""
+    supposed_out: Sequence[str] = ()
+    """For `what-if`: the assets to take as out of service."""
+    supposed_scales: Mapping[str, float] = field(default_factory=dict)
+    """For `what-if`: by name, a factor for the load or the size of a source."""
 
     def plan(self, period: PlanningPeriod, now: datetime, run_id: str) -> Draft:
         """Forecast, solve and audit the period. Nothing is stored."""
         settings, record = self.settings, self.record
         follows, bookings = record.plans.newest_id(), record.windows.between(FAR_PAST, FAR_FUTURE)
         period, grid = self._on_grid(period)
-        inputs = Inputs(settings, self.feeds, record.forecast_archive, now, self.unattended)
-        forecasts = inputs.forecasts(replace(grid, elapsed=timedelta(0)), period.end)
         live = is_live(period.start, now)
-        telemetry = read_telemetry(record, self.feeds, now) if live else Telemetry()
-        starting = StateTracker(record.settings, record).at(period.start, telemetry.observations)
+        telemetry = read_telemetry(record, self.feeds, now) if live else PlantTelemetry()
         limited = live_limits(record.plant, telemetry, min(now, period.start))
-        problem = problem_of(record.plant, starting.state, grid, forecasts)
-        problem = replace(problem, windows=(*_windows(bookings, telemetry, grid), *limited))
-        problem = self.suppose(problem) if self.suppose else problem
+        windows = (*self._windows(telemetry, grid, now), *limited)
+
+        inputs = Inputs(settings, self.feeds, record.forecast_archive, now, self.unattended)
+        request = ForecastRequest(
+            grid, period.end, windows, telemetry.readings, self.supposed_scales
+        )
+        forecasts = inputs.forecasts(request)
+        starting = StateTracker(record.settings, record).at(period.start, telemetry.observations)
+        problem = problem_of(self._plant(), starting.state, grid, forecasts)
+        problem = replace(problem, windows=windows)
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)
@@ -106,6 +113,7 @@ class Cycle:
             reserve_quantiles_kw=forecasts.reserve.quantiles_kw,
             notices=tuple(dict.fromkeys(notices)),
             measured_charges=starting.measured_charges,
+            advisory=settings.plan.advisory,
         )
         return Draft(run, inputs.weather, follows, frozenset(bookings))
 
@@ -120,6 +128,25 @@ class Cycle:
             self._flag_what_it_missed(draft)
             record.settle_stale(run.created_at)
             record.prune(run.created_at)
+
+    def _windows(self, telemetry: PlantTelemetry, grid: Grid, now: datetime) -> list[Window]:
+        """Those on record, and any outage that telemetry shows: a dry run does not book it."""
+        windows = [booking.window for booking in self.record.bookings_as_of(now)]
+        windows = [window for window in windows if window.touches(grid.begins, grid.end)]
+        booked = {w.target for w in windows if w.kind == "out" and w.start <= grid.begins}
+        windows += [w for w in live_outages(telemetry, grid.begins) if w.target not in booked]
+        return windows + [Window(name, "out", grid.begins, grid.end) for name in self.supposed_out]
+
+    def _plant(self) -> Plant:
+        """With each source at the size that is supposed."""
+        plant, scales = self.record.plant, self.supposed_scales
+        assets = (
+            replace(asset, rated_kw=asset.rated_kw * scale)
+            if (scale := scales.get(name))
+            else asset
+            for name, asset in plant.by_name.items()
+        )
+        return replace(plant, assets=tuple(assets)) if scales else plant
 
     def _check_in_time(self, draft: Draft, now: datetime) -> None:
         run, plans = draft.run, self.record.plans
@@ -166,18 +193,6 @@ class Cycle:
             )
             notices.append(Notice(text, degrades=schedule.gap > _POOR_GAP))
         return notices
-
-
-def _windows(bookings: list[Booking], telemetry: Telemetry, grid: Grid) -> tuple[Window, ...]:
-    """Those on record, and any outage that telemetry shows: a dry run does not book it."""
-    windows = [b.window for b in bookings if b.window.touches(grid.begins, grid.end)]
-    booked = {w.target for w in windows if w.kind == "out" and w.start <= grid.begins}
-    windows += [
-        Window(name, "out", grid.begins, FAR_FUTURE)
-        for name, sample in telemetry.of("available").items()
-        if not sample.value and name not in booked
-    ]
-    return tuple(windows)
 
 
 def _short_runs(problem: Problem, schedule: Schedule, end: datetime) -> list[Notice]:

@@ -21,7 +21,6 @@ from scheduler.integrations.feeds import LiveFeeds
 from scheduler.planning.clock import Clock, system_clock
 from scheduler.planning.comparison import compare_with_meters
 from scheduler.planning.cycle import Cycle, Draft, OvertakenError, new_run_id
-from scheduler.planning.outages import OutageWatch
 from scheduler.planning.planning_period import (
     PlanningPeriod,
     from_instant,
@@ -29,6 +28,7 @@ from scheduler.planning.planning_period import (
     sparing_the_past,
     whole_day,
 )
+from scheduler.planning.plant_watch import PlantWatch
 from scheduler.planning.solver import Solver
 from scheduler.planning.telemetry import read_telemetry
 from scheduler.record.record import Record
@@ -122,10 +122,11 @@ def _period(cycle: Cycle, when: When, now: datetime, *, dry_run: bool) -> Planni
         period = whole_day(day, settings, "planned by hand")
     if period.end <= now:
         return period if dry_run else sparing_the_past(period, settings, record.plans, now)
-    telemetry = read_telemetry(record, cycle.feeds, now)
-    if not dry_run:
-        OutageWatch().update(record, telemetry, now)
-    if period.start <= now and (telemetry.samples or _has_news(record, period.start, now)):
+    read = read_telemetry if dry_run else PlantWatch().take_in
+    telemetry = read(record, cycle.feeds, now)
+    if period.start <= now and (
+        telemetry.samples or telemetry.power_kw or _has_news(record, period.start, now)
+    ):
         return replace(period, start=whole_second(now))
     return period if dry_run else sparing_the_past(period, settings, record.plans, now)
 

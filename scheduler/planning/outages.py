@@ -9,7 +9,7 @@ from scheduler.core.timegrid import FAR_FUTURE, HOUR, whole_second
 from scheduler.guard.telemetry import Telemetry
 from scheduler.planning.operator_actions import book_window, end_window
 from scheduler.planning.replay import twins
-from scheduler.planning.telemetry import missing_units, stopped_at
+from scheduler.planning.unit_telemetry import missing_units, stopped_at
 from scheduler.plant.windows import Window
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking, Cause

@@ -30,6 +30,7 @@ def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastS
         firm_up_kw=reserve.firm_up_kw if knows_errors else None,
         scenarios=scenarios_of(forecasts.errors_kw) if has_risk else (),
         curtails_last=True,
+        swing_kw=forecasts.swing_kw,
     )
 
 

@@ -11,11 +11,14 @@ from scheduler.core.notice import Notice
 from scheduler.core.observation import CHARGE_SIGNALS, Observation
 from scheduler.core.timegrid import DAY, local_day, period_text
 from scheduler.planning.replay import Replay
-from scheduler.planning.telemetry import START_ALLOWANCE
+from scheduler.planning.unit_telemetry import START_ALLOWANCE
+from scheduler.plant.asset import AssetStep
 from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.schedule import Step
 from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan, Origin, StateOrigin
+from scheduler.record.unit_meters import UnitMeter
 from scheduler.settings.plant import initial_state
 from scheduler.settings.schema import Settings
 
@@ -70,7 +73,7 @@ class StateTracker:
         parts = self.record.plans.active(since, moment + timedelta(milliseconds=1))
         seen = [*_measured_starts(parts, since, moment, seen), *seen]
         seen.sort(key=lambda evidence: evidence.observation.at)
-        steps = [step for part in parts for step in part.steps if since < step.end]
+        steps = [step for part in parts for step in _followed(part) if since < step.end]
         windows = [booking.window for booking in self.record.windows.between(since, moment)]
         replay = Replay(self.plant, steps, windows, self._planned(since), since)
         for observation, _ in seen:
@@ -82,10 +85,37 @@ class StateTracker:
         if gap:
             origin = replace(origin, soc="guessed")
         state, last_correction = replay.state, corrections[-1].id if corrections else 0
+        if self.settings.plan.advisory or (anchor and anchor.run.advisory):
+            state |= self._metered_units(state, anchor, measured, moment)
+            replay.notices.clear()
         notices = (*self._guess_notices(gap), *replay.notices, *self._soc_notices(state))
         return StartingState(
             state, origin, gap, notices, last_correction, tuple(sorted(_charges_in(measured)))
         )
+
+    def _metered_units(
+        self,
+        replayed: PlantState,
+        anchor: ActivePlan | None,
+        measured: Sequence[Observation],
+        moment: datetime,
+    ) -> PlantState:
+        """In a trial, only a unit's own signals count its hours and starts."""
+        meters = self.record.unit_meters.all()
+        for observation in measured:
+            for name, running in observation.of("running").items():
+                if name in meters:
+                    meters[name] = meters[name].seen(bool(running), observation.at)
+        began = initial_state(self.settings)
+        if anchor:
+            run = anchor.run
+            began |= run.problem.state if run.advisory else run.state_at(min(moment, anchor.until))
+        return {
+            name: meters[name].state_at(moment)
+            if name in meters
+            else UnitMeter.first_sight(began[name], replayed[name].running, moment).state
+            for name in self.plant.units
+        }
 
     def _to_replay(
         self, moment: datetime, corrections: list[Correction], measured: Sequence[Observation]
@@ -128,7 +158,9 @@ class StateTracker:
         if anchor is None:
             return initial
         known_until = min(moment, anchor.until)
-        planned = anchor.run.state_at(known_until)
+        planned = anchor.run.state_at(
+            known_until, _followed(anchor) if anchor.run.advisory else None
+        )
         # The site file may have gained or lost equipment since.
         kept = {name: s for name, s in planned.items() if type(s) is type(initial.get(name, 0))}
         new_units = {name: unit.state_type() for name, unit in self.plant.units.items()}
@@ -174,6 +206,22 @@ class StateTracker:
             f"{ceiling:.1%}. The plan goes no further out, and brings it back when it can."
         )
         return [Notice(text)]
+
+
+def _followed(part: ActivePlan) -> list[Step]:
+    """The steps as far as the plant followed them. Under advice, units go on as they are and
+    batteries rest. A flexible load is taken to be served, unless its meter says otherwise.
+    """
+    if not part.run.advisory:
+        return part.steps
+    plant = part.run.problem.plant
+    running = plant.running(part.run.problem.state)
+    units = dict.fromkeys(running, AssetStep(running=True))
+    loads = [asset.name for asset in plant.assets if asset.sign < 0]
+    return [
+        replace(step, assets=units | {name: step.assets[name] for name in loads}, running=running)
+        for step in part.steps
+    ]
 
 
 def _charges_in(observations: Sequence[Observation]) -> set[str]:

@@ -1,34 +1,28 @@
 """How things stand, read from the record. These names are promised: add, never change."""
 
-from dataclasses import asdict, replace
-from datetime import UTC, date, datetime, timedelta
+from dataclasses import asdict
+from datetime import UTC, date, datetime
 from typing import Any
 
 from scheduler.assets.battery.physics import Battery, combined_state
-from scheduler.core.timegrid import FAR_FUTURE, HOUR, day_start, local_day, utc_text
+from scheduler.core.timegrid import HOUR, day_start, local_day, utc_text
 from scheduler.optimise.shortfalls import shortfall_kw
-from scheduler.optimise.simulate import take_step
 from scheduler.planning.clock import system_clock
+from scheduler.planning.health import Health, assess
 from scheduler.planning.planning_period import horizon_end
-from scheduler.planning.replay import within_windows
+from scheduler.planning.plans_in_force import PlansInForce, standing
 from scheduler.planning.starting_state import StateTracker
+from scheduler.planning.telemetry import PlantTelemetry
 from scheduler.planning.window_notices import window_notices
-from scheduler.plant.schedule import Step
-from scheduler.plant.windows import Window
 from scheduler.record.corrections import Correction
-from scheduler.record.record import SITE_FILE_CHANGED, Record
-from scheduler.record.run import ActivePlan, Run, Stale
+from scheduler.record.record import Record
 from scheduler.record.windows import Booking
 from scheduler.report.now_and_next import now_and_next
-from scheduler.report.plan_document import Document, step_document
+from scheduler.report.plan_document import Document
 from scheduler.report.plan_view import PlanView
 from scheduler.settings.schema import Settings
 
 _CORRECTIONS_SHOWN = 5
-_RULED_OUT = (
-    "Equipment that this step was planned with is out or derated, so its setpoints are cut and "
-    "no longer meet the load. The controller must make up the rest until the new plan comes."
-)
 
 
 def day_view(
@@ -37,82 +31,36 @@ def day_view(
     """What stands for a local day, past or future."""
     start = day_start(day, settings.site.zone)
     end = horizon_end(day, settings)
-    parts = _standing(record, start, end, now or system_clock())
+    parts = standing(record, start, end, now or system_clock())
     return PlanView(settings.site, parts, start, end) if parts else None
 
 
-def current_view(settings: Settings, record: Record, now: datetime) -> PlanView | None:
-    """From the start of the run in force to the end of what is planned; never an expired plan."""
-    slots = record.plans.unbroken_slots(now)
-    if not slots:
-        return None
-    start, end = slots[0].start, slots[-1].until
-    return PlanView(settings.site, _standing(record, start, end, now), start, end)
+def current_view(record: Record, now: datetime) -> PlanView | None:
+    """From the run in force to the end of what is planned, by the record alone."""
+    return assess(PlansInForce.read(record, now), PlantTelemetry(), now).view
 
 
-def setpoint_document(settings: Settings, record: Record, now: datetime) -> Document | None:
-    """The step under way, less whatever a window has ruled out since it was planned."""
-    parts = [
-        part
-        for part in _standing(record, now, now + timedelta(seconds=1), now)
-        if part.run.start <= now
-    ]
-    if not parts:
-        return None
-    step = parts[0].step_at(now)
-    view = PlanView(settings.site, parts, step.start, step.end)
-    possible = _within_windows(
-        parts[0].run, step, [booking.window for booking in record.windows.in_force(now)]
-    )
-    warnings = [notice.text for notice in view.notices]
-    if possible != step:
-        warnings.insert(0, _RULED_OUT)
-    return step_document(view, parts[0].run, possible) | {
-        "expires": utc_text(step.end),
-        "status": view.status if possible == step else "degraded",
-        "stale": view.stale or possible != step,
-        "warnings": warnings,
-    }
-
-
-def _within_windows(run: Run, step: Step, windows: list[Window]) -> Step:
-    told = within_windows(step.assets, run.problem.plant, windows, step.start, step.end)
-    if told == step.assets:
-        return step
-    problem = replace(run.problem, windows=(*run.problem.windows, *windows))
-    before, dispatch = run.state_at(step.start), replace(step.dispatch, setpoints=told)
-    possible, _ = take_step(problem, run.index_of(step), before, dispatch, step.end)
-    return replace(possible, policy=step.policy)
-
-
-def _standing(record: Record, start: datetime, end: datetime, now: datetime) -> list[ActivePlan]:
-    """A plan made with other settings is stale, whether or not a daemon has noticed yet."""
-    others = {slot.start for slot in record.made_with_other_settings(now) if slot.fingerprint}
-    return [
-        replace(part, stale=Stale(max(now, part.run.start), SITE_FILE_CHANGED))
-        if part.run.start in others and not part.stale_before(now)
-        else part
-        for part in record.plans.active(start, end)
-    ]
-
-
-def status_document(settings: Settings, record: Record, now: datetime) -> Document:
+def status_document(record: Record, health: Health) -> Document:
     """What `status` gives."""
-    view, newest = current_view(settings, record, now), record.plans.newest()
-    coverage, bookings = record.measured.coverage(now), record.windows.between(now, FAR_FUTURE)
+    settings, now, view = record.settings, health.now, health.view
+    newest, coverage = record.plans.newest(), record.measured.coverage(now)
+    bookings = [booking for booking in record.bookings_as_of(now) if booking.window.end > now]
     about_windows = window_notices(bookings, record.plant, now, now, settings.site.zone)
     status = {
         "site": settings.site.name,
         "time": utc_text(now),
+        "status": setpoint["status"] if (setpoint := health.setpoint()) else "no plan",
+        "measured": health.measured,
+        "advisory": health.is_advice,
         **cover_figures(view, now),
         "planned_until": view and utc_text(view.end),
         "plan": view and _plan_summary(view),
         "last_run": newest and _plan_summary(PlanView.of_active_plan(settings.site, newest)),
-        "state": _state_document(settings, record, now),
+        "state": _state_document(settings, record, now, bookings),
         "coverage_30d": coverage and asdict(coverage),
         "backlog": asdict(record.outbox.backlog()),
         "windows": [window_document(booking) for booking in bookings],
-        "warnings": [notice.text for notice in about_windows],
+        "warnings": [notice.text for notice in (*health.notices, *about_windows)],
         "corrections": [
             _correction_document(c) for c in record.corrections.all()[-_CORRECTIONS_SHOWN:]
         ],
@@ -167,14 +115,16 @@ def _plan_summary(view: PlanView) -> Document:
     }
 
 
-def _state_document(settings: Settings, record: Record, now: datetime) -> Document:
+def _state_document(
+    settings: Settings, record: Record, now: datetime, bookings: list[Booking]
+) -> Document:
     """The state now or, if the plans ended earlier and nothing was seen since, when they did."""
     last = record.plans.latest_before(now)
     seen = [correction.observation.at for correction in record.corrections.all()]
     at = min(now, max([last.until, *seen])) if last else now
     starting, plant = StateTracker(settings, record).at(at), record.plant
     battery = combined_state(plant.of(Battery), starting.state)
-    out = {b.window.target for b in record.windows.in_force(now) if b.window.kind == "out"}
+    out = {b.window.target for b in bookings if b.window.kind == "out" and b.window.start <= now}
     return {
         "time": utc_text(at),
         "origin": asdict(starting.origin),

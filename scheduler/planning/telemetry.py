@@ -1,66 +1,159 @@
 """The plant's telemetry, guarded and set beside the plans."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
 from scheduler.assets.battery.physics import Battery
 from scheduler.assets.flexible_load.physics import FlexibleLoad
-from scheduler.assets.genset.physics import Genset
+from scheduler.assets.renewable.physics import Renewable, SolarArray
 from scheduler.core.observation import TelemetrySource
-from scheduler.core.timegrid import FAR_FUTURE, HOUR
-from scheduler.guard.telemetry import Rating, Sample, Telemetry, TelemetryGuard
+from scheduler.core.timegrid import FAR_FUTURE, HOUR, Grid
+from scheduler.forecast.daylight import sun_is_low
+from scheduler.forecast.readings import Readings
+from scheduler.guard.meters import Meters
+from scheduler.guard.telemetry import MAX_AGE, Rating, Sample, Telemetry, TelemetryGuard
+from scheduler.planning.unit_telemetry import interpret_units
 from scheduler.plant.asset import OFF
 from scheduler.plant.plant import Plant
+from scheduler.plant.schedule import Step
 from scheduler.plant.windows import Window
 from scheduler.record.metered import QUARTER_HOUR, quarter_hour
 from scheduler.record.record import Record
-from scheduler.record.run import Run
 
-START_ALLOWANCE = timedelta(minutes=5)
-"""How long a unit may take to be seen running, beyond its own start time, once it is ordered."""
-
-_REACHES_CONTROLLER = timedelta(seconds=10)  # beyond the solve: forecasts, the audit, and polls
-_MAX_AGE_MINUTES = 15.0
 # This near to full or empty, a BMS's limit comes from the charge, and goes when that moves.
 _NEAR_AN_END = 0.15
+_AT_LIMIT = 0.97  # a source that gives this share of what it may is taken to be held back
+_FAINT = 0.002  # of an array's rating
+_NIGHT_BY_THE_CLOCK = (18, 7)
 
 
-def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Telemetry:
-    """The source's samples that may be believed.
+@dataclass
+class PlantTelemetry(Telemetry):
+    """The guarded samples, with what the power meters show together."""
 
-    A unit that is at rest although a plan has just ordered it on gets the signal `starting`.
-    """
+    readings: Readings | None = None
+    power_kw: dict[str, float] = field(default_factory=dict)
+    """What the load and each asset read at present, by name."""
+    bus_is_dead: bool = False
+
+
+def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> PlantTelemetry:
+    """The source's samples that may be believed, and what they mean beside the plans."""
     observations, unread = source.telemetry(now)
-    if not observations:
-        return Telemetry(notices=list(unread))
-
-    def planned_kwh(name: str, start: datetime, end: datetime) -> float:
-        lived = [
-            (step.assets.get(name, OFF), max(step.start, start, part.run.created_at), step.end)
-            for part in record.plans.active(start, end)
-            for step in part.steps
-        ]
-        return sum(
-            abs(told.power_kw) * max(0.0, (min(last, end) - first) / HOUR)
-            for told, first, last in lived
-            if told.running
-        )
-
+    if not (observations or unread):
+        return PlantTelemetry()
     table, plant = record.settings.telemetry, record.plant
-    max_age = timedelta(minutes=table.max_age_minutes if table else _MAX_AGE_MINUTES)
-    ratings = {asset.name: Rating(asset.rated_kw) for asset in plant.assets}
-    ratings |= {each.name: Rating(each.rated_kw, each.energy_kwh) for each in plant.of(Battery)}
-    telemetry = TelemetryGuard(ratings, max_age, planned_kwh).judge(observations, now)
+    max_age = timedelta(minutes=table.max_age_minutes) if table else MAX_AGE
+    guard = TelemetryGuard(_ratings(plant), max_age, partial(_planned_kwh, record))
+    telemetry = PlantTelemetry(**vars(guard.judge(observations, now)))
     telemetry.notices += unread
-    for unit, sample, ordered_at in missing_units(record, telemetry):
-        in_time = sample.at < ordered_at + unit.start_time + START_ALLOWANCE
-        if in_time and not stopped_at(telemetry, unit.name, ordered_at):
-            telemetry.samples[unit.name, "starting"] = Sample(sample.at, 1.0)
-    for name, sample in _metered_deliveries(record, now):
+    for array in plant.of(SolarArray):
+        if _may_sleep(record, array, now):
+            _excuse_sleep(telemetry, array)
+    interpret_units(record, telemetry, now - max_age)
+    if telemetry.powers:
+        _read_meters(record, telemetry, max_age, now)
+    for name, sample in _metered_deliveries(record, now) if observations else ():
         telemetry.samples[name, "delivered_kwh"] = sample
     return telemetry
+
+
+def _ratings(plant: Plant) -> dict[str, Rating]:
+    ratings = {asset.name: Rating(asset.rated_kw) for asset in plant.assets}
+    ratings |= {each.name: Rating(each.rated_kw, each.energy_kwh) for each in plant.of(Battery)}
+    return ratings | {"load": Rating(sum(a.rated_kw for a in plant.assets if a.sign > 0))}
+
+
+def _planned_kwh(record: Record, name: str, start: datetime, end: datetime) -> float:
+    """The energy that the plans in force put through a battery, either way."""
+    lived = [
+        (step.assets.get(name, OFF), max(step.start, start, part.run.created_at), step.end)
+        for part in record.plans.active(start, end)
+        if not part.run.advisory
+        for step in part.steps
+    ]
+    return sum(
+        abs(setpoint.power_kw) * max(0.0, (min(last, end) - first) / HOUR)
+        for setpoint, first, last in lived
+        if setpoint.running
+    )
+
+
+def _may_sleep(record: Record, array: SolarArray, now: datetime) -> bool:
+    """Whether it is too dark for an inverter: by the sun, or the plans, or else the clock."""
+    site = record.settings.site
+    if site.latitude is not None and site.longitude is not None:
+        return bool(sun_is_low(site, Grid(now, timedelta(seconds=1), 1))[0])
+    for part in record.plans.active(now - HOUR, now + HOUR):
+        problem = part.run.problem
+        steps = zip(problem.grid.periods(), problem.available_kw.get(array.name, ()), strict=False)
+        near_kw = [kw for (start, end), kw in steps if now - HOUR < end and start < now + HOUR]
+        if near_kw and min(near_kw) <= _FAINT * array.rated_kw:
+            return True
+    dusk, dawn = _NIGHT_BY_THE_CLOCK
+    return not (record.plans.covering(now) or dawn <= now.astimezone(site.zone).hour < dusk)
+
+
+def _excuse_sleep(telemetry: PlantTelemetry, array: SolarArray) -> None:
+    """A sleeping inverter stops answering or calls itself unavailable. It gives nothing."""
+    telemetry.notices = [notice for notice in telemetry.notices if notice.subject != array.name]
+    available = telemetry.samples.get((array.name, "available"))
+    if available and not available.value:
+        del telemetry.samples[array.name, "available"]
+    if telemetry.powers and array.name not in telemetry.powers:
+        times = sorted({sample.at for own in telemetry.powers.values() for sample in own})
+        telemetry.powers[array.name] = [Sample(at, 0.0) for at in times]
+
+
+def _read_meters(
+    record: Record, telemetry: PlantTelemetry, max_age: timedelta, now: datetime
+) -> None:
+    read_at = max(own[-1].at for own in telemetry.powers.values())
+    part = record.plans.covering(read_at) or record.plans.covering(now)
+    step = part.step_at(max(read_at, part.run.start)) if part else None
+    sources = [source.name for source in record.plant.of(Renewable)]
+    held_back = _held_back(record, telemetry, sources, step, read_at)
+    expected_kw = expected_powers_kw(step) if step else {}
+    expected_kw |= {name: 0.0 for name, flag in telemetry.of("running").items() if not flag.value}
+    meters = Meters(record.plant, telemetry.powers, sources, expected_kw, held_back, max_age, now)
+    telemetry.readings = meters.readings()
+    telemetry.power_kw = meters.power_kw()
+    telemetry.bus_is_dead = meters.bus_is_dead
+    telemetry.notices += meters.notices()
+
+
+def expected_powers_kw(step: Step) -> dict[str, float]:
+    """What the load's meter and each asset's should read in a step."""
+    return {"load": step.load_kw} | {name: own.power_kw for name, own in step.assets.items()}
+
+
+def _held_back(
+    record: Record, telemetry: Telemetry, sources: list[str], step: Step | None, at: datetime
+) -> set[str]:
+    """The sources that could give more than they read, for all that can be told."""
+    kw = {name: own[-1].value for name, own in telemetry.powers.items()}
+    held = {name for name, flag in telemetry.of("curtailed").items() if flag.value}
+    held |= {name for name, flag in telemetry.of("available").items() if not flag.value}
+    for window in (booking.window for booking in record.windows.in_force(at)):
+        if not window.limit_kw or kw.get(window.target, 0.0) >= _AT_LIMIT * window.limit_kw:
+            held.add(window.target)
+    if step is None or record.settings.plan.advisory:
+        return held
+    expected_kw = expected_powers_kw(step)
+    planned_kw = sum(expected_kw.get(name, 0.0) for name in sources)
+    delivered_kw = sum(kw.get(name, expected_kw.get(name, 0.0)) for name in sources)
+    cap_kw = step.policy.renewable_cap_kw
+    is_at_cap = cap_kw is not None and delivered_kw >= _AT_LIMIT * cap_kw
+    # With power to spare, a controller turns away more of it when the load is below its forecast.
+    less_load_kw = step.load_kw - kw.get("load", step.load_kw)
+    follows_load = step.total("curtailed_kw") and (
+        delivered_kw >= _AT_LIMIT * (planned_kw - max(less_load_kw, 0.0))
+    )
+    return set(sources) if is_at_cap or follows_load else held
 
 
 def _metered_deliveries(record: Record, now: datetime) -> Iterator[tuple[str, Sample]]:
@@ -73,44 +166,6 @@ def _metered_deliveries(record: Record, now: datetime) -> Iterator[tuple[str, Sa
         if len(kw) and series.start <= opened:
             kwh = max(0.0, float(kw.sum())) * (QUARTER_HOUR / HOUR)
             yield load.name, Sample(series.start + len(kw) * QUARTER_HOUR, kwh)
-
-
-def missing_units(record: Record, telemetry: Telemetry) -> list[tuple[Genset, Sample, datetime]]:
-    """Each unit seen at rest while a plan had it running, with the time since which it had."""
-    resting = {name: sample for name, sample in telemetry.of("running").items() if not sample.value}
-    missing = []
-    for at in sorted({sample.at for sample in resting.values()}):
-        part = record.plans.covering(at)
-        names = [n for n in part.step_at(at).running if n in resting] if part else []
-        if part and names:
-            just_after = at + timedelta(milliseconds=1)  # a step's orders hold from its start
-            state = part.run.state_at(just_after)
-            for unit in record.plant.of(Genset):
-                if unit.name in names and resting[unit.name].at == at:
-                    since = just_after - state[unit.name].hours_since_switch * HOUR
-                    ordered_at = _ordered_at(record, part.run, unit.name, since)
-                    missing.append((unit, resting[unit.name], ordered_at))
-    return missing
-
-
-def _ordered_at(record: Record, run: Run, name: str, running_since: datetime) -> datetime:
-    """A unit that the controller started by itself is under orders only once it has heard of them.
-
-    Until then it may stop the unit again, as the plan before told it to.
-    """
-    if running_since > run.start + timedelta(seconds=1) or not run.problem.state[name].running:
-        return running_since
-    just_before = run.start - timedelta(milliseconds=1)
-    earlier = record.plans.covering(just_before)
-    if not earlier or name in earlier.step_at(just_before).running:
-        return running_since
-    return run.created_at + timedelta(seconds=run.solver_seconds) + _REACHES_CONTROLLER
-
-
-def stopped_at(telemetry: Telemetry, name: str, since: datetime) -> datetime | None:
-    """When a unit that is at rest was seen to stop, if that was after `since`."""
-    at = telemetry.changed_at.get((name, "running"))
-    return at if at and at > since + timedelta(seconds=1) else None
 
 
 def live_limits(plant: Plant, telemetry: Telemetry, now: datetime) -> list[Window]:
@@ -131,3 +186,9 @@ def live_limits(plant: Plant, telemetry: Telemetry, now: datetime) -> list[Windo
             end = now + HOUR if soc is None or soc < battery.soc_min + _NEAR_AN_END else FAR_FUTURE
             windows.append(Window(name, "derated", now, end, limit.value, "output"))
     return windows
+
+
+def live_outages(telemetry: Telemetry, since: datetime) -> list[Window]:
+    """What says that it is not available, whether or not that has been booked yet."""
+    flags = telemetry.of("available")
+    return [Window(name, "out", since, FAR_FUTURE) for name in flags if not flags[name].value]

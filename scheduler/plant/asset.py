@@ -69,6 +69,8 @@ class ReserveRules:
     n_minus_1: bool = False
     n_minus_1_batteries: bool = False
     min_running_units: int = 0
+    floor_up_kw: float = 0.0
+    floor_down_kw: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,8 @@ from scheduler.plant.windows import Window, under_windows
 
 Series = tuple[float, ...]
 """A value for each step of the grid."""
+LEFT_AT_PEAK = 0.5
+"""The share of the reserve for forecast errors that must be left at the top of a swing."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class Problem:
     scenarios: tuple[Scenario, ...] = ()
     curtails_last: bool = False
     """Whether, of equal plans, the one that stores spare power soonest is wanted."""
+    swing_kw: Series = ()
+    """For the first steps, how far the meters have lately shown net load above its forecast.
+
+    The plant must be able to go that far and still hold its floor, cover its failures and keep
+    `LEFT_AT_PEAK` of its reserve.
+    """
 
     @cached_property
     def conditions(self) -> dict[str, list[Conditions]]:
@@ -76,10 +84,26 @@ class Problem:
             for t in range(self.grid.count)
         ]
 
-    def up_required_kw(self, index: int, curtailed_kw: float) -> float:
+    def for_errors_kw(self, index: int, curtailed_kw: float) -> float:
         """The upward reserve that forecast errors call for in a step that curtails this much."""
         firm_kw = (self.firm_up_kw or self.reserve_up_kw)[index]
         return max(firm_kw, self.reserve_up_kw[index] - curtailed_kw)
+
+    def swing_in(self, index: int) -> float:
+        """A step's `swing_kw`; 0 for those too far ahead to have one."""
+        return self.swing_kw[index] if index < len(self.swing_kw) else 0.0
+
+    def left_at_peak_kw(self, index: int) -> float:
+        """The reserve that a step keeps beyond its swing, failures apart."""
+        return max(self.plant.rules.floor_up_kw, LEFT_AT_PEAK * self.reserve_up_kw[index])
+
+    def up_required_kw(self, index: int, curtailed_kw: float, at_risk_kw: float = 0.0) -> float:
+        """All the upward reserve that a step needs, if a failure could take `at_risk_kw`."""
+        required_kw = max(self.for_errors_kw(index, curtailed_kw), at_risk_kw)
+        if swing_kw := self.swing_in(index):
+            left_kw = max(self.left_at_peak_kw(index), at_risk_kw)
+            return max(required_kw, swing_kw - curtailed_kw + left_kw)
+        return required_kw
 
     def renewable_kw(self, index: int) -> float:
         """The sun and wind that are forecast for a step and in service."""

@@ -1,6 +1,8 @@
 """Bringing InfluxDB up to date with the record."""
 
 from collections.abc import Callable
+from datetime import datetime
+from itertools import pairwise
 
 import structlog
 
@@ -46,14 +48,19 @@ class Publisher:
         entries = [entry for entry in self._record.outbox.pending() if entry.written]
         return self._work_through(entries, self._clear_entry, keep_going)
 
-    def queue_everything(self) -> None:
-        """Queue every plan in the record, a week to an entry."""
-        slots = self._record.plans.slots(FAR_PAST, FAR_FUTURE)
+    def queue_everything(self, now: datetime) -> None:
+        """Queue all time from the record's first plan on, a week of plans to an entry.
+
+        The gaps and the future are cleared too: a restored record lacks plans that InfluxDB has.
+        """
+        starts = [slot.start for slot in self._record.plans.slots(FAR_PAST, FAR_FUTURE)]
+        edges = [min([now, *starts])]
+        for start in starts:
+            if start >= edges[-1] + _RESENT_TOGETHER:
+                edges.append(start)
         with self._record.db.transaction():
-            while slots:
-                batch = [slot for slot in slots if slot.start < slots[0].start + _RESENT_TOGETHER]
-                self._record.queue(batch[0].start, batch[-1].until, clear=True)
-                slots = slots[len(batch) :]
+            for start, end in pairwise([*edges, FAR_FUTURE]):
+                self._record.queue(start, end, clear=True)
 
     def send_old_health(self) -> None:
         """The days whose plans have been removed from the record."""

@@ -36,7 +36,7 @@ class Corrections:
     db: Database
 
     def add(self, seen: Observation, made_at: datetime, applies_from: datetime, note: str) -> None:
-        """Keep a correction. It is never changed or removed."""
+        """Keep a correction. It is never removed."""
         self.db.run(
             "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?, ?)",
             *(made_at, applies_from, seen.at, json.dumps(seen.signals), note),
@@ -45,6 +45,18 @@ class Corrections:
     def newest_id(self) -> int:
         """The number of the last correction made, or 0."""
         return int(self.db.value("SELECT max(id) FROM corrections") or 0)
+
+    def newest_seen_at(self) -> datetime:
+        """The latest time that any correction is about."""
+        return moment(self.db.value("SELECT max(at) FROM corrections") or 0)
+
+    def date_no_later_than(self, now: datetime) -> None:
+        """Bring back to now those that a clock dated ahead, so that they still count."""
+        self.db.run(
+            "UPDATE corrections SET made_at = ?1, at = ?1, applies_from = min(applies_from, ?1) "
+            "WHERE at > ?1",
+            now,
+        )
 
     def all(self) -> list[Correction]:
         """Every correction, in the order in which they were made."""

@@ -1,8 +1,9 @@
 """The SQLite file: creating, checking, upgrading and copying it. It is never silently reset."""
 
+import os
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.record.migrations import MIGRATIONS
 
-_BUSY_SECONDS = 30.0
+BUSY_SECONDS = 30.0
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 
 
@@ -45,20 +46,24 @@ class Database:
             with closing(cls(sqlite3.connect(draft, isolation_level=None), path)) as database:
                 database._set_up(site)
                 database.run("VACUUM")  # later scripts drop tables that earlier ones made
-            draft.replace(path)
+            _put_in_place(draft, path)
 
     @classmethod
-    def open(cls, path: Path, site: str, *, verify: bool) -> "Database":
+    def open(
+        cls, path: Path, site: str, *, verify: bool, busy_seconds: float = BUSY_SECONDS
+    ) -> "Database":
         """Open a record that exists. With `verify`, check it for damage first."""
         try:
             uri = f"{path.absolute().as_uri()}?mode=rw"
-            connection = sqlite3.connect(uri, _BUSY_SECONDS, isolation_level=None, uri=True)
+            connection = sqlite3.connect(uri, busy_seconds, isolation_level=None, uri=True)
         except sqlite3.Error:
             raise RecordError(
                 f"{path} cannot be opened. Check that it is there, and yours."
             ) from None
         database = cls(connection, path)
         try:
+            # A commit is the journal's deletion, which only EXTRA carries through a power cut.
+            database.run("PRAGMA synchronous = EXTRA")
             database._check(site, verify=verify)
         except BaseException:
             connection.close()
@@ -91,13 +96,19 @@ class Database:
             if self._connection.in_transaction:
                 self._connection.rollback()
 
-    def copy_to(self, target: Path) -> None:
-        """A consistent copy, safe to take while the daemon runs."""
+    def copy_to(self, target: Path, check: Callable[["Database"], None]) -> None:
+        """A consistent copy, safe to take while the daemon runs. If `check` raises, there is none.
+
+        The copy is what gets checked, so that the daemon need not wait meanwhile.
+        """
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch, self._explained():
             draft = Path(scratch, target.name)
-            with closing(sqlite3.connect(draft)) as copy:
-                self._connection.backup(copy)
-            draft.replace(target)
+            with closing(sqlite3.connect(draft)) as connection:
+                self._connection.backup(connection)
+                copy = Database(connection, self._path)
+                copy._verify("integrity_check")
+                check(copy)
+            _put_in_place(draft, target)
 
     def damaged(self, symptom: object) -> RecordError:
         """The error for a damaged record, with what to do about it."""
@@ -120,8 +131,8 @@ class Database:
                 f"The record {self._path} was written by a newer microgrid-scheduler. "
                 "Install that version again, or restore a backup from before the upgrade."
             )
-        if verify and (verdict := self.value("PRAGMA quick_check(1)")) != "ok":
-            raise self.damaged(" ".join(verdict.split()))
+        if verify:
+            self._verify("quick_check")
         if version < len(MIGRATIONS):
             self._migrate()
         if (owner := self.value("SELECT name FROM site")) != site:
@@ -129,6 +140,10 @@ class Database:
                 f"The record {self._path} belongs to the site {owner!r}, not {site!r}. Give its "
                 "site file with --config, or give this site a --state-dir of its own."
             )
+
+    def _verify(self, pragma: str) -> None:
+        if (verdict := self.value(f"PRAGMA {pragma}(1)")) != "ok":
+            raise self.damaged(" ".join(verdict.split()))
 
     def _migrate(self) -> None:
         with self.transaction():
@@ -147,9 +162,20 @@ class Database:
                 raise self.damaged(error) from None
             cure = {
                 "SQLITE_BUSY": "Another program is holding it; try again.",
-                "SQLITE_READONLY": "Run as the user who owns it.",
+                "SQLITE_READONLY": "Run as its owner, and check that the disk is not read-only.",
             }.get(name, "Check that the disk has room and can be written to.")
             raise RecordError(
                 f"The record {self._path} could not be used ({error}); nothing in it was changed. "
                 f"{cure}"
             ) from None
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    """Rename a finished file, so that the new name outlasts a power cut."""
+    draft.replace(target)
+    if os.name == "posix":
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

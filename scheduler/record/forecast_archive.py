@@ -23,7 +23,7 @@ class ForecastArchive:
         self.db.run("DELETE FROM pv_limits WHERE start >= ? AND start < ?", run.start, until)
         self.db.run("UPDATE pv_limits SET end = ?1 WHERE start < ?1 AND end > ?1", run.start)
         for step in run.steps_between(run.start, run.end):
-            if (cap_kw := step.policy.renewable_cap_kw) is not None:
+            if (cap_kw := step.policy.renewable_cap_kw) is not None and not run.advisory:
                 limit = step.start, step.end, cap_kw
                 self.db.run("INSERT INTO pv_limits VALUES (?, ?, ?)", *limit)
 

@@ -134,4 +134,15 @@ MIGRATIONS: tuple[str, ...] = (
     -- Each past day's review, as JSON, by the day's start.
     CREATE TABLE reviews (start REAL PRIMARY KEY, document TEXT NOT NULL);
     """,
+    """
+    -- In a trial, each unit's state as its own signals have counted it, when it was last seen.
+    CREATE TABLE unit_meters (
+        name TEXT PRIMARY KEY,
+        at REAL NOT NULL,
+        running INTEGER NOT NULL,
+        hours_since_switch REAL NOT NULL,
+        running_hours REAL NOT NULL,
+        starts INTEGER NOT NULL
+    );
+    """,
 )

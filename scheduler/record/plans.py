@@ -49,6 +49,15 @@ class Plans:
             *(run.id, run.created_at, run.start, run.end, encode(run), fingerprint),
         )
 
+    def restore(self, part: ActivePlan, fingerprint: str) -> None:
+        """Keep an active plan just as it stands in another record."""
+        run, stale = part.run, part.stale
+        self.db.run(
+            "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            *(run.id, run.created_at, run.start, part.until),
+            *(stale and stale.since, stale and stale.reason, encode(run), fingerprint),
+        )
+
     def mark_stale(self, slot: Slot, stale: Stale | None) -> None:
         """Flag a plan to be made again or, with None, clear the flag."""
         self.db.run(
@@ -100,6 +109,10 @@ class Plans:
         newest: str | None = self.db.value("SELECT id FROM runs ORDER BY rowid DESC LIMIT 1")
         return newest
 
+    def newest_made_at(self) -> datetime:
+        """When that run was made, by the clock of the time."""
+        return moment(self.db.value("SELECT created_at FROM runs ORDER BY rowid DESC LIMIT 1") or 0)
+
     def starting_between(self, start: datetime, end: datetime) -> list[Run]:
         """Replaced runs too."""
         rows = self.db.run("SELECT document FROM runs WHERE start >= ? AND start < ?", start, end)
@@ -109,6 +122,11 @@ class Plans:
         """The run with this id, replaced or not."""
         document = self.db.value("SELECT document FROM runs WHERE id = ?", run_id)
         return self._decoded(document) if document else None
+
+    def read_all(self) -> None:
+        """Raise RecordError unless every run, replaced or not, can be read."""
+        for (run_id,) in self.db.run("SELECT id FROM runs"):
+            self._decoded(self.db.value("SELECT document FROM runs WHERE id = ?", run_id))
 
     def _slots(self, condition: str, *values: datetime) -> list[Slot]:
         rows = self.db.run(

@@ -1,11 +1,13 @@
 """The record of one site: its tables, and the changes that span several of them."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import takewhile
+from pathlib import Path
 
-from scheduler.core.timegrid import DAY, FAR_FUTURE, whole_second
+from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, whole_second
 from scheduler.plant.plant import Plant, same_state
 from scheduler.record.corrections import Corrections
 from scheduler.record.database import Database, moment
@@ -18,11 +20,13 @@ from scheduler.record.outbox import Outbox
 from scheduler.record.plans import Plans, Slot
 from scheduler.record.reviews import Reviews
 from scheduler.record.run import ActivePlan, Run, Stale
-from scheduler.record.windows import Windows
+from scheduler.record.unit_meters import UnitMeters
+from scheduler.record.windows import Booking, Windows
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 
 SITE_FILE_CHANGED = "the site file has changed"
+_CLOCK_SLIP = timedelta(seconds=5)  # another process may read the clock a moment later
 
 
 class Record:
@@ -35,6 +39,7 @@ class Record:
         self.forecast_archive, self.measured = ForecastArchive(db), Measured(db)
         self.reviews = Reviews(db)
         self.metered = MeteredMeans(db)
+        self.unit_meters = UnitMeters(db)
 
     @classmethod
     def in_memory(cls, settings: Settings) -> "Record":
@@ -55,6 +60,20 @@ class Record:
         """Close its database."""
         self.db.close()
 
+    def back_up(self, target: Path) -> None:
+        """Copy the record to a file, or raise RecordError if any of it cannot be read."""
+        self.db.copy_to(target, check=lambda copy: Record(copy, self.settings)._read_all())
+
+    def _read_all(self) -> None:
+        self.plans.read_all()
+        try:
+            self.corrections.all()
+            self.windows.between(FAR_PAST, FAR_FUTURE)
+            self.measured.between(FAR_PAST, FAR_FUTURE)
+            self.reviews.between(FAR_PAST, FAR_FUTURE)
+        except (ValueError, TypeError, OverflowError) as error:
+            raise self.db.damaged(f"a row cannot be read: {error}") from None
+
     def add_run(self, run: Run) -> None:
         """Put a run on the timeline, and flag the later plans that no longer follow from it."""
         replaced = self.plans.active(run.start, run.end)
@@ -62,6 +81,8 @@ class Record:
         self.plans.add(run, self.fingerprint)
         self.health.replace(run, until, self.settings.site.zone)
         self.forecast_archive.replace_pv_limits(run, until)
+        if not run.advisory:
+            self.unit_meters.clear()
         cut = replaced[0].steps if replaced else []
         since = min([run.start, *(step.start for step in cut if step.start < run.start < step.end)])
         self.queue(since, until, clear=_leaves_points_behind(replaced, run))
@@ -81,6 +102,30 @@ class Record:
             if not (slot.is_history(now) or (slot.stale and slot.stale.since <= since)):
                 self.plans.mark_stale(slot, Stale(since, reason))
                 self.queue(slot.start, slot.until)
+
+    def bookings_as_of(self, now: datetime) -> list[Booking]:
+        """Every window. One that had begun before the clock stepped back has still begun."""
+        newest_run_at = self.plans.newest_made_at()
+        # A run from much further ahead says that the clock had leapt, not that that time has been.
+        reached = newest_run_at if newest_run_at < now + DAY else FAR_PAST
+        bookings = []
+        for booking in self.windows.between(FAR_PAST, FAR_FUTURE):
+            window, latest = booking.window, max(booking.made_at, reached)
+            if now + _CLOCK_SLIP < window.start <= latest < window.end:
+                booking = replace(booking, window=replace(window, start=whole_second(now)))
+            bookings.append(booking)
+        return bookings
+
+    def follow_clock(self, now: datetime) -> None:
+        """If the clock has stepped back, take windows and corrections back with it."""
+        stored = {b.id: b for b in self.windows.between(now, FAR_FUTURE) if b.window.start > now}
+        moved = [b for b in self.bookings_as_of(now) if stored.get(b.id, b) != b] if stored else []
+        if moved or self.corrections.newest_seen_at() > now + _CLOCK_SLIP:
+            with self.db.transaction():
+                for booking in moved:
+                    self.windows.restore(replace(booking, made_at=now))
+                self.corrections.date_no_later_than(whole_second(now))
+                self.mark_stale(whole_second(now), FAR_FUTURE, "the clock has stepped back", now)
 
     def made_with_other_settings(self, now: datetime) -> list[Slot]:
         """The plans still to be followed that these settings did not make."""

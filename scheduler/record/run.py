@@ -1,5 +1,6 @@
 """A run: one audited plan with everything that went into it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
@@ -46,6 +47,8 @@ class Run:
     """All but the published steps' shortfalls, which are read from the steps themselves."""
     measured_charges: tuple[str, ...] = ()
     """The batteries whose starting charge came from telemetry."""
+    advisory: bool = False
+    """Whether it was advice only, which the plant did not follow."""
 
     @property
     def start(self) -> datetime:
@@ -70,10 +73,11 @@ class Run:
             fall_kw <= self.problem.reserve_down_kw[index] + 1e-3,
         )
 
-    def state_at(self, moment: datetime) -> PlantState:
-        """The state that the plan gives for an instant."""
+    def state_at(self, moment: datetime, steps: Sequence[Step] | None = None) -> PlantState:
+        """The state that the plan gives for an instant, or that other steps in its place do."""
         state, plant = self.problem.state, self.problem.plant
-        for step in self.steps_between(self.start, moment):
+        own = self.steps_between(self.start, moment)
+        for step in own if steps is None else steps[: len(own)]:
             state = plant.advance(state, step.assets, step.start, min(step.end, moment))
         return state
 

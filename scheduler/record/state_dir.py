@@ -1,7 +1,9 @@
 """The folder that holds a site's record, cache and locks."""
 
+import errno
 import math
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -16,11 +18,13 @@ from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries
 from scheduler.integrations.cache import Cache
 from scheduler.integrations.feeds import LiveFeeds
-from scheduler.record.database import Database
+from scheduler.record.database import BUSY_SECONDS, Database, RecordError
 from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
 
 log = structlog.get_logger()
+
+_ROOM_FOR_A_PLAN_BYTES = 128 * 1024
 
 
 class BusyError(SchedulerError):
@@ -86,11 +90,28 @@ class StateDir:
             yield record
 
     @contextmanager
-    def existing(self, *, verify: bool) -> Iterator[Record]:
+    def existing(self, *, verify: bool, busy_seconds: float = BUSY_SECONDS) -> Iterator[Record]:
         """The record, which must be there already. No lock is taken."""
-        db = Database.open(self.record_path, self.settings.site.name, verify=verify)
+        site = self.settings.site.name
+        db = Database.open(self.record_path, site, verify=verify, busy_seconds=busy_seconds)
         with closing(Record(db, self.settings)) as record:
             yield record
+
+    def check_disk(self) -> None:
+        """Raise RecordError unless a plan could be stored now.
+
+        The trial file is gone before the system would write it out, so this wears no disk.
+        """
+        try:
+            with tempfile.TemporaryFile(dir=self.path) as trial:
+                trial.write(bytes(_ROOM_FOR_A_PLAN_BYTES))
+            if self.record_path.exists() and not os.access(self.record_path, os.W_OK):
+                raise OSError(errno.EACCES, "the record is read-only")
+        except OSError as error:
+            raise RecordError(
+                f"The disk that holds {self.path} cannot be written to ({error.strerror}). "
+                "Check that it has room, and that neither it nor the record is read-only."
+            ) from None
 
     @contextmanager
     def lock(self, name: str, *, wait: bool | float = True) -> Iterator[None]:

@@ -16,7 +16,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 from scheduler.plant.asset import KINDS, Asset
 from scheduler.record.run import Run
 
-VERSION = 2
+VERSION = 3
 
 Reader = Callable[[Any], Any]
 
@@ -45,7 +45,9 @@ def _decoded(stored: Any) -> Run:
         from scheduler.record.stored_run_1 import run_from_version_1
 
         return run_from_version_1(stored)
-    if stored["version"] != VERSION:
+    if stored["version"] == 2:
+        _bring_version_2_up_to_date(stored["run"])
+    elif stored["version"] != VERSION:
         raise UnknownFormatError(f"version {stored['version']}")
     run: Run = _reader(Run)(stored["run"])
     state = {
@@ -53,6 +55,15 @@ def _decoded(stored: Any) -> Run:
         for asset in run.problem.plant.assets
     }
     return replace(run, problem=replace(run.problem, state=state))
+
+
+def _bring_version_2_up_to_date(run: Any) -> None:
+    """It read no load, and was always to be followed. Its floors are part of its requirements."""
+    run["advisory"] = False
+    run["problem"]["swing_kw"] = []
+    run["problem"]["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0}
+    for notice in run["notices"]:
+        notice |= {"code": "", "subject": ""}
 
 
 def _plain(value: Any) -> Any:

@@ -38,18 +38,11 @@ class Windows:
         self, window: Window, note: str, made_at: datetime = FAR_PAST, cause: Cause = "operator"
     ) -> Booking:
         """Keep a window, and give it its number."""
-        values = (
-            window.target,
-            window.kind,
-            window.start,
-            window.end,
-            window.limit_kw,
-            note,
-            made_at,
-            cause,
-        )
-        self.db.run("INSERT INTO windows VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", *values)
-        return Booking(self.db.value("SELECT last_insert_rowid()"), window, note, made_at, cause)
+        return self._put(None, window, note, made_at, cause)
+
+    def restore(self, booking: Booking) -> None:
+        """Keep a window under the number that it has."""
+        self._put(booking.id, booking.window, booking.note, booking.made_at, booking.cause)
 
     def end(self, booking: Booking, at: datetime) -> None:
         """Cut a window short, keeping its past."""
@@ -70,6 +63,16 @@ class Windows:
     def made_since(self, since: datetime) -> list[Booking]:
         """The windows that a plan made at `since` may not have known."""
         return self._bookings("made_at >= ?", since)
+
+    def _put(
+        self, number: int | None, window: Window, note: str, made_at: datetime, cause: Cause
+    ) -> Booking:
+        self.db.run(
+            "INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *(number, window.target, window.kind, window.start, window.end, window.limit_kw),
+            *(note, made_at, cause),
+        )
+        return Booking(self.db.value("SELECT last_insert_rowid()"), window, note, made_at, cause)
 
     def _bookings(self, condition: str, *values: datetime) -> list[Booking]:
         rows = self.db.run(f"SELECT * FROM windows WHERE {condition} ORDER BY start, id", *values)

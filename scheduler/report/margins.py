@@ -116,11 +116,11 @@ class Margins:
         curtailed_kw = min(diesel_kw + battery_kw - self.net_load_kw, self._renewable_kw)
         held_kw = sum(unit.rated_kw for unit in units) - diesel_kw + self._sheddable_kw
         held_kw += sum(up_kw for _, up_kw, _ in batteries)
-        needed_kw = [self._problem.up_required_kw(self._index, curtailed_kw)]
+        at_risk_kw = [0.0]
         if failures:
-            needed_kw += [unit.rated_kw * rules.n_minus_1 for unit in units]
-            needed_kw += [(kw + up_kw) * rules.n_minus_1_batteries for kw, up_kw, _ in batteries]
-        return held_kw - max(needed_kw)
+            at_risk_kw += [unit.rated_kw * rules.n_minus_1 for unit in units]
+            at_risk_kw += [(kw + up_kw) * rules.n_minus_1_batteries for kw, up_kw, _ in batteries]
+        return held_kw - self._problem.up_required_kw(self._index, curtailed_kw, max(at_risk_kw))
 
     def _battery_reserves_kw(self, battery_kw: float) -> list[tuple[float, float, float]]:
         """Each battery's power and reserve up and down, as they share that power by their range."""

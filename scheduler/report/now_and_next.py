@@ -32,14 +32,16 @@ def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list
     if view is None:
         return [
             ("Now", "NO PLAN covers now."),
+            *_measured(status),
             (CURE, "Run the plant by its own controller or by hand until there is one."),
         ]
     run, step = next((run, step) for run, step in view.runs_and_steps if now < step.end)
     windows = [window for window in status["windows"] if window["from"] <= status["time"]]
     out = {window["target"] for window in windows if window["kind"] == "out"}
     return [
-        *_units(view, run, step, out),
+        *_units(view, run, step),
         *_switching(view, status["windows"], now),
+        *_measured(status),
         *_batteries(run, step, status["state"]["assets"], out),
         *_sources_and_loads(view, run, step, out),
         *(_window(window, view.zone, now) for window in windows),
@@ -72,18 +74,28 @@ def cures(view: PlanView, now: datetime) -> list[str]:
     return [text for text, short_kw in advice.items() if max(short_kw, default=0) > least_kw]
 
 
-def _units(view: PlanView, run: Run, step: Step, out: set[str]) -> Iterator[Line]:
-    names, reasons = [name for name in step.running if name not in out], view.reasons(run, step)
+def _units(view: PlanView, run: Run, step: Step) -> Iterator[Line]:
+    names, reasons = list(step.running), view.reasons(run, step)
     few = len(names) <= _MOST_UNITS_LISTED
     listing = ", ".join(names) if few else units_text(names)
     now = f"Run {listing}." if names else "Run no diesel."
-    if lost := [name for name in step.running if name in out]:
-        now += f" The plan counted on {', '.join(lost)}, now OUT: make that up until the new plan."
-    yield "Now", now
+    yield "Now", f"Advice only: {now}" if run.advisory else now
     for _, group in groupby(names, lambda name: name if few else reasons[name]):
         alike = list(group)
         kw = kw_text(sum(step.assets[name].power_kw for name in alike))
         yield units_text(alike), f"{kw} kW. {reasons[alike[0]].text}"
+
+
+def _measured(status: Document) -> Iterator[Line]:
+    phrases = {
+        "load_kw": "load {} kW",
+        "pv_kw": "sun {} kW",
+        "wind_kw": "wind {} kW",
+        "reserve_up_kw": "{} kW to spare",
+    }
+    measured = {key: kw for key, kw in status["measured"].items() if kw is not None}
+    if text := ", ".join(phrases[key].format(kw_text(kw)) for key, kw in measured.items()):
+        yield "Measured", f"{text[0].upper()}{text[1:]}."
 
 
 def _switching(view: PlanView, windows: list[Document], now: datetime) -> Iterator[Line]:

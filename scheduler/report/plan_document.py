@@ -27,6 +27,7 @@ def plan_document(view: PlanView) -> Document:
         "site": view.site.name,
         "status": view.status,
         "stale": view.stale,
+        "advisory": run.advisory,
         "warnings": [notice.text for notice in view.notices],
         "created_at": utc_text(run.created_at),
         "start": utc_text(view.steps[0].start),

@@ -64,6 +64,9 @@ def _status(view: PlanView, timeline: Timeline) -> Iterator[Warnings]:
     if timeline.now >= timeline.end:
         title = f"EXPIRED: this plan ended at {local_text(timeline.end, zone)}"
         yield Warnings(["Do not run the plant by it."], title, "alarm")
+    if view.run.advisory:
+        why = "The plant runs as it did before, and no setpoint is offered to its controller."
+        yield Warnings([why], "TRIAL: this plan is advice only", "note")
     if view.degraded:
         grave = [notice.text for notice in view.notices if notice.degrades]
         grave += [f"What to do: {text}" for text in cures(view, timeline.now)]

@@ -22,6 +22,7 @@ def print_plan(view: PlanView, remarks: Sequence[str] = ()) -> None:
     _print_steps(view)
     out.print()
     verdict = "DEGRADED: read the warnings" if view.degraded else "ok"
+    verdict += ", as advice only" * view.run.advisory
     print_facts([*summary_facts(view), ("Status", f"{verdict} (audited; run {view.run.id})")])
     print_warnings(curtailment_notes(view), "Note")
     print_warnings([*(notice.text for notice in view.notices), *remarks])

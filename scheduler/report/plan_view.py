@@ -1,7 +1,7 @@
 """A stretch of plan as it is shown. It may be one run, or the standing parts of several."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -27,6 +27,10 @@ class PlanView:
     parts: Sequence[ActivePlan]
     start: datetime
     end: datetime
+    live_notices: Sequence[Notice] = ()
+    """What is amiss with the plant or the scheduler at present."""
+    kept_on: Mapping[datetime, Sequence[str]] = field(default_factory=dict)
+    """By a step's start, the units that it runs only because the measured load needs them."""
 
     @classmethod
     def of_run(cls, site: SiteTable, run: Run) -> "PlanView":
@@ -87,7 +91,11 @@ class PlanView:
     @cached_property
     def notices(self) -> list[Notice]:
         """The gravest first."""
-        notices = []
+        notices = [*self.live_notices]
+        # What telemetry says now stands in for what it said when a plan was made.
+        superseded = {
+            notice.subject for notice in notices if notice.code == "telemetry" and notice.degrades
+        }
         for part in self.parts:
             shortfalls = self._shortfalls_of(part)
             if stale := part.stale_before(self.end):
@@ -97,7 +105,9 @@ class PlanView:
                     "The daemon, or `run-now`, plans it again."
                 )
             notices += [Notice(text, degrades=True) for text in shortfalls]
-            notices += part.run.notices
+            notices += (
+                n for n in part.run.notices if n.code != "telemetry" or n.subject not in superseded
+            )
         return sorted(dict.fromkeys(notices), key=lambda notice: not notice.degrades)
 
     @property
@@ -135,7 +145,7 @@ class PlanView:
     def between(self, start: datetime, end: datetime) -> "PlanView":
         """The steps that touch a shorter period, of which there must be some."""
         parts = [part for part in self.parts if start < part.until and part.run.start < end]
-        return PlanView(self.site, parts, start, end)
+        return replace(self, parts=parts, start=start, end=end)
 
     def from_step_at(self, moment: datetime) -> "PlanView":
         """The view without the steps that are over by then."""
@@ -144,7 +154,8 @@ class PlanView:
     def reasons(self, run: Run, step: Step) -> dict[str, Reason]:
         """Why each of the step's units runs."""
         planned = self._reasons[run.id].of(run.index_of(step))
-        return {name: planned[name] for name in step.running}
+        kept = dict.fromkeys(self.kept_on.get(step.start, ()), Reason("measured_load"))
+        return {name: kept.get(name) or planned[name] for name in step.running}
 
     def curtailment_reason(self, run: Run, step: Step) -> str | None:
         """Why the step turns sun or wind away, if it does."""

@@ -8,7 +8,7 @@ from scheduler.report.html_page import Table
 from scheduler.settings.signals import LOAD
 
 
-def plant_now(readings: Mapping[str, float], step: Step) -> Table:
+def plant_now(readings: Mapping[str, float], step: Step, *, is_advice: bool = False) -> Table:
     """A row for the load, and for each asset that is read and is not simply at rest."""
     rows = (
         [["Load", kw_text(step.load_kw), kw_text(readings[LOAD]), ""]] if LOAD in readings else []
@@ -18,12 +18,13 @@ def plant_now(readings: Mapping[str, float], step: Step) -> Table:
         name, _, signal = key.rpartition(".")
         by_asset.setdefault(name, {})[signal] = value
     for name, signals in by_asset.items():
-        told, state = step.assets.get(name), _state(signals, is_told=name in step.running)
+        told = step.assets.get(name)
+        state = _state(signals, is_told=name in step.running and not is_advice)
         if name and (told or state or signals.get("power_kw")):
             measured = kw_text(signals["power_kw"]) if "power_kw" in signals else ""
             rows.append([name, kw_text(told.power_kw) if told else "off", measured, state])
     explanation = "Power in kW, when this page was made. Units at rest are left out."
-    headers = ["", "Planned", "Measured", "Reports"]
+    headers = ["", "Advised" if is_advice else "Planned", "Measured", "Reports"]
     return Table(headers, rows, "The plant now", explanation, left=(0, 3))
 
 

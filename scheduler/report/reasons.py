@@ -24,6 +24,7 @@ from scheduler.report.margins import Margins
 CAUSES = {
     "window": ("booked", "A must-run window is booked for it."),
     "load": ("load", "The load needs it."),
+    "measured_load": ("measured load", "The load that is measured needs it."),
     "flexible_load": ("flexible load", "It carries the flexible load {}."),
     "grid_forming": ("holds the grid", "It holds the grid, which no battery can do now."),
     "min_running_units": ("fewest units", "The site's minimum of running units is {}."),

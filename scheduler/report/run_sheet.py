@@ -52,6 +52,7 @@ def _first_day(view: PlanView) -> PlanView:
 
 def _warnings(view: PlanView, now: datetime) -> list[str]:
     texts = ["EXPIRED: do not run the plant by this."] * (now >= view.steps[-1].end)
+    texts += ["TRIAL: this plan is advice only."] * view.run.advisory
     texts += [f"DEGRADED: {n.text}" for n in view.notices if n.degrades]
     texts += [*cures(view, view.start), *(n.text for n in view.notices if not n.degrades)]
     more = len(texts) - _MOST_WARNINGS

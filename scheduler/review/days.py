@@ -34,6 +34,12 @@ from scheduler.simulation.rules import Rule
 
 _AFTERWARDS = "Some of these plans were made after their time, so the plant never followed them."
 _NO_RULE = "This fleet has too many line-ups to simulate load following, so no saving is given."
+_UNMETERED = (
+    "In a trial only the engines' meters say what they did, and not all were read throughout. Give "
+    "every unit's power a point, and leave `serve` running."
+)
+IN_A_TRIAL = {"followed": FIGURES, "saving_if_followed": SAVINGS}
+"""What a review has besides if plans were only advice, with the figures of each."""
 
 
 def planned_days(record: Record, first: date, last: date, now: datetime) -> list[date]:
@@ -110,6 +116,11 @@ class _Day:
             "actual": {**total("actual", FIGURES), "basis": one_basis(bases)},
             "load_following": total("load_following", FIGURES),
             "saving": total("saving", SAVINGS),
+            **(
+                {name: total(name, keys) for name, keys in IN_A_TRIAL.items()}
+                if any(run.advisory for run, _ in self.steps)
+                else {}
+            ),
             "forecast": _forecast_errors(past),
             "coverage": _coverage(past),
             "warnings": self._warnings(past, parts),
@@ -120,23 +131,30 @@ class _Day:
         plant = stretch[0].run.problem.plant
         followed = simulated(self.followed.run(stretch), plant)
         read = metered(stretch, self.record.metered.series, followed)
-        actual = read or followed
+        # In a trial the plant did not follow the plans, so only its meters say what it did.
+        actual = read or (None if stretch[0].run.advisory else followed)
         try:
             rule = simulated(self.rule.run(stretch), plant)
         except InputError:
             rule = None
-        rule_kw = rule.diesel_kw if rule else [None] * len(stretch)
+        unknown_kw = [None] * len(stretch)
+        actual_kw = actual.diesel_kw if actual else unknown_kw
+        rule_kw = rule.diesel_kw if rule else unknown_kw
+        no_saving = dict.fromkeys(SAVINGS)
         return {
-            "basis": "metered" if read else "simulated",
-            "actual": actual.figures,
+            "basis": "metered" if read else "simulated" if actual else None,
+            "actual": actual.figures if actual else dict.fromkeys(FIGURES),
             "load_following": rule.figures if rule else dict.fromkeys(FIGURES),
-            "saving": saving(actual, rule, plant) if rule else dict.fromkeys(SAVINGS),
-            "steps": list(map(_step_document, stretch, actual.diesel_kw, rule_kw)),
+            "saving": saving(actual, rule, plant) if actual and rule else no_saving,
+            "followed": followed.figures,
+            "saving_if_followed": saving(followed, actual, plant) if actual else no_saving,
+            "steps": list(map(_step_document, stretch, actual_kw, rule_kw)),
         }
 
     def _warnings(self, past: Sequence[PastStep], parts: Sequence[Document]) -> list[str]:
         warnings = [_AFTERWARDS] * any(run.created_at >= step.end for run, step in self.steps)
-        warnings += [_NO_RULE] * any(part["saving"]["cost"] is None for part in parts)
+        warnings += [_NO_RULE] * any(part["load_following"]["cost"] is None for part in parts)
+        warnings += [_UNMETERED] * any(part["basis"] is None for part in parts)
         made_up = [f"history.{n}" for n, h in self.histories.items() if not h.quantity.is_metered]
         unreal = (
             f"No meter is behind {', '.join(made_up)}, so these are not the real plant's figures."
@@ -144,9 +162,9 @@ class _Day:
         return warnings + [unreal] * bool(past and made_up)
 
 
-def one_basis(bases: set[str]) -> str | None:
+def one_basis(bases: set[str | None]) -> str | None:
     """How the engines' part is known: `metered`, `simulated`, `mixed`, or not at all."""
-    return "mixed" if len(bases) > 1 else next(iter(bases), None)
+    return None if None in bases else "mixed" if len(bases) > 1 else next(iter(bases), None)
 
 
 def _forecast_errors(past: Sequence[PastStep]) -> Figures:
@@ -186,7 +204,7 @@ def _mean(past: Sequence[PastStep], values: ArrayLike) -> float | None:
     return float(np.average(np.asarray(values, float), weights=weights)) if past else None
 
 
-def _step_document(step: PastStep, diesel_kw: float, rule_kw: float | None) -> Document:
+def _step_document(step: PastStep, diesel_kw: float | None, rule_kw: float | None) -> Document:
     planned, renewable_kw = step.planned, sum(step.actual.available_kw.values())
     powers = {
         "load_kw": step.actual.load_kw,

@@ -13,8 +13,9 @@ from scheduler.core.series import Floats, PowerSeries
 from scheduler.plant.asset import Cost, Figures
 from scheduler.plant.plant import Plant
 from scheduler.plant.schedule import Step
+from scheduler.record.metered import QUARTER_HOUR
 from scheduler.report.totals import totals_of
-from scheduler.review.replay import PastStep, Replay
+from scheduler.review.replay import PastStep, Replay, known_state
 
 Meters = Callable[[str, datetime, datetime], PowerSeries]
 """What the link has read of one signal in a period."""
@@ -81,18 +82,22 @@ def metered(stretch: Sequence[PastStep], meters: Meters, model: Outcome) -> Outc
         pairs = zip(periods, counts, strict=True)
         return np.concatenate([series.means(at, length / n, n) for (at, length), n in pairs])
 
-    units, total_kw, before = list[Figures](), np.zeros(len(hours)), run.state_at(start)
+    units, total_kw, before = list[Figures](), np.zeros(len(hours)), known_state(run, start)
     for unit in run.problem.plant.of(Genset):
         kw = read(f"{unit.name}.power_kw").clip(min=0)
         if np.isnan(kw).any():
             return None
         share = read(f"{unit.name}.running")
         share = np.where(np.isnan(share), kw > _RUNS_ABOVE_SHARE * unit.rated_kw, share)
-        units.append(_unit_figures(unit, kw, share, hours, before[unit.name].running))
+        earlier_kw = meters(f"{unit.name}.power_kw", start - QUARTER_HOUR, start).kw
+        was_on = before[unit.name].running
+        if run.advisory and len(earlier_kw):
+            was_on = earlier_kw[0] > _RUNS_ABOVE_SHARE * unit.rated_kw
+        units.append(_unit_figures(unit, kw, share, hours, was_on))
         total_kw += kw
     engines, by_step = added(units), np.split(total_kw, np.cumsum(counts)[:-1])
     engines["cost"] = (engines["cost"] or 0.0) + model.other_cost
-    after = stretch[-1].run.state_at(stretch[-1].actual.end)
+    after = known_state(stretch[-1].run, stretch[-1].actual.end)
     engines["stored_kwh"] = sum(
         (after[b.name].soc - before[b.name].soc) * b.energy_kwh
         for b in run.problem.plant.of(Battery)

@@ -10,7 +10,7 @@ from scheduler.record.record import Record
 from scheduler.record.reviews import DayReview
 from scheduler.record.state_dir import StateDir
 from scheduler.report.plan_document import Document
-from scheduler.review.days import one_basis, planned_days, review_days
+from scheduler.review.days import IN_A_TRIAL, one_basis, planned_days, review_days
 from scheduler.review.outcomes import FIGURES, added
 from scheduler.settings.operation import SiteTable
 
@@ -96,8 +96,10 @@ def review_document(
 
 
 def _combined(days: Sequence[DayReview]) -> Document:
-    """A day that was not metered is left out, unless none was."""
+    """A day of which too little was metered is left out, unless all are."""
     compared = [day for day in days if day["hours"]] or days
+    compared = [day for day in compared if day["actual"]["basis"]] or compared
+    trial = [day for day in compared if "followed" in day]
     actual = added({name: day["actual"][name] for name in FIGURES} for day in compared)
     bases = {day["actual"]["basis"] for day in compared}
     return {
@@ -106,6 +108,7 @@ def _combined(days: Sequence[DayReview]) -> Document:
         "planned": added(day["planned"] for day in compared),
         "actual": {**actual, "basis": one_basis(bases)},
         **{name: added(day[name] for day in compared) for name in ("load_following", "saving")},
+        **{name: added(day[name] for day in trial) for name in IN_A_TRIAL if trial},
         **{name: _means(compared, name) for name in ("forecast", "coverage")},
     }
 

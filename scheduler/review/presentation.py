@@ -31,11 +31,16 @@ _ACTUAL = {
     "mixed": "Actual is the engines' metered power where all were read, and elsewhere a simulated "
     "plant that follows the plans through the recorded load and weather.",
 }
+_FOLLOWED = (
+    "If followed is a simulated plant that obeys the advice, through the same load and weather. "
+    "Each piece of advice began from the real plant, so plans made for it would do a little better."
+)
 _METHOD = (
     "Load following is simulated on the same load, weather, outages and reserve, with a battery "
     "of its own. The saving allows for the charge that each gains and the load that it sheds. "
     "All costs are fuel, starts, wear and curtailment, at the site file's prices."
 )
+_IF_FOLLOWED = "If followed"
 _MOST_DAYS_LISTED = 62
 
 
@@ -63,7 +68,9 @@ def review_blocks(review: Document, site: SiteTable) -> list[Block]:
     whole, *by_time = _tables(review, site)
     return [
         Warnings(review["warnings"]),
-        Facts(list(_facts(review, site)), lead=("Saving",)),
+        Facts(
+            list(_facts(review, site)), lead=(_IF_FOLLOWED if "followed" in review else "Saving",)
+        ),
         whole,
         *(_day_charts(review["steps"], site) if review["steps"] else _saving_chart(review)),
         *by_time,
@@ -72,11 +79,14 @@ def review_blocks(review: Document, site: SiteTable) -> list[Block]:
 
 
 def _method(review: Document) -> str:
-    return f"{_ACTUAL[review['actual']['basis']]} {_METHOD}"
+    parts = _ACTUAL.get(review["actual"]["basis"]), "followed" in review and _FOLLOWED, _METHOD
+    return " ".join(part for part in parts if part)
 
 
 def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
-    yield "Saving", _verdict(review, site)
+    if "followed" in review:
+        yield _IF_FOLLOWED, _verdict(review, "saving_if_followed", "actual", "the plant did", site)
+    yield "Saving", _verdict(review, "saving", "load_following", "load following", site)
     if not review["hours"]:
         return
     yield from _allowance(review)
@@ -92,15 +102,15 @@ def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
     yield "Reserve", f"Enough for the forecast's error {shares}."
 
 
-def _verdict(review: Document, site: SiteTable) -> str:
-    saving, rule = review["saving"], review["load_following"]
+def _verdict(review: Document, key: str, baseline: str, its_name: str, site: SiteTable) -> str:
+    saving, rule = review[key], review[baseline]
     if saving["cost"] is None:
         return "Not known."
     name, unit = _fuel_measure(review)
     share = f" ({abs(saving[name]) / rule[name]:.1%})" if rule[name] > abs(saving[name]) else ""
     fuel = f"{abs(saving[name]):,.0f} {unit} {'less' if saving[name] >= 0 else 'MORE'}{share}"
     money = f"{site.money(abs(saving['cost']))} {'less' if saving['cost'] >= 0 else 'MORE'}"
-    return f"{fuel} than load following, and {money} in all costs. Modelled, not measured."
+    return f"{fuel} than {its_name}, and {money} in all costs. Modelled, not measured."
 
 
 def _allowance(review: Document) -> Iterator[tuple[str, str]]:
@@ -124,9 +134,14 @@ def _fuel_measure(review: Document) -> tuple[str, str]:
 
 def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
     basis, currency = review["actual"]["basis"], f", {site.currency}" if site.currency else ""
-    columns = ("planned", "actual", "load_following")
+    columns = {
+        "planned": "Planned",
+        "actual": f"Actual\n({basis or 'not known'})",
+        **({"followed": "If followed\n(simulated)"} if "followed" in review else {}),
+        "load_following": "Load\nfollowing\n(simulated)",
+    }
     yield Table(
-        ["", "Planned", f"Actual\n({basis or 'not known'})", "Load\nfollowing\n(simulated)"],
+        ["", *columns.values()],
         [
             [label + currency * ("cost" in name), *(_number(review[c][name]) for c in columns)]
             for name, label in _ROWS.items()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from math import isnan
 
 from scheduler.assets.renewable.physics import Renewable
@@ -53,18 +54,26 @@ class PastStep:
             firm_up_kw=problem.firm_up_kw and problem.firm_up_kw[this],
             windows=self.actual.windows,
             scenarios=(),
+            swing_kw=problem.swing_kw[this],
         )
 
     def leads_to(self, following: "PastStep") -> bool:
         """Whether a simulated plant can go straight on: no gap, and no change to the plant."""
         same_plant = _unrated(self.run.problem.plant) == _unrated(following.run.problem.plant)
-        return same_plant and self.actual.end == following.actual.start
+        same_footing = self.run.advisory == following.run.advisory
+        return same_plant and same_footing and self.actual.end == following.actual.start
+
+
+def known_state(run: Run, moment: datetime) -> PlantState:
+    """The plant's state as far as a run knows it. Of one that ignored it, only how it began."""
+    return run.problem.state if run.advisory else run.state_at(moment)
 
 
 def _unrated(plant: Plant) -> Plant:
-    """Less the ratings of sun and wind, which older runs lack and a simulation does not use."""
+    """Less the ratings of sun and wind and the floors, which older runs lack."""
     assets = (replace(a, rated_kw=0.0) if isinstance(a, Renewable) else a for a in plant.assets)
-    return replace(plant, assets=tuple(assets))
+    rules = replace(plant.rules, floor_up_kw=0.0, floor_down_kw=0.0)
+    return replace(plant, assets=tuple(assets), rules=rules)
 
 
 Replay = list[list[Step]]
@@ -105,9 +114,10 @@ class Simulation:
         ]
 
     def _plant_for(self, first: PastStep) -> SimulatedPlant:
-        """Plans that began from a charge that was seen know better than their simulation."""
+        """Plans followed from a charge that was seen know better than their simulation."""
         run = first.run
-        seen = self._rule is None and run.origin.soc in ("measured", "corrected")
+        is_real_plant = self._rule is None and not run.advisory
+        seen = is_real_plant and run.origin.soc in ("measured", "corrected")
         if self._last and self._last[0].leads_to(first) and not seen:
             return self._last[1]
-        return SimulatedPlant(run.problem.plant, run.state_at(first.actual.start))
+        return SimulatedPlant(run.problem.plant, known_state(run, first.actual.start))

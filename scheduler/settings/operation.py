@@ -90,6 +90,8 @@ class PlanTable(Table):
     """The daemon plans again this often, counting from midnight. 0: only when it has to."""
     replan_soc_drift: float = Field(0.1, gt=0, le=1)
     """It also plans again when measured charge is this far from the plan. 1: never."""
+    advisory: bool = False
+    """A trial: nothing follows the plans yet, so the meters alone say what ran."""
 
     @property
     def step(self) -> timedelta:

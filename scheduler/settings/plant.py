@@ -22,6 +22,8 @@ def plant_of(settings: Settings) -> Plant:
             n_minus_1=reserve.n_minus_1,
             n_minus_1_batteries=reserve.n_minus_1_batteries,
             min_running_units=reserve.min_running_units,
+            floor_up_kw=reserve.floor_up_kw,
+            floor_down_kw=reserve.floor_down_kw,
         ),
         curtailment_cost_per_kwh=settings.costs.curtailment_per_kwh,
         co2_kg_per_litre=fuel.co2_kg_per_litre if fuel else 0.0,

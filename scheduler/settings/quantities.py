@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from scheduler.assets.renewable.settings import PvTable, RenewableTable
 from scheduler.settings.operation import SiteTable
 from scheduler.settings.schema import Settings
+from scheduler.settings.signals import history_key, points_of
 from scheduler.settings.sources import (
     FromHistory,
     HistorySource,
+    InfluxSource,
     MeasuredSource,
     Metered,
+    NinjaSource,
     OutsideForecast,
 )
 
@@ -43,6 +46,11 @@ class Quantity:
         return isinstance(self.history, Metered | MeasuredSource)
 
     @property
+    def is_from_ninja(self) -> bool:
+        """Whether all of its history is Renewables.ninja's."""
+        return isinstance(self.history, NinjaSource)
+
+    @property
     def label(self) -> str:
         """Its name in a sentence."""
         return "PV" if self.name == "pv" else self.name
@@ -60,3 +68,14 @@ def quantities(settings: Settings) -> dict[str, Quantity]:
         sources = history.renewables[name], forecast.renewables.get(name, FromHistory())
         found[name] = Quantity(name, site, table.capacity_kw, *sources, table)
     return found
+
+
+def influx_meters(settings: Settings) -> list[tuple[Quantity, InfluxSource]]:
+    """The histories in InfluxDB whose newest points are all that is known of the present."""
+    read = {key for key, _ in points_of(settings)}
+    read |= set(map(history_key, settings.telemetry.power_fields if settings.telemetry else ()))
+    return [
+        (quantity, quantity.history)
+        for name, quantity in quantities(settings).items()
+        if isinstance(quantity.history, InfluxSource) and history_key(name) not in read
+    ]

@@ -148,3 +148,7 @@ class Settings(Table):
             yield f"telemetry.battery_names has no battery {name!r}.{did_you_mean(name, batteries)}"
         for name in self.telemetry.unit_names.keys() - set(units):
             yield f"telemetry.unit_names has no unit {name!r}.{did_you_mean(name, units)}"
+        metered = ["load", *(name for table in self.equipment for name in table.names)]
+        for name in self.telemetry.power_fields.keys() - set(metered):
+            hint = did_you_mean(name, metered) or " Use `load`, or an asset's name."
+            yield f"telemetry.power_fields has no {name!r}.{hint}"

@@ -101,7 +101,7 @@ class TelemetryTable(Table):
     """Where in InfluxDB the plant reports its state. Name at least one field."""
 
     measurement: Name
-    """The measurement that holds the battery's fields."""
+    """The measurement that holds the battery's fields and `power_fields`."""
     tags: dict[Name, Name] = Field(default_factory=dict)
     """Only points with these tags are read, such as `{ plant = "north" }`."""
     database: Name | None = None
@@ -130,18 +130,23 @@ class TelemetryTable(Table):
     """A field that is true, or above zero, while a unit runs. Its power will do."""
     available_field: Name | None = None
     """A field that is false, or zero, while a unit has tripped or cannot be started."""
+    unit_power_field: Name | None = None
+    """The field with a unit's power in kW."""
     units_measurement: Name | None = None
     """The measurement that holds the units' fields, if it is not `measurement`."""
     unit_tag: Name = "unit"
     """The tag that says which unit a point is about."""
     unit_names: dict[Name, Name] = Field(default_factory=dict)
     """That tag's value for each unit, if it is not the unit's name: `{ dg-1 = "G01" }`."""
+    power_fields: dict[Name, Name] = Field(default_factory=dict)
+    """Fields with the kW of the load or of other assets, as in `{ load = "P", pv = "P_pv" }`."""
     max_age_minutes: float = Field(15.0, gt=0, le=1440)
     """Older measurements are not trusted."""
 
     @model_validator(mode="after")
     def _reads_something(self) -> Self:
-        if not (self.reads_batteries or self.running_field or self.available_field):
+        of_units = self.running_field, self.available_field, self.unit_power_field
+        if not (self.reads_batteries or any(of_units) or self.power_fields):
             raise ValueError("name at least one field, such as soc_field or running_field.")
         return self
 

@@ -48,6 +48,16 @@ class Signal:
         return f"{self.asset.name}.{self.name}" if self.asset else self.name
 
     @property
+    def owner(self) -> str:
+        """Its asset's name, or `load`."""
+        return self.asset.name if self.asset else "load"
+
+    @property
+    def is_power(self) -> bool:
+        """Whether it is a meter's reading."""
+        return self.name in (LOAD, "power_kw")
+
+    @property
     def is_flag(self) -> bool:
         """Whether it is a yes or a no."""
         return self.name in ("running", "available", "curtailed")

@@ -139,7 +139,7 @@ class HistoryTable(SourcesTable):
     curtailment: Annotated[Metered | MeasuredSource, _BY_SOURCE] | None = None
     """Any signal that is above zero while sun or wind is held back, if the plant logs one."""
     max_age_hours: float = Field(48.0, gt=0)
-    """A plan is degraded when stored or measured data, or a failed source's copy, is older."""
+    """A meter's newest data, or a failed source's copy, degrades a plan past this; half warns."""
 
     @property
     def renewables(self) -> dict[str, HistorySource]:

@@ -23,8 +23,13 @@ from scheduler.simulation.plant import Actual, SimulatedPlant
 Weather = Callable[[datetime], tuple[float, Mapping[str, float]]]
 """From a time to the load, and to what each array and wind farm could give."""
 
-COMMANDS = "trip [NAME], repair [NAME], cloud [MINUTES], load FACTOR"
-_CLOUD_MINUTES, _THROUGH_CLOUD = 10.0, 0.2
+COMMANDS = "trip [NAME], repair [NAME], cloud [MINUTES], calm [MINUTES], load FACTOR"
+_SPELL_MINUTES = 10.0
+# By command: the kind of source that it weakens, the share that is left, and what is said.
+_SPELLS = {
+    "cloud": ("pv", 0.2, "a cloud takes 80% of any sun"),
+    "calm": ("wind", 0.0, "there is no wind"),
+}
 _LOAD_NOISE = 0.005
 _DEGRADED, _STAND_IN = 2, timedelta(minutes=1)
 
@@ -36,7 +41,8 @@ class LivePlant:
         self._plant, self._weather, self._now = plant, weather, now
         self._simulated, self._noise = SimulatedPlant(plant, state), random.Random(0)
         self._tripped: list[str] = []
-        self._load_factor, self._cloud_until = 1.0, FAR_PAST
+        self._load_factor = 1.0
+        self._spell_until = dict.fromkeys(_SPELLS, FAR_PAST)
         self._told: object = None
         self._told_at = now
         self.step: Step | None = None
@@ -48,13 +54,14 @@ class LivePlant:
         if (told := registers and registers["setpoint_id"]) != self._told:
             self._told, self._told_at = told, start
         load_kw, available_kw = self._weather(now)
-        shade = _THROUGH_CLOUD if now < self._cloud_until else 1.0
+        spells = (_SPELLS[verb] for verb, until in self._spell_until.items() if now < until)
+        left = {kind: share for kind, share, _ in spells}
         actual = Actual(
             start,
             now,
             load_kw * self._load_factor * self._noise.gauss(1.0, _LOAD_NOISE),
             {
-                name: kw * (shade if self._plant.by_name[name].kind == "pv" else 1.0)
+                name: kw * left.get(self._plant.by_name[name].kind, 1.0)
                 for name, kw in available_kw.items()
             },
             tuple(Window(name, "out", FAR_PAST, FAR_FUTURE) for name in self._tripped),
@@ -77,10 +84,10 @@ class LivePlant:
             mended = [self._asset(argument)] if argument else self._tripped
             self._tripped = [name for name in self._tripped if name not in mended]
             return f"Available again: {', '.join(mended) or 'nothing had tripped'}."
-        if verb == "cloud":
-            minutes = _number(argument or str(_CLOUD_MINUTES), 1440)
-            self._cloud_until = self._now + timedelta(minutes=minutes)
-            return f"For {minutes:g} minutes, a cloud takes {1 - _THROUGH_CLOUD:.0%} of any sun."
+        if verb in _SPELLS:
+            minutes = _number(argument or str(_SPELL_MINUTES), 1440)
+            self._spell_until[verb] = self._now + timedelta(minutes=minutes)
+            return f"For {minutes:g} minutes, {_SPELLS[verb][2]}."
         if verb == "load":
             self._load_factor = _number(argument, 10)
             return f"The load is {self._load_factor:g} times the usual."

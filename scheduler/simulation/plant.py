@@ -1,6 +1,6 @@
 """The simulated plant: it meets the real load and weather with the true losses and ageing."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,13 +9,16 @@ from scheduler.assets.battery.physics import Battery
 from scheduler.assets.genset.physics import Genset
 from scheduler.assets.genset.pools import reluctance
 from scheduler.core.observation import Observation
-from scheduler.core.timegrid import Grid
+from scheduler.core.timegrid import HOUR, Grid
 from scheduler.optimise.simulate import take_step
+from scheduler.plant.asset import OFF
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Step
 from scheduler.plant.windows import Window
 from scheduler.simulation.controller import control
+
+_METERS_KEPT = 1.5 * HOUR  # so that even hourly means span the half hour that plans look back on
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class SimulatedPlant:
     _called: dict[str, datetime] = field(default_factory=dict)
     """The units that were started beyond the orders, and when each is ready."""
     _orders_start: datetime | None = None
+    _lived: deque[Step] = field(default_factory=deque)
 
     def run(self, orders: Step, actual: Actual) -> list[Step]:
         """Live through the interval, which is cut wherever a starting unit becomes ready."""
@@ -54,7 +58,29 @@ class SimulatedPlant:
             step, self.state = take_step(problem, 0, self.state, dispatch)
             steps.append(step)
             now = until
+        self._lived += steps
+        while self._lived[0].end <= now - _METERS_KEPT:
+            self._lived.popleft()
         return steps
+
+    def meter_readings(self) -> list[Observation]:
+        """What perfect meters showed lately. An interval's mean is dated at its middle."""
+        observations = []
+        for step in self._lived:
+            signals = {"load": {"power_kw": step.load_kw - step.unserved_kw}}
+            for name in self.plant.by_name:
+                signals[name] = {"power_kw": step.assets.get(name, OFF).power_kw}
+            observations.append(Observation(step.start + (step.end - step.start) / 2, signals))
+        if self._lived:
+            last = self._lived[-1]
+            figures = {name: own.figures for name, own in last.assets.items()}
+            flags = {
+                name: {"curtailed": float(bool(own["curtailed_kw"]))}
+                for name, own in figures.items()
+                if "curtailed_kw" in own
+            }
+            observations.append(Observation(last.end, flags))
+        return observations
 
     def observation(self, now: datetime) -> Observation:
         """What perfect telemetry would say."""

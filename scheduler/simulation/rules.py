@@ -167,9 +167,13 @@ class _Decision:
         self, units: list[Genset], curtailed_kw: Floats, at_risk_kw: Floats
     ) -> Floats:
         largest_kw = max((u.rated_kw for u in units if self.plant.rules.n_minus_1), default=0.0)
-        firm_kw = max(self.problem.up_required_kw(0, np.inf), largest_kw)
-        uncovered_kw = np.maximum(self.problem.reserve_up_kw[0] - curtailed_kw, firm_kw)
-        return np.maximum(uncovered_kw, at_risk_kw)
+        problem, at_risk_kw = self.problem, np.maximum(at_risk_kw, largest_kw)
+        firm_kw = np.maximum(problem.for_errors_kw(0, np.inf), at_risk_kw)
+        required_kw: Floats = np.maximum(problem.reserve_up_kw[0] - curtailed_kw, firm_kw)
+        if swing_kw := problem.swing_in(0):
+            left_kw = np.maximum(problem.left_at_peak_kw(0), at_risk_kw)
+            return np.maximum(required_kw, swing_kw - curtailed_kw + left_kw)
+        return required_kw
 
     def _battery_levels_kw(self, least_kw: float, most_kw: float, *, alone: bool) -> Floats:
         exact_kw = [0.0, self.net_load_kw - least_kw, self.net_load_kw - most_kw]

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from scheduler.core.timegrid import HOUR, Grid, step_start
+from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.integrations.cache import Cache
 from scheduler.integrations.feeds import LiveFeeds
 from scheduler.planning.inputs import Inputs
@@ -88,5 +89,5 @@ class ForecastWeather:
         record = Record.in_memory(settings)
         feeds = LiveFeeds(settings, self._cache, metered=record.metered.series)
         inputs = Inputs(settings, feeds, record.forecast_archive, now)
-        self._found, self._grid = inputs.forecasts(grid, grid.end), grid
+        self._found, self._grid = inputs.forecasts(ForecastRequest(grid, grid.end)), grid
         record.close()

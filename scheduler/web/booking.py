@@ -7,13 +7,14 @@ HTTP password. A browser therefore has nothing that it could add to another site
 import secrets
 from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import partial
 from typing import cast, get_args
 from urllib.parse import parse_qsl
 
 import structlog
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import HTMLResponse, RedirectResponse, Response
+from fastapi.responses import RedirectResponse, Response
 
 from scheduler.assets.battery.physics import Battery
 from scheduler.core.errors import InputError
@@ -31,12 +32,14 @@ from scheduler.planning.operator_actions import (
 )
 from scheduler.planning.status import window_document
 from scheduler.plant.windows import Window, WindowKind
+from scheduler.record.database import RecordError
 from scheduler.record.record import Record
 from scheduler.report.html_page import Warnings
 from scheduler.report.plan_document import Document
 from scheduler.web.booking_page import DONE, booking_page
 from scheduler.web.daemon_view import DaemonView
 from scheduler.web.pages import respond
+from scheduler.web.workers import Worker
 
 log = structlog.get_logger()
 
@@ -46,15 +49,16 @@ Entries = Mapping[str, str]
 _LONGEST_FORM_BYTES, _LONGEST_NOTE = 8192, 200
 
 
-def booking_routes(daemon: DaemonView) -> APIRouter:
+def booking_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
     """They answer only while the site file has `http.operator_token`."""
     routes = APIRouter()
 
     @routes.get("/operator")
-    def forms(done: str = "") -> HTMLResponse:
+    async def forms(done: str = "") -> Response:
         _operator_token(daemon)
         box = Warnings([], DONE.get(done, ""), "ok")
-        return respond(daemon, lambda now: booking_page(daemon, now, box))
+        page = partial(respond, daemon, lambda now: booking_page(daemon, now, box))
+        return await worker.reply((booking_page, done), page)
 
     @routes.post("/operator")
     async def act(request: Request, action: str = "") -> Response:
@@ -69,7 +73,9 @@ def booking_routes(daemon: DaemonView) -> APIRouter:
         if not secrets.compare_digest(offered, token.encode()):
             log.warning("a wrong operator token is refused", client=client, action=action)
             why = "That is not the operator's token."
-            return await run_in_threadpool(_refusal, daemon, action, entries, why, 403)
+            return await worker.reply(
+                object(), partial(_refusal, daemon, action, entries, why, 403)
+            )
         return await run_in_threadpool(_carry_out, daemon, action, entries, client)
 
     return routes
@@ -102,10 +108,27 @@ def _carry_out(daemon: DaemonView, action: str, entries: Entries, client: str | 
     try:
         with daemon.state_dir.existing(verify=False) as record:
             what = _ACTIONS[action](record, entries, daemon.clock())
+    except RecordError as error:
+        return _without_record(daemon, action, entries, str(error))
     except InputError as error:
         return _refusal(daemon, action, entries, str(error), 422)
     log.info("an operator has used the page", action=action, client=client, **what)
     return RedirectResponse(f"./operator?done={action}", 303)
+
+
+def _without_record(daemon: DaemonView, action: str, entries: Entries, why: str) -> Response:
+    """A trip cannot wait for the disk."""
+    if action != "trip":
+        return _refusal(daemon, action, entries, why, 503)
+    try:
+        with daemon.monitor.record() as record:
+            daemon.monitor.keep_out(*_tripped(record, entries, daemon.clock()))
+    except InputError as error:
+        return _refusal(daemon, action, entries, str(error), 422)
+    daemon.wake()
+    lines = [why, "It is stored once the record works. A restart before then forgets it."]
+    box = Warnings(lines, "The trip is taken into account, but is not on record", "alarm")
+    return respond(daemon, lambda now: booking_page(daemon, now, box))
 
 
 def _refusal(daemon: DaemonView, action: str, entries: Entries, why: str, status: int) -> Response:
@@ -114,6 +137,10 @@ def _refusal(daemon: DaemonView, action: str, entries: Entries, why: str, status
 
 
 def _trip(record: Record, entries: Entries, now: datetime) -> Document:
+    return window_document(book_window(record, *_tripped(record, entries, now), now, "operator"))
+
+
+def _tripped(record: Record, entries: Entries, now: datetime) -> tuple[Window, str]:
     """A trip is a fact, so unlike a booked outage it overrules any must-run window."""
     name, plant = entries.get("target", ""), record.plant
     if name not in plant.by_name:
@@ -122,8 +149,7 @@ def _trip(record: Record, entries: Entries, now: datetime) -> Document:
         if booking.is_open and (booking.window.target, booking.window.kind) == (name, "out"):
             raise InputError(f"{name} is out already.")
     window, note = Window(name, "out", whole_second(now), FAR_FUTURE), _note(entries)
-    note = f"tripped: {note}" if note else "tripped"
-    return window_document(book_window(record, window, note, now, "operator"))
+    return window, f"tripped: {note}" if note else "tripped"
 
 
 def _book(record: Record, entries: Entries, now: datetime) -> Document:

@@ -13,7 +13,6 @@ from scheduler.record.windows import Booking
 from scheduler.report.html_page import Block, Field, Form, Table, Warnings
 from scheduler.web.daemon_view import DaemonView
 from scheduler.web.pages import Page
-from scheduler.web.snapshot import snapshot
 
 DONE = {
     action: f"{what} The plan is being made again: see Now."
@@ -40,7 +39,7 @@ def booking_page(
 ) -> Page:
     """`typed` refills the form of an action that was refused."""
     site = daemon.settings.site
-    with snapshot(daemon) as record:
+    with daemon.monitor.record() as record:
         plant, bookings = record.plant, record.windows.between(now - _LOGGED_FOR, FAR_FUTURE)
         corrections = [c for c in record.corrections.all() if c.made_at > now - _LOGGED_FOR]
     current = [booking for booking in bookings if booking.window.end > now]

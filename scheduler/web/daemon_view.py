@@ -1,14 +1,41 @@
 """What the routes may know of the daemon."""
 
+import asyncio
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 from scheduler.planning.clock import Clock
+from scheduler.planning.health import Health
+from scheduler.planning.plant_watch import Look
+from scheduler.plant.windows import Window
+from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.schema import Settings
 
+NO_STORE = {"Cache-Control": "no-store"}  # a cached setpoint is an expired one waiting to happen
+_LONGEST_WAIT_SECONDS, _POLL_SECONDS = 0.7, 0.01
+
+
+class MonitorView(Protocol):
+    """The daemon's latest look at the plant."""
+
+    @property
+    def latest(self) -> Look:
+        """What it saw."""
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether something may have changed since."""
+
+    def record(self) -> AbstractContextManager[Record]:
+        """The record to read from: the real one or, while that fails, what is in memory."""
+
+    def keep_out(self, window: Window, note: str) -> None:
+        """Hold an operator's report of a trip in memory, until the record can take it."""
+
 
 class DaemonView(Protocol):
-    """The running daemon, read-only."""
+    """The running daemon."""
 
     @property
     def settings(self) -> Settings:
@@ -23,8 +50,16 @@ class DaemonView(Protocol):
         """The daemon's clock."""
 
     @property
+    def monitor(self) -> MonitorView:
+        """Its latest look at the plant."""
+
+    @property
     def planning_is_alive(self) -> bool:
-        """Whether the planning job still comes round."""
+        """Whether it still watches the plant, and plans."""
+
+    @property
+    def record_failure(self) -> str | None:
+        """Why the record cannot be read or written, if it cannot."""
 
     @property
     def errors(self) -> dict[str, str]:
@@ -33,3 +68,20 @@ class DaemonView(Protocol):
     @property
     def readings(self) -> dict[str, float]:
         """What each signal of the link to the plant reads now."""
+
+    def health(self) -> Health:
+        """What every interface serves."""
+
+    def wake(self) -> None:
+        """Have it look at the plant and the record now."""
+
+
+async def catch_up(daemon: DaemonView) -> None:
+    """Give the daemon a moment to see what was just booked. A reply never waits longer."""
+    if not (daemon.planning_is_alive and daemon.monitor.is_behind):
+        return
+    daemon.wake()
+    for _ in range(int(_LONGEST_WAIT_SECONDS / _POLL_SECONDS)):
+        await asyncio.sleep(_POLL_SECONDS)
+        if not daemon.monitor.is_behind:
+            return

@@ -3,23 +3,26 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import partial
 
 from fastapi import APIRouter, HTTPException
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, Response
 
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.time_input import parse_day, parse_month
 from scheduler.core.timegrid import DAY, FAR_PAST, local_day, local_text
-from scheduler.planning.status import current_view, day_view, status_document
+from scheduler.planning.status import day_view, status_document
 from scheduler.report.html_page import Block, Facts, Warnings, light_page
 from scheduler.report.now_and_next import CURE, WRONG
 from scheduler.report.plan_page import plan_blocks, plan_period_text
+from scheduler.report.plan_view import PlanView
 from scheduler.report.plant_now import plant_now
 from scheduler.report.run_sheet import run_sheet
 from scheduler.review.period import kept_reviews, review_document
 from scheduler.review.presentation import review_blocks, review_title
-from scheduler.web.daemon_view import DaemonView
-from scheduler.web.snapshot import NO_STORE, snapshot
+from scheduler.settings.signals import history_key
+from scheduler.web.daemon_view import NO_STORE, DaemonView
+from scheduler.web.workers import Worker
 
 _NO_PLAN = Warnings(
     [
@@ -46,27 +49,38 @@ class Page:
     refreshes: bool = False
 
 
-def page_routes(daemon: DaemonView) -> APIRouter:
+def page_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
     """The routes, all read-only."""
     routes = APIRouter()
 
+    async def page(make: Callable[..., Page], *asked: str | None) -> Response:
+        reply = partial(respond, daemon, partial(make, daemon, *asked))
+        return await worker.reply((make, *asked), reply)
+
     @routes.get("/")
-    def plan(date: str | None = None) -> HTMLResponse:
-        return respond(daemon, lambda now: _day(daemon, date, now) if date else _now(daemon, now))
+    async def plan(date: str | None = None) -> Response:
+        return await (page(_day, date) if date else page(_now))
 
     @routes.get("/sheet")
-    def sheet(date: str | None = None) -> HTMLResponse:
-        return respond(daemon, lambda now: _sheet(daemon, date, now))
+    async def sheet(date: str | None = None) -> Response:
+        return await page(_sheet, date)
 
     @routes.get("/review")
-    def review(date: str | None = None, month: str | None = None) -> HTMLResponse:
-        return respond(daemon, lambda now: _review(daemon, date, month, now))
+    async def review(date: str | None = None, month: str | None = None) -> Response:
+        return await page(_review, date, month)
 
     @routes.get("/review.html")
-    def review_file(month: str | None = None) -> HTMLResponse:
-        return _download(daemon, month)
+    async def review_file(month: str | None = None) -> Response:
+        return await worker.reply((_download, month), lambda: _download(daemon, month))
 
     return routes
+
+
+def served_day(daemon: DaemonView, day: date) -> PlanView | None:
+    """What stands for a local day, with what the plant has since made of it."""
+    with daemon.state_dir.existing(verify=False) as record:
+        view = day_view(record.settings, record, day, daemon.clock())
+    return view and daemon.health().amended(view)
 
 
 def respond(daemon: DaemonView, make: Callable[[datetime], Page]) -> HTMLResponse:
@@ -89,10 +103,11 @@ def respond(daemon: DaemonView, make: Callable[[datetime], Page]) -> HTMLRespons
 
 def _now(daemon: DaemonView, now: datetime) -> Page:
     site = daemon.settings.site
-    with snapshot(daemon) as record:
-        view = current_view(record.settings, record, now)
-        health = record.health.between(FAR_PAST, view.end) if view else []
-        status = status_document(record.settings, record, now)
+    health = daemon.health()
+    view = health.view if health.setpoint(now) else None
+    with daemon.monitor.record() as record:
+        fade = record.health.between(FAR_PAST, view.end) if view else []
+        status = status_document(record, health)
     links = {word.capitalize(): f"./?date={word}" for word in ("yesterday", "today", "tomorrow")}
     if view is None:
         blocks = [_NO_PLAN, *_troubles(daemon)]
@@ -103,44 +118,49 @@ def _now(daemon: DaemonView, now: datetime) -> Page:
         # The plan's own banner, just above, has what is wrong and its cure.
         Facts([line for line in lines if line[0] not in (WRONG, CURE)], lead=("Now", "Next")),
     ]
-    if readings := daemon.readings:
-        opening.append(plant_now(readings, next(step for step in view.steps if now < step.end)))
+    step, telemetry = next(s for s in view.steps if now < s.end), daemon.monitor.latest.telemetry
+    powers = {history_key(name): kw for name, kw in telemetry.power_kw.items()}
+    flags = {f"{name}.running": flag.value for name, flag in telemetry.of("running").items()}
+    if readings := flags | powers | daemon.readings:
+        opening.append(plant_now(readings, step, is_advice=health.is_advice))
     return Page(
         f"Plan for {site.name}",
-        plan_blocks(view.from_step_at(now), health, now, opening),
+        plan_blocks(view.from_step_at(now), fade, now, opening),
         links=links | {"Run sheet": "./sheet", "Review": "./review"},
         refreshes=True,
     )
 
 
 def _troubles(daemon: DaemonView) -> list[Warnings]:
+    """What the plan's own banner does not say."""
+    health = daemon.health()
+    said = " ".join(notice.text for notice in health.notices) if health.view else ""
+    errors = [text for text in dict.fromkeys(daemon.errors.values()) if text not in said]
     boxes = [] if daemon.planning_is_alive else [Warnings([_STOPPED], "STOPPED", "alarm")]
-    errors = list(dict.fromkeys(daemon.errors.values()))
     return boxes + [Warnings(errors, "The scheduler is having trouble")] * bool(errors)
 
 
 def _day(daemon: DaemonView, text: str, now: datetime) -> Page:
     site = daemon.settings.site
     day = parse_day(text, "The date", site.zone, now)
-    with snapshot(daemon) as record:
-        view = day_view(record.settings, record, day, now)
-        health = record.health.between(FAR_PAST, view.end) if view else []
+    view = served_day(daemon, day)
+    with daemon.monitor.record() as record:
+        fade = record.health.between(FAR_PAST, view.end) if view else []
     title, links = f"Plan for {site.name}, {day:%A %d %B}", _days_beside(day, "./")
     if view is None:
         return Page(title, [_no_plan_for(daemon, day, now)], "", links, 404, refreshes=True)
     links["Run sheet"] = f"./sheet?date={day}"
     if day < local_day(now, site.zone):
         links["How it went"] = f"./review?date={day}"
-    blocks = plan_blocks(view, health, now, _troubles(daemon))
+    blocks = plan_blocks(view, fade, now, _troubles(daemon))
     return Page(title, blocks, plan_period_text(view), links, refreshes=True)
 
 
 def _sheet(daemon: DaemonView, text: str | None, now: datetime) -> Page:
     site = daemon.settings.site
     day = parse_day(text or "today", "The date", site.zone, now)
-    with snapshot(daemon) as record:
-        settings = record.settings
-        view = day_view(settings, record, day, now) if text else current_view(settings, record, now)
+    health = daemon.health()
+    view = served_day(daemon, day) if text else health.view if health.setpoint(now) else None
     title, links = f"Run sheet for {site.name}", _days_beside(day, "./sheet")
     if view is None:
         box, status = (_no_plan_for(daemon, day, now), 404) if text else (_NO_PLAN, 503)
@@ -169,7 +189,7 @@ def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: da
             f"{after:%B} →": f"./review?month={after:%Y-%m}",
             "Yesterday": "./review?date=yesterday",
         }
-    with snapshot(daemon) as record:
+    with daemon.state_dir.existing(verify=False) as record:
         days = kept_reviews(record, first, last)
     if not days:
         why = "A day that had a plan is reviewed within two hours of its end."

@@ -3,18 +3,20 @@
 import secrets
 from base64 import b64decode
 from datetime import date
+from functools import partial
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, Response
 
 from scheduler.core.errors import SchedulerError
-from scheduler.planning.status import current_view, day_view, setpoint_document, status_document
+from scheduler.planning.health import Health
+from scheduler.planning.status import status_document
 from scheduler.report.plan_document import Document, plan_document
 from scheduler.web.booking import booking_routes
-from scheduler.web.daemon_view import DaemonView
-from scheduler.web.pages import page_routes
-from scheduler.web.snapshot import NO_STORE, snapshot
+from scheduler.web.daemon_view import NO_STORE, DaemonView, catch_up
+from scheduler.web.pages import page_routes, served_day
+from scheduler.web.workers import Worker
 
 _NO_PLAN = "No plan covers now."
 
@@ -25,73 +27,77 @@ def create_app(daemon: DaemonView) -> FastAPI:
     app.add_middleware(GZipMiddleware, compresslevel=5)
     app.add_exception_handler(SchedulerError, _unavailable)
     app.include_router(_health_routes(daemon))
-    guard = Depends(_TokenCheck(daemon))
-    app.include_router(_api_routes(daemon), prefix="/api/v1", dependencies=[guard])
-    app.include_router(page_routes(daemon), dependencies=[guard])
-    app.include_router(booking_routes(daemon), dependencies=[guard])
+    guards = [Depends(_TokenCheck(daemon)), Depends(partial(catch_up, daemon))]
+    pages = Worker()
+    app.include_router(_api_routes(daemon, Worker()), prefix="/api/v1", dependencies=guards)
+    app.include_router(page_routes(daemon, pages), dependencies=guards)
+    app.include_router(booking_routes(daemon, pages), dependencies=guards)
     return app
 
 
 def _health_routes(daemon: DaemonView) -> APIRouter:
-    routes = APIRouter()
+    """They have no token, so they do not say much of why."""
+    routes = APIRouter(dependencies=[Depends(partial(catch_up, daemon))])
 
     @routes.get("/healthz")
-    def healthz() -> JSONResponse:
+    async def healthz() -> JSONResponse:
         if not daemon.planning_is_alive:
             raise HTTPException(503, "The daemon has stopped working.", NO_STORE)
+        if daemon.record_failure:
+            raise HTTPException(503, "The record on disk is failing.", NO_STORE)
         return _json({"status": "ok"})
 
     @routes.get("/readyz")
-    def readyz() -> JSONResponse:
-        now = daemon.clock()
-        try:
-            with snapshot(daemon) as record:
-                covered = record.plans.covering(now) is not None
-        except SchedulerError:
-            covered = False  # this route has no token, so it does not say why
-        if not covered:
+    async def readyz() -> JSONResponse:
+        if daemon.health().setpoint(daemon.clock()) is None:
             raise HTTPException(503, _NO_PLAN, NO_STORE)
         return _json({"status": "ok"})
 
     return routes
 
 
-def _api_routes(daemon: DaemonView) -> APIRouter:
+def _api_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
     routes = APIRouter()
 
-    @routes.get("/schedule")
-    def schedule(date: date | None = None) -> JSONResponse:
-        with snapshot(daemon) as record:
-            now = daemon.clock()
-            if date is None:
-                view = current_view(record.settings, record, now)
-            else:
-                view = (
-                    day_view(record.settings, record, date, now)
-                    if 1970 < date.year < 2200
-                    else None
-                )
-        if view is None:
-            raise HTTPException(*((404, "No plan for that day.") if date else (503, _NO_PLAN)))
-        return _json(plan_document(view))
-
     @routes.get("/setpoint")
-    def setpoint() -> JSONResponse:
-        with snapshot(daemon) as record:
-            document = setpoint_document(record.settings, record, daemon.clock())
-        if document is None:
-            raise HTTPException(503, _NO_PLAN, NO_STORE)
-        if refused := daemon.errors.get("settings"):
-            document["warnings"].append(refused)
+    async def setpoint() -> JSONResponse:
+        health = daemon.health()
+        if (document := health.setpoint(daemon.clock())) is None:
+            raise _no_plan(health)
         return _json(document)
 
+    @routes.get("/schedule")
+    async def schedule(date: date | None = None) -> Response:
+        return await worker.reply(date, lambda: _schedule(daemon, date))
+
     @routes.get("/status")
-    def status() -> JSONResponse:
-        with snapshot(daemon) as record:
-            document = status_document(record.settings, record, daemon.clock())
-        return _json(document | {"errors": daemon.errors, "readings": daemon.readings})
+    async def status() -> Response:
+        return await worker.reply("status", lambda: _status(daemon))
 
     return routes
+
+
+def _schedule(daemon: DaemonView, day: date | None) -> JSONResponse:
+    health = daemon.health()
+    if day is None:
+        if health.view is None or health.view.end <= daemon.clock():
+            raise _no_plan(health)
+        return _json(plan_document(health.view))
+    view = served_day(daemon, day) if 1970 < day.year < 2200 else None
+    if view is None:
+        raise HTTPException(404, "No plan for that day.")
+    return _json(plan_document(view))
+
+
+def _status(daemon: DaemonView) -> JSONResponse:
+    with daemon.monitor.record() as record:
+        document = status_document(record, daemon.health())
+    return _json(document | {"errors": daemon.errors, "readings": daemon.readings})
+
+
+def _no_plan(health: Health) -> HTTPException:
+    why = (notice.text for notice in health.notices if notice.code == "record-fails")
+    return HTTPException(503, " ".join([_NO_PLAN, *why]), NO_STORE)
 
 
 class _TokenCheck:
@@ -100,7 +106,7 @@ class _TokenCheck:
     def __init__(self, daemon: DaemonView) -> None:
         self._daemon = daemon
 
-    def __call__(self, request: Request) -> None:
+    async def __call__(self, request: Request) -> None:
         if (token := self._daemon.settings.http.token) is None:
             return
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")

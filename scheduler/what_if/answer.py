@@ -43,7 +43,15 @@ def answer(
         # The guard doubts a load beyond the plant's size, which must not shrink with the plant.
         real = {"generators": site.settings.generators, "battery": site.settings.battery}
         forecasting, changed_record = supposed.model_copy(update=real), Record(record.db, supposed)
-        cycle = Cycle(forecasting, changed_record, feeds, solver, suppose=changes.applied_to)
+        scales = changes.scales_by_name(changed_record.plant)
+        cycle = Cycle(
+            forecasting,
+            changed_record,
+            feeds,
+            solver,
+            supposed_out=changes.out,
+            supposed_scales=scales,
+        )
         changed = cycle.plan(period, now, new_run_id(now)).run
     as_it_is, if_changed = (PlanView.of_run(site.settings.site, run) for run in (base, changed))
     return Answer(changes, as_it_is, if_changed, _notes(changes, base, changed))

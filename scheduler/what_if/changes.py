@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,6 @@ from scheduler.core.errors import InputError
 from scheduler.core.spelling import did_you_mean
 from scheduler.planning.operator_actions import check_unit
 from scheduler.plant.plant import Plant
-from scheduler.plant.problem import Problem, Scenario, Series
-from scheduler.plant.windows import Window
 from scheduler.settings.environment import Tree
 from scheduler.settings.loading import load_settings
 from scheduler.settings.schema import Settings
@@ -65,47 +63,10 @@ class Changes:
             if kind != "load" and not any(asset.kind == kind for asset in plant.assets):
                 raise InputError(f"--{kind}-scale has nothing to scale: the site has no [{kind}].")
 
-    def applied_to(self, problem: Problem) -> Problem:
-        """The problem with the outages, through its look-ahead too, and the scales."""
-        grid = problem.grid
-        outages = (Window(name, "out", grid.begins, grid.end) for name in self.out)
-        problem = replace(problem, windows=(*problem.windows, *outages))
-        return _scaled(problem, self.scales) if self.scales else problem
-
-
-def _scaled(problem: Problem, scales: Mapping[str, float]) -> Problem:
-    """Forecast errors, and so reserve, are taken to grow with the load, sun and wind together."""
-    plant = problem.plant
-    by_name = {name: scales.get(plant.by_name[name].kind, 1.0) for name in problem.available_kw}
-    load_kw = tuple(kw * scales.get("load", 1.0) for kw in problem.load_kw)
-    available_kw = {
-        name: tuple(kw * by_name[name] for kw in series)
-        for name, series in problem.available_kw.items()
-    }
-    before = map(sum, zip(problem.load_kw, *problem.available_kw.values(), strict=True))
-    after = map(sum, zip(load_kw, *available_kw.values(), strict=True))
-    growth = [new / old if old else 1.0 for old, new in zip(before, after, strict=True)]
-
-    def grown(series: Series, least: float = 1.0) -> Series:
-        # Reserve never shrinks: it may stand at a floor that the site has set.
-        return tuple(kw * max(by, least) for kw, by in zip(series, growth, strict=True))
-
-    assets = tuple(
-        replace(asset, rated_kw=asset.rated_kw * scale)
-        if (scale := by_name.get(asset.name, 1.0)) > 1
-        else asset
-        for asset in plant.assets
-    )
-    return replace(
-        problem,
-        plant=replace(plant, assets=assets),
-        load_kw=load_kw,
-        available_kw=available_kw,
-        reserve_up_kw=grown(problem.reserve_up_kw),
-        reserve_down_kw=grown(problem.reserve_down_kw),
-        firm_up_kw=problem.firm_up_kw and grown(problem.firm_up_kw),
-        scenarios=tuple(Scenario(s.probability, grown(s.error_kw, 0)) for s in problem.scenarios),
-    )
+    def scales_by_name(self, plant: Plant) -> dict[str, float]:
+        """The factor for the load and for each source that has one."""
+        kinds = {"load": "load"} | {asset.name: asset.kind for asset in plant.assets}
+        return {name: self.scales[kind] for name, kind in kinds.items() if kind in self.scales}
 
 
 def _assign(tree: Tree, assignment: str) -> None:

@@ -7,7 +7,7 @@ from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.daemon.jobs import Daemon
 from scheduler.planning.operator_actions import add_window, correct_state
 from scheduler.planning.solver import solve_here
-from scheduler.planning.status import setpoint_document, status_document
+from scheduler.planning.status import status_document
 from scheduler.plant.windows import Window
 from scheduler.settings.plant import plant_of
 from tests.sites import utc
@@ -52,13 +52,18 @@ class Driven:
     def record(self):
         return self.daemon.state_dir.existing(verify=False)
 
+    def health(self):
+        """After a look at the plant, but with no new plan."""
+        self.daemon.monitor.look(self.daemon._feeds(self.daemon.settings))
+        return self.daemon.health()
+
     def setpoint(self):
-        with self.record() as record:
-            return setpoint_document(record.settings, record, self.now)
+        return self.health().setpoint()
 
     def status(self):
-        with self.record() as record:
-            return status_document(record.settings, record, self.now)
+        health = self.health()
+        with self.daemon.monitor.record() as record:
+            return status_document(record, health)
 
     def runs(self):
         with self.record() as record:

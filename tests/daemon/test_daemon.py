@@ -9,7 +9,7 @@ import pytest
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.planning.operator_actions import add_window
 from scheduler.planning.solver import GuardedSolver, solve_here
-from scheduler.planning.status import setpoint_document
+from scheduler.planning.status import current_view
 from scheduler.plant.windows import Window
 from scheduler.settings.plant import plant_of
 from tests.daemon.driven import MINUTE, MORNING, Driven
@@ -166,7 +166,7 @@ def test_a_damaged_cache_file_is_ignored_and_replaced(site):
     assert "No file matches" in driven.daemon.errors["plan"]
     (site.folder / "away.csv").rename(site.folder / "m.csv")
     driven.at(driven.now + MINUTE)
-    assert (len(driven.runs()), path.stat().st_size != 99) == (2, True)
+    assert (len(driven.runs()), path.stat().st_size != 99) == (3, True)
 
 
 def book_outage(driven):
@@ -198,7 +198,7 @@ def test_an_outage_booked_for_later_never_degrades_the_step_under_way(site):
     later = Window("dg-1", "out", MORNING + 5 * HOUR, MORNING + 9 * HOUR)
     with site.state_dir.writing() as record:
         add_window(record, plant_of(site.settings), later, "", MORNING)
-        assert setpoint_document(site.settings, record, MORNING)["status"] == "ok"
+        assert current_view(record, MORNING).between(MORNING, MORNING + HOUR / 2).status == "ok"
     assert site.json("show", "--date", "2026-03-10")["stale"]
     driven.at(MORNING + MINUTE)
     assert site.json("show", "--date", "2026-03-10")["status"] == "ok"

@@ -8,6 +8,7 @@ from pytest import approx
 
 from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid
+from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.guard.history import earlier_findings, history_notices, screen_history
 from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
 from scheduler.integrations.feeds import Delivery, LiveFeeds, Request
@@ -56,7 +57,7 @@ class Island:
     def forecast(self, grid=TOMORROW):
         settings = self.site.settings
         inputs = Inputs(settings, self, Record.in_memory(settings).forecast_archive, NOW)
-        found = inputs.forecasts(grid, grid.end)
+        found = inputs.forecasts(ForecastRequest(grid, grid.end))
         notices = [*inputs.notices, *found.notices]
         self.said = " ".join(notice.text for notice in notices)
         self.degraded, self.reserve = any(notice.degrades for notice in notices), found.reserve

@@ -11,7 +11,6 @@ from scheduler.daemon.jobs import Daemon
 from scheduler.daemon.plant_link import plant_link
 from scheduler.link import modbus_offer
 from scheduler.planning.solver import solve_here
-from scheduler.planning.status import setpoint_document
 from tests.daemon.driven import Driven
 from tests.link.parts import accepts, mbpoll
 from tests.servers import free_port, wait_until
@@ -33,8 +32,7 @@ class Linked(Daemon):
         return solve_here(*task)
 
     def setpoint(self, at=None):
-        with self.state_dir.reading() as record:
-            return setpoint_document(self.settings, record, at or self.now)
+        return self.health().setpoint(at or self.now)
 
     def hears(self, readings):
         """Wait for a poll, then do a round of work."""

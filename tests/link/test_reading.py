@@ -96,7 +96,9 @@ def test_all_four_tables_are_read_from_pymodbus_s_server(site):
             {"load_kw": 87.5, "battery.soc": 0.55, "dg-1.running": 1, "dg-2.running": 0}
             | {"dg-1.available": 1, "dg-2.available": 0}
         )
-        assert samples.telemetry(now())[0][0].of("soc_usable") == approx({"battery": 0.55})
+        assert approx({"battery": 0.55}) in [
+            o.of("soc_usable") for o in samples.telemetry(now())[0]
+        ]
     asyncio.run_coroutine_threadsafe(servers[0].shutdown(), loop)
 
 
@@ -112,7 +114,9 @@ def test_a_dead_device_keeps_no_value_holds_up_no_other_and_comes_back(site, dev
             other.put(0, 90)
             wait_until(lambda: samples.current() == {"load_kw": 90})
             wait_until(lambda: f"127.0.0.1:{dying['port']}" in complaints(samples))
-            assert samples.telemetry(now())[0] == []
+            assert {name for seen in samples.telemetry(now())[0] for name in seen.signals} == {
+                "load"
+            }
             device.fault = None
             wait_until(lambda: not complaints(samples))
         assert (other.connections, other.requests) == (1, {(3, 0, 1)})
@@ -143,7 +147,7 @@ def test_samples_are_bounded_yet_reach_far_enough_back_to_tell_a_jump(site):
 
     assert (believed_after(10, 0.3), believed_after(60, 1.0)) == (0.3, 0.3)
     assert believed_after(86_400, 1.0) == 1.0
-    assert len(samples.telemetry(clock[0])[0]) == 210
+    assert len(samples.telemetry(clock[0])[0]) == 30 + 360
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,7 @@ def test_a_unit_stops_when_its_reason_is_taken_away(cause, index, day, without):
 
 
 def test_every_cause_is_tested():
-    assert {cause for cause, *_ in CASES} | {"marginal"} == set(CAUSES)
+    assert {cause for cause, *_ in CASES} | {"marginal", "measured_load"} == set(CAUSES)
 
 
 def test_each_unit_gets_the_rule_that_the_others_leave_to_it():

@@ -32,8 +32,9 @@ def evening(site, serve):
 
 
 def lines(served):
+    served.daemon.run_lane("watch")
     with served.daemon.state_dir.reading() as record:
-        status = status_document(record.settings, record, served.now)
+        status = status_document(record, served.daemon.health())
     return [(line["label"], line["text"]) for line in status["now_and_next"]]
 
 
@@ -62,7 +63,7 @@ def test_a_unit_that_has_tripped_is_given_no_orders_while_the_plan_is_stale(even
             window = Window(name, "out", evening.now, evening.now + 3 * DAY)
             add_window(record, record.plant, window, "fire", evening.now)
     said = dict(lines(evening))
-    assert said["Now"].startswith("Run no diesel. The plan counted on dg-1, now OUT")
+    assert said["Now"] == "Run no diesel."
     assert "dg-2" not in said["Next"]
     evening.daemon.tick()
     assert "must be shed" in dict(reversed(lines(evening)))["Wrong"]

@@ -91,6 +91,10 @@ class Genset(Asset[UnitState]):
             # Ordered on, and not yet running: no start, and no stop either.
             hours = state.running_hours - state.hours_since_switch
             return UnitState(running_hours=hours, starts=state.starts - 1)
+        if signals.get("stopping") and not state.running and state.hours_since_switch < 1:
+            # Ordered off, and still on load: it has run on, with no new start or minimum run.
+            hours = state.running_hours + state.hours_since_switch
+            return UnitState(running=True, running_hours=hours, starts=state.starts)
         return state.after(bool(signals.get("running", state.running)), 0.0)
 
     def contribution(

@@ -12,6 +12,7 @@ from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.spelling import did_you_mean
 from scheduler.integrations.files.errors import AmbiguityError, NoRowsError, check_size
 from scheduler.integrations.files.intervals import to_intervals
+from scheduler.integrations.files.layouts.conventions import NINJA_DOWNLOAD
 from scheduler.integrations.files.samples import Samples, read_samples
 from scheduler.integrations.files.wording import counted, quoted
 from scheduler.integrations.regularise import CoarseStepError, regularise
@@ -28,6 +29,11 @@ class FileReading(Reading):
     typical_year: bool = False
     """The series is dated in a stand-in year: see `typical_year.laid_over`."""
     unit_is_assumed: bool = False
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it is a download from Renewables.ninja, and so no meter's."""
+        return any(NINJA_DOWNLOAD in note for note in self.notes)
 
 
 def read_series(source: FileSource, site_zone: ZoneInfo, setting: str) -> FileReading:

@@ -16,7 +16,7 @@ from scheduler.integrations.influxdb.client import (
 from scheduler.integrations.regularise import regularise
 from scheduler.settings.sources import InfluxSource
 
-_KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
+KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 _BIN_SECONDS = 900
 _CHUNK = 92 * DAY  # under the 10,000 rows that some servers cut a reply to
 
@@ -41,7 +41,7 @@ def read_influx_series(
     except InputError as error:
         raise InputError(f"{setting}: {error}") from None
     series = reading.series
-    kw = series.kw * _KW_PER_UNIT[source.unit] * source.scale
+    kw = series.kw * KW_PER_UNIT[source.unit] * source.scale
     return Reading(PowerSeries(series.start, series.step, kw), reading.notes)
 
 

@@ -23,6 +23,7 @@ log = structlog.get_logger()
 
 _KEEPALIVE_SECONDS = 15
 _LONGEST_PAUSE_SECONDS = 5
+_ONLINE_SECONDS = 20
 _CURES = {
     132: "it does not speak MQTT 5",
     134: "check mqtt.username and mqtt.password",
@@ -97,12 +98,22 @@ class Broker:
 
         At QoS 0, since paho would queue any other while offline and restart its expiry.
         """
-        properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
-        if seconds is not None:
-            properties.MessageExpiryInterval = seconds
-        return (
-            self.is_connected and not self._client.publish(topic, payload, 0, True, properties).rc
-        )
+        if not self.is_connected:
+            return False
+        return not self._client.publish(topic, payload, 0, True, _expiring(seconds)).rc
+
+    def send(self, topic: str, payload: str) -> None:
+        """Publish to those who listen now. It is neither retained nor queued."""
+        if self.is_connected:
+            self._client.publish(topic, payload)
+
+    def announce(self, *, online: bool) -> None:
+        """Say whether we are there. `online` lapses unless it is said again: a power cut that
+        takes the broker too leaves nobody to send the will.
+        """
+        if self._availability and self.is_connected and not self._closing:
+            payload, seconds = ("online", _ONLINE_SECONDS) if online else ("offline", None)
+            self._client.publish(self._availability, payload, 1, True, _expiring(seconds))
 
     def _tls(self) -> ssl.SSLContext:
         try:
@@ -121,8 +132,7 @@ class Broker:
         self.trouble = None
         if self._topics:
             client.subscribe([(topic, 0) for topic in self._topics])
-        if self._availability:
-            client.publish(self._availability, "online", qos=1, retain=True)
+        self.announce(online=True)
         self.connections += 1
 
     def _disconnected(self, *_: Any) -> None:
@@ -148,3 +158,10 @@ class Broker:
             log.warning(trouble)
         self.trouble = trouble
         self._on_trouble(trouble)
+
+
+def _expiring(seconds: int | None) -> Properties:
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    if seconds is not None:
+        properties.MessageExpiryInterval = seconds
+    return properties

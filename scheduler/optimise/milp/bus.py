@@ -39,6 +39,7 @@ class Bus:
         self.curtailed = self._sum(offer.curtailed for offer in self.offers if offer.curtailed)
         self._add_balance()
         self._add_reserve()
+        self._add_swing()
         self._add_live_grid()
         self.operating_cost = self._operating_cost()
 
@@ -70,7 +71,7 @@ class Bus:
         held_down = self._sum([self.down_short, *(offer.down for offer in self.offers)])
         self.model.reserve = rules = pyo.ConstraintList()
         for t in pu.steps:
-            firm_kw = problem.up_required_kw(t, problem.renewable_kw(t))
+            firm_kw = problem.for_errors_kw(t, problem.renewable_kw(t))
             if firm_kw:
                 rules.add(self.held_up[t] >= pu.power(firm_kw))
             if problem.reserve_up_kw[t] > firm_kw:
@@ -80,6 +81,17 @@ class Bus:
             for offer in self.offers:
                 if offer.at_risk:
                     rules.add(self.held_up[t] >= offer.at_risk[t])
+
+    def _add_swing(self) -> None:
+        """up + curtailed - swing >= the reserve left at a peak, and >= what a failure takes."""
+        pu, problem = self.pu, self.pu.problem
+        self.model.swing_covered = pyo.ConstraintList()
+        for t in filter(problem.swing_in, pu.steps):
+            left = self.held_up[t] + self.curtailed[t] - pu.power(problem.swing_in(t))
+            self.model.swing_covered.add(left >= pu.power(problem.left_at_peak_kw(t)))
+            for offer in self.offers:
+                if offer.at_risk:
+                    self.model.swing_covered.add(left >= offer.at_risk[t])
 
     def _add_live_grid(self) -> None:
         """Enough units run or, if none needs to, a converter holds the grid."""

@@ -9,6 +9,7 @@ import numpy as np
 from scheduler.core.clock import wall_hours
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
+from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.problem import problem_of
 from scheduler.plant.plant import Plant, PlantState
@@ -30,6 +31,7 @@ class Expected:
     reserve_up_kw: float
     reserve_down_kw: float
     firm_up_kw: float | None
+    swing_kw: float
 
     @classmethod
     def of(cls, problem: Problem, index: int) -> "Expected":
@@ -37,7 +39,9 @@ class Expected:
         available_kw = {name: kw[index] for name, kw in problem.available_kw.items()}
         reserve_kw = problem.reserve_up_kw[index], problem.reserve_down_kw[index]
         firm_up_kw = problem.firm_up_kw[index] if problem.firm_up_kw else None
-        return cls(problem.load_kw[index], available_kw, *reserve_kw, firm_up_kw)
+        return cls(
+            problem.load_kw[index], available_kw, *reserve_kw, firm_up_kw, problem.swing_in(index)
+        )
 
     def problem(self, plant: Plant, state: PlantState, grid: Grid) -> Problem:
         """The one step, for a rule to decide."""
@@ -52,6 +56,7 @@ class Expected:
             dict(available_kw),
             *reserve_kw,
             firm_up_kw=firm_up_kw,
+            swing_kw=(self.swing_kw,),
         )
 
 
@@ -106,7 +111,7 @@ def day_ahead(period: Period) -> Expectations:
     run_at = settings.plan.run_at.hour + settings.plan.run_at.minute / 60
     days = sorted({local_day(time, zone) for time in period.grid.times()})
     issues = [(hours_into(day - DAY, run_at, zone), day_start(day, zone)) for day in days]
-    return _expectations(period, issues)
+    return _expectations(period, issues, reads_meters=False)
 
 
 def as_replanned(period: Period) -> Expectations:
@@ -115,12 +120,13 @@ def as_replanned(period: Period) -> Expectations:
     if not hours:
         return day_ahead(period)
     clock = [(time, time.astimezone(zone)) for time in period.grid.times()]
-    return _expectations(
-        period, [(time, time) for time, local in clock if not (local.minute or local.hour % hours)]
-    )
+    issues = [(time, time) for time, local in clock if not (local.minute or local.hour % hours)]
+    return _expectations(period, issues, reads_meters=True)
 
 
-def _expectations(period: Period, issues: Iterable[tuple[datetime, datetime]]) -> Expectations:
+def _expectations(
+    period: Period, issues: Iterable[tuple[datetime, datetime]], *, reads_meters: bool
+) -> Expectations:
     """Each issue is a time of forecasting, and the time from which that forecast holds."""
     settings, issues = period.settings, list(issues)
     feeds, forecast_archive = (
@@ -132,7 +138,9 @@ def _expectations(period: Period, issues: Iterable[tuple[datetime, datetime]]) -
     steps, warnings = list[Expected](), dict[str, None]()
     for (issued_at, start), end in zip(issues, ends, strict=True):
         grid = Grid.spanning(start, end, period.grid.step)
-        forecasts = Inputs(settings, feeds, forecast_archive, issued_at).forecasts(grid, end)
+        readings = period.readings(plant, issued_at) if reads_meters else None
+        request = ForecastRequest(grid, end, readings=readings)
+        forecasts = Inputs(settings, feeds, forecast_archive, issued_at).forecasts(request)
         problem = problem_of(plant, state, grid, forecasts)
         steps += [Expected.of(problem, index) for index in range(grid.count)]
         warnings |= dict.fromkeys(notice.text for notice in forecasts.notices)

@@ -10,10 +10,14 @@ from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.core.series import Floats, PowerSeries
-from scheduler.core.timegrid import DAY, Grid, day_start, local_day
+from scheduler.core.timegrid import DAY, HOUR, Grid, day_start, local_day
 from scheduler.forecast.from_history import history_needed
+from scheduler.forecast.readings import Readings
+from scheduler.guard.meters import Meters
+from scheduler.guard.telemetry import MAX_AGE, Sample
 from scheduler.integrations.feeds import Delivery, Feeds, Request, Source
 from scheduler.planning.inputs import Inputs
+from scheduler.plant.plant import Plant
 from scheduler.record.record import Record
 from scheduler.settings.quantities import quantities
 from scheduler.settings.schema import Settings
@@ -56,6 +60,18 @@ class Period:
             Actual(*grid.period(k), kw, {name: each[k] for name, each in parts.items()})
             for k, kw in enumerate(load_kw)
         ]
+
+    def readings(self, plant: Plant, now: datetime) -> Readings | None:
+        """What meters of the load and of uncurtailed sun and wind would have shown by then."""
+        part = self.grid.step / self.parts
+        ended = (now - self.grid.start) // part
+        lately = range(max(0, ended - 2 * HOUR // part), ended)
+        samples = {
+            name: [Sample(self.grid.start + (k + 0.5) * part, kw.flat[k]) for k in lately]
+            for name, kw in self.fine_kw.items()
+        }
+        meters = Meters(plant, samples, self.available_kw, {}, (), MAX_AGE, now)
+        return meters.readings() if lately else None
 
 
 @dataclass

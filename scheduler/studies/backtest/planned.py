@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from scheduler.core.series import PowerSeries
 from scheduler.planning.cycle import Cycle, new_run_id
+from scheduler.planning.plant_watch import hold_against_plan
 from scheduler.planning.solver import solve_here
+from scheduler.planning.telemetry import read_telemetry
 from scheduler.planning.triggers import Triggers
 from scheduler.plant.schedule import Step
 from scheduler.record.record import Record
@@ -21,19 +23,20 @@ class Planner:
 
     settings: Settings
     sources: dict[str, PowerSeries]
+    reads_meters: bool = True
+    """Whether it sees the plant's power as well as its state."""
     plans: int = 0
 
     def orders(self, plant: SimulatedPlant, period: Period) -> Iterator[tuple[Step, Expected]]:
         """Each step's orders, planned from the plant's state at the time they are asked for."""
         settings, grid = self.settings, period.grid
         record, feeds = Record.in_memory(settings), ReplayFeeds(self.sources)
-        triggers, cycle = (
-            Triggers(settings, record, feeds),
-            Cycle(settings, record, feeds, solve_here),
-        )
+        triggers, cycle = Triggers(settings, record), Cycle(settings, record, feeds, solve_here)
         for now in grid.times():
             feeds.observations = [plant.observation(now)]
-            while (span := triggers.due(now)) and span.start < grid.end:
+            feeds.observations += plant.meter_readings() if self.reads_meters else []
+            look = hold_against_plan(record, read_telemetry(record, feeds, now), now)
+            while (span := triggers.due(now, look.replan)) and span.start < grid.end:
                 cycle.store(cycle.plan(span, now, new_run_id(now)))
                 self.plans += 1
             active = record.plans.covering(now)

@@ -30,6 +30,7 @@ POLICIES = (
 )
 
 RULES = ("load-following", "cycle-charging")
+_CLOSED_LOOP = ("scheduler", "constant-efficiency")
 _ONCE_A_DAY = {"replan_hours": 0, "replan_soc_drift": 1.0}
 
 
@@ -52,7 +53,7 @@ def run_policy(name: str, period: Period) -> Outcome:
         orders = _rule_orders(Rule(cycle_charging=name == "cycle-charging"), plant, period)
     else:
         sources = period.sources | (_the_truth(period) if name == "perfect-foresight" else {})
-        planner = Planner(_beliefs(name, settings), sources)
+        planner = Planner(_beliefs(name, settings), sources, reads_meters=name in _CLOSED_LOOP)
         orders = planner.orders(plant, period)
     steps, expected = list[Step](), list[Expected]()
     for index, (told, expectation) in enumerate(orders):
@@ -85,6 +86,8 @@ def _beliefs(name: str, settings: Settings) -> Settings:
             "plan": {**_ONCE_A_DAY, "lookahead_hours": max(24, settings.plan.lookahead_hours)},
         },
     }
+    # In a backtest every plan is followed, even at a site that is on trial.
+    settings = settings.model_copy(update={"plan": _changed(settings.plan, {"advisory": False})})
     return settings.model_copy(
         update={
             table: _changed(getattr(settings, table), update)

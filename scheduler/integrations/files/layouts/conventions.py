@@ -9,6 +9,8 @@ import numpy as np
 from scheduler.integrations.files.stamps import parse_stamps
 from scheduler.integrations.files.table import TextTable
 
+NINJA_DOWNLOAD = "a Renewables.ninja download"
+
 
 @dataclass(frozen=True)
 class Conventions:
@@ -48,7 +50,7 @@ def _renewables_ninja(table: TextTable) -> Conventions | None:
     if not any(title.startswith("# Renewables.ninja") for title in table.titles):
         return None
     return Conventions(
-        "a Renewables.ninja download",
+        NINJA_DOWNLOAD,
         column=_first_present(table, "electricity", "total_demand"),
         time_column=_first_present(table, "time"),
         zone=UTC,

@@ -1,0 +1,89 @@
+"""The daemon's latest look at the plant. It goes on from memory while the record fails."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import timedelta
+
+from scheduler.core.errors import SchedulerError
+from scheduler.core.observation import TelemetrySource
+from scheduler.planning.clock import Clock
+from scheduler.planning.health import Health
+from scheduler.planning.operator_actions import book_window
+from scheduler.planning.plans_in_force import PlansInForce
+from scheduler.planning.plant_watch import Look, PlantWatch
+from scheduler.planning.telemetry import PlantTelemetry
+from scheduler.plant.windows import Window
+from scheduler.record.database import RecordError
+from scheduler.record.record import Record
+from scheduler.record.state_dir import StateDir
+from scheduler.settings.plant import plant_of
+
+_BUSY_SECONDS = 3.0  # a trip must not wait for a program that holds the record
+_OLD_LOOK = timedelta(seconds=2)
+
+
+class Monitor:
+    """Only the `watch` lane calls `look`. Any thread may read `latest`, which is replaced whole."""
+
+    def __init__(self, site: Callable[[], StateDir], clock: Clock) -> None:
+        self._site, self._clock = site, clock
+        settings = site().settings
+        nothing = PlansInForce(settings, plant_of(settings), (), ())
+        self.latest = Look(PlantTelemetry(), nothing, Health(settings, clock()))
+        self.failure: str | None = None
+        """Why the last look could not use the record, if it could not."""
+        self._watch = PlantWatch()
+        self._unstored: list[tuple[Window, str]] = []
+        self._record_version: object = None
+
+    def look(self, source: TelemetrySource) -> None:
+        """Take in what the plant and the record say now."""
+        site, version = self._site(), self._version()
+        try:
+            with site.existing(verify=False, busy_seconds=_BUSY_SECONDS) as record:
+                while self._unstored:
+                    book_window(record, *self._unstored[0], self._clock(), "operator")
+                    self._unstored.pop(0)
+                self.latest = self._watch.look(record, source, self._clock())
+            self.failure = None
+        except SchedulerError as error:
+            self.failure = str(error)
+            with closing(self._copy()) as record:
+                self.latest = self._watch.look(record, source, self._clock())
+        self._record_version = version
+
+    def keep_out(self, window: Window, note: str) -> None:
+        """Hold an operator's report of a trip in memory, until the record can take it."""
+        self._unstored.append((window, note))
+        self._record_version = None
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the record has changed, or the clock has moved on, since the last look."""
+        is_old = abs(self._clock() - self.latest.health.now) > _OLD_LOOK
+        return is_old or self._version() != self._record_version
+
+    @contextmanager
+    def record(self) -> Iterator[Record]:
+        """The record to read from: the real one or, while that fails, what is in memory."""
+        with ExitStack() as stack:
+            record = None
+            if not self.failure:
+                with suppress(RecordError):
+                    record = stack.enter_context(self._site().existing(verify=False))
+            yield record or stack.enter_context(closing(self._copy()))
+
+    def _copy(self) -> Record:
+        record = self.latest.in_force.as_record(self._site().settings)
+        booked = {booking.window for booking in self.latest.in_force.bookings}
+        for window, note in list(self._unstored):
+            if window not in booked:
+                book_window(record, window, note, self._clock(), "operator")
+        return record
+
+    def _version(self) -> object:
+        try:
+            status = self._site().record_path.stat()
+        except OSError as error:
+            return error.errno
+        return status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,0 +1,92 @@
+"""What the daemon reports in its own time: past steps, the outbox, and the heartbeat."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import structlog
+
+from scheduler.core.errors import SchedulerError
+from scheduler.core.timegrid import step_start
+from scheduler.integrations.feeds import Feeds
+from scheduler.integrations.influxdb.client import Influx
+from scheduler.planning.comparison import compare_with_meters
+from scheduler.planning.health import Health
+from scheduler.planning.status import cover_figures, hours_required
+from scheduler.publish.influxdb import Publisher
+from scheduler.publish.points import Fields, line
+from scheduler.record.record import Record
+from scheduler.record.state_dir import BusyError, StateDir
+
+log = structlog.get_logger()
+HEARTBEAT_EVERY = timedelta(minutes=1)
+_LONGEST_SENDING_SECONDS = 30.0
+_METERS_SETTLE = timedelta(minutes=1)
+
+
+@dataclass
+class Reports:
+    """The jobs of the `report` lane."""
+
+    keep_going: Callable[[], bool]
+    last_heartbeat: datetime | None = None
+    _last_compared: datetime | None = None
+
+    def compare(self, record: Record, feeds: Feeds, now: datetime) -> None:
+        """Once a step, set the past ones beside the meters."""
+        settings = record.settings
+        step = step_start(now - _METERS_SETTLE, settings.plan.step, settings.site.zone)
+        if step != self._last_compared:
+            with record.db.transaction():
+                record.settle_stale(now)
+            compare_with_meters(settings, record, feeds, now)
+            self._last_compared = step
+
+    def publish(self, site: StateDir, record: Record) -> None:
+        """Send new points to InfluxDB."""
+        if sent := self._send(site, record, Publisher.write_backlog):
+            log.info("published", batches=sent)
+
+    def clear(self, site: StateDir, record: Record) -> None:
+        """A job of its own, so that waiting to retry a DELETE holds up no write."""
+        self._send(site, record, Publisher.clear_backlog)
+
+    def heartbeat_is_due(self, now: datetime) -> bool:
+        """Each minute, and at once when the clock has stepped back."""
+        last = self.last_heartbeat
+        return not (last and last <= now < last + HEARTBEAT_EVERY)
+
+    def heartbeat(self, record: Record, health: Health, failures: Fields, now: datetime) -> None:
+        """Sent directly or not at all: one that arrived late would be a lie."""
+        settings, view = record.settings, health.view
+        assert settings.influxdb is not None
+        backlog, coverage = record.outbox.backlog(), record.measured.coverage(now)
+        cover = cover_figures(view, now)
+        fields = {
+            **cover,
+            **failures,
+            "hours_spare": cover["hours_covered"] - hours_required(settings, now),
+            "degraded": view.degraded if view else any(n.degrades for n in health.notices),
+            "backlog": backlog.pending,
+            "refused": backlog.refused,
+            "coverage_up_30d": coverage.up if coverage else None,
+            "coverage_down_30d": coverage.down if coverage else None,
+            "measured_reserve_up_kw": health.measured["reserve_up_kw"],
+        }
+        Influx(settings.influxdb).write([line("heartbeat", settings.site, now, fields)])
+        self.last_heartbeat = now
+
+    def _send(
+        self, site: StateDir, record: Record, how: Callable[[Publisher, Callable[[], bool]], int]
+    ) -> int:
+        backlog = record.outbox.backlog()
+        if not (record.settings.influxdb and (backlog.pending or backlog.refused)):
+            return 0
+        until = time.monotonic() + _LONGEST_SENDING_SECONDS
+        try:
+            with site.lock("publish", wait=2.0):
+                publisher = Publisher(record.settings, record)
+                return how(publisher, lambda: time.monotonic() < until and self.keep_going())
+        except BusyError as busy:
+            raise SchedulerError(f"{busy} Plans reach InfluxDB once that command ends.") from None

@@ -1,0 +1,148 @@
+"""The power that there really is to spare: a step's setpoints, against what the meters read."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from scheduler.assets.battery.physics import Battery
+from scheduler.assets.dump_load.physics import DumpLoad
+from scheduler.assets.genset.physics import Genset
+from scheduler.core.series import Floats
+from scheduler.forecast.readings import Readings
+from scheduler.guard.meters import LASTS
+from scheduler.planning.telemetry import expected_powers_kw
+from scheduler.plant.asset import OFF, AnyAsset, Conditions, Setpoint
+from scheduler.plant.plant import PlantState
+from scheduler.plant.schedule import Step
+from scheduler.plant.windows import Window, under_windows
+from scheduler.record.run import Run
+
+LEAST_SHARE = 0.25
+"""Reserve is there to be used, but a plan is degraded with less than this share of it left."""
+_METER_TOLERANCE = 0.05  # of the spare power that must be left
+_LOAD_TOLERANCE = 0.1  # of the load, for the downward floor: no plan answers a fall at once
+
+
+@dataclass(frozen=True)
+class Spare:
+    """What some setpoints leave, at one net load."""
+
+    up_kw: float
+    """Below zero, load would be shed."""
+    least_up_kw: float
+    """The largest of the floor, the failures that are covered, and `LEAST_SHARE` of the reserve."""
+    down_short_kw: float
+    """By how much the room for a fall in load is clearly below `reserve.floor_down_kw`."""
+
+    @property
+    def short_kw(self) -> float:
+        """By how much `up_kw` is too little; 0 if it is enough."""
+        short_kw = self.least_up_kw - self.up_kw
+        return short_kw if short_kw > _METER_TOLERANCE * self.least_up_kw + 0.01 else 0.0
+
+
+@dataclass(frozen=True)
+class NetLoad:
+    """The load less the sun and wind delivered: what units and batteries must carry now."""
+
+    kw: float
+    """The higher figure, if meters disagree."""
+    sure_kw: float
+    """As much of it as other meters confirm, or as has lasted."""
+
+    @classmethod
+    def of(cls, readings: Readings | None, step: Step) -> "NetLoad | None":
+        """None unless some meter is current. What has no meter is taken as the step has it."""
+        if not (readings and readings.are_current):
+            return None
+        least_kw, most_kw = net_loads_kw(readings, step)
+        if np.isnan(most_kw[-1]):
+            return None
+        settled = np.flatnonzero(readings.seconds <= (readings.now - LASTS).timestamp())
+        lasted_kw = most_kw[settled[-1] :].min() if settled.size else np.nan
+        confirmed_kw = least_kw[-1] if readings.load_is_confirmed else np.nan
+        sure_kw = np.nan_to_num(np.fmax(lasted_kw, confirmed_kw), nan=-np.inf)
+        return cls(float(most_kw[-1]), float(sure_kw))
+
+
+def net_loads_kw(readings: Readings, step: Step) -> tuple[Floats, Floats]:
+    """The least and the most net load at each of the readings' times."""
+    return readings.net_load_kw(dict.fromkeys(readings.low_kw, 0.0) | expected_powers_kw(step))
+
+
+@dataclass(frozen=True)
+class SpareCheck:
+    """One step of a run from some instant on, begun from the state that is measured."""
+
+    run: Run
+    step: Step
+    start: datetime
+    state: PlantState
+    windows: Sequence[Window]
+    """Those that the run may not know."""
+
+    def spare(
+        self,
+        net_load_kw: float,
+        running: Collection[str] | None = None,
+        taken_kw: Mapping[str, float] | None = None,
+    ) -> Spare:
+        """With the step's own units and loads, or else these units, and loads at these powers."""
+        problem, setpoints = self.run.problem, self._setpoints(running, taken_kw or {})
+        plant, rules = problem.plant, problem.plant.rules
+        after = plant.advance(self.state, setpoints, self.start, self.step.end)
+        up_kw = down_kw = at_risk_kw = 0.0
+        unplanned_kw = net_load_kw  # what the setpoints leave to reserve
+        for name, asset in plant.by_name.items():
+            setpoint, step = setpoints.get(name, OFF), self._conditions(asset)
+            if part := asset.contribution(self.state[name], after[name], setpoint, step, rules):
+                up_kw += part.up_kw + setpoint.power_kw * isinstance(asset, DumpLoad)
+                down_kw += part.down_kw
+                at_risk_kw = max(at_risk_kw, part.at_risk_kw)
+            if name not in problem.available_kw:
+                unplanned_kw -= asset.sign * setpoint.power_kw
+        index, curtailed_kw = self.run.index_of(self.step), self.step.total("curtailed_kw")
+        share_kw = LEAST_SHARE * problem.for_errors_kw(index, curtailed_kw)
+        clearly_kw = rules.floor_down_kw - _LOAD_TOLERANCE * self.step.load_kw
+        return Spare(
+            up_kw=up_kw - unplanned_kw,
+            least_up_kw=max(rules.floor_up_kw, at_risk_kw, share_kw),
+            down_short_kw=max(0.0, clearly_kw - max(0.0, down_kw + unplanned_kw)),
+        )
+
+    def state_at_end(self) -> PlantState:
+        """What the step leaves, if it is followed."""
+        setpoints = self._setpoints(None, {})
+        return self.run.problem.plant.advance(self.state, setpoints, self.start, self.step.end)
+
+    def _setpoints(
+        self, running: Collection[str] | None, taken_kw: Mapping[str, float]
+    ) -> dict[str, Setpoint]:
+        plant = self.run.problem.plant
+        setpoints: dict[str, Setpoint] = dict(self.step.assets)
+        if running is not None:
+            for unit in plant.of(Genset):
+                setpoints[unit.name] = Setpoint(unit.min_kw, True) if unit.name in running else OFF
+        for name, kw in taken_kw.items():
+            if name in plant.by_name and plant.by_name[name].sign < 0:
+                setpoints[name] = Setpoint(kw, running=kw > 0)
+        for battery in plant.of(Battery):  # it gives no more than it holds
+            step, planned = self._conditions(battery), setpoints[battery.name]
+            low_kw, high_kw = battery.range_kw(self.state[battery.name], step)
+            if planned.running:
+                kw = min(max(planned.power_kw + battery.standby_kw, low_kw), high_kw)
+                setpoints[battery.name] = Setpoint(kw - battery.standby_kw, running=True)
+        return setpoints
+
+    def _conditions(self, asset: AnyAsset) -> Conditions:
+        planned = self.run.problem.conditions[asset.name][self.run.index_of(self.step)]
+        step = replace(planned, start=self.start, end=self.step.end)
+        own = [window for window in self.windows if window.target == asset.name]
+        limited = under_windows(step, own)
+        return replace(
+            limited,
+            output_limit_kw=min(limited.output_limit_kw, planned.output_limit_kw),
+            intake_limit_kw=min(limited.intake_limit_kw, planned.intake_limit_kw),
+        )
