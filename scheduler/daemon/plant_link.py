@@ -81,7 +81,7 @@ class _ModbusServer:
                 self._refresh()
 
     def _refresh(self) -> None:
-        setpoints = _coming_setpoints(self._daemon.health(), self._daemon.clock())
+        setpoints = coming_setpoints(self._daemon.health(), self._daemon.clock())
         self._offer.update(self._map(self._daemon.settings), setpoints)
         if self._daemon.planning_is_alive:
             self._heartbeat.renew()
@@ -92,8 +92,8 @@ class _ModbusServer:
         return self._mapped[1]
 
 
-def _coming_setpoints(health: Health, now: datetime) -> list[Document]:
-    """None in a trial, so that nothing follows them by mistake."""
+def coming_setpoints(health: Health, now: datetime) -> list[Document]:
+    """This step's and the next two. None in a trial, so that nothing follows them by mistake."""
     setpoints: list[Document] = []
     while len(setpoints) < 3 and not health.is_advice and (setpoint := health.setpoint(now)):
         setpoints.append(setpoint)

@@ -40,7 +40,7 @@ class LivePlant:
     def __init__(self, plant: Plant, state: PlantState, weather: Weather, now: datetime) -> None:
         self._plant, self._weather, self._now = plant, weather, now
         self._simulated, self._noise = SimulatedPlant(plant, state), random.Random(0)
-        self._tripped: list[str] = []
+        self.tripped: list[str] = []
         self._load_factor = 1.0
         self._spell_until = dict.fromkeys(_SPELLS, FAR_PAST)
         self._told: object = None
@@ -64,7 +64,7 @@ class LivePlant:
                 name: kw * left.get(self._plant.by_name[name].kind, 1.0)
                 for name, kw in available_kw.items()
             },
-            tuple(Window(name, "out", FAR_PAST, FAR_FUTURE) for name in self._tripped),
+            tuple(Window(name, "out", FAR_PAST, FAR_FUTURE) for name in self.tripped),
         )
         self.step = self._simulated.run(self._orders(actual, registers), actual)[-1]
         self._now = now
@@ -78,11 +78,11 @@ class LivePlant:
             running = self._plant.running(self._simulated.state)
             batteries = (battery.name for battery in self._plant.of(Battery))
             first = [*running, *batteries, *self._plant.units][0]
-            self._tripped.append(self._asset(argument or first))
-            return f"{self._tripped[-1]} has tripped."
+            self.tripped.append(self._asset(argument or first))
+            return f"{self.tripped[-1]} has tripped."
         if verb == "repair":
-            mended = [self._asset(argument)] if argument else self._tripped
-            self._tripped = [name for name in self._tripped if name not in mended]
+            mended = [self._asset(argument)] if argument else self.tripped
+            self.tripped = [name for name in self.tripped if name not in mended]
             return f"Available again: {', '.join(mended) or 'nothing had tripped'}."
         if verb in _SPELLS:
             minutes = _number(argument or str(_SPELL_MINUTES), 1440)
@@ -150,7 +150,7 @@ class LivePlant:
             own = step.assets.get(name, OFF)
             signals[f"{name}.power_kw"] = own.power_kw
             signals[f"{name}.running"] = own.running
-            signals[f"{name}.available"] = name not in self._tripped
+            signals[f"{name}.available"] = name not in self.tripped
             held_back = name in step.assets and step.assets[name].figures.get("curtailed_kw")
             signals[f"{name}.{CURTAILED}"] = bool(held_back)
         for battery in self._plant.of(Battery):
