@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import HOUR, Grid, local_text, step_start
@@ -141,7 +142,14 @@ def _expectation(
     quantity, name = history.quantity, history.quantity.name
     grid = request.grid_for(name, quantity.site.zone)
     past = history.available if outside else history.learnt
-    unmoved = _within_physics(completed(outside, history, grid, request, days), history, grid)
+    try:
+        unmoved = completed(outside, history, grid, request, days)
+    except InputError:  # a history of only a day cannot spare its last hours
+        grid = request.whole_steps
+        unmoved = completed(
+            outside and _last_steps(outside, grid.count), history, grid, request, days
+        )
+    unmoved = _within_physics(unmoved, history, grid)
     forecast = _last_steps(unmoved, request.grid.count)
     if request.readings and request.starts_from_readings(name):
         nowcast = Nowcast(unmoved, grid, history, past, request.readings)

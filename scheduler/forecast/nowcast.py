@@ -63,7 +63,7 @@ class Nowcast:
         kw = self.forecast.kw + departure * weights * self._scale_kw[-1]
 
         current, elapsed = divmod(self.readings.now - self.grid.start, self.grid.step)
-        if elapsed:
+        if elapsed and current >= 0:
             # The rest of the step under way starts from the reading itself. Its error is that of
             # a forecast made before the step began: no mean of the step itself may flatter it.
             middle = np.array([(self.readings.now + (self.grid.step - elapsed) / 2).timestamp()])

@@ -13,6 +13,8 @@ HOLD = timedelta(minutes=30)
 """How long a load that has been seen is provided for, however it has fallen since."""
 AVERAGED = timedelta(minutes=10)
 """Readings are averaged over this long, so that noise is not taken for a change."""
+LASTS = timedelta(seconds=20)
+"""A reading that no other meter confirms may be a glitch, until it has lasted this long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,11 @@ class Readings:
         """The readings of that long, up to the newest."""
         recent: Mask = self.seconds > self.seconds[-1] - length.total_seconds()
         return recent
+
+    def lasted(self, kw: Floats) -> float:
+        """The level that some values have kept up for `LASTS`; NaN if they began since."""
+        earlier = np.flatnonzero(self.seconds <= (self.now - LASTS).timestamp())
+        return float(kw[earlier[-1] :].min()) if earlier.size else np.nan
 
     def net_load_kw(self, expected_kw: Mapping[str, Floats | float]) -> tuple[Floats, Floats]:
         """The least and the most that the load, less the sun and wind delivered, can have been.

@@ -9,15 +9,13 @@ import numpy as np
 
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats
-from scheduler.forecast.readings import HOLD, Readings
+from scheduler.forecast.readings import HOLD, LASTS, Readings
 from scheduler.forecast.rolling import Mask
 from scheduler.guard.screening import kw_text
 from scheduler.guard.telemetry import Sample
 from scheduler.plant.asset import AnyAsset
 from scheduler.plant.plant import Plant
 
-LASTS = timedelta(seconds=20)
-"""Meters are not read at one instant, so they may disagree for this long without being wrong."""
 _OLDEST_USEFUL = timedelta(minutes=35)
 _AGREEMENT = 0.15  # of the load: line losses and the station's own use lie between the meters
 _NEXT_TO_NOTHING = 0.05  # of the load that is expected
@@ -200,6 +198,6 @@ class Meters:
         return np.where(self._is_dead, np.nan, kw)
 
     def _has_lasted(self, holds: Mask) -> bool:
-        """Whether it is so now and, as far as the samples go back, was so `LASTS` ago."""
+        """Whether it has been so for `LASTS`, or since the first sample. Polls are not in step."""
         earlier = np.flatnonzero(self._seconds <= (self.now - LASTS).timestamp())
         return bool(holds[earlier[-1] if earlier.size else 0 :].all())

@@ -94,8 +94,10 @@ class Departures:
         planned_kw = self._planned_net_load_kw(readings.seconds)
         reserve_kw = run.problem.reserve_up_kw[run.index_of(step)]
         allowed_kw = max(_OF_RESERVE * reserve_kw, _OF_LOAD * step.load_kw)
-        rises_kw = (least_kw - planned_kw)[readings.within(AVERAGED)]
-        has_risen = min(rises_kw.mean(), rises_kw[-1]) > allowed_kw
+        rises_kw = least_kw - planned_kw
+        lasted_kw = readings.lasted(rises_kw)
+        mean_kw = rises_kw[readings.within(AVERAGED)].mean()
+        has_risen = mean_kw > allowed_kw and lasted_kw > allowed_kw
         has_fallen = readings.spans_hold and (planned_kw - most_kw).min() > allowed_kw
         return NET_LOAD_DEPARTED if has_risen or has_fallen else None
 

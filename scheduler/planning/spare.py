@@ -11,7 +11,6 @@ from scheduler.assets.dump_load.physics import DumpLoad
 from scheduler.assets.genset.physics import Genset
 from scheduler.core.series import Floats
 from scheduler.forecast.readings import Readings
-from scheduler.guard.meters import LASTS
 from scheduler.planning.telemetry import expected_powers_kw
 from scheduler.plant.asset import OFF, AnyAsset, Conditions, Setpoint
 from scheduler.plant.plant import PlantState
@@ -60,8 +59,7 @@ class NetLoad:
         least_kw, most_kw = net_loads_kw(readings, step)
         if np.isnan(most_kw[-1]):
             return None
-        settled = np.flatnonzero(readings.seconds <= (readings.now - LASTS).timestamp())
-        lasted_kw = most_kw[settled[-1] :].min() if settled.size else np.nan
+        lasted_kw = readings.lasted(most_kw)
         confirmed_kw = least_kw[-1] if readings.load_is_confirmed else np.nan
         sure_kw = np.nan_to_num(np.fmax(lasted_kw, confirmed_kw), nan=-np.inf)
         return cls(float(most_kw[-1]), float(sure_kw))
