@@ -88,7 +88,7 @@ class DataSoak:
         self.truth = {name: self._demo(name) for name in ("load", "pv", "wind")}
         self.metered = {name: kw.copy() for name, kw in self.truth.items()}
         self.departure, self.began, self.label = None, START, "before any fault"
-        self.injected, self.minutes = Counter(), Counter()
+        self.injected, self.minutes, self.causes = Counter(), Counter(), Counter()
         self.site.change(**self._write_files(START))
         self.loop = ClosedLoop(self.site.state_dir, self._weather, START, WIRING[wiring])
         self.loop.meddle = self._meddle
@@ -208,6 +208,8 @@ class DataSoak:
     def _judge(self, served):
         last = served[-1]
         self.minutes[last["status"] if last else "no plan"] += 1
+        if last and last["status"] != "ok" and not self.faults:
+            self.causes[last["warnings"][0][:60]] += 1
         if last is None and not {"disk full", "record overwritten"} & set(self.faults):
             self.minutes[f"no plan with a sound record ({self.label})"] += 1
         sound = [setpoint for setpoint in served if setpoint and setpoint["status"] == "ok"]
@@ -242,6 +244,8 @@ def soak_with_bad_data(days, seed):
             f"{wiring}: {len(soak.loop.plans)} plans, {soak.injected.total()} faults and departures"
         )
         print(*(f"  minutes {what}: {count}" for what, count in minutes.items()), sep="\n")
+        print(f"  of the degraded, {soak.causes.total()} came between faults, as after:")
+        print(*(f"    {n} {cause}" for cause, n in soak.causes.most_common(5)), sep="\n")
         sys.stdout.flush()
         wrong = ("ok, but", "no plan with")
         passed = passed and not any(n for what, n in minutes.items() if what.startswith(wrong))

@@ -81,8 +81,8 @@ class Record:
         self.plans.add(run, self.fingerprint)
         self.health.replace(run, until, self.settings.site.zone)
         self.forecast_archive.replace_pv_limits(run, until)
-        if not run.advisory:
-            self.unit_meters.clear()
+        if replaced and not (run.advisory or any(old.run.advisory for old in replaced)):
+            self.unit_meters.clear()  # any trial is over, and the plans have taken its totals
         cut = replaced[0].steps if replaced else []
         since = min([run.start, *(step.start for step in cut if step.start < run.start < step.end)])
         self.queue(since, until, clear=_leaves_points_behind(replaced, run))

@@ -60,5 +60,5 @@ class UnitMeters:
             self.db.run("INSERT OR REPLACE INTO unit_meters VALUES (?, ?, ?, ?, ?, ?)", *values)
 
     def clear(self) -> None:
-        """Forget them, once a plan that is followed has taken their totals over."""
+        """Forget them all."""
         self.db.run("DELETE FROM unit_meters")

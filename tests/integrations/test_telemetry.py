@@ -191,3 +191,24 @@ def test_a_unit_seen_running_before_its_planned_stop_is_not_taken_as_restarted(p
     influx.write([point("on", "true", NOW - MINUTE, ",unit=dg-2")])
     unit = plant.plan_at(NOW + MINUTE, "now").run.problem.state["dg-2"]
     assert (unit.running, unit.hours_since_switch) == (False, approx(1 / 60))
+
+
+def test_powers_are_read_from_the_fields_that_telemetry_names(plant, influx):
+    fields = {"soc_field": None, "unit_power_field": "kw", "power_fields": {"load": "P", "pv": "S"}}
+    units = [point("kw", kw, NOW, f",unit=dg-{n}") for n, kw in ((1, 0), (2, 95), (3, 95))]
+    influx.write([point("P", 200, NOW), point("S", 10, NOW), *units])
+    run = plant.change(telemetry=fields).plan_at(NOW + MINUTE, "now").run
+    assert (run.problem.load_kw[0], run.problem.available_kw["pv"][0]) == approx((200, 10), abs=6)
+    assert [run.problem.state[f"dg-{n}"].running for n in (1, 2, 3)] == [False, True, True]
+    assert "older than max_age_minutes" in texts(plant.plan_at(NOW + 20 * MINUTE, "now").run)
+
+
+def test_a_history_s_newest_points_are_readings_while_they_are_fresh(site, influx):
+    source = {"source": "influxdb", "measurement": "m", "field": "W", "unit": "W"}
+    site.change(influxdb=influx.settings, history={"load": source})
+    times = [NOW - quarters * 15 * MINUTE for quarters in range(1, 500)]
+    lines = [f"m W={100_000 + 1000 * (n % 3)} {at.timestamp():.0f}" for n, at in enumerate(times)]
+    influx.write([*lines, f"m W=140000 {NOW.timestamp():.0f}"])
+    assert site.plan_at(NOW + MINUTE, "now").run.problem.load_kw[0] == approx(140, rel=0.03)
+    late = site.plan_at(NOW + 5 * HOUR, "now").run
+    assert late.problem.load_kw[0] < 115 and "Telemetry" not in texts(late)

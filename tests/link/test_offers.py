@@ -1,8 +1,9 @@
 """The daemon's link, from the plant's registers to the controller's, on a clock of our own."""
 
 import json
+import subprocess
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 from pytest import approx
@@ -179,3 +180,65 @@ def test_a_stand_in_that_is_stopped_while_the_plan_is_made_is_not_taken_as_out(s
     driven.report(units("dg-2"), timedelta(seconds=30))
     driven.report(units(None))
     assert [window["target"] for window in driven.status()["windows"]] == ["dg-1", "dg-2"]
+
+
+def test_modbus_and_mqtt_say_that_the_record_is_damaged(site, port, broker):
+    with linked(site, modbus={"server": {"port": port}}, mqtt={"url": broker.url}) as daemon:
+        wait_until(lambda: broker.retained("microgrid/test/availability") == "online")
+        daemon.tick()
+        site.state_dir.record_path.write_bytes(b"?" * 5000)
+        daemon.tick()
+        assert mbpoll(port, 2) == [2]
+        for topic in ("setpoint", "schedule", "status"):
+            wait_until(
+                lambda topic=topic: "is damaged" in broker.retained(f"microgrid/test/{topic}")
+            )
+            assert json.loads(broker.retained(f"microgrid/test/{topic}"))["status"] == "degraded"
+
+
+def test_the_mqtt_heartbeat_is_never_retained_and_online_lapses(site, broker):
+    topic = "microgrid/test/{}".format
+    listen = ["mosquitto_sub", "-p", str(broker.port), "-h", "127.0.0.1", "-t", topic("heartbeat")]
+    with (
+        linked(site, mqtt={"url": broker.url}) as daemon,
+        subprocess.Popen([*listen, "-C", "1", "-W", "60"], stdout=subprocess.PIPE) as heard,
+    ):
+
+        def beats():
+            daemon.now += timedelta(seconds=5)
+            daemon.run_lane("mqtt")
+            return heard.poll() is not None
+
+        wait_until(beats)
+        assert EVENING < datetime.fromisoformat(heard.stdout.read().decode().strip()) <= daemon.now
+        assert broker.retained(topic("heartbeat")) == ""
+        assert 0 < int(broker.retained(topic("availability"), "%E")) <= 20
+
+        daemon.last_tick -= 86_400
+        beats()
+        wait_until(lambda: broker.retained(topic("availability")) == "offline")
+
+
+def test_run_now_what_if_and_status_start_from_the_wind_that_they_read(site, device):
+    device.put(0, 0, 140)
+    points = {"wind.power_kw": {"address": 0}, "load_kw": {"address": 1}}
+    site.change(wind={"rated_kw": 300}, modbus={"devices": [device.table(points)]})
+    site.change(pv=None, history={"pv": None, "wind": {"source": "demo"}})
+    planned = site.json("run-now", "--from", "now")
+    supposed = site.json("what-if", "--date", "today", "--out", "dg-3")["changed"]
+    for first in (planned["steps"][0], supposed["steps"][0]):
+        assert (first["wind_kw"], first["load_kw"]) == (approx(0, abs=25), approx(140, rel=0.1))
+    measured = site.json("status")["measured"]
+    assert (measured["load_kw"], measured["wind_kw"], measured["pv_kw"]) == (140, 0, None)
+
+
+def test_in_a_trial_neither_modbus_nor_mqtt_offers_a_setpoint(site, port, broker):
+    topic = "microgrid/test/{}".format
+    site.change(plan={"advisory": True})
+    with linked(site, modbus={"server": {"port": port}}, mqtt={"url": broker.url}) as daemon:
+        wait_until(lambda: broker.retained(topic("availability")) == "online")
+        daemon.tick()
+        status = json.loads(wait_until(lambda: broker.retained(topic("status"))))
+        assert (status["advisory"], status["status"]) == (True, "ok")
+        assert not any(mbpoll(port, 2, 10) + mbpoll(port, 100, 30))
+        assert broker.retained(topic("setpoint")) == broker.retained(topic("schedule")) == ""

@@ -207,3 +207,26 @@ def test_a_private_authority_is_trusted_once_it_is_named(site, influx, certifica
         outcome = site.change(influxdb=relay.settings(server.url)).run("check")
         assert (outcome.code, "influxdb.ca_file" in outcome.out + outcome.err) == (1, True)
         assert site.change(influxdb={"ca_file": str(certificate)}).run("check").code == 0
+
+
+def test_after_a_restore_publish_all_removes_the_plans_that_were_lost(site, influx, tmp_path):
+    site.change(influxdb=influx.settings)
+    kept = site.plan("2017-06-15")["steps"] + site.plan("2017-06-25")["steps"]
+    site.run("backup", tmp_path / "copy")
+    for day in ("2017-06-20", "2017-06-25", "2017-06-26", "tomorrow"):
+        site.plan(day)
+    (tmp_path / "copy").replace(site.state_dir.record_path)
+    site.json("publish", "--all")
+    assert_same(influx, kept)
+
+
+def test_the_heartbeat_says_that_the_record_fails(site, influx):
+    now = [utc("2026-03-10T08:20")]
+    daemon = Daemon(site.change(influxdb=influx.settings).state_dir, solve_here, lambda: now[0])
+    daemon.prepare()
+    daemon.tick()
+    site.state_dir.record_path.write_bytes(b"?" * 5000)
+    now[0] = utc("2026-03-10T08:20:05")
+    daemon.tick()
+    beats = influx.rows("SELECT degraded, record_fails FROM heartbeat")
+    assert [(beat["degraded"], beat["record_fails"]) for beat in beats] == [(0, 0), (1, 1)]

@@ -150,3 +150,24 @@ def test_review_publishes_only_when_told_to(tmp_path, influx):
 def test_a_review_of_nothing_says_why(site, options, code, words):
     outcome = site.run("review", *options)
     assert (outcome.code, words in outcome.err) == (code, True)
+
+
+def test_a_trial_says_what_following_the_advice_would_have_saved(tmp_path):
+    """The operators run all three engines, and the advice is for two."""
+    site = station(tmp_path, generators=[PAIR | {"count": 3}], plan={"advisory": True})
+    unmetered = site.json("review", *DAYS)
+    assert (unmetered["actual"]["fuel_litres"], unmetered["saving_if_followed"]["cost"]) == (
+        None,
+    ) * 2
+    assert "not all were read" in unmetered["warnings"][0]
+    assert "Not known" in site.run("review", *DAYS).out
+
+    with site.state_dir.writing() as record:
+        for quarter in range(-1, 96):
+            sums = {f"dg-{n}.power_kw": (FORECAST[quarter // 4] / 3, 1) for n in (1, 2, 3)}
+            record.metered.add(MONDAY + quarter * HOUR / 4, sums)
+    review = site.json("review", *DAYS)
+    assert figures(review, "actual") == pytest.approx([3460, 72 * 5 + 865, 0, 2450])
+    assert figures(review, "followed") == pytest.approx([3460, 48 * 5 + 865, 0, 2210])
+    assert review["saving_if_followed"]["fuel_litres"] == pytest.approx(24 * 5)
+    assert "120 litres less (9.8%) than the plant did" in site.run("review", *DAYS).out

@@ -116,3 +116,25 @@ def contains(now, then):
     if isinstance(then, list):
         return len(now) == len(then) and all(map(contains, now, then))
     return now == (pytest.approx(then) if isinstance(then, float) else then)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE runs SET document = x'00' WHERE standing_until = start",
+        "INSERT INTO reviews VALUES (1, '{')",
+    ],
+)
+def test_no_backup_is_made_of_a_record_with_one_unreadable_row(site, tmp_path, statement):
+    site.plan("2017-06-15"), site.plan("2017-06-15")
+    with closing(sqlite3.connect(site.state_dir.record_path)) as record, record:
+        record.execute(statement)
+    (tmp_path / "copies").mkdir()
+    outcome = site.run("backup", tmp_path / "copies" / "new")
+    assert (outcome.code, "is damaged" in " ".join(outcome.err.split())) == (1, True)
+    assert not any((tmp_path / "copies").iterdir())
+
+
+def test_a_commit_is_carried_through_a_power_cut(site):
+    with site.state_dir.writing() as record:
+        assert record.db.value("PRAGMA synchronous") == 3  # EXTRA

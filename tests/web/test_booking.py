@@ -112,3 +112,18 @@ def test_a_trip_overrules_a_must_run_window_and_is_taken_once(served):
     assert [post(served, "trip", target="dg-1").status_code for _ in range(2)] == [303, 422]
     served.daemon.tick()
     assert "dg-1" not in served.get("/api/v1/setpoint").json()["running"]
+
+
+def test_a_trip_counts_while_the_record_fails_and_is_stored_once_it_works(served, site):
+    path, (unit, *_) = site.state_dir.record_path, served.get("/api/v1/setpoint").json()["running"]
+    sound = path.read_bytes()
+    path.write_bytes(b"?" * 5000)
+    assert post(served, "charge", percent=50).status_code == 503
+    assert "is not on record" in post(served, "trip", target=unit, note="smoke").text
+    refusal = served.get("/api/v1/setpoint")
+    assert (refusal.status_code, "no longer fits" in refusal.text) == (503, True)
+
+    path.write_bytes(sound)
+    served.daemon.tick()
+    assert [(w["target"], w["note"]) for w in on_record(served)] == [(unit, "tripped: smoke")]
+    assert unit not in served.get("/api/v1/setpoint").json()["running"]

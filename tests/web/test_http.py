@@ -65,3 +65,15 @@ def test_the_page_draws_its_charts_from_this_server_alone(serve, browser):
     with browser.open(served.url) as shown:
         shown.assert_sound()
         assert len(shown.charts) == 5
+
+
+def test_a_record_that_is_overwritten_is_named_on_every_route(serve, site):
+    served = serve()
+    served.daemon.tick()
+    site.state_dir.record_path.write_bytes(b"?" * 5000)
+    assert (served.get("/healthz").status_code, served.get("/readyz").status_code) == (503, 200)
+    for path in ("setpoint", "schedule", "status"):
+        reply = served.get(f"/api/v1/{path}").json()
+        assert (reply["status"], "is damaged" in reply["warnings"][0]) == ("degraded", True)
+    page = served.get("/").text
+    assert ("DEGRADED" in page, "is damaged" in page, "OK: in force" in page) == (True, True, False)
