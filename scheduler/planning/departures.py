@@ -84,10 +84,12 @@ class Departures:
         return TOO_LITTLE_SPARE if self._age >= wait else None
 
     def _net_load(self) -> str | None:
-        """A rise counts by its mean over some minutes; a fall, once it has lasted half an hour."""
+        """A rise counts by its mean over some minutes, or at once if it is twice as large. A fall
+        counts once it has lasted half an hour.
+        """
         readings, run, step = self.telemetry.readings, self.part.run, self.part.step_at(self._now)
         answers_meters = run.reason in (TOO_LITTLE_SPARE, NEXT_STEP_SHORT, NET_LOAD_DEPARTED)
-        wait = _AFTER_DEPARTURE if answers_meters else _AFTER_SWITCHING
+        wait = _AFTER_DEPARTURE if answers_meters else _AFTER_SHORTAGE
         if not (readings and readings.are_current) or self._age < wait:
             return None
         least_kw, most_kw = net_loads_kw(readings, step)
@@ -97,7 +99,7 @@ class Departures:
         rises_kw = least_kw - planned_kw
         lasted_kw = readings.lasted(rises_kw)
         mean_kw = rises_kw[readings.within(AVERAGED)].mean()
-        has_risen = mean_kw > allowed_kw and lasted_kw > allowed_kw
+        has_risen = lasted_kw > allowed_kw * (1 if mean_kw > allowed_kw else 2)
         has_fallen = readings.spans_hold and (planned_kw - most_kw).min() > allowed_kw
         return NET_LOAD_DEPARTED if has_risen or has_fallen else None
 

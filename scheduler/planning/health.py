@@ -27,6 +27,7 @@ from scheduler.settings.schema import Settings
 
 LOOK_AHEAD = timedelta(minutes=5)
 """This long before a step begins, its setpoints are held against the meters too."""
+_CLEARLY = 0.1  # a share of the load
 _MEASURED = ("load_kw", "pv_kw", "wind_kw", "reserve_up_kw")
 
 
@@ -176,7 +177,11 @@ class _Assessment:
         return replace(
             health,
             parts=[self._keeping(part, kept_on) for part in self._parts],
-            notices=[*self._spare_notices(ordered, actual, kept_on), *health.notices],
+            notices=[
+                *self._spare_notices(ordered, actual, kept_on),
+                *self._notices_of_excess(check.spare(net_load.least_kw)),
+                *health.notices,
+            ],
             measured=measured | {"reserve_up_kw": self._reserve_up_kw(actual)},
             kept_on=kept_on,
             shortage=shortage,
@@ -305,12 +310,22 @@ class _Assessment:
         elif kept:
             text = f"The load that is measured needs {kept}, so that is not stopped yet."
             yield Notice(text, code="unit-kept")
-        if ordered.down_short_kw:
-            text = (
-                "By the meters, this step's plan leaves less room for a fall in load than "
-                "reserve.floor_down_kw. Be ready to cut sun or wind, or to stop a unit."
-            )
-            yield Notice(text, degrades=True, code="spare-short")
+
+    def _notices_of_excess(self, ordered: Spare) -> Iterator[Notice]:
+        """No plan answers a fall at once, so only a clear lack of room counts."""
+        problem, step, read_kw = self._run.problem, self._step, self._telemetry.power_kw
+        sources = problem.available_kw
+        delivered_kw = sum(read_kw.get(name, step.assets[name].power_kw) for name in sources)
+        room_kw = ordered.down_kw + _CLEARLY * read_kw.get("load", step.load_kw)
+        floor_kw = problem.plant.rules.floor_down_kw
+        if room_kw + delivered_kw < 0:
+            lack = "has the diesels make more than can be absorbed"
+        elif floor_kw and room_kw < floor_kw:
+            lack = "leaves less room for a fall in load than reserve.floor_down_kw"
+        else:
+            return
+        text = f"By the meters, this step's plan {lack}. Be ready to add load, or to stop a unit."
+        yield Notice(text, degrades=True, code="room-short")
 
 
 def _setpoint_of(step: Step, name: str) -> tuple[float, bool]:

@@ -21,7 +21,6 @@ from scheduler.record.run import Run
 LEAST_SHARE = 0.25
 """Reserve is there to be used, but a plan is degraded with less than this share of it left."""
 _METER_TOLERANCE = 0.05  # of the spare power that must be left
-_LOAD_TOLERANCE = 0.1  # of the load, for the downward floor: no plan answers a fall at once
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class Spare:
     """Below zero, load would be shed."""
     least_up_kw: float
     """The largest of the floor, the failures that are covered, and `LEAST_SHARE` of the reserve."""
-    down_short_kw: float
-    """By how much the room for a fall in load is clearly below `reserve.floor_down_kw`."""
+    down_kw: float
+    """The room for a fall in load. Below zero, sun or wind must be turned away."""
 
     @property
     def short_kw(self) -> float:
@@ -48,6 +47,8 @@ class NetLoad:
 
     kw: float
     """The higher figure, if meters disagree."""
+    least_kw: float
+    """The lower."""
     sure_kw: float
     """As much of it as other meters confirm, or as has lasted."""
 
@@ -62,7 +63,7 @@ class NetLoad:
         lasted_kw = readings.lasted(most_kw)
         confirmed_kw = least_kw[-1] if readings.load_is_confirmed else np.nan
         sure_kw = np.nan_to_num(np.fmax(lasted_kw, confirmed_kw), nan=-np.inf)
-        return cls(float(most_kw[-1]), float(sure_kw))
+        return cls(float(most_kw[-1]), float(least_kw[-1]), float(sure_kw))
 
 
 def net_loads_kw(readings: Readings, step: Step) -> tuple[Floats, Floats]:
@@ -103,11 +104,10 @@ class SpareCheck:
                 unplanned_kw -= asset.sign * setpoint.power_kw
         index, curtailed_kw = self.run.index_of(self.step), self.step.total("curtailed_kw")
         share_kw = LEAST_SHARE * problem.for_errors_kw(index, curtailed_kw)
-        clearly_kw = rules.floor_down_kw - _LOAD_TOLERANCE * self.step.load_kw
         return Spare(
             up_kw=up_kw - unplanned_kw,
             least_up_kw=max(rules.floor_up_kw, at_risk_kw, share_kw),
-            down_short_kw=max(0.0, clearly_kw - max(0.0, down_kw + unplanned_kw)),
+            down_kw=down_kw + unplanned_kw,
         )
 
     def state_at_end(self) -> PlantState:

@@ -33,7 +33,8 @@ def orders_of(view: PlanView) -> list[Order]:
             state = run.state_at(step.start)
             before = {name for name in names if state[name].running}
         after = {name for name in names if step.assets.get(name, OFF).running}
-        orders += _starts(view, run, step, [name for name in names if name in after - before])
+        started = after - before - set(view.kept_on.get(step.start, ()))
+        orders += _starts(view, run, step, [name for name in names if name in started])
         orders += _stops(run, step, [name for name in names if name in before - after])
         before = after
     return orders

@@ -12,7 +12,7 @@ from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.time_input import parse_day, parse_month
 from scheduler.core.timegrid import DAY, FAR_PAST, local_day, local_text
 from scheduler.planning.status import day_view, status_document
-from scheduler.report.html_page import Block, Facts, Warnings, light_page
+from scheduler.report.html_page import Block, Facts, Paragraph, Warnings, light_page
 from scheduler.report.now_and_next import CURE, WRONG
 from scheduler.report.plan_page import plan_blocks, plan_period_text
 from scheduler.report.plan_view import PlanView
@@ -33,6 +33,7 @@ _NO_PLAN = Warnings(
     "NO PLAN covers now",
     "alarm",
 )
+_UNCHECKED = "No power meter is read at present, so this plan is not checked against the real load."
 _STOPPED = "Planning has stopped, so this plan is not being kept up to date. Restart the daemon."
 
 
@@ -123,6 +124,8 @@ def _now(daemon: DaemonView, now: datetime) -> Page:
     flags = {f"{name}.running": flag.value for name, flag in telemetry.of("running").items()}
     if readings := flags | powers | daemon.readings:
         opening.append(plant_now(readings, step, is_advice=health.is_advice))
+    if not (telemetry.readings and telemetry.readings.are_current):
+        opening.append(Paragraph(_UNCHECKED))
     return Page(
         f"Plan for {site.name}",
         plan_blocks(view.from_step_at(now), fade, now, opening),

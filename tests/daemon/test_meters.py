@@ -163,6 +163,8 @@ def test_too_little_room_for_a_fall_in_load_degrades(diesel):
     loop = loop_of(diesel.change(reserve={"floor_down_kw": 40}))
     becomes(loop, 30)
     assert "reserve.floor_down_kw" in loop.sense()["warnings"][0]
+    becomes(loop, 6)
+    assert "more than can be absorbed" in loop.sense()["warnings"][0]
 
 
 def test_a_sudden_fall_stops_no_engine_for_half_an_hour(diesel):
