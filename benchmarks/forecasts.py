@@ -12,6 +12,7 @@ from sites import changed
 
 from scheduler.core.clock import wall_hours
 from scheduler.core.timegrid import DAY, HOUR, Grid, day_start
+from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.guard.history import history_notices
 from scheduler.integrations.cache import Cache
 from scheduler.integrations.feeds import Delivery, LiveFeeds, Request
@@ -65,7 +66,7 @@ def measure(replay, year, replanned):
     for now, judged in issues(settings, year, replanned):
         grid, began = Grid(judged.start, HOUR, 36), time.process_time()
         inputs = Inputs(settings, replay, replay.archive, now)
-        found = inputs.forecasts(grid, judged.end)
+        found = inputs.forecasts(ForecastRequest(grid, judged.end))
         seconds.append(time.process_time() - began)
         alarms.append([n for s in inputs.screenings.values() for n in history_notices(s, now)])
         row = {

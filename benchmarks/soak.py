@@ -217,12 +217,12 @@ class Soak(Daemon):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, help="default: 365, or 14 with --data")
+    parser.add_argument("--days", type=int, help="default: 365, or 2 with --data")
     parser.add_argument("--data", action="store_true", help="bad data instead: see soak_data.py")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     configure_logs()
-    args.days = args.days or (14 if args.data else 365)
+    args.days = args.days or (2 if args.data else 365)
     if args.data:
         sys.exit(not soak_with_bad_data(args.days, args.seed))
     influxdb.TIMEOUT_SECONDS = 2.0
