@@ -8,11 +8,11 @@ from datetime import date
 
 from sites import SITES, period_of
 
+from scheduler.analysis.backtest.policies import POLICIES, run_policy
+from scheduler.analysis.backtest.results import policy_figures
+from scheduler.analysis.workers import run_all
 from scheduler.cli.logs import configure_logs
 from scheduler.core.timegrid import DAY
-from scheduler.studies.backtest.policies import POLICIES, run_policy
-from scheduler.studies.backtest.results import policy_figures
-from scheduler.studies.workers import run_all
 
 MAIN = ("scheduler", "load-following", "perfect-foresight")
 SEASON_MONTHS = (2, 4, 8, 11)

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from scheduler.core.errors import InputError
-from scheduler.integrations.files.file_cache import FileCache
 from scheduler.settings.file_source import FileSource
+from scheduler.sources.files.file_cache import FileCache
 
 ZONE = ZoneInfo("Europe/Rome")
 CASES = [(2, "h", 3), (1, "min", 3), (10, "min", 3), (4, "min", 20), (6, "min", 20)]

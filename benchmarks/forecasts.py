@@ -14,13 +14,13 @@ from scheduler.core.clock import wall_hours
 from scheduler.core.timegrid import DAY, HOUR, Grid, day_start
 from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.guard.history import history_notices
-from scheduler.integrations.cache import Cache
-from scheduler.integrations.feeds import Delivery, LiveFeeds, Request
 from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
 from scheduler.settings.loading import load_settings
 from scheduler.settings.quantities import quantities
 from scheduler.settings.sources import ForecastTable
+from scheduler.sources.cache import Cache
+from scheduler.sources.feeds import Delivery, LiveFeeds, Request
 
 SEASONS = {
     "Dec-Feb": (12, 1, 2),

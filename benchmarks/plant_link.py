@@ -35,7 +35,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.daemon.jobs import Daemon
-from scheduler.daemon.plant_link import plant_link
+from scheduler.link.jobs import plant_link
 from scheduler.planning.solver import GuardedSolver
 from scheduler.settings.loading import DEMO_SITE
 from scheduler.settings.plant import initial_state, plant_of

@@ -22,10 +22,10 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, day_start
 from scheduler.daemon.jobs import Daemon
-from scheduler.integrations.feeds import LiveFeeds, Request
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.loading import load_settings
 from scheduler.settings.quantities import quantities
+from scheduler.sources.feeds import LiveFeeds, Request
 from tests.daemon.closed_loop import MINUTE, SECOND, ClosedLoop
 
 BRIEF = 30 * MINUTE

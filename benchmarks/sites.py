@@ -5,12 +5,12 @@ import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
 
-from scheduler.integrations.cache import Cache
-from scheduler.integrations.feeds import LiveFeeds
+from scheduler.analysis.backtest.period import load_period
 from scheduler.settings.loading import load_settings
 from scheduler.settings.operation import PlanTable
 from scheduler.settings.sources import ForecastTable
-from scheduler.studies.backtest.period import load_period
+from scheduler.sources.cache import Cache
+from scheduler.sources.feeds import LiveFeeds
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("MICROGRID_TEST_DATA", ROOT.parent / "shared" / "data"))

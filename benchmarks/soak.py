@@ -29,16 +29,16 @@ from benchmarks.soak_data import soak_with_bad_data
 from scheduler.cli.logs import configure_logs
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR, utc_text
 from scheduler.daemon.jobs import Daemon
+from scheduler.daemon.manual_run import manual_run
 from scheduler.daemon.process import serve
-from scheduler.integrations.demo import demo_load
-from scheduler.integrations.influxdb import client as influxdb
-from scheduler.planning.manual_run import manual_run
 from scheduler.planning.operator_actions import add_window
 from scheduler.planning.solver import GuardedSolver
 from scheduler.plant.plant import same_state
 from scheduler.plant.windows import Window
-from scheduler.report.plan_document import step_numbers
 from scheduler.settings.plant import plant_of
+from scheduler.sources.demo import demo_load
+from scheduler.sources.influxdb import client as influxdb
+from scheduler.views.plan_document import step_numbers
 from tests.servers import InfluxDatabase, Relay, free_port, influxd, stand_in
 from tests.sites import Site, utc
 

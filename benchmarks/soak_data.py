@@ -17,7 +17,7 @@ import numpy as np
 import structlog
 
 from scheduler.core.timegrid import DAY, HOUR
-from scheduler.integrations.feeds import LiveFeeds, Request
+from scheduler.sources.feeds import LiveFeeds, Request
 from tests.daemon.closed_loop import MINUTE, SECOND, ClosedLoop
 from tests.sites import SMALL, Site, utc
 

@@ -18,13 +18,13 @@ from pathlib import Path
 
 from sites import DATA, SITES, period_of
 
+from scheduler.analysis.backtest.results import run_backtest
 from scheduler.cli.logs import configure_logs
-from scheduler.planning.manual_run import manual_run
+from scheduler.daemon.manual_run import manual_run
 from scheduler.planning.solver import solve_here
 from scheduler.plant.problem import SolverLimits
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.loading import load_settings
-from scheduler.studies.backtest.results import run_backtest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ISLAND = DATA / "island" / "site.toml"

@@ -13,19 +13,19 @@ from pathlib import Path
 
 import numpy as np
 
+from scheduler.analysis.paper.history import read_year, without_gaps
+from scheduler.analysis.paper.horizon import Horizon
+from scheduler.analysis.paper.models import battery_of, slack_plant
+from scheduler.analysis.paper.outcome import run_horizon
+from scheduler.analysis.paper.rolling import solve_window
 from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import Grid
-from scheduler.integrations.cache import Cache
-from scheduler.integrations.feeds import LiveFeeds
 from scheduler.planning.solver import GuardedSolver
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.settings.loading import load_settings
 from scheduler.settings.plant import plant_of
-from scheduler.studies.paper.history import read_year, without_gaps
-from scheduler.studies.paper.horizon import Horizon
-from scheduler.studies.paper.models import battery_of, slack_plant
-from scheduler.studies.paper.outcome import run_horizon
-from scheduler.studies.paper.rolling import solve_window
+from scheduler.sources.cache import Cache
+from scheduler.sources.feeds import LiveFeeds
 
 PAPER_GAP = 0.01
 TARGET_SPEED_UP = 20

@@ -23,12 +23,12 @@ def plan_day(
     By default it plans tomorrow for the demo island. Raises InputError for a wrong setting or
     data file, and SchedulerError if no plan can be made.
     """
-    from scheduler.planning.manual_run import manual_run
+    from scheduler.daemon.manual_run import manual_run
     from scheduler.planning.solver import solve_here
     from scheduler.record.state_dir import StateDir
-    from scheduler.report.plan_document import plan_document
-    from scheduler.report.plan_view import PlanView
     from scheduler.settings.loading import load_settings
+    from scheduler.views.plan_document import plan_document
+    from scheduler.views.plan_view import PlanView
 
     settings = load_settings(Path(config) if config else None)
     folder = StateDir.of(settings, Path(state_dir) if state_dir else None)

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 from scheduler.assets.genset.physics import UnitState
 from scheduler.cli.main import main
-from scheduler.planning.manual_run import manual_run
+from scheduler.daemon.manual_run import manual_run
 from scheduler.planning.solver import solve_here
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.loading import load_settings

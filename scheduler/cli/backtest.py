@@ -37,9 +37,9 @@ def backtest(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Replay your history against a simulated plant, and compare ways of running it."""
-    from scheduler.studies.backtest.findings import present_backtest
-    from scheduler.studies.backtest.period import load_period
-    from scheduler.studies.backtest.results import chosen_policies, run_backtest
+    from scheduler.analysis.backtest.findings import present_backtest
+    from scheduler.analysis.backtest.period import load_period
+    from scheduler.analysis.backtest.results import chosen_policies, run_backtest
 
     site, names = open_site(config, state_dir), chosen_policies(policies)
     zone, feeds = site.settings.site.zone, site.feeds(keeps_copies=False)

@@ -34,8 +34,8 @@ def efficiency(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Fit the battery's losses to a table of efficiency. Power in kW needs --config."""
-    from scheduler.studies.fits.efficiency import fit_efficiency
-    from scheduler.studies.fits.efficiency_findings import efficiency_findings
+    from scheduler.analysis.fits.efficiency import fit_efficiency
+    from scheduler.analysis.fits.efficiency_findings import efficiency_findings
 
     settings = _site_with_one_battery(config, battery)
     rated_kw = settings.battery[0].power_kw if config and settings.battery else None
@@ -63,8 +63,8 @@ def ageing(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Fit calendar ageing to storage tests, and cycle ageing to cycling tests."""
-    from scheduler.studies.fits.ageing import fit_ageing
-    from scheduler.studies.fits.ageing_findings import ageing_findings
+    from scheduler.analysis.fits.ageing import fit_ageing
+    from scheduler.analysis.fits.ageing_findings import ageing_findings
 
     with _naming_cures():
         fit = fit_ageing(files, _site_with_one_battery(config, battery), temperature_c)
@@ -85,8 +85,8 @@ def _site_with_one_battery(config: Path | None, name: str | None) -> "Settings":
 
 @contextmanager
 def _naming_cures() -> Iterator[None]:
-    from scheduler.integrations.files.errors import AmbiguityError
-    from scheduler.studies.fits.measurements import with_cure
+    from scheduler.analysis.fits.measurements import with_cure
+    from scheduler.sources.files.errors import AmbiguityError
 
     try:
         yield

@@ -22,10 +22,10 @@ from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.time_input import parse_day, parse_time
 
 if TYPE_CHECKING:
-    from scheduler.planning.manual_run import When
+    from scheduler.daemon.manual_run import When
     from scheduler.record.record import Record
     from scheduler.record.state_dir import StateDir
-    from scheduler.report.plan_view import PlanView
+    from scheduler.views.plan_view import PlanView
 
 app = typer.Typer()
 
@@ -61,8 +61,8 @@ def run_now(
         raise InputError("Give --date or --from, not both.")
     with closing(GuardedSolver()) as solver:
         solver.warm_up()
-        from scheduler.planning.manual_run import manual_run
-        from scheduler.report.plan_view import PlanView
+        from scheduler.daemon.manual_run import manual_run
+        from scheduler.views.plan_view import PlanView
 
         site = open_site(config, state_dir)
         result = manual_run(site, _when(day, start, site), solver, dry_run=dry_run)
@@ -98,9 +98,9 @@ def report(
 ) -> None:
     """Write a stored plan as one HTML file that needs no internet."""
     from scheduler.core.timegrid import FAR_PAST
-    from scheduler.report.html_page import light_page
-    from scheduler.report.plan_page import plan_page
-    from scheduler.report.run_sheet import run_sheet
+    from scheduler.views.page.html_page import light_page
+    from scheduler.views.page.plan_page import plan_page
+    from scheduler.views.page.run_sheet import run_sheet
 
     site = open_site(config, state_dir)
     with site.reading() as record:
@@ -125,7 +125,7 @@ def replay(
     """Solve and audit a stored run again from its stored inputs. Nothing is changed."""
     from scheduler.optimise.audit import audit
     from scheduler.planning.solver import GuardedSolver
-    from scheduler.report.plan_view import PlanView
+    from scheduler.views.plan_view import PlanView
 
     site = open_site(config, state_dir)
     with site.reading() as record:
@@ -152,8 +152,8 @@ def _when(day: str | None, start: str | None, site: "StateDir") -> "When":
 
 
 def _stored_view(site: "StateDir", record: "Record", day: str | None) -> "PlanView":
-    from scheduler.planning.status import current_view, day_view
-    from scheduler.report.plan_view import PlanView
+    from scheduler.views.plan_view import PlanView
+    from scheduler.views.status import current_view, day_view
 
     settings = site.settings
     if day is not None:
@@ -172,10 +172,10 @@ def _stored_view(site: "StateDir", record: "Record", day: str | None) -> "PlanVi
 
 
 def _emit_plan(view: "PlanView", output_format: Format, remarks: Sequence[str] = ()) -> None:
-    from scheduler.report.plan_document import plan_document, plan_rows
+    from scheduler.views.plan_document import plan_document, plan_rows
 
     def print_table() -> None:
-        from scheduler.report.plan_table import print_plan
+        from scheduler.views.terminal.plan_table import print_plan
 
         print_plan(view, remarks)
 

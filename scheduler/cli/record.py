@@ -30,7 +30,7 @@ def publish(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Send what is waiting to InfluxDB, including what it refused before."""
-    from scheduler.publish.influxdb import Publisher
+    from scheduler.views.influxdb.publisher import Publisher
 
     site = open_site(config, state_dir)
     if not site.settings.influxdb:

@@ -41,10 +41,10 @@ def review(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Set past plans beside what happened, and what load following would have burnt."""
+    from scheduler.analysis.review.period import fresh_reviews, review_document
+    from scheduler.analysis.review.presentation import print_review, review_blocks, review_title
     from scheduler.record.reviews import review_figures
-    from scheduler.report.html_page import light_page
-    from scheduler.review.period import fresh_reviews, review_document
-    from scheduler.review.presentation import print_review, review_blocks, review_title
+    from scheduler.views.page.html_page import light_page
 
     site, now = open_site(config, state_dir), datetime.now(UTC)
     about = site.settings.site
@@ -84,8 +84,8 @@ def _period(
 
 
 def _publish(site: "StateDir", record: "Record", days: list["DayReview"]) -> None:
-    from scheduler.publish.influxdb import Publisher
-    from scheduler.review.period import keep_review
+    from scheduler.analysis.review.period import keep_review
+    from scheduler.views.influxdb.publisher import Publisher
 
     for day in days:
         keep_review(record, day)

@@ -85,9 +85,9 @@ def check(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Check the site file, read each source and point, and say what was understood."""
+    from scheduler.analysis.check import Check
     from scheduler.link.commissioning import Commissioning
-    from scheduler.planning.check import Check
-    from scheduler.report.check_table import print_check
+    from scheduler.views.terminal.check_table import print_check
 
     site = open_site(config, state_dir)
     if register_map:
@@ -104,8 +104,8 @@ def check(
 
 
 def _emit_register_map(settings: "Settings", output_format: Format) -> None:
-    from scheduler.link.register_map import RegisterMap
-    from scheduler.report.link_table import print_register_map
+    from scheduler.link.modbus.register_map import RegisterMap
+    from scheduler.views.terminal.link_table import print_register_map
 
     rows = RegisterMap(settings).rows()
     emit(output_format, {"register_map": rows}, lambda: print_register_map(rows), rows)

@@ -12,11 +12,11 @@ import typer
 from pydantic import ValidationError
 
 from scheduler.core.errors import InputError
-from scheduler.integrations.files.errors import AmbiguityError
-from scheduler.integrations.files.reader import FileReading, read_series
-from scheduler.integrations.files.units import IN_KILO
-from scheduler.integrations.files.wording import Option, as_toml
 from scheduler.settings.file_source import FileSource
+from scheduler.sources.files.errors import AmbiguityError
+from scheduler.sources.files.reader import FileReading, read_series
+from scheduler.sources.files.units import IN_KILO
+from scheduler.sources.wording import Option, as_toml
 
 _MOST_LISTED = 40
 _LIKELY_NAMES = {"load": "load|demand|consum", "pv": "pv|solar", "wind": "wind"}

@@ -82,13 +82,15 @@ def set_state(
 
 def _emit_status(site: "StateDir", record: "Record", output_format: Format) -> None:
     from scheduler.cli.running_daemon import daemon_status
+    from scheduler.link.plant_reader import feeds_with_link
     from scheduler.planning.plant_watch import glance
-    from scheduler.planning.status import status_document
-    from scheduler.report.status_table import print_status
+    from scheduler.views.served import ServedHealth
+    from scheduler.views.status import status_document
+    from scheduler.views.terminal.status_table import print_status
 
     if (document := daemon_status(site)) is None:
-        health = glance(record, site.feeds(keeps_copies=False), datetime.now(UTC)).health
-        document = status_document(record, health)
+        look = glance(record, feeds_with_link(site, keeps_copies=False), datetime.now(UTC))
+        document = status_document(record, ServedHealth.of(look.health))
     emit(output_format, document, lambda: print_status(document, site.settings.site.zone))
 
 

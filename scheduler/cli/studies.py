@@ -17,8 +17,8 @@ from scheduler.cli.reports import ReportOption, give_out
 from scheduler.core.time_input import parse_day
 
 if TYPE_CHECKING:
+    from scheduler.analysis.paper.history import Year
     from scheduler.record.state_dir import StateDir
-    from scheduler.studies.paper.history import Year
 
 app = typer.Typer(name="study", no_args_is_help=True, help="The paper's analyses, for any site.")
 
@@ -64,9 +64,9 @@ def year(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Compare four battery models over a year, and find the battery's end of life."""
-    from scheduler.studies.paper.efficiency_error import read_lookup_table
-    from scheduler.studies.paper.year import study_year
-    from scheduler.studies.paper.year_results import present_year
+    from scheduler.analysis.paper.efficiency_error import read_lookup_table
+    from scheduler.analysis.paper.year import study_year
+    from scheduler.analysis.paper.year_results import present_year
 
     site = open_site(config, state_dir)
     rated_kw = site.settings.battery[0].power_kw if site.settings.battery else None
@@ -85,8 +85,8 @@ def ageing(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """See how much the calendar ageing curve matters, over a year."""
-    from scheduler.studies.paper.ageing import study_ageing
-    from scheduler.studies.paper.ageing_results import present_ageing
+    from scheduler.analysis.paper.ageing import study_ageing
+    from scheduler.analysis.paper.ageing_results import present_ageing
 
     site = open_site(config, state_dir)
     study = study_ageing(site.settings, _history(site, number), dask)
@@ -110,8 +110,8 @@ def sweep(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Price each reserve confidence on one day, with batteries of several sizes and with none."""
-    from scheduler.studies.paper.sweep import study_sweep
-    from scheduler.studies.paper.sweep_results import present_sweep
+    from scheduler.analysis.paper.sweep import study_sweep
+    from scheduler.analysis.paper.sweep_results import present_sweep
 
     site = open_site(config, state_dir)
     chosen = None if day is None else parse_day(day, "--date", site.settings.site.zone)
@@ -122,7 +122,7 @@ def sweep(
 
 
 def _history(site: "StateDir", number: int | None) -> "Year":
-    from scheduler.studies.paper.history import read_year
+    from scheduler.analysis.paper.history import read_year
 
     feeds = site.feeds(keeps_copies=False)
     return read_year(feeds, number, datetime.now(UTC))

@@ -42,10 +42,14 @@ def what_if(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Plan a day with and without some changes, and compare. Nothing is stored."""
+    from scheduler.analysis.what_if.answer import answer
+    from scheduler.analysis.what_if.changes import Changes
+    from scheduler.analysis.what_if.presentation import (
+        print_what_if,
+        what_if_document,
+        what_if_rows,
+    )
     from scheduler.planning.solver import GuardedSolver
-    from scheduler.what_if.answer import answer
-    from scheduler.what_if.changes import Changes
-    from scheduler.what_if.presentation import print_what_if, what_if_document, what_if_rows
 
     site, now = open_site(config, state_dir), datetime.now(UTC)
     scales = {"load": load_scale, "pv": pv_scale, "wind": wind_scale}

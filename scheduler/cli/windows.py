@@ -118,8 +118,8 @@ def clear(
 def _emit(
     site: "StateDir", bookings: Sequence["Booking"], output_format: Format, outcome: str = ""
 ) -> None:
-    from scheduler.planning.status import window_document
-    from scheduler.report.status_table import print_windows
+    from scheduler.views.status import window_document
+    from scheduler.views.terminal.status_table import print_windows
 
     def print_table() -> None:
         print_windows(rows, site.settings.site.zone)

@@ -1,12 +1,10 @@
-"""The daemon's sources. Telemetry is answered from memory, so no slow link can hold up a plan."""
+"""Telemetry that is answered from memory, so that no slow link can hold up a plan."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation, TelemetrySource
-from scheduler.integrations.feeds import Delivery, Feeds, Request
 
 _RIDE_THROUGH = timedelta(minutes=1)
 
@@ -40,20 +38,3 @@ class PolledTelemetry:
 
 def _is_recent(moment: datetime | None, now: datetime) -> bool:
     return moment is not None and abs(now - moment) < _RIDE_THROUGH
-
-
-@dataclass(frozen=True)
-class DaemonFeeds:
-    """Series from the site's sources, and the samples of all of its telemetry sources."""
-
-    series_from: Feeds
-    sources: Mapping[str, TelemetrySource]
-
-    def series(self, request: Request) -> Delivery:
-        """At least what the source has for the period asked."""
-        return self.series_from.series(request)
-
-    def telemetry(self, now: datetime) -> Reading:
-        """Every source's samples and notices together."""
-        readings = [source.telemetry(now) for source in list(self.sources.values())]
-        return [o for seen, _ in readings for o in seen], [n for _, said in readings for n in said]

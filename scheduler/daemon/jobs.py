@@ -17,18 +17,16 @@ from scheduler.core.errors import SchedulerError
 from scheduler.core.notice import Notice
 from scheduler.core.observation import TelemetrySource
 from scheduler.daemon.backoff import Backoff
-from scheduler.daemon.feeds import DaemonFeeds, PolledTelemetry
+from scheduler.daemon.feeds import PolledTelemetry
 from scheduler.daemon.monitor import Monitor
 from scheduler.daemon.planner import Planner
 from scheduler.daemon.reports import Reports
 from scheduler.daemon.site_file import SiteFile
 from scheduler.daemon.upkeep import FileCheck, RecordCheck
-from scheduler.integrations.feeds import LiveFeeds
-from scheduler.integrations.samples import Samples
+from scheduler.link.samples import Samples
 from scheduler.planning.clock import Clock, system_clock
 from scheduler.planning.cycle import Cycle
 from scheduler.planning.departures import CHARGE_DRIFTED
-from scheduler.planning.health import Health
 from scheduler.planning.solver import Solver, deadline_seconds
 from scheduler.plant.problem import SolverLimits
 from scheduler.record.database import RecordError
@@ -36,6 +34,9 @@ from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.quantities import influx_meters
 from scheduler.settings.schema import Settings
+from scheduler.sources.combined import CombinedFeeds
+from scheduler.sources.feeds import LiveFeeds
+from scheduler.views.served import ServedHealth
 
 log = structlog.get_logger()
 _SLOWEST_SOURCES_SECONDS = 600.0
@@ -151,12 +152,14 @@ class Daemon:
         failures = (job.error for job in jobs if job and job.is_about_record)
         return self.monitor.failure or next(failures, None)
 
-    def health(self) -> Health:
+    def health(self) -> ServedHealth:
         """What every interface serves. It comes from memory, and never waits."""
-        look, failure = self.monitor.latest, self.record_failure
-        has_drifted = look.replan is not None and look.replan.reason == CHARGE_DRIFTED
+        health = self.monitor.served
+        replan = self.monitor.latest.replan
+        failure = self.record_failure
+        has_drifted = replan is not None and replan.reason == CHARGE_DRIFTED
         # No new plan can be stored, so one that has stopped fitting is not offered again.
-        no_longer_fits = self._plan_is_withdrawn or has_drifted or not look.health.fits
+        no_longer_fits = self._plan_is_withdrawn or has_drifted or not health.fits
         self._plan_is_withdrawn = withdrawn = bool(failure) and no_longer_fits
         notices = [] if self.planning_is_alive else [_UNWATCHED]
         if failure:
@@ -165,7 +168,7 @@ class Daemon:
             notices.append(Notice(f"{failure} {meanwhile}", degrades=True, code="record-fails"))
         if refused := self._problems.get("settings"):
             notices.append(Notice(refused, code="settings-refused"))
-        health = replace(look.health, parts=()) if withdrawn else look.health
+        health = replace(health, parts=()) if withdrawn else health
         return health.with_notices(*notices)
 
     def on_record(self, work: Callable[[Record], object]) -> Work:
@@ -254,12 +257,12 @@ class Daemon:
             feeds = self._live_feeds = state_dir.feeds(unattended=True)
         return feeds
 
-    def _feeds(self, settings: Settings) -> DaemonFeeds:
-        return DaemonFeeds(self._series(settings), self.telemetry_sources)
+    def _feeds(self, settings: Settings) -> CombinedFeeds:
+        return CombinedFeeds(self._series(settings), self.telemetry_sources)
 
     def _connect_telemetry(self) -> None:
         if self.settings.telemetry or influx_meters(self.settings):
-            source = self.state_dir.feeds(reads_link=False)
+            source = self.state_dir.feeds()
             self.telemetry_sources["influxdb"] = PolledTelemetry(source)
         else:
             self.telemetry_sources.pop("influxdb", None)

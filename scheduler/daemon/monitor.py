@@ -17,6 +17,7 @@ from scheduler.record.database import RecordError
 from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.plant import plant_of
+from scheduler.views.served import ServedHealth
 
 _BUSY_SECONDS = 3.0  # a trip must not wait for a program that holds the record
 _OLD_LOOK = timedelta(seconds=2)
@@ -30,6 +31,7 @@ class Monitor:
         settings = site().settings
         nothing = PlansInForce(settings, plant_of(settings), (), ())
         self.latest = Look(PlantTelemetry(), nothing, Health(settings, clock()))
+        self.served = ServedHealth.of(self.latest.health)
         self.failure: str | None = None
         """Why the last look could not use the record, if it could not."""
         self._watch = PlantWatch()
@@ -44,13 +46,17 @@ class Monitor:
                 while self._unstored:
                     book_window(record, *self._unstored[0], self._clock(), "operator")
                     self._unstored.pop(0)
-                self.latest = self._watch.look(record, source, self._clock())
+                self._look(record, source)
             self.failure = None
         except SchedulerError as error:
             self.failure = str(error)
             with closing(self._copy()) as record:
-                self.latest = self._watch.look(record, source, self._clock())
+                self._look(record, source)
         self._record_version = version
+
+    def _look(self, record: Record, source: TelemetrySource) -> None:
+        self.latest = self._watch.look(record, source, self._clock())
+        self.served = ServedHealth.of(self.latest.health)
 
     def keep_out(self, window: Window, note: str) -> None:
         """Hold an operator's report of a trip in memory, until the record can take it."""

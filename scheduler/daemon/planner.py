@@ -16,7 +16,7 @@ from scheduler.planning.departures import Replan
 from scheduler.planning.planning_period import PlanningPeriod
 from scheduler.planning.triggers import Triggers
 from scheduler.record.state_dir import BusyError, StateDir
-from scheduler.report.plan_view import PlanView
+from scheduler.views.plan_view import PlanView
 
 log = structlog.get_logger()
 

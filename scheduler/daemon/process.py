@@ -14,13 +14,13 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 
+from scheduler.analysis.review.period import DailyReviews
 from scheduler.core.errors import SchedulerError
 from scheduler.daemon.jobs import Daemon
-from scheduler.daemon.plant_link import plant_link
 from scheduler.daemon.site_file import check_servable
+from scheduler.link.jobs import plant_link
 from scheduler.planning.solver import GuardedSolver
 from scheduler.record.state_dir import BusyError
-from scheduler.review.period import DailyReviews
 from scheduler.web.routes import create_app
 from scheduler.web.server import http_server
 

@@ -9,15 +9,15 @@ import structlog
 
 from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import step_start
-from scheduler.integrations.feeds import Feeds
-from scheduler.integrations.influxdb.client import Influx
 from scheduler.planning.comparison import compare_with_meters
-from scheduler.planning.health import Health
-from scheduler.planning.status import cover_figures, hours_required
-from scheduler.publish.influxdb import Publisher
-from scheduler.publish.points import Fields, line
 from scheduler.record.record import Record
 from scheduler.record.state_dir import BusyError, StateDir
+from scheduler.sources.feeds import Feeds
+from scheduler.sources.influxdb.client import Influx
+from scheduler.views.influxdb.points import Fields, line
+from scheduler.views.influxdb.publisher import Publisher
+from scheduler.views.served import ServedHealth
+from scheduler.views.status import cover_figures, hours_required
 
 log = structlog.get_logger()
 HEARTBEAT_EVERY = timedelta(minutes=1)
@@ -57,7 +57,9 @@ class Reports:
         last = self.last_heartbeat
         return not (last and last <= now < last + HEARTBEAT_EVERY)
 
-    def heartbeat(self, record: Record, health: Health, failures: Fields, now: datetime) -> None:
+    def heartbeat(
+        self, record: Record, health: ServedHealth, failures: Fields, now: datetime
+    ) -> None:
         """Sent directly or not at all: one that arrived late would be a lie."""
         settings, view = record.settings, health.view
         assert settings.influxdb is not None

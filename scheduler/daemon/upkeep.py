@@ -9,7 +9,6 @@ from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.timegrid import whole_second
 from scheduler.forecast.forecast_set import ForecastRequest, completed
-from scheduler.integrations.feeds import LiveFeeds
 from scheduler.planning.departures import Replan
 from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
@@ -18,6 +17,7 @@ from scheduler.record.state_dir import StateDir
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.quantities import quantities
 from scheduler.settings.sources import InfluxSource, NinjaSource
+from scheduler.sources.feeds import LiveFeeds
 
 _SHARE_OF_THE_TIME = 0.02  # that a check may take, however large the record or the files
 _FILE_CODES = ("source-down", "source-stopped", "suspect-data", "forecast-gap")

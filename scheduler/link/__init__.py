@@ -1,1 +1,1 @@
-"""The link to the plant: what is offered to its controller, and commissioning."""
+"""The link to the plant: Modbus and MQTT both ways, and commissioning."""

@@ -8,20 +8,20 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
+from scheduler.core.document import Document
 from scheduler.core.errors import InputError, SchedulerError, SourceDownError
-from scheduler.integrations.modbus.registers import decode
-from scheduler.integrations.mqtt.messages import UnreadableError, read_message
-from scheduler.integrations.mqtt.topics import Topics
-from scheduler.integrations.samples import Samples
 from scheduler.link.diagnosis import Probe, disagreements, is_likely, likely_mistakes
-from scheduler.link.register_map import RegisterMap
-from scheduler.report.plan_document import Document
+from scheduler.link.modbus.register_map import RegisterMap
+from scheduler.link.modbus.registers import decode
+from scheduler.link.mqtt.messages import UnreadableError, read_message
+from scheduler.link.mqtt.topics import Topics
+from scheduler.link.samples import Samples
 from scheduler.settings.link import ModbusDevice, ModbusPoint, MqttPoint, MqttTable, Point
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import Signal, signals_of
 
 if TYPE_CHECKING:
-    from scheduler.integrations.modbus.device import Device
+    from scheduler.link.modbus.device import Device
 
 LISTENING_SECONDS = 6.0
 
@@ -63,7 +63,7 @@ class Commissioning:
         }
 
     def _device(self, table: ModbusDevice) -> list[_Reading]:
-        from scheduler.integrations.modbus.device import Device
+        from scheduler.link.modbus.device import Device
 
         signals, source = signals_of(self.settings), f"{table.host}:{table.port}/{table.unit_id}"
         readings = [_Reading(signals[key], source, _place(p)) for key, p in table.points.items()]
@@ -77,7 +77,7 @@ class Commissioning:
         return readings
 
     def _register(self, device: "Device", reading: _Reading, point: ModbusPoint) -> None:
-        from scheduler.integrations.modbus.device import RefusedError
+        from scheduler.link.modbus.device import RefusedError
 
         signal, probe = reading.signal, partial(_probe, device)
         try:
@@ -137,7 +137,7 @@ class Commissioning:
 
 
 def _probe(device: "Device", point: Point) -> float | None:
-    from scheduler.integrations.modbus.device import RefusedError
+    from scheduler.link.modbus.device import RefusedError
 
     assert isinstance(point, ModbusPoint)
     try:
@@ -148,7 +148,7 @@ def _probe(device: "Device", point: Point) -> float | None:
 
 def _listen(table: MqttTable, topics: Topics, samples: Samples) -> dict[str, bytes]:
     """The newest message on each topic, once every point has a sample or the time is up."""
-    from scheduler.integrations.mqtt.broker import Broker
+    from scheduler.link.mqtt.broker import Broker
 
     payloads: dict[str, bytes] = {}
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from scheduler.assets.battery.physics import Battery, combined_state
 from scheduler.forecast.forecast import History
-from scheduler.integrations.feeds import Feeds
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import read_telemetry
@@ -16,6 +15,7 @@ from scheduler.record.measured import MeasuredStep
 from scheduler.record.record import Record
 from scheduler.record.run import Run
 from scheduler.settings.schema import Settings
+from scheduler.sources.feeds import Feeds
 
 _SAME_INSTANT = timedelta(minutes=5)
 

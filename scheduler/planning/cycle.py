@@ -10,7 +10,6 @@ from scheduler.core.notice import Notice
 from scheduler.core.series import IssuedForecast
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR, Grid, step_start
 from scheduler.forecast.forecast_set import ForecastRequest
-from scheduler.integrations.feeds import Feeds
 from scheduler.optimise.audit import audit
 from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
 from scheduler.planning.inputs import Inputs, is_live
@@ -29,6 +28,7 @@ from scheduler.record.record import Record
 from scheduler.record.run import Run
 from scheduler.record.windows import Booking
 from scheduler.settings.schema import Settings
+from scheduler.sources.feeds import Feeds
 
 _POOR_GAP = 0.05
 LATEST_STORED = timedelta(minutes=3)

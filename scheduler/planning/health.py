@@ -6,11 +6,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from functools import cached_property
 
 from scheduler.assets.renewable.physics import Renewable, SolarArray, WindFarm
 from scheduler.core.notice import Notice
-from scheduler.core.timegrid import utc_text
 from scheduler.guard.screening import kw_text
 from scheduler.planning.amendments import cut_to_windows, with_steps, with_units
 from scheduler.planning.plans_in_force import PlansInForce
@@ -21,8 +19,6 @@ from scheduler.plant.plant import Plant
 from scheduler.plant.schedule import Step
 from scheduler.plant.windows import Window
 from scheduler.record.run import ActivePlan, Run
-from scheduler.report.plan_document import Document, step_document
-from scheduler.report.plan_view import PlanView
 from scheduler.settings.schema import Settings
 
 LOOK_AHEAD = timedelta(minutes=5)
@@ -59,14 +55,6 @@ class Health:
     shortage: Shortage | None = None
     """Of the step under way or, failing that, of one that is about to begin."""
 
-    @cached_property
-    def view(self) -> PlanView | None:
-        """From the start of the run in force to the end of what is planned."""
-        if not self.parts:
-            return None
-        start, end = self.parts[0].run.start, self.parts[-1].until
-        return PlanView(self.settings.site, self.parts, start, end, self.notices, self.kept_on)
-
     @property
     def is_advice(self) -> bool:
         """Whether this is a trial, or the plan in force was made for one."""
@@ -77,40 +65,6 @@ class Health:
         """Whether the step under way, as it was planned, is one that the plant can follow."""
         shortage = self.shortage
         return not (self.is_cut or (shortage and shortage.step.start <= self.now))
-
-    def with_notices(self, *notices: Notice) -> "Health":
-        """The same, with more that is amiss."""
-        return replace(self, notices=(*notices, *self.notices)) if notices else self
-
-    def amended(self, view: PlanView) -> PlanView:
-        """Any stretch of the plans, as it is served."""
-        served = {part.run.id: part for part in self.parts}
-        parts = [served.get(part.run.id, part) for part in view.parts]
-        notices = self.notices if view.start <= self.now < view.end else ()
-        return replace(view, parts=parts, live_notices=notices, kept_on=self.kept_on)
-
-    def setpoint(self, at: datetime | None = None) -> Document | None:
-        """The step under way now, or at some later instant."""
-        at = at or self.now
-        part = next((p for p in self.parts if p.run.start <= at < p.until), None)
-        if part is None or self.view is None:
-            return None
-        step = part.step_at(at)
-        if step.start not in self._setpoints:
-            view = self.view.between(step.start, step.end)
-            self._setpoints[step.start] = step_document(view, part.run, step) | {
-                "expires": utc_text(step.end),
-                "status": view.status,
-                "stale": view.stale or not self.fits,
-                "warnings": [notice.text for notice in view.notices],
-                "measured": self.measured,
-                "advisory": self.is_advice,
-            }
-        return self._setpoints[step.start]
-
-    @cached_property
-    def _setpoints(self) -> dict[datetime, Document]:
-        return {}
 
 
 def assess(in_force: PlansInForce, telemetry: PlantTelemetry, now: datetime) -> Health:

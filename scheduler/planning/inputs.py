@@ -18,13 +18,13 @@ from scheduler.forecast.outside import forecast_from_issues, forecast_from_serie
 from scheduler.guard.history import future_notices, history_notices, screen_history
 from scheduler.guard.outside import screen_forecast
 from scheduler.guard.screening import Screening
-from scheduler.integrations.feeds import Delivery, Request, SeriesFeeds, Source
 from scheduler.planning.plausibility import length_warnings, size_warnings
 from scheduler.record.forecast_archive import ForecastArchive
 from scheduler.settings.quantities import Quantity, quantities
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import reads_curtailment
 from scheduler.settings.sources import FromHistory, InfluxSource, MeasuredSource
+from scheduler.sources.feeds import Delivery, Request, SeriesFeeds, Source
 
 _LOOK_FOR_FUTURE_POINTS = 14 * DAY
 _LIVE_WITHIN = 2 * DAY

@@ -4,19 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 from scheduler.plant.asset import Setpoint
+from scheduler.plant.piecewise import Blend
 from scheduler.plant.problem import Problem
-
-if TYPE_CHECKING:
-    from scheduler.plant.blend import Blend
-
-# Pyomo ships no types. These names say what is meant.
-Block = Any
-Expression = Any
-Variable = Any
-ByStep = Sequence[Expression]
+from scheduler.plant.pyomo_types import ByStep, Expression, Variable
 
 _CURTAILING_FIRST = (
     0.06  # in fuel prices, and never reported; enough to outweigh a converter's loss
@@ -165,5 +157,5 @@ class Offer:
     """The energy that a store could still take, at each step's end."""
     slacks: dict[Shortfall, Sequence[Variable]] = field(default_factory=dict)
     """Bounded to zero. The search opens them if no plan exists without."""
-    blends: Sequence["Blend"] = ()
+    blends: Sequence[Blend] = ()
     """Curves that the search must keep the solution on."""

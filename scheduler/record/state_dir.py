@@ -16,11 +16,11 @@ from filelock import FileLock, Timeout
 
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.series import PowerSeries
-from scheduler.integrations.cache import Cache
-from scheduler.integrations.feeds import LiveFeeds
 from scheduler.record.database import BUSY_SECONDS, Database, RecordError
 from scheduler.record.record import Record
 from scheduler.settings.schema import Settings
+from scheduler.sources.cache import Cache
+from scheduler.sources.feeds import LiveFeeds
 
 log = structlog.get_logger()
 
@@ -59,12 +59,10 @@ class StateDir:
         """The last good copies of the site's sources."""
         return Cache(self.path / "cache")
 
-    def feeds(
-        self, *, keeps_copies: bool = True, unattended: bool = False, reads_link: bool = True
-    ) -> LiveFeeds:
+    def feeds(self, *, keeps_copies: bool = True, unattended: bool = False) -> LiveFeeds:
         """The site's sources, with this folder's cache and measured history."""
         metered = self._metered
-        return LiveFeeds(self.settings, self.cache, keeps_copies, unattended, metered, reads_link)
+        return LiveFeeds(self.settings, self.cache, keeps_copies, unattended, metered)
 
     def _metered(self, signal: str, start: datetime, end: datetime) -> PowerSeries:
         with self.reading(verify=False) as record:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from scheduler.core.errors import InputError
 from scheduler.settings.environment import Tree, variable_for, with_environment, with_secret_files
 from scheduler.settings.schema import Settings
+from scheduler.settings.signals import measured_conflicts, point_conflicts
 from scheduler.settings.text import read_text
 from scheduler.settings.validation_errors import validation_errors
 
@@ -26,12 +27,15 @@ def load_settings(path: Path | None, edit: Callable[[Tree], None] | None = None)
     if edit:
         edit(tree)
     try:
-        return Settings.model_validate(tree, context={"folder": path.parent})
+        settings = Settings.model_validate(tree, context={"folder": path.parent})
     except ValidationError as error:
         lines = [
             _line(_as_written(key, tree), sentence) for key, sentence in validation_errors(error)
         ]
         raise InputError(f"{path} needs correcting:\n" + "\n".join(lines)) from None
+    if conflicts := [*point_conflicts(settings), *measured_conflicts(settings)]:
+        raise InputError(f"{path} needs correcting:\n  {' '.join(conflicts)}")
+    return settings
 
 
 def _parse(path: Path) -> Tree:

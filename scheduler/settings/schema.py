@@ -29,7 +29,6 @@ from scheduler.settings.services import (
     OpenMeteoTable,
     TelemetryTable,
 )
-from scheduler.settings.signals import measured_conflicts, point_conflicts
 from scheduler.settings.sources import ForecastTable, HistoryTable, MeasuredSource, Metered
 
 
@@ -76,9 +75,8 @@ class Settings(Table):
             *self._name_conflicts(),
             *self._generator_conflicts(),
             *self._source_conflicts(),
+            *self._telemetry_conflicts(),
         ]
-        conflicts += self._telemetry_conflicts()
-        conflicts += [*point_conflicts(self), *measured_conflicts(self)]
         if conflicts:
             raise ValueError(" ".join(conflicts))
         return self

@@ -3,17 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import Literal, get_args
 
 from scheduler.assets.battery.physics import Battery
 from scheduler.assets.table import SiteContext
 from scheduler.core.spelling import did_you_mean
 from scheduler.plant.asset import AnyAsset
 from scheduler.settings.link import ModbusPoint, Point
+from scheduler.settings.schema import Settings
 from scheduler.settings.sources import MeasuredSource
-
-if TYPE_CHECKING:
-    from scheduler.settings.schema import Settings
 
 Kind = Literal["unit", "battery", "renewable", "consumer"]
 
@@ -79,7 +77,7 @@ class Signal:
         return float(is_set != point.invert)
 
 
-def equipment_of(settings: "Settings") -> list[Equipment]:
+def equipment_of(settings: Settings) -> list[Equipment]:
     """The units, then the batteries, then each other kind, each in the site file's order."""
     site = SiteContext(settings.site.zone, fuel_price_per_litre=1.0)  # costs play no part here
     assets = (asset for table in settings.equipment for asset in table.assets(site))
@@ -95,7 +93,7 @@ def _kind(asset: AnyAsset) -> Kind:
     return "consumer" if asset.sign < 0 else "renewable"
 
 
-def signals_of(settings: "Settings") -> dict[str, Signal]:
+def signals_of(settings: Settings) -> dict[str, Signal]:
     """Every signal, under each name that a point may give it."""
     equipment = equipment_of(settings)
     supply_kw = sum(asset.rating_kw for asset in equipment if asset.kind != "consumer")
@@ -107,19 +105,19 @@ def signals_of(settings: "Settings") -> dict[str, Signal]:
     return named
 
 
-def points_of(settings: "Settings") -> list[tuple[str, Point]]:
+def points_of(settings: Settings) -> list[tuple[str, Point]]:
     """Every point of every device and topic, with the name that it is given."""
     registers = [pair for device in settings.modbus.devices for pair in device.points.items()]
     return [*registers, *(settings.mqtt.points.items() if settings.mqtt else ())]
 
 
-def signals_read(settings: "Settings") -> list[Signal]:
+def signals_read(settings: Settings) -> list[Signal]:
     """The signals that have a point."""
     signals = signals_of(settings) if points_of(settings) else {}
     return [signals[key] for key, _ in points_of(settings) if key in signals]
 
 
-def load_terms(settings: "Settings") -> dict[str, float]:
+def load_terms(settings: Settings) -> dict[str, float]:
     """The signals whose sum is the load, each with its sign."""
     return {
         f"{asset.name}.power_kw": -1.0 if asset.kind == "consumer" else 1.0
@@ -127,7 +125,7 @@ def load_terms(settings: "Settings") -> dict[str, float]:
     }
 
 
-def point_conflicts(settings: "Settings") -> Iterator[str]:
+def point_conflicts(settings: Settings) -> Iterator[str]:
     """A sentence for each point that names no signal, or cannot give the one that it names."""
     if settings.modbus.server and sum(g.count for g in settings.generators) > _MOST_UNITS_SERVED:
         yield f"[modbus.server] has registers for at most {_MOST_UNITS_SERVED} units."
@@ -151,12 +149,12 @@ def history_key(name: str) -> str:
     return {"load": LOAD, "curtailment": CURTAILED}.get(name, f"{name}.power_kw")
 
 
-def reads_curtailment(settings: "Settings") -> bool:
+def reads_curtailment(settings: Settings) -> bool:
     """Whether any array or wind farm has a `curtailed` point."""
     return any(key.endswith(f".{CURTAILED}") for key, _ in points_of(settings))
 
 
-def measured_conflicts(settings: "Settings") -> Iterator[str]:
+def measured_conflicts(settings: Settings) -> Iterator[str]:
     """A sentence for each `measured` history that no point would ever add to."""
     read = {key for key, _ in points_of(settings)}
     read |= {CURTAILED} if reads_curtailment(settings) else set()

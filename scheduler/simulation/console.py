@@ -9,14 +9,14 @@ from queue import SimpleQueue
 from threading import Event, Thread
 
 from scheduler.core.errors import InputError
-from scheduler.integrations.cache import Cache
 from scheduler.plant.schedule import Step
-from scheduler.report.plan_summary import units_text
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
 from scheduler.simulation.live_plant import LivePlant
 from scheduler.simulation.modbus_plant import PlayedDevices, SetpointClient
 from scheduler.simulation.trial_site import ForecastWeather
+from scheduler.sources.cache import Cache
+from scheduler.views.plan_summary import units_text
 
 _TICK_SECONDS, _REPORT_EVERY_SECONDS = 0.5, 30.0
 

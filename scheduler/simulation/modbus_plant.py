@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from scheduler.core.errors import SourceDownError
-from scheduler.integrations.modbus.device import Device, RefusedError
-from scheduler.integrations.modbus.registers import MOST_PER_READ, encode
-from scheduler.integrations.modbus.server import TABLES, listen, serving
-from scheduler.link.register_map import SETPOINT_ID, RegisterMap
+from scheduler.link.modbus.device import Device, RefusedError
+from scheduler.link.modbus.register_map import SETPOINT_ID, RegisterMap
+from scheduler.link.modbus.registers import MOST_PER_READ, encode
+from scheduler.link.modbus.server import TABLES, listen, serving
 from scheduler.settings.link import ModbusDevice, ModbusPoint
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import Signal, signals_of

@@ -7,8 +7,6 @@ import numpy as np
 
 from scheduler.core.timegrid import HOUR, Grid, step_start
 from scheduler.forecast.forecast_set import ForecastRequest
-from scheduler.integrations.cache import Cache
-from scheduler.integrations.feeds import LiveFeeds
 from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
 from scheduler.settings.link import ModbusDevice, ModbusPoint, ModbusServerTable, ModbusTable
@@ -16,6 +14,8 @@ from scheduler.settings.schema import Settings
 from scheduler.settings.services import is_loopback
 from scheduler.settings.signals import signals_of
 from scheduler.settings.sources import DemoSource, FromHistory, InfluxSource, MeasuredSource
+from scheduler.sources.cache import Cache
+from scheduler.sources.feeds import LiveFeeds
 
 _DEMO_MEAN_KW, _USUAL_LOADING = 5000.0, 0.3
 

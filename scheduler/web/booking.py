@@ -17,6 +17,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse, Response
 
 from scheduler.assets.battery.physics import Battery
+from scheduler.core.document import Document
 from scheduler.core.errors import InputError
 from scheduler.core.observation import Observation
 from scheduler.core.time_input import parse_time
@@ -30,14 +31,13 @@ from scheduler.planning.operator_actions import (
     end_window,
     find_windows,
 )
-from scheduler.planning.status import window_document
 from scheduler.plant.windows import Window, WindowKind
 from scheduler.record.database import RecordError
 from scheduler.record.record import Record
-from scheduler.report.html_page import Warnings
-from scheduler.report.plan_document import Document
+from scheduler.views.daemon_view import DaemonView
+from scheduler.views.page.html_page import Warnings
+from scheduler.views.status import window_document
 from scheduler.web.booking_page import DONE, booking_page
-from scheduler.web.daemon_view import DaemonView
 from scheduler.web.pages import respond
 from scheduler.web.workers import Worker
 

@@ -10,8 +10,8 @@ from scheduler.core.timegrid import DAY, FAR_FUTURE, local_text
 from scheduler.plant.plant import Plant
 from scheduler.record.corrections import Correction
 from scheduler.record.windows import Booking
-from scheduler.report.html_page import Block, Field, Form, Table, Warnings
-from scheduler.web.daemon_view import DaemonView
+from scheduler.views.daemon_view import DaemonView
+from scheduler.views.page.html_page import Block, Field, Form, Table, Warnings
 from scheduler.web.pages import Page
 
 DONE = {

@@ -8,20 +8,21 @@ from functools import partial
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse, Response
 
+from scheduler.analysis.review.period import kept_reviews, review_document
+from scheduler.analysis.review.presentation import review_blocks, review_title
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.time_input import parse_day, parse_month
 from scheduler.core.timegrid import DAY, FAR_PAST, local_day, local_text
-from scheduler.planning.status import day_view, status_document
-from scheduler.report.html_page import Block, Facts, Paragraph, Warnings, light_page
-from scheduler.report.now_and_next import CURE, WRONG
-from scheduler.report.plan_page import plan_blocks, plan_period_text
-from scheduler.report.plan_view import PlanView
-from scheduler.report.plant_now import plant_now
-from scheduler.report.run_sheet import run_sheet
-from scheduler.review.period import kept_reviews, review_document
-from scheduler.review.presentation import review_blocks, review_title
 from scheduler.settings.signals import history_key
-from scheduler.web.daemon_view import NO_STORE, DaemonView
+from scheduler.views.daemon_view import DaemonView
+from scheduler.views.now_and_next import CURE, WRONG
+from scheduler.views.page.html_page import Block, Facts, Paragraph, Warnings, light_page
+from scheduler.views.page.plan_page import plan_blocks, plan_period_text
+from scheduler.views.page.run_sheet import run_sheet
+from scheduler.views.plan_view import PlanView
+from scheduler.views.plant_now import plant_now
+from scheduler.views.status import day_view, status_document
+from scheduler.web.freshness import NO_STORE
 from scheduler.web.workers import Worker
 
 _NO_PLAN = Warnings(

@@ -9,12 +9,14 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse, Response
 
+from scheduler.core.document import Document
 from scheduler.core.errors import SchedulerError
-from scheduler.planning.health import Health
-from scheduler.planning.status import status_document
-from scheduler.report.plan_document import Document, plan_document
+from scheduler.views.daemon_view import DaemonView
+from scheduler.views.plan_document import plan_document
+from scheduler.views.served import ServedHealth
+from scheduler.views.status import status_document
 from scheduler.web.booking import booking_routes
-from scheduler.web.daemon_view import NO_STORE, DaemonView, catch_up
+from scheduler.web.freshness import NO_STORE, catch_up
 from scheduler.web.pages import page_routes, served_day
 from scheduler.web.workers import Worker
 
@@ -95,7 +97,7 @@ def _status(daemon: DaemonView) -> JSONResponse:
     return _json(document | {"errors": daemon.errors, "readings": daemon.readings})
 
 
-def _no_plan(health: Health) -> HTTPException:
+def _no_plan(health: ServedHealth) -> HTTPException:
     why = (notice.text for notice in health.notices if notice.code == "record-fails")
     return HTTPException(503, " ".join([_NO_PLAN, *why]), NO_STORE)
 

@@ -3,9 +3,9 @@
 from datetime import timedelta
 
 from scheduler.daemon.jobs import Daemon
-from scheduler.daemon.plant_link import coming_setpoints
-from scheduler.integrations.samples import Samples
-from scheduler.link.register_map import RegisterMap
+from scheduler.link.jobs import coming_setpoints
+from scheduler.link.modbus.register_map import RegisterMap
+from scheduler.link.samples import Samples
 from scheduler.planning.solver import solve_here
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.signals import signals_of

@@ -7,9 +7,9 @@ from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.daemon.jobs import Daemon
 from scheduler.planning.operator_actions import add_window, correct_state
 from scheduler.planning.solver import solve_here
-from scheduler.planning.status import status_document
 from scheduler.plant.windows import Window
 from scheduler.settings.plant import plant_of
+from scheduler.views.status import status_document
 from tests.sites import utc
 
 MORNING, MINUTE, SECOND = utc("2026-03-10T08:20"), timedelta(minutes=1), timedelta(seconds=1)

@@ -9,9 +9,9 @@ import pytest
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.planning.operator_actions import add_window
 from scheduler.planning.solver import GuardedSolver, solve_here
-from scheduler.planning.status import current_view
 from scheduler.plant.windows import Window
 from scheduler.settings.plant import plant_of
+from scheduler.views.status import current_view
 from tests.daemon.driven import MINUTE, MORNING, Driven
 from tests.sites import SMALL, utc
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from scheduler.core.timegrid import DAY, HOUR
-from scheduler.report.orders import orders_of
+from scheduler.views.orders import orders_of
 from tests.daemon.closed_loop import MINUTE, SECOND, ClosedLoop
 from tests.daemon.driven import MORNING
 from tests.sites import SMALL, utc

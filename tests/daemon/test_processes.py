@@ -118,12 +118,12 @@ def test_serve_answers_an_outage_and_reloads_its_site_file(site):
 @pytest.mark.parametrize(
     ("module", "function", "stored"),
     [
-        ("integrations.feeds", "LiveFeeds.read", False),
+        ("sources.feeds", "LiveFeeds.read", False),
         ("planning.solver", "GuardedSolver.__call__", False),
         ("record.plans", "Plans.add", False),
         ("record.record", "Record.prune", False),
         ("planning.cycle", "Cycle.store", True),
-        ("integrations.influxdb.client", "Influx.write", True),
+        ("sources.influxdb.client", "Influx.write", True),
     ],
 )
 def test_kill_9_after_any_stage_loses_no_plan_and_applies_none_twice(

@@ -10,7 +10,7 @@ import pytest
 from scheduler.core.errors import SchedulerError
 from scheduler.daemon.jobs import Daemon
 from scheduler.planning.solver import solve_here
-from scheduler.planning.status import hours_required
+from scheduler.views.status import hours_required
 from tests.deploy.grafana import DASHBOARDS, DATA_SOURCE, RULES, evaluate, expanded
 from tests.servers import InfluxDatabase
 from tests.sites import SMALL, Site

@@ -13,7 +13,7 @@ from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.forecast.curtailment import at_limit, restore_curtailed
 from scheduler.forecast.from_history import forecast_from_history
-from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
+from scheduler.sources.demo import demo_load, demo_pv, demo_wind
 from tests.quantities import quantity
 from tests.sites import Site, utc
 

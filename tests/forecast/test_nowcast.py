@@ -12,10 +12,10 @@ from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR, Grid
 from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.guard.meters import Meters
 from scheduler.guard.telemetry import MAX_AGE, Sample
-from scheduler.integrations.feeds import Delivery
 from scheduler.planning.inputs import Inputs
 from scheduler.plant.windows import Window
 from scheduler.record.record import Record
+from scheduler.sources.feeds import Delivery
 from tests.guard.test_meters import NOW, START, TOMORROW, Island
 
 MINUTE = timedelta(minutes=1)

@@ -10,12 +10,12 @@ from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.guard.history import earlier_findings, history_notices, screen_history
-from scheduler.integrations.demo import demo_load, demo_pv, demo_wind
-from scheduler.integrations.feeds import Delivery, LiveFeeds, Request
 from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
 from scheduler.settings.loading import load_settings
 from scheduler.settings.quantities import quantities
+from scheduler.sources.demo import demo_load, demo_pv, demo_wind
+from scheduler.sources.feeds import Delivery, LiveFeeds, Request
 from tests.quantities import quantity
 from tests.sites import Site, utc
 

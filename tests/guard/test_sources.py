@@ -8,7 +8,7 @@ from pytest import approx
 
 from scheduler.core.errors import InputError
 from scheduler.core.timegrid import DAY, HOUR
-from scheduler.integrations.demo import demo_load, demo_pv
+from scheduler.sources.demo import demo_load, demo_pv
 
 DEMO = {"source": "demo"}
 

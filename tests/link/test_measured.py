@@ -7,8 +7,8 @@ import numpy as np
 from pytest import approx
 
 from scheduler.core.timegrid import DAY, HOUR
-from scheduler.integrations.demo import demo_load
 from scheduler.link.metering import Metering
+from scheduler.sources.demo import demo_load
 from tests.sites import utc
 
 NOW = utc("2026-06-15T10:00")

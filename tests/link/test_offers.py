@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 from scheduler.daemon.jobs import Daemon
-from scheduler.daemon.plant_link import plant_link
-from scheduler.link import modbus_offer
+from scheduler.link.jobs import plant_link
+from scheduler.link.modbus import offer as modbus_offer
 from scheduler.planning.solver import solve_here
 from tests.daemon.driven import Driven
 from tests.link.parts import accepts, mbpoll

@@ -15,10 +15,10 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from pytest import approx
 
 from scheduler.guard.telemetry import Rating, TelemetryGuard
-from scheduler.integrations.modbus.registers import blocks, decode
-from scheduler.integrations.mqtt.messages import UnreadableError, read_message
-from scheduler.integrations.plant_reader import reading_plant
-from scheduler.integrations.samples import Samples
+from scheduler.link.modbus.registers import blocks, decode
+from scheduler.link.mqtt.messages import UnreadableError, read_message
+from scheduler.link.plant_reader import reading_plant
+from scheduler.link.samples import Samples
 from scheduler.settings.link import ModbusPoint, MqttPoint
 from scheduler.settings.signals import signals_of, signals_read
 from tests.link.parts import Mosquitto, accepts, fake_device, float_words

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from scheduler.integrations.modbus import server
+from scheduler.link.modbus import server
 from tests.link.parts import mbpoll
 
 

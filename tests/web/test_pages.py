@@ -2,11 +2,11 @@ from datetime import date
 
 import pytest
 
+from scheduler.analysis.review.period import DailyReviews
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.planning.operator_actions import add_window
-from scheduler.planning.status import status_document
 from scheduler.plant.windows import Window
-from scheduler.review.period import DailyReviews
+from scheduler.views.status import status_document
 from tests.browser import DESKTOP, HOSTILE, PHONE
 from tests.sites import utc
 

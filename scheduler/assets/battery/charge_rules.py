@@ -8,7 +8,8 @@ from scheduler.assets.battery.curves import root_days_between
 from scheduler.assets.battery.physics import FULL_WITHIN_SOC, Battery, BatteryState
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY
-from scheduler.plant.offer import Block, ByStep, Expression, PerUnitProblem
+from scheduler.plant.offer import PerUnitProblem
+from scheduler.plant.pyomo_types import Block, ByStep, Expression
 
 # In the fuel for one whole charge, and never reported. An early full charge is worth a little, so a
 # day with spare sun takes it; charging by diesel loses more than that, and waits until it is due.

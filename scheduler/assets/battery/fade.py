@@ -6,7 +6,8 @@ import pyomo.core as pyo
 
 from scheduler.assets.battery.curves import root_days_between
 from scheduler.assets.battery.physics import Battery
-from scheduler.plant.offer import Block, Expression, PerUnitProblem
+from scheduler.plant.offer import PerUnitProblem
+from scheduler.plant.pyomo_types import Block, Expression
 
 FADE_UNIT = 1e-4  # a step's fade, about 1e-6, would drown in the solver's tolerances
 

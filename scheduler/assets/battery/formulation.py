@@ -12,16 +12,9 @@ from scheduler.assets.battery.physics import Battery, BatteryState, Converter
 from scheduler.assets.battery.soc_limits import add_soc_limits
 from scheduler.core.curve import Curve
 from scheduler.plant.asset import Setpoint
-from scheduler.plant.blend import Blend
-from scheduler.plant.offer import (
-    Block,
-    ByStep,
-    Expression,
-    Offer,
-    PerUnitProblem,
-    Range,
-    Shortfall,
-)
+from scheduler.plant.offer import Offer, PerUnitProblem, Range, Shortfall
+from scheduler.plant.piecewise import Blend
+from scheduler.plant.pyomo_types import Block, ByStep, Expression
 
 # These are in shares of the fuel price, and stay out of the reported cost.
 LOSS_OVER_CURTAILMENT = (

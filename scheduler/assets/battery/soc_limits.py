@@ -8,8 +8,9 @@ import pyomo.core as pyo
 
 from scheduler.assets.battery.fade import FADE_UNIT
 from scheduler.assets.battery.physics import SOC_SLIP, Battery, BatteryState
-from scheduler.plant.blend import Blend
-from scheduler.plant.offer import Block, Expression, PerUnitProblem
+from scheduler.plant.offer import PerUnitProblem
+from scheduler.plant.piecewise import Blend
+from scheduler.plant.pyomo_types import Block, Expression
 
 
 def add_soc_limits(

@@ -6,7 +6,8 @@ import pyomo.core as pyo
 
 from scheduler.assets.dump_load.physics import DumpLoad
 from scheduler.plant.asset import Setpoint
-from scheduler.plant.offer import Block, Offer, PerUnitProblem, Range
+from scheduler.plant.offer import Offer, PerUnitProblem, Range
+from scheduler.plant.pyomo_types import Block
 
 _OVER_CURTAILMENT = 0.01  # of the fuel price, so that sun and wind are curtailed first
 

@@ -9,7 +9,8 @@ import pyomo.core as pyo
 from scheduler.assets.flexible_load.physics import FlexibleLoad, FlexibleState
 from scheduler.core.timegrid import HOUR
 from scheduler.plant.asset import OFF, Setpoint
-from scheduler.plant.offer import Block, Expression, Offer, PerUnitProblem, Range, Shortfall
+from scheduler.plant.offer import Offer, PerUnitProblem, Range, Shortfall
+from scheduler.plant.pyomo_types import Block, Expression
 
 # In shares of the fuel price, and never reported. Energy left for after the horizon may or may not
 # need diesel then; energy beyond the need is worth nothing, even when it is free.

@@ -8,7 +8,8 @@ import pyomo.core as pyo
 from scheduler.assets.genset.physics import Genset
 from scheduler.assets.genset.pools import Pool, pools_of
 from scheduler.plant.asset import OFF, Setpoint
-from scheduler.plant.offer import Block, ByStep, Expression, Fleet, Offer, PerUnitProblem, Shortfall
+from scheduler.plant.offer import Fleet, Offer, PerUnitProblem, Shortfall
+from scheduler.plant.pyomo_types import Block, ByStep, Expression
 
 _IDLING = 1e-4  # of full-load fuel, never reported: a unit that idles for free still should not
 

@@ -6,7 +6,8 @@ import pyomo.core as pyo
 
 from scheduler.assets.renewable.physics import Renewable
 from scheduler.plant.asset import Setpoint
-from scheduler.plant.offer import Block, Offer, PerUnitProblem, Range
+from scheduler.plant.offer import Offer, PerUnitProblem, Range
+from scheduler.plant.pyomo_types import Block
 
 
 def formulate(block: Block, sources: Sequence[Renewable], pu: PerUnitProblem) -> list[Offer]:

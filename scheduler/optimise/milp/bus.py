@@ -9,16 +9,8 @@ import pyomo.core as pyo
 
 from scheduler.optimise.milp.scenarios import add_scenarios
 from scheduler.plant.asset import by_folder
-from scheduler.plant.offer import (
-    ByStep,
-    Expression,
-    Fleet,
-    Offer,
-    PerUnitProblem,
-    Range,
-    Shortfall,
-    Variable,
-)
+from scheduler.plant.offer import Fleet, Offer, PerUnitProblem, Range, Shortfall
+from scheduler.plant.pyomo_types import ByStep, Expression, Variable
 from scheduler.plant.schedule import Dispatch
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduler.optimise.milp.dive import Solution, dive
 from scheduler.optimise.milp.matrix import Highs, Matrix
-from scheduler.plant.offer import Block
+from scheduler.plant.pyomo_types import Block
 
 _Status = highspy.HighsModelStatus
 

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from scheduler.core.series import Floats
 from scheduler.optimise.milp.bus import Bus
-from scheduler.plant.blend import weighted_sum
-from scheduler.plant.offer import Expression, Fleet, Variable
+from scheduler.plant.offer import Fleet
+from scheduler.plant.piecewise import weighted_sum
+from scheduler.plant.pyomo_types import Expression, Variable
 
 # Beyond these, the inequalities cost more than they save.
 _MOST_LISTED, _MOST_IN_A_STEP = 20_000, 150

@@ -24,7 +24,7 @@ from pyomo.core.expr import (
 )
 
 from scheduler.core.errors import SchedulerError
-from scheduler.plant.offer import Block, Expression, Variable
+from scheduler.plant.pyomo_types import Block, Expression, Variable
 
 Values = NDArray[np.float64]
 Highs = Any

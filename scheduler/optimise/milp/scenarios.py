@@ -6,7 +6,8 @@ finds them full is spilt, so room ahead of the sun or the wind has a value.
 
 import pyomo.core as pyo
 
-from scheduler.plant.offer import Block, ByStep, Expression, PerUnitProblem
+from scheduler.plant.offer import PerUnitProblem
+from scheduler.plant.pyomo_types import Block, ByStep, Expression
 
 
 def add_scenarios(block: Block, pu: PerUnitProblem, unit_power: ByStep, room: ByStep) -> Expression:

@@ -7,8 +7,8 @@ import pyomo.core as pyo
 
 from scheduler.optimise.milp.bus import Bus
 from scheduler.optimise.milp.highs import Effort, Outcome, run_highs
-from scheduler.plant.blend import Blend
-from scheduler.plant.offer import Expression
+from scheduler.plant.piecewise import Blend
+from scheduler.plant.pyomo_types import Expression
 
 _EXACT_NODES = 300  # a solver that wants rid of energy can spend minutes ranking ways to lose it
 

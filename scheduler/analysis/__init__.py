@@ -1,0 +1,1 @@
+"""Questions asked of a site, beside its daily plan. None changes a plan."""

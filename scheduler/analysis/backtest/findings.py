@@ -1,0 +1,165 @@
+"""A backtest for people: its tables and charts."""
+
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+
+import numpy as np
+import plotly.graph_objects as go
+
+from scheduler.analysis.backtest.policies import POLICIES, RULES
+from scheduler.analysis.backtest.results import Backtest, backtest_document, stored_energy_costs
+from scheduler.core.document import Document
+from scheduler.core.timegrid import local_text, period_text
+from scheduler.plant.schedule import Step
+from scheduler.views.page.charts import PALETTE
+from scheduler.views.page.html_page import Block, Chart, Facts, Table, Warnings
+from scheduler.views.presentation import Presentation, change, figure, site_line
+
+_MOST_POINTS = 400
+
+_COST_COLUMNS = (
+    ("Diesel\nkWh", "diesel_kwh", ",.0f"),
+    ("Fuel\nlitres", "fuel_litres", ",.0f"),
+    ("Curtailed\nkWh", "curtailed_kwh", ",.0f"),
+)
+_WEAR_COLUMNS = (
+    ("Starts", "starts", ",d"),
+    ("Run\nhours", "diesel_hours", ",.0f"),
+    ("Battery\ncycles", "full_cycles", ",.1f"),
+    ("Battery\nhealth", "soh", ".2%"),
+    ("Wear\ncost", "wear_cost", ",.0f"),
+)
+_SECURITY_COLUMNS = (
+    ("Unplanned\nstarts", "unplanned_starts", ",d"),
+    ("Unserved\nkWh", "unserved_kwh", ",.0f"),
+    ("Surplus\nkWh", "surplus_kwh", ",.0f"),
+    ("Reserve\nenough up", "coverage_up", ".1%"),
+    ("Reserve\nenough down", "coverage_down", ".1%"),
+)
+_SOURCES = {"load": "load", "pv": "PV"}
+
+
+def present_backtest(backtest: Backtest) -> Presentation:
+    """The verdict against the rules, then each policy's cost, wear and security."""
+    document, period = backtest_document(backtest), backtest.period
+    policies, coverage = document["policies"], document["coverage"]
+    errors = {key.removesuffix("_mae_kw"): kw for key, kw in document["forecast"].items() if kw}
+    error_text = ", ".join(
+        f"{_SOURCES.get(name, name)} {kw:,.1f} kW" for name, kw in errors.items()
+    )
+    facts = [
+        ("Period", period_text(period.grid.start, period.grid.end, period.settings.site.zone)),
+        ("Simulated", f"every {period.grid.step / period.parts / timedelta(minutes=1):g} minutes"),
+        ("Day-ahead error", f"{error_text} on average" if errors else "none"),
+        (
+            "Day-ahead reserve",
+            f"was enough in {coverage['up']:.1%} of steps upward ({coverage['worst_hour_up']:.1%} "
+            f"at the worst hour) and {coverage['down']:.1%} downward",
+        ),
+    ]
+    blocks: list[Block] = [
+        Facts(facts),
+        _cost_table(policies),
+        _table("Wear", policies, _WEAR_COLUMNS),
+        _table("Security, under the plans in force", policies, _SECURITY_COLUMNS),
+        *_charts(backtest),
+    ]
+    rows = [{"policy": name, **figures} for name, figures in policies.items()]
+    said = verdict(policies, period.settings.site.currency)
+    return Presentation("Backtest", site_line(period.settings.site), document, rows, blocks, said)
+
+
+def verdict(policies: Document, currency: str | None) -> Warnings | None:
+    """Whether the scheduler beat the rules. Shedding more load than a rule is never a win."""
+    rules = [rule for rule in RULES if {"scheduler", rule} <= policies.keys()]
+    if not rules:
+        return None
+    ours, texts, wins = policies["scheduler"], [], True
+    for rule in rules:
+        saved = policies[rule]["cost"] - ours["cost"]
+        share = abs(change(ours["cost"], policies[rule]["cost"]) or 0.0)
+        amount = f"{abs(saved):,.0f} {currency or ''}".strip()
+        verb = "saves" if saved >= 0 else "COSTS an extra"
+        texts.append(f"It {verb} {amount} ({share:.1%}) against a {rule} controller.")
+        if (more_kwh := ours["unserved_kwh"] - policies[rule]["unserved_kwh"]) > 0.5:
+            texts.append(f"It SHEDS {more_kwh:,.0f} kWh more than that controller.")
+        wins &= saved > 0 and more_kwh <= 0.5
+    if wins:
+        return Warnings(texts, "The scheduler beats the usual rules on these days", "ok")
+    return Warnings(texts, "The scheduler DOES NOT BEAT the usual rules on these days", "alarm")
+
+
+def _cost_table(policies: Document) -> Table:
+    base = next(iter(policies))
+    compared = {
+        name: figures | {"against": change(figures["cost"], policies[base]["cost"])}
+        for name, figures in policies.items()
+    }
+    columns = (("Cost", "cost", ",.0f"), (f"Against\n{base}", "against", "+z.2%"), *_COST_COLUMNS)
+    return _table("Cost, with the charge left at the end valued alike", compared, columns)
+
+
+def _table(title: str, policies: Document, columns: Sequence[tuple[str, str, str]]) -> Table:
+    shown = [c for c in columns if any(figures[c[1]] is not None for figures in policies.values())]
+    rows = [
+        [name, *(figure(figures[key], layout) for _, key, layout in shown)]
+        for name, figures in policies.items()
+    ]
+    return Table(["Policy", *(header for header, _, _ in shown)], rows, title)
+
+
+def _charts(backtest: Backtest) -> list[Chart]:
+    boundaries = {end for _, end in backtest.period.grid.periods()}
+    ends = {
+        name: [index for index, step in enumerate(outcome.steps) if step.end in boundaries]
+        for name, outcome in backtest.outcomes.items()
+    }
+
+    def running_total(value: Callable[[Step], float]) -> dict[str, np.ndarray]:
+        outcomes = backtest.outcomes.items()
+        return {
+            name: np.cumsum([value(step) for step in o.steps])[ends[name]] for name, o in outcomes
+        }
+
+    costs = running_total(lambda step: step.cost.total)
+    for name, outcome in backtest.outcomes.items():
+        costs[name] += stored_energy_costs(outcome.steps, backtest.period)[ends[name]]
+    base = next(iter(costs))
+    extra = {name: cost - costs[base] for name, cost in costs.items()}
+    curtailed = running_total(lambda step: step.total("curtailed_kw") * step.hours)
+    charts = [
+        Chart(f"Cost above {base}", _lines(backtest, extra), "Added up, with stored charge valued.")
+        if len(costs) > 1
+        else Chart("Cost", _lines(backtest, costs), "Added up from the start."),
+        Chart(
+            "Curtailed sun and wind",
+            _lines(backtest, curtailed),
+            "In kWh, added up from the start.",
+        ),
+    ]
+    health = {
+        name: np.array([100 * step.total("soh") for step in outcome.steps])[ends[name]]
+        for name, outcome in backtest.outcomes.items()
+    }
+    if backtest.period.settings.battery:
+        charts.append(Chart("Battery health", _lines(backtest, health), "In percent."))
+    return charts
+
+
+def _lines(backtest: Backtest, series: dict[str, np.ndarray]) -> go.Figure:
+    grid, zone = backtest.period.grid, backtest.period.settings.site.zone
+    shown = np.unique(np.linspace(0, grid.count - 1, _MOST_POINTS).round().astype(int))
+    times = [local_text(grid.time(int(index) + 1), zone) for index in shown]
+    return go.Figure(
+        [
+            go.Scatter(
+                x=times,
+                y=values[shown].round(4).tolist(),
+                name=name,
+                mode="lines",
+                line={"color": PALETTE[POLICIES.index(name)]},
+            )
+            for name, values in series.items()
+        ],
+        layout={"hovermode": "x unified", "showlegend": True},
+    )

@@ -1,0 +1,114 @@
+"""The ways of running the plant that a backtest compares."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scheduler.analysis.backtest.expectations import Expectations, Expected, as_replanned
+from scheduler.analysis.backtest.period import Period
+from scheduler.analysis.backtest.planned import Planner
+from scheduler.analysis.workers import report_share
+from scheduler.assets.battery.curves import PAPER_CONSTANT_EFFICIENCY
+from scheduler.core.series import PowerSeries
+from scheduler.core.timegrid import Grid
+from scheduler.plant.schedule import Step
+from scheduler.settings.file_source import FileSource
+from scheduler.settings.plant import initial_state, plant_of
+from scheduler.settings.quantities import quantities
+from scheduler.settings.schema import Settings
+from scheduler.simulation.plant import SimulatedPlant
+from scheduler.simulation.rules import Rule
+
+POLICIES = (
+    "scheduler",
+    "paper",
+    "constant-efficiency",
+    "load-following",
+    "cycle-charging",
+    "perfect-foresight",
+)
+
+RULES = ("load-following", "cycle-charging")
+_CLOSED_LOOP = ("scheduler", "constant-efficiency")
+_ONCE_A_DAY = {"replan_hours": 0, "replan_soc_drift": 1.0}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the simulated plant did under one policy."""
+
+    steps: list[Step]
+    unplanned_starts: int
+    expectations: Expectations
+    plans: int
+
+
+def run_policy(name: str, period: Period) -> Outcome:
+    """The simulated plant, run through the period under one policy."""
+    settings = period.settings
+    plant = SimulatedPlant(plant_of(settings), initial_state(settings))
+    planner = None
+    if name in RULES:
+        orders = _rule_orders(Rule(cycle_charging=name == "cycle-charging"), plant, period)
+    else:
+        sources = period.sources | (_the_truth(period) if name == "perfect-foresight" else {})
+        planner = Planner(_beliefs(name, settings), sources, reads_meters=name in _CLOSED_LOOP)
+        orders = planner.orders(plant, period)
+    steps, expected = list[Step](), list[Expected]()
+    for index, (told, expectation) in enumerate(orders):
+        steps += [step for actual in period.actuals(index) for step in plant.run(told, actual)]
+        expected.append(expectation)
+        report_share((index + 1) / period.grid.count)
+    plans = planner.plans if planner else 0
+    return Outcome(steps, plant.unplanned_starts, Expectations(expected), plans)
+
+
+def _rule_orders(
+    rule: Rule, plant: SimulatedPlant, period: Period
+) -> Iterator[tuple[Step, Expected]]:
+    for start, expected in zip(period.grid.times(), as_replanned(period).steps, strict=True):
+        problem = expected.problem(plant.plant, plant.state, Grid(start, period.grid.step, 1))
+        yield rule.orders(problem), expected
+
+
+def _beliefs(name: str, settings: Settings) -> Settings:
+    """The site file as that policy's planner would have it."""
+    round_trip = PAPER_CONSTANT_EFFICIENCY**2
+    known = FileSource(source="csv", path=Path("what-happened"))
+    changes: dict[str, dict[str, dict[str, Any]]] = {
+        "scheduler": {},
+        "paper": {"reserve": {"method": "ramp"}, "plan": {**_ONCE_A_DAY, "lookahead_hours": 0}},
+        "constant-efficiency": {"battery": {"efficiency": [(0.0, round_trip), (1.0, round_trip)]}},
+        "perfect-foresight": {
+            "forecast": dict.fromkeys(quantities(settings), known),
+            "reserve": {"confidence": 0.0},
+            "plan": {**_ONCE_A_DAY, "lookahead_hours": max(24, settings.plan.lookahead_hours)},
+        },
+    }
+    # In a backtest every plan is followed, even at a site that is on trial.
+    settings = settings.model_copy(update={"plan": _changed(settings.plan, {"advisory": False})})
+    return settings.model_copy(
+        update={
+            table: _changed(getattr(settings, table), update)
+            for table, update in changes[name].items()
+            if getattr(settings, table)
+        }
+    )
+
+
+def _changed(table: Any, update: dict[str, Any]) -> Any:
+    if isinstance(table, list):
+        return [_changed(each, update) for each in table]
+    return table.model_copy(update=update)
+
+
+def _the_truth(period: Period) -> dict[str, PowerSeries]:
+    grid = period.grid
+    return {
+        "forecast.load": PowerSeries(grid.start, grid.step, period.load_kw),
+        **{
+            f"forecast.{n}": PowerSeries(grid.start, grid.step, kw)
+            for n, kw in period.available_kw.items()
+        },
+    }

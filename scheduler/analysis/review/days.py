@@ -1,0 +1,219 @@
+"""Each local day's review, from the record and the meters. Its names are promised to programs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scheduler.analysis.review.outcomes import (
+    FIGURES,
+    SAVINGS,
+    added,
+    figures_of,
+    metered,
+    saving,
+    simulated,
+)
+from scheduler.analysis.review.replay import PastStep, Simulation, stretches
+from scheduler.assets.renewable.physics import SolarArray, WindFarm
+from scheduler.core.document import Document
+from scheduler.core.errors import InputError
+from scheduler.core.timegrid import DAY, day_start, local_day, utc_text
+from scheduler.forecast.forecast import History
+from scheduler.planning.inputs import Inputs
+from scheduler.plant.asset import Figures, figure
+from scheduler.plant.schedule import Step
+from scheduler.record.record import Record
+from scheduler.record.reviews import DayReview
+from scheduler.record.run import Run
+from scheduler.simulation.rules import Rule
+from scheduler.sources.feeds import SeriesFeeds
+
+_AFTERWARDS = "Some of these plans were made after their time, so the plant never followed them."
+_NO_RULE = "This fleet has too many line-ups to simulate load following, so no saving is given."
+_UNMETERED = (
+    "In a trial only the engines' meters say what they did, and not all were read throughout. Give "
+    "every unit's power a point, and leave `serve` running."
+)
+IN_A_TRIAL = {"followed": FIGURES, "saving_if_followed": SAVINGS}
+"""What a review has besides if plans were only advice, with the figures of each."""
+
+
+def planned_days(record: Record, first: date, last: date, now: datetime) -> list[date]:
+    """The days from `first` to `last` that have begun and have a plan."""
+    zone = record.settings.site.zone
+    slots = record.plans.slots(day_start(first, zone), min(day_start(last + DAY, zone), now))
+    days = set()
+    for slot in slots:
+        day = max(first, local_day(slot.start, zone))
+        while day <= last and day_start(day, zone) < min(slot.until, now):
+            days.add(day)
+            day += DAY
+    return sorted(days)
+
+
+def review_days(
+    record: Record, feeds: SeriesFeeds, days: Sequence[date], now: datetime
+) -> Iterator[DayReview]:
+    """The review of each of these days, as far as it is over.
+
+    The simulations run on from the start of each month, so a day's figures are the same whatever
+    period is asked for.
+    """
+    if not days:
+        return
+    zone, first = record.settings.site.zone, days[0].replace(day=1)
+    inputs = Inputs(record.settings, feeds, record.forecast_archive, now)
+    until = min(now, day_start(days[-1] + DAY, zone))
+    histories = inputs.histories(until, since=day_start(first, zone))
+    for _, month in groupby(
+        planned_days(record, first, days[-1], now), lambda d: (d.year, d.month)
+    ):
+        followed, rule = Simulation(), Simulation(Rule())
+        for day in month:
+            start, end = day_start(day, zone), min(now, day_start(day + DAY, zone))
+            steps = [
+                (part.run, step)
+                for part in record.plans.active(start, end)
+                for step in part.steps
+                if start <= step.start and step.end <= end
+            ]
+            review = _Day(record, histories, steps, followed, rule).review() if steps else None
+            if review and day in days:
+                yield {"date": day.isoformat(), **review}
+
+
+@dataclass(frozen=True)
+class _Day:
+    record: Record
+    histories: Mapping[str, History]
+    steps: Sequence[tuple[Run, Step]]
+    followed: Simulation
+    rule: Simulation
+
+    def review(self) -> Document:
+        """All figures are of the steps that were metered, so that they compare; if none was, the
+        planned ones are of the whole day.
+        """
+        bookings = self.record.windows.between(self.steps[0][1].start, self.steps[-1][1].end)
+        windows = [booking.window for booking in bookings]
+        found = (PastStep.metered(run, step, self.histories, windows) for run, step in self.steps)
+        past = [step for step in found if step]
+        compared = [(step.run, step.planned) for step in past] or self.steps
+        parts = [self._outcomes(stretch) for stretch in stretches(past)]
+        bases = {part["basis"] for part in parts}
+
+        def total(name: str, keys: Sequence[str]) -> Figures:
+            return added(part[name] for part in parts) if parts else dict.fromkeys(keys)
+
+        return {
+            "hours": sum(step.planned.hours for step in past),
+            "hours_planned": sum(step.hours for _, step in self.steps),
+            "planned": added(figures_of([step], run.problem.plant) for run, step in compared),
+            "actual": {**total("actual", FIGURES), "basis": one_basis(bases)},
+            "load_following": total("load_following", FIGURES),
+            "saving": total("saving", SAVINGS),
+            **(
+                {name: total(name, keys) for name, keys in IN_A_TRIAL.items()}
+                if any(run.advisory for run, _ in self.steps)
+                else {}
+            ),
+            "forecast": _forecast_errors(past),
+            "coverage": _coverage(past),
+            "warnings": self._warnings(past, parts),
+            "steps": [step for part in parts for step in part["steps"]],
+        }
+
+    def _outcomes(self, stretch: Sequence[PastStep]) -> Document:
+        plant = stretch[0].run.problem.plant
+        followed = simulated(self.followed.run(stretch), plant)
+        read = metered(stretch, self.record.metered.series, followed)
+        # In a trial the plant did not follow the plans, so only its meters say what it did.
+        actual = read or (None if stretch[0].run.advisory else followed)
+        try:
+            rule = simulated(self.rule.run(stretch), plant)
+        except InputError:
+            rule = None
+        unknown_kw = [None] * len(stretch)
+        actual_kw = actual.diesel_kw if actual else unknown_kw
+        rule_kw = rule.diesel_kw if rule else unknown_kw
+        no_saving = dict.fromkeys(SAVINGS)
+        return {
+            "basis": "metered" if read else "simulated" if actual else None,
+            "actual": actual.figures if actual else dict.fromkeys(FIGURES),
+            "load_following": rule.figures if rule else dict.fromkeys(FIGURES),
+            "saving": saving(actual, rule, plant) if actual and rule else no_saving,
+            "followed": followed.figures,
+            "saving_if_followed": saving(followed, actual, plant) if actual else no_saving,
+            "steps": list(map(_step_document, stretch, actual_kw, rule_kw)),
+        }
+
+    def _warnings(self, past: Sequence[PastStep], parts: Sequence[Document]) -> list[str]:
+        warnings = [_AFTERWARDS] * any(run.created_at >= step.end for run, step in self.steps)
+        warnings += [_NO_RULE] * any(part["load_following"]["cost"] is None for part in parts)
+        warnings += [_UNMETERED] * any(part["basis"] is None for part in parts)
+        made_up = [f"history.{n}" for n, h in self.histories.items() if not h.quantity.is_metered]
+        unreal = (
+            f"No meter is behind {', '.join(made_up)}, so these are not the real plant's figures."
+        )
+        return warnings + [unreal] * bool(past and made_up)
+
+
+def one_basis(bases: set[str | None]) -> str | None:
+    """How the engines' part is known: `metered`, `simulated`, `mixed`, or not at all."""
+    return None if None in bases else "mixed" if len(bases) > 1 else next(iter(bases), None)
+
+
+def _forecast_errors(past: Sequence[PastStep]) -> Figures:
+    """Mean absolute errors. The load's bias is above zero if it was higher than forecast."""
+    load_kw = [step.actual.load_kw - step.planned.load_kw for step in past]
+    errors = {"load_mae_kw": _mean(past, np.abs(load_kw)), "load_bias_kw": _mean(past, load_kw)}
+    for kind in (SolarArray, WindFarm):
+        has_any = any(step.run.problem.plant.of(kind) for step in past)
+        kw = [abs(_source_error_kw(step, kind.kind)) for step in past]
+        errors[f"{kind.kind}_mae_kw"] = _mean(past, kw) if has_any else None
+    return errors
+
+
+def _coverage(past: Sequence[PastStep]) -> Figures:
+    """The share of the time in which the forecast's error was within the reserve sized for it."""
+    up, down = [], []
+    for step in past:
+        load_kw = step.actual.load_kw - step.planned.load_kw
+        net_kw = load_kw - _source_error_kw(step)
+        covered = step.run.covers(step.planned, load_kw, net_kw)
+        up.append(covered[0])
+        down.append(covered[1])
+    return {"up": _mean(past, up), "down": _mean(past, down)}
+
+
+def _source_error_kw(step: PastStep, kind: str | None = None) -> float:
+    """What the sun, the wind or both could have given, less their forecast."""
+    return sum(
+        kw - figure(step.planned.assets[name], "available_kw")
+        for name, kw in step.actual.available_kw.items()
+        if kind in (None, step.run.problem.plant.by_name[name].kind)
+    )
+
+
+def _mean(past: Sequence[PastStep], values: ArrayLike) -> float | None:
+    weights = [step.planned.hours for step in past]
+    return float(np.average(np.asarray(values, float), weights=weights)) if past else None
+
+
+def _step_document(step: PastStep, diesel_kw: float | None, rule_kw: float | None) -> Document:
+    planned, renewable_kw = step.planned, sum(step.actual.available_kw.values())
+    powers = {
+        "load_kw": step.actual.load_kw,
+        "planned_load_kw": planned.load_kw,
+        "renewable_kw": renewable_kw,
+        "planned_renewable_kw": renewable_kw - _source_error_kw(step),
+        "diesel_kw": diesel_kw,
+        "planned_diesel_kw": planned.total("diesel_kw"),
+        "load_following_diesel_kw": rule_kw,
+    }
+    times = {"time": utc_text(planned.start), "end": utc_text(planned.end)}
+    return times | {name: kw and round(kw, 1) for name, kw in powers.items()}

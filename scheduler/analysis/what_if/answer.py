@@ -1,0 +1,78 @@
+"""Both plans, made by the usual cycle from the record as it stands."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from pathlib import Path
+
+from scheduler.analysis.what_if.changes import Changes
+from scheduler.core.timegrid import whole_second
+from scheduler.link.plant_reader import feeds_with_link
+from scheduler.planning.cycle import Cycle, new_run_id
+from scheduler.planning.planning_period import whole_day
+from scheduler.planning.solver import Solver
+from scheduler.record.record import Record
+from scheduler.record.run import Run
+from scheduler.record.state_dir import StateDir
+from scheduler.settings.plant import plant_of
+from scheduler.views.plan_view import PlanView
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The day without the changes, and with them."""
+
+    changes: Changes
+    base: PlanView
+    changed: PlanView
+    notes: list[str]
+    """Where a change may not have done what was meant."""
+
+
+def answer(
+    site: StateDir, config: Path | None, day: date, changes: Changes, solver: Solver, now: datetime
+) -> Answer:
+    """Plan the day twice. No lock is taken and nothing is written, so a daemon never notices."""
+    supposed = changes.settings(config)
+    changes.check(plant_of(supposed))
+    period = whole_day(day, site.settings, "what-if")
+    feeds = feeds_with_link(site, keeps_copies=False)
+    with site.reading() as record:
+        if period.start <= now < period.end and record.plans.covering(now):
+            period = replace(period, start=whole_second(now))  # the hours that have passed stay
+        base = Cycle(site.settings, record, feeds, solver).plan(period, now, new_run_id(now)).run
+        if changes.assignments:
+            feeds = feeds_with_link(replace(site, settings=supposed), keeps_copies=False)
+        # The guard doubts a load beyond the plant's size, which must not shrink with the plant.
+        real = {"generators": site.settings.generators, "battery": site.settings.battery}
+        forecasting, changed_record = supposed.model_copy(update=real), Record(record.db, supposed)
+        scales = changes.scales_by_name(changed_record.plant)
+        cycle = Cycle(
+            forecasting,
+            changed_record,
+            feeds,
+            solver,
+            supposed_out=changes.out,
+            supposed_scales=scales,
+        )
+        changed = cycle.plan(period, now, new_run_id(now)).run
+    as_it_is, if_changed = (PlanView.of_run(site.settings.site, run) for run in (base, changed))
+    return Answer(changes, as_it_is, if_changed, _notes(changes, base, changed))
+
+
+def _notes(changes: Changes, base: Run, changed: Run) -> list[str]:
+    if not changes.phrases:
+        return ["Nothing was changed. Give --out, --set, --load-scale, --pv-scale or --wind-scale."]
+    if (base.problem, base.limits) == (changed.problem, changed.limits):
+        return [
+            "The changes alter nothing that this day is planned from. (The `initial` settings "
+            "count only before the very first plan.)"
+        ]
+    before, after = base.problem, changed.problem
+    return [
+        f"The forecast of {name} comes from its own data, and does not follow its new rating. "
+        f"Use --{after.plant.by_name[name].kind}-scale for a plant of another size."
+        for name, kw in after.available_kw.items()
+        if before.available_kw.get(name) == kw
+        and any(kw)
+        and before.plant.by_name[name].rated_kw != after.plant.by_name[name].rated_kw
+    ]

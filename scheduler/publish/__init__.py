@@ -1,1 +1,0 @@
-"""Copies of the record for other systems."""

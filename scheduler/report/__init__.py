@@ -1,1 +1,0 @@
-"""Results for people and programs: tables, JSON, CSV and HTML."""

@@ -1,0 +1,1 @@
+"""Where history and forecasts come from: files, web services and InfluxDB."""

@@ -1,1 +1,0 @@
-"""Backtests, the paper's analyses and battery fits. None touches the live state."""

@@ -1,0 +1,1 @@
+"""Plans and results for people and programs: JSON, pages, the terminal and InfluxDB."""

@@ -1,0 +1,109 @@
+"""A plan for programs. These names are promised: add to them, never change them."""
+
+from dataclasses import asdict
+
+from scheduler.core.document import Document
+from scheduler.core.timegrid import utc_text
+from scheduler.plant.asset import Cost, Figures
+from scheduler.plant.schedule import Step
+from scheduler.record.run import Run
+from scheduler.views.plan_view import PlanView
+
+# A spreadsheet may go by position, so these keep their places and newer columns go last.
+_FIRST_COLUMNS = (
+    *("load_kw", "pv_kw", "curtailed_kw", "dump_kw", "surplus_kw", "unserved_kw", "diesel_kw"),
+    *("battery_kw", "battery_loss_kw", "soc", "soc_usable", "soh", "reserve_up_required_kw"),
+    *("reserve_up_kw", "reserve_down_required_kw", "reserve_down_kw", "fuel_litres"),
+)
+
+
+def plan_document(view: PlanView) -> Document:
+    """The whole plan."""
+    run, battery = view.run, view.initial_battery
+    return {
+        "run_id": run.id,
+        "site": view.site.name,
+        "status": view.status,
+        "stale": view.stale,
+        "advisory": run.advisory,
+        "warnings": [notice.text for notice in view.notices],
+        "created_at": utc_text(run.created_at),
+        "start": utc_text(view.steps[0].start),
+        "end": utc_text(view.steps[-1].end),
+        "initial": {
+            "soc": battery and battery.soc,
+            "soh": battery and battery.soh,
+            "running": list(run.problem.plant.running(view.initial)),
+            "origin": asdict(run.origin),
+        },
+        "cost": cost_document(view.cost),
+        "currency": view.site.currency,
+        "totals": view.totals,
+        "reserve": {"method": run.reserve_method},
+        "solver": {"seconds": run.solver_seconds, "gap": run.schedule.gap},
+        "steps": [step_document(view, *pair) for pair in view.runs_and_steps],
+    }
+
+
+def cost_document(cost: Cost) -> dict[str, float]:
+    """A cost and its parts."""
+    return {"total": cost.total, **asdict(cost)}
+
+
+def step_document(view: PlanView, run: Run, step: Step) -> Document:
+    """One step: its numbers, its policy, each asset's own setpoint and state, and the reasons."""
+    running_kw, reasons = step.running_kw, view.reasons(run, step)
+    return {
+        "time": utc_text(step.start),
+        **step_numbers(step),
+        "battery_mode": step.policy.battery_mode,
+        "units": {name: running_kw.get(name, 0.0) for name in view.units},
+        "running": list(running_kw),
+        "assets": asset_figures(step),
+        "reasons": {name: reason.text for name, reason in reasons.items()},
+        "causes": {name: reason.cause for name, reason in reasons.items()},
+        "curtailment_reason": view.curtailment_reason(run, step),
+        "run_id": run.id,
+    }
+
+
+def step_numbers(step: Step) -> Figures:
+    """The whole plant's figures. None where it has no battery, no fuel curves or no cap."""
+    return {
+        "load_kw": step.load_kw,
+        **step.totals,
+        "surplus_kw": step.surplus_kw,
+        "unserved_kw": step.unserved_kw,
+        "reserve_up_required_kw": step.up.required_kw,
+        "reserve_up_kw": round(step.up.held_kw, 6),
+        "reserve_down_required_kw": step.down.required_kw,
+        "reserve_down_kw": round(step.down.held_kw, 6),
+        "soc_floor": step.policy.soc_floor,
+        "renewable_cap_kw": step.policy.renewable_cap_kw,
+    }
+
+
+def asset_figures(step: Step) -> dict[str, Figures]:
+    """The power and state of each asset that is not a unit."""
+    return {
+        name: {"power_kw": own.power_kw, **own.figures}
+        for name, own in step.assets.items()
+        if name not in step.running
+    }
+
+
+def plan_rows(view: PlanView) -> list[Document]:
+    """A flat row for each step, with the plan's status on every one so that no export hides it."""
+    return [_row(view, run, step) for run, step in view.runs_and_steps]
+
+
+def _row(view: PlanView, run: Run, step: Step) -> Document:
+    numbers, running_kw = step_numbers(step), step.running_kw
+    return (
+        {"time": utc_text(step.start), **{name: numbers[name] for name in _FIRST_COLUMNS}}
+        | {f"{name}_kw": running_kw.get(name, 0.0) for name in view.units}
+        | {"run_id": run.id, "status": view.status, **numbers}
+        | {"battery_mode": step.policy.battery_mode}
+        | {"reasons": " ".join(f"{n}: {r.text}" for n, r in view.reasons(run, step).items())}
+        | {f"assets.{name}.power_kw": own["power_kw"] for name, own in asset_figures(step).items()}
+    )

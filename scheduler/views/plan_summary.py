@@ -1,0 +1,65 @@
+"""A plan's totals in words, for the terminal and the page alike."""
+
+from itertools import groupby
+
+from scheduler.plant.asset import KINDS, Figures
+from scheduler.views.plan_view import PlanView
+
+_ORIGINS = {
+    "initial": "from the site file",
+    "planned": "from the plan before",
+    "guessed": "guessed",
+    "corrected": "as corrected by hand",
+    "measured": "as measured",
+}
+
+
+def summary_facts(view: PlanView) -> list[tuple[str, str]]:
+    """Cost, diesel, energy and charge, each with its label."""
+    cost, totals = view.cost, view.totals
+    parts = {"fuel": cost.fuel, "starts": cost.start, "curtailment": cost.curtailment}
+    shares = [
+        f"{name} {amount:,.0f}" for name, amount in (parts | {"wear": cost.wear}).items() if amount
+    ]
+    hours = round(totals["diesel_hours"] or 0.0, 2)
+    diesel = (
+        f"{totals['diesel_kwh']:,.0f} kWh in {hours:g} running hours, "
+        f"{totals['starts']} start{'' if totals['starts'] == 1 else 's'}"
+    )
+    facts = [
+        ("Cost", view.site.money(cost.total) + (f" ({', '.join(shares)})" if shares else "")),
+        ("Diesel", diesel),
+    ]
+    if totals["fuel_litres"] is not None:
+        facts.append(
+            ("Fuel", f"{totals['fuel_litres']:,.0f} litres, {totals['co2_kg']:,.0f} kg of CO2")
+        )
+    facts += _energy_facts(totals)
+    first, last = view.initial_battery, view.final_battery
+    if first and last:
+        origin = _ORIGINS[view.run.origin.soc if view.start <= view.run.start else "planned"]
+        facts.append(("Charge", f"{first.soc:.0%} ({origin}) to {last.soc:.0%}"))
+        cycles = last.full_cycles - first.full_cycles
+        facts.append(("Health", f"{first.soh:.3%} to {last.soh:.3%}, in {cycles:.2f} full cycles"))
+    method = "past forecast errors" if view.run.reserve_method != "ramp" else "hour-to-hour changes"
+    return [*facts, ("Reserve", f"sized from {method}")]
+
+
+def _energy_facts(totals: Figures) -> list[tuple[str, str]]:
+    kinds = [kind for kind in KINDS.values() if not kind.is_unit and totals.get(f"{kind.total}h")]
+    facts = [(kind.label, f"{totals[f'{kind.total}h']:,.0f} kWh") for kind in kinds]
+    curtailed = ("Curtailed", f"{totals['curtailed_kwh']:,.0f} kWh")
+    return [*facts, curtailed] if totals["curtailed_kwh"] else facts
+
+
+def units_text(names: list[str]) -> str:
+    """`dg-1, dg-2, dg-3, dg-7` as `dg 1-3,7`."""
+    texts = []
+    for group, members in groupby(names, lambda name: name.rpartition("-")[0]):
+        numbers = [int(name.rpartition("-")[2]) for name in members]
+        runs = [
+            [n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0])
+        ]
+        spans = ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+        texts.append(f"{group}-{spans}" if len(numbers) == 1 else f"{group} {spans}")
+    return " ".join(texts) or "none"

@@ -1,0 +1,39 @@
+"""What the plant reports at this moment, beside what it is told."""
+
+from collections.abc import Mapping
+
+from scheduler.plant.schedule import Step
+from scheduler.settings.signals import LOAD
+from scheduler.views.flows import kw_text
+from scheduler.views.page.html_page import Table
+
+
+def plant_now(readings: Mapping[str, float], step: Step, *, is_advice: bool = False) -> Table:
+    """A row for the load, and for each asset that is read and is not simply at rest."""
+    rows = (
+        [["Load", kw_text(step.load_kw), kw_text(readings[LOAD]), ""]] if LOAD in readings else []
+    )
+    by_asset: dict[str, dict[str, float]] = {}
+    for key, value in readings.items():
+        name, _, signal = key.rpartition(".")
+        by_asset.setdefault(name, {})[signal] = value
+    for name, signals in by_asset.items():
+        told = step.assets.get(name)
+        state = _state(signals, is_told=name in step.running and not is_advice)
+        if name and (told or state or signals.get("power_kw")):
+            measured = kw_text(signals["power_kw"]) if "power_kw" in signals else ""
+            rows.append([name, kw_text(told.power_kw) if told else "off", measured, state])
+    explanation = "Power in kW, when this page was made. Units at rest are left out."
+    headers = ["", "Advised" if is_advice else "Planned", "Measured", "Reports"]
+    return Table(headers, rows, "The plant now", explanation, left=(0, 3))
+
+
+def _state(signals: Mapping[str, float], *, is_told: bool) -> str:
+    words = {
+        "running": signals.get("running"),
+        "NOT RUNNING": is_told and signals.get("running") == 0,
+        "NOT AVAILABLE": signals.get("available") == 0,
+        "curtailed": signals.get("curtailed"),
+        f"BMS at {signals.get('soc', 0):.1%}": "soc" in signals,
+    }
+    return ", ".join(word for word, holds in words.items() if holds)

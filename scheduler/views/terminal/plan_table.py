@@ -1,0 +1,47 @@
+"""A plan for an operator at a terminal."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from scheduler.core.timegrid import DAY, HOUR, period_text
+from scheduler.views.now_and_next import CURE, cures
+from scheduler.views.plan_summary import summary_facts
+from scheduler.views.plan_view import PlanView
+from scheduler.views.step_columns import KEY, curtailment_notes, step_columns
+from scheduler.views.terminal.console import console, print_facts, print_table, print_warnings
+
+_FEWEST_COLUMNS = 5
+
+
+def print_plan(view: PlanView, remarks: Sequence[str] = ()) -> None:
+    """Its steps, its totals and its warnings."""
+    out, start = console(), view.steps[0].start
+    period = period_text(start, view.steps[-1].end, view.zone)
+    out.print(f"Plan for {view.site.name}, {period} ({view.site.timezone})", style="bold")
+    out.print(f"{KEY}\n")
+    _print_steps(view)
+    out.print()
+    verdict = "DEGRADED: read the warnings" if view.degraded else "ok"
+    verdict += ", as advice only" * view.run.advisory
+    print_facts([*summary_facts(view), ("Status", f"{verdict} (audited; run {view.run.id})")])
+    print_warnings(curtailment_notes(view), "Note")
+    print_warnings([*(notice.text for notice in view.notices), *remarks])
+    print_warnings(cures(view, start), CURE)
+
+
+def _print_steps(view: PlanView) -> None:
+    """A narrow terminal loses the last columns, rather than folding numbers over two lines."""
+    columns, several_days = (
+        step_columns(view),
+        view.steps[-1].end - view.steps[0].start > DAY + HOUR,
+    )
+    clock = "%a %H:%M" if several_days else "%H:%M"
+    cells = [["Time", *(f"{step.start.astimezone(view.zone):{clock}}" for step in view.steps)]]
+    cells += [[c.header, *(c.cell(*pair) or "." for pair in view.runs_and_steps)] for c in columns]
+    ends = accumulate(max(map(len, column)) + 2 for column in cells)
+    shown = max(_FEWEST_COLUMNS, sum(end - 2 <= console().width for end in ends))
+    headers, *rows = zip(*cells[:shown], strict=True)
+    left = [0, *(place for place, column in enumerate(columns, start=1) if column.is_text)]
+    print_table(headers, rows, left)
+    if hidden := [column[0] for column in cells[shown:]]:
+        console().print(f"Widen the window, or add `| less -S`, for {', '.join(hidden)}.")

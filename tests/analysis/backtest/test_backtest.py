@@ -1,0 +1,112 @@
+from datetime import date
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from scheduler.analysis.backtest.findings import verdict
+from scheduler.analysis.backtest.period import load_period
+from scheduler.analysis.backtest.policies import POLICIES, run_policy
+from scheduler.core.timegrid import HOUR
+from scheduler.sources.feeds import LiveFeeds
+from tests.sites import SMALL, Site, utc
+
+
+def noisy_site(folder, future_factor=1, **tables):
+    rng, hours = np.random.default_rng(3), np.arange(40 * 24)
+    sun = np.clip(110 - 4 * (hours % 24 - 11) ** 2, 0, None) * rng.uniform(0.3, 1, len(hours))
+    load = rng.uniform(70, 130, len(hours)) * np.where(hours >= 35 * 24 + 12, future_factor, 1)
+    site = Site(folder, **tables)
+    return site.change(history=site.write_csv("m.csv", utc("2017-05-01"), HOUR, load=load, pv=sun))
+
+
+def one_day(site):
+    feeds, day = (
+        LiveFeeds(site.settings, site.state_dir.cache, keeps_copies=False),
+        date(2017, 6, 5),
+    )
+    return load_period(site.settings, feeds, day, day, utc("2020-01-01"))
+
+
+def test_the_scheduler_sees_only_what_was_known_at_the_time(tmp_path):
+    plan = {"replan_hours": 2, "lookahead_hours": 6}
+    as_it_was, altered = (
+        run_policy("scheduler", one_day(noisy_site(tmp_path / str(factor), factor, plan=plan)))
+        for factor in (1, 2)
+    )
+    assert as_it_was.steps[:14] == altered.steps[:14]
+    assert as_it_was.expectations.steps[14].load_kw == altered.expectations.steps[14].load_kw
+    assert as_it_was.expectations.steps[16].load_kw != altered.expectations.steps[16].load_kw
+
+
+def test_with_perfect_forecasts_the_plant_does_just_what_was_planned(tmp_path):
+    site = noisy_site(tmp_path, reserve={"method": "ramp"})
+    site.change(forecast=site.tables["history"])
+    lived, planned = run_policy("scheduler", one_day(site)), site.plan("2017-06-05")
+    assert sum(step.cost.total for step in lived.steps) == approx(
+        planned["cost"]["total"], rel=1e-5
+    )
+    assert lived.steps[-1].total("soh") == approx(planned["steps"][-1]["soh"])
+
+
+def test_the_command_compares_every_policy_and_leaves_the_live_state_alone(tmp_path, browser):
+    site, report = noisy_site(tmp_path), tmp_path / "report.html"
+    result = site.json("backtest", "--from", "2017-06-05", "--to", "2017-06-06", "--output", report)
+    costs = {name: figures["cost"] for name, figures in result["policies"].items()}
+    assert tuple(costs) == POLICIES
+    assert costs["perfect-foresight"] <= 1.02 * min(costs.values())  # the solver's gap
+    assert {figures["load_kwh"] for figures in result["policies"].values()} == {
+        result["policies"]["paper"]["load_kwh"]
+    }
+    assert 10 < result["forecast"]["load_mae_kw"] < 25  # uniform noise of ±30 kW
+    assert result["coverage"]["worst_hour_up"] <= result["coverage"]["up"] <= 1
+    assert not site.state.exists()
+    with browser.open(report) as shown:
+        shown.assert_sound()
+        assert len(shown.charts) == 3
+
+
+def spiky_site(folder, start_minutes):
+    """80 kW, but for ten minutes of 170 kW at noon on the day replayed. No battery and no sun."""
+    load = np.random.default_rng(1).uniform(79, 81, 36 * 144)
+    load[35 * 144 + 72] = 170
+    engine = SMALL["generators"][0] | {"no_load_cost_per_hour": 5, "start_minutes": start_minutes}
+    site = Site(folder, battery=None, pv=None, generators=[engine])
+    history = site.write_csv("m.csv", utc("2017-05-01"), HOUR / 6, load=load)
+    return site.change(history={"pv": None} | history)
+
+
+@pytest.mark.parametrize("policy", ["scheduler", "load-following"])
+@pytest.mark.parametrize("start_minutes", [0, 3])
+def test_a_peak_within_a_step_surprises_every_policy_alike(tmp_path, policy, start_minutes):
+    outcome = run_policy(policy, one_day(spiky_site(tmp_path, start_minutes)))
+    unserved_kwh = sum(step.unserved_kw * step.hours for step in outcome.steps)
+    assert (outcome.unplanned_starts, unserved_kwh) == (1, approx(70 * start_minutes / 60))
+
+
+@pytest.mark.parametrize(
+    ("cost", "unserved_kwh", "title", "text"),
+    [
+        (90, 0, "beats", "It saves 10 EUR (10.0%)"),
+        (110, 0, "DOES NOT BEAT", "It COSTS an extra 10 EUR (10.0%)"),
+        (90, 7, "DOES NOT BEAT", "It SHEDS 7 kWh more"),
+    ],
+)
+def test_the_verdict_owns_up_to_a_loss(cost, unserved_kwh, title, text):
+    rule = {"cost": 100, "unserved_kwh": 0}
+    ours = {"cost": cost, "unserved_kwh": unserved_kwh}
+    said = verdict({"scheduler": ours, "load-following": rule}, "EUR")
+    assert (title in said.title, text in " ".join(said.texts)) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        (["--from", "2017-06-05", "--to", "2017-06-04"], "on or after --from"),
+        (["--from", "2017-06-05", "--to", "2017-07-30"], "runs from 2017-05-01 to 2017-06-10"),
+        (["--from", "2017-06-05", "--to", "2017-06-05", "--policies", "sheduler"], "Did you mean"),
+    ],
+)
+def test_a_period_or_policy_that_is_not_there_is_refused(tmp_path, args, message):
+    outcome = noisy_site(tmp_path).run("backtest", *args)
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err
