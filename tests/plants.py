@@ -5,10 +5,11 @@ from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 
 from scheduler.assets.battery.curves import NO_AGEING, PAPER_AGEING, PAPER_LOSSES
-from scheduler.assets.battery.physics import Battery, BatteryState, Converter
+from scheduler.assets.battery.physics import Battery, Converter
+from scheduler.assets.boiler.physics import Boiler, BoilerState
 from scheduler.assets.dump_load.physics import DumpLoad
 from scheduler.assets.flexible_load.physics import FlexibleLoad
-from scheduler.assets.genset.physics import Genset, UnitState
+from scheduler.assets.genset.physics import Genset
 from scheduler.assets.renewable.physics import SolarArray, WindFarm
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR, Grid
@@ -19,6 +20,8 @@ from scheduler.plant.asset import ReserveRules, Setpoint
 from scheduler.plant.plant import Plant
 from scheduler.plant.problem import Problem, Scenario, SolverLimits
 from scheduler.plant.schedule import Dispatch
+from scheduler.plant.storage import StorageState
+from scheduler.plant.unit import UnitState
 from scheduler.plant.windows import Window
 
 START = datetime(2026, 6, 1, tzinfo=UTC)
@@ -42,6 +45,10 @@ def flexible(energy_kwh, min_kw=0, max_kw=50, between=(0, 0), name="water", **mo
     return FlexibleLoad(name, max_kw, min_kw, energy_kwh, "UTC", *map(time, between), **more)
 
 
+def boiler(max_kw=50, value=0.3, min_kw=0, demand_kw=None, **more):
+    return Boiler("boiler", max_kw, min_kw, value, demand_kw or (max_kw,) * 12, "UTC", **more)
+
+
 def plant_with(groups, others=None, rules=None, dump_load_kw=0, **more):
     """Those groups of units and other assets, beside an array called `pv`."""
     others = others if isinstance(others, list) else [others] * (others is not None)
@@ -59,7 +66,7 @@ def problem(plant, load, pv=0, up=0, down=0, soc=0.5, soh=1.0, units=(), minutes
         return tuple(map(float, value if isinstance(value, list) else [value] * len(load)))
 
     state = {
-        asset.name: BatteryState(soc, soh) if isinstance(asset, Battery) else asset.state_type()
+        asset.name: StorageState(soc, soh) if isinstance(asset, Battery) else asset.state_type()
         for asset in plant.assets
     } | dict(units)
     grid = Grid(START, timedelta(minutes=minutes), len(load))
@@ -149,17 +156,23 @@ def rich_problem(seed, steps=10):
     size_kw = day.plant.unit_capacity_kw
     more = [replace(_random_battery(rng, size_kw / 2), name="second")] * (rng.random() < 0.4)
     more += [_random_flexible_load(rng, size_kw / 8)] * (rng.random() < 0.6)
+    if seed % 4 == 1:
+        least_kw = rng.choice([0, size_kw / 20])
+        more.append(boiler(size_kw / 4, rng.uniform(0.05, 0.6), least_kw, sheddable=seed % 8 == 1))
     assets = tuple(_with_more_rules(rng, asset, seed) for asset in (*day.plant.assets, *more))
     rules = replace(day.plant.rules, n_minus_1_batteries=rng.random() < 0.3)
     plant = replace(day.plant, assets=assets, rules=rules)
     state = problem(plant, [0]).state | day.state
     for name in (battery.name for battery in plant.of(Battery)):
         state[name] = replace(state[name], hours_since_full=rng.uniform(0, 60))
+    if seed % 16 == 1:
+        state["boiler"] = BoilerState(True, size_kw / 30, 0.1)
     errors = [tuple(sign * 0.2 * kw for kw in day.available_kw["pv"]) for sign in (-1, -2)]
     return replace(
         day,
         plant=plant,
         state=state,
+        mode="forecast-error",
         firm_up_kw=tuple(kw / 2 for kw in day.reserve_up_kw),
         scenarios=tuple(Scenario(0.2, error_kw) for error_kw in errors),
     )

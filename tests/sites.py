@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from unittest.mock import patch
 
-from scheduler.assets.genset.physics import UnitState
 from scheduler.cli.main import main
 from scheduler.daemon.manual_run import manual_run
 from scheduler.planning.solver import solve_here
+from scheduler.plant.unit import UnitState
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.loading import load_settings
 

@@ -27,6 +27,7 @@ from scheduler.planning.plausibility import (
 )
 from scheduler.planning.telemetry import read_telemetry
 from scheduler.planning.window_notices import window_notices
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.record.record import Record
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.plant import describe_fits, plant_of
@@ -84,7 +85,7 @@ class Check:
             "assets": {
                 each.name: {"kind": each.kind, "rated_kw": each.rated_kw, "text": each.description}
                 for each in plant.assets
-                if not each.is_unit
+                if not isinstance(each, GeneratingUnit)
             },
         }
 

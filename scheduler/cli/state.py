@@ -156,7 +156,7 @@ def _battery_name(name: str | None, plant: "Plant") -> str:
 
 
 def _check_shares(shares: dict[str, float]) -> None:
-    from scheduler.assets.battery.physics import LEAST_SOH
+    from scheduler.plant.storage import LEAST_SOH
 
     given = {f"--{signal.replace('_', '-')}": share for signal, share in shares.items()}
     if not given:

@@ -15,6 +15,7 @@ from scheduler.guard.screening import kw_text
 from scheduler.guard.telemetry import Sample
 from scheduler.plant.asset import AnyAsset
 from scheduler.plant.plant import Plant
+from scheduler.plant.unit import GeneratingUnit
 
 _OLDEST_USEFUL = timedelta(minutes=35)
 _AGREEMENT = 0.15  # of the load: line losses and the station's own use lie between the meters
@@ -139,7 +140,7 @@ class Meters:
             for asset in assets
             if np.isnan(self._kw[asset.name][-1])
             and not (
-                (asset.sign < 0 or asset.is_unit or asset.name in self.sources)
+                (asset.sign < 0 or isinstance(asset, GeneratingUnit) or asset.name in self.sources)
                 and self.expected_kw.get(asset.name) == 0
             )
         ]
@@ -157,7 +158,9 @@ class Meters:
     @cached_property
     def _carried_kw(self) -> Floats:
         """A load or a battery with no meter may be taking all that it can."""
-        may_take = (a for a in self._unmetered(self._dispatched) if not a.is_unit)
+        may_take = (
+            a for a in self._unmetered(self._dispatched) if not isinstance(a, GeneratingUnit)
+        )
         return self._supply_kw(self._dispatched, {a.name: -a.sign * a.rated_kw for a in may_take})
 
     @cached_property

@@ -106,9 +106,9 @@ def _cap_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     rated_kw = sum(problem.plant.by_name[name].rated_kw for name in problem.available_kw)
     cap_kw = step.policy.renewable_cap_kw
     most_kw = inf
-    # Under the paper's rule the reserve covers a burst of sun, so only curtailment needs a cap.
+    # Where the reserve covers a burst of sun, only curtailment needs a cap.
     curtails = evidence.differs(evidence.tallies[t].curtailed_kw, 0)
-    if (problem.firm_up_kw is not None or curtails) and not evidence.rules.pv_counts_down:
+    if (problem.caps_renewables or curtails) and not evidence.rules.pv_counts_down:
         most_kw = delivered_kw + max(0.0, step.down.held_kw - step.down.required_kw)
     cap_kw = max(rated_kw, delivered_kw) if cap_kw is None else cap_kw
     yield from evidence.range_faults(t, "the cap on sun and wind", cap_kw, delivered_kw, most_kw)
@@ -141,8 +141,8 @@ def _sum_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     # Each curtailed power is stated to a millionth of a kW, and may be dear.
     price = evidence.problem.plant.curtailment_cost_per_kwh
     tally.cost["curtailment"] = price * step.total("curtailed_kw") * step.hours
-    for name in ("fuel", "start", "curtailment", "wear"):
-        if not isclose(getattr(step.cost, name), tally.cost[name], abs_tol=evidence.tolerance_cost):
+    for name in step.cost | tally.cost:
+        if not isclose(step.cost[name], tally.cost[name], abs_tol=evidence.tolerance_cost):
             yield t, f"the {name} cost is misstated"
 
 

@@ -6,7 +6,8 @@ from datetime import datetime
 
 from scheduler.core.timegrid import HOUR
 from scheduler.optimise.policy import with_policy
-from scheduler.plant.asset import OFF, AssetStep, Contribution, Cost, Figures
+from scheduler.plant.asset import OFF, AssetStep, Contribution, Figures
+from scheduler.plant.cost import Cost
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Dispatch, Reserve, Step
@@ -14,46 +15,57 @@ from scheduler.plant.schedule import Dispatch, Reserve, Step
 
 def simulate(problem: Problem, dispatch: Sequence[Dispatch]) -> tuple[Step, ...]:
     """The steps that the dispatch gives, each with its policy for the controller."""
-    steps, state = [], problem.state
-    for index, told in enumerate(dispatch):
-        step, state = take_step(problem, index, state, told)
+    steps = []
+    state = problem.state
+    for index, setpoints in enumerate(dispatch):
+        step, state = take_step(problem, index, state, setpoints)
         steps.append(step)
     return with_policy(problem, steps)
 
 
 def take_step(
-    problem: Problem, index: int, before: PlantState, told: Dispatch, until: datetime | None = None
+    problem: Problem,
+    index: int,
+    before: PlantState,
+    dispatch: Dispatch,
+    until: datetime | None = None,
 ) -> tuple[Step, PlantState]:
     """One step, or its first part `until` some time, and the state that it leaves."""
-    plant, (start, end) = problem.plant, problem.grid.period(index)
-    after = plant.advance(before, told.setpoints, start, until or end)
-    assets, parts = dict[str, AssetStep](), list[Contribution]()
+    plant = problem.plant
+    start, end = problem.grid.period(index)
+    end = until or end
+    after = plant.advance(before, dispatch.setpoints, start, end)
+    assets: dict[str, AssetStep] = {}
+    parts: list[Contribution] = []
     for name, asset in plant.by_name.items():
-        setpoint, step = told.setpoints.get(name, OFF), problem.conditions[name][index]
-        step = replace(step, end=until) if until else step
-        if part := asset.contribution(before[name], after[name], setpoint, step, plant.rules):
+        setpoint = dispatch.setpoints.get(name, OFF)
+        conditions = problem.conditions[name][index]
+        conditions = replace(conditions, end=until) if until else conditions
+        if part := asset.contribution(before[name], after[name], setpoint, conditions, plant.rules):
             assets[name] = AssetStep(setpoint.power_kw, setpoint.running, part.figures)
             parts.append(part)
 
-    running, curtailed_kw = plant.running(after), sum((p.curtailed_kw for p in parts), 0.0)
-    curtailment = plant.curtailment_cost_per_kwh * curtailed_kw * (((until or end) - start) / HOUR)
+    running = plant.running(after)
+    curtailed_kw = sum((part.curtailed_kw for part in parts), 0.0)
+    curtailment_cost = plant.curtailment_cost_per_kwh * curtailed_kw * ((end - start) / HOUR)
     at_risk_kw = max((part.at_risk_kw for part in parts), default=0.0)
-    required_up_kw = problem.up_required_kw(index, curtailed_kw, at_risk_kw)
-    return Step(
+    required_up_kw = float(problem.up_required_kw(index, curtailed_kw, at_risk_kw))
+    step = Step(
         start=start,
-        end=until or end,
+        end=end,
         load_kw=problem.load_kw[index],
         assets=assets,
         running=running,
-        surplus_kw=told.surplus_kw,
-        unserved_kw=told.unserved_kw,
+        surplus_kw=dispatch.surplus_kw,
+        unserved_kw=dispatch.unserved_kw,
         totals={"curtailed_kw": curtailed_kw, **_totals(plant, assets)},
         up=Reserve(required_up_kw, max(0.0, sum(part.up_kw for part in parts))),
         down=Reserve(problem.reserve_down_kw[index], max(0.0, sum(part.down_kw for part in parts))),
         units_needed=problem.units_needed[index],
         starts=sum(not before[name].running for name in running),
-        cost=Cost.sum([Cost(curtailment=curtailment), *(part.cost for part in parts)]),
-    ), after
+        cost=Cost.sum([Cost(curtailment=curtailment_cost), *(part.cost for part in parts)]),
+    )
+    return step, after
 
 
 def _totals(plant: Plant, assets: dict[str, AssetStep]) -> Figures:

@@ -9,15 +9,13 @@ from scheduler.optimise.milp.highs import Effort
 from scheduler.optimise.milp.line_ups import add_line_ups
 from scheduler.optimise.milp.search import Search
 from scheduler.optimise.simulate import simulate
-from scheduler.plant.offer import PerUnitProblem
+from scheduler.plant.penalties import PENALTIES
+from scheduler.plant.per_unit import PerUnitProblem
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Dispatch, Schedule
 
 _EXACT_ROUNDS = 3
-# While a shortfall is minimised, battery losses count this much less; enough to keep them honest.
-_SHORTFALL_OVER_LOSS = 1e4
 _LEAST_SHORTFALL_SECONDS = 5.0  # the first answer found might shed everything
-_SLACK_PRICE = 10.0  # in fuel prices; the order of the slacks is already fixed by then
 _NEGLIGIBLE = 1e-7
 
 
@@ -29,20 +27,24 @@ def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
         search = Search(bus, limits.seconds)
         effort = Effort(limits.gap, limits.seconds, scale=bus.gap_scale)
         gap = search.minimise(bus.operating_cost, effort, _EXACT_ROUNDS)
-        dispatch, gap = _best_effort(search, limits) if gap is None else (bus.dispatch(), gap)
+        if gap is None:
+            dispatch, gap = _with_least_shortfalls(search, limits)
+        else:
+            dispatch = bus.dispatch()
         return Schedule(simulate(problem, dispatch), gap, search.timed_out)
 
 
-def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Dispatch], float]:
-    """Settle each kind of shortfall in turn, then the cost.
+def _with_least_shortfalls(search: Search, limits: SolverLimits) -> tuple[list[Dispatch], float]:
+    """Settle each kind of shortfall in turn, then the cost. Gives the dispatch and its gap.
 
     No set of prices can do this: a small enough shortfall is always cheaper than a start.
     """
     bus = search.bus
-    kinds, dispatch = bus.open_slacks(), list[Dispatch]()
+    kinds = bus.open_slacks()
+    dispatch: list[Dispatch] = []
     for slacks in kinds:
         if not dispatch or any(slack.value > _NEGLIGIBLE for slack in slacks):
-            objective = _SHORTFALL_OVER_LOSS * pyo.quicksum(slacks) + bus.lost_energy()
+            objective = PENALTIES.shortfall * pyo.quicksum(slacks) + bus.lost_energy()
             seconds = max(search.seconds_left / 4, _LEAST_SHORTFALL_SECONDS)
             add_line_ups(bus)
             effort = Effort(limits.gap, seconds, absolute_gap=1.0)
@@ -55,9 +57,8 @@ def _best_effort(search: Search, limits: SolverLimits) -> tuple[list[Dispatch], 
     add_line_ups(bus)
     # Only the part of each slack that could still be spared is priced, so the gap is the cost's.
     spared = pyo.quicksum(slack.ub - slack for slacks in kinds for slack in slacks if slack.ub)
-    objective = bus.operating_cost - _SLACK_PRICE * bus.pu.problem.grid.step_hours * spared
+    price = PENALTIES.settled_shortfall * bus.pu.problem.grid.step_hours
     seconds = max(search.seconds_left, _LEAST_SHORTFALL_SECONDS)
-    gap = search.minimise(
-        objective, Effort(limits.gap, seconds, scale=bus.gap_scale), _EXACT_ROUNDS
-    )
+    effort = Effort(limits.gap, seconds, scale=bus.gap_scale)
+    gap = search.minimise(bus.operating_cost - price * spared, effort, _EXACT_ROUNDS)
     return (dispatch, 1.0) if gap is None else (bus.dispatch(), gap)

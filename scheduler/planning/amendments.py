@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from scheduler.assets.genset.physics import Genset
 from scheduler.optimise.simulate import take_step
 from scheduler.planning.replay import within_windows
 from scheduler.plant.asset import Setpoint
@@ -23,7 +22,7 @@ def cut_to_windows(run: Run, step: Step, windows: Sequence[Window], now: datetim
 
 def with_units(run: Run, step: Step, names: Collection[str]) -> Step:
     """The step with these units running too. The controller shares the load among them."""
-    units = (unit for unit in run.problem.plant.of(Genset) if unit.name in names)
+    units = (unit for unit in run.problem.plant.units.values() if unit.name in names)
     kept = {unit.name: Setpoint(unit.min_kw, running=True) for unit in units}
     return _retaken(run, step, kept | step.assets, ())
 

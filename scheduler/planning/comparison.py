@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from scheduler.assets.battery.physics import Battery, combined_state
 from scheduler.forecast.forecast import History
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import read_telemetry
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import combined_state
 from scheduler.record.measured import MeasuredStep
 from scheduler.record.record import Record
 from scheduler.record.run import Run
@@ -53,7 +53,7 @@ def _charge_seen(
     tracker = StateTracker(settings, record)
     seen = [o for o in read_telemetry(record, feeds, now).observations if o.has_charge]
     state = tracker.at(seen[-1].at, seen).state if seen else None
-    if state and (battery := combined_state(record.plant.of(Battery), state)):
+    if state and (battery := combined_state(record.plant.storage, state)):
         return seen[-1].at, battery.soc
     return None
 
@@ -76,7 +76,7 @@ def _compared(
         fields["planned_soc"] = step.total("soc")
     if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:
         fields["soc"] = charge[1]
-    covered = run.covers(step, load_error_kw, error_kw)
+    covered = run.problem.covers(run.index_of(step), load_error_kw, error_kw)
     return MeasuredStep(step.start, step.end, *covered, fields)
 
 

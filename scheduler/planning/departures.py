@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from scheduler.assets.battery.physics import Battery
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import FAR_PAST
 from scheduler.forecast.readings import AVERAGED
@@ -121,7 +120,7 @@ class Departures:
         moment = self._now + timedelta(milliseconds=1)
         run, actual = self.part.run, tracker.at(moment, seen).state
         expected = run.state_at(moment) if run.advisory else tracker.at(moment).state
-        names = [b.name for b in record.plant.of(Battery) if b.name in expected]
+        names = [b.name for b in record.plant.storage if b.name in expected]
         if any(abs(actual[name].soc - expected[name].soc) > most for name in names):
             return CHARGE_DRIFTED
         return None
@@ -161,11 +160,11 @@ class Departures:
         """
         problem, step, changes = self.part.run.problem, self.part.step_at(self._now), []
         known = [window for window in problem.windows if window.touches(step.start, step.end)]
-        for battery in problem.plant.of(Battery):
+        for battery in problem.plant.storage:
             name, power_kw = battery.name, step.assets[battery.name].power_kw
             for signal, direction, rated_kw, used_kw in (
-                ("charge_limit_kw", "intake", battery.charge.limit_kw, -power_kw),
-                ("discharge_limit_kw", "output", battery.discharge.limit_kw, power_kw),
+                ("charge_limit_kw", "intake", battery.ratings_kw[0], -power_kw),
+                ("discharge_limit_kw", "output", battery.ratings_kw[1], power_kw),
             ):
                 if (sample := self.telemetry.samples.get((name, signal))) is None:
                     continue

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from scheduler.assets.genset.physics import Genset
 from scheduler.core.timegrid import FAR_FUTURE, HOUR, whole_second
 from scheduler.guard.telemetry import Telemetry
 from scheduler.planning.operator_actions import book_window, end_window
 from scheduler.planning.replay import twins
 from scheduler.planning.unit_telemetry import missing_units, stopped_at
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.plant.windows import Window
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking, Cause
@@ -101,7 +101,7 @@ def _trips(
 
 
 def _is_needed(
-    record: Record, telemetry: Telemetry, unit: Genset, explained: set[str], now: datetime
+    record: Record, telemetry: Telemetry, unit: GeneratingUnit, explained: set[str], now: datetime
 ) -> bool:
     """Whether the plan still has the unit running, and no twin runs in its place."""
     part = record.plans.covering(now)

@@ -27,9 +27,9 @@ def problem_of(plant: Plant, state: PlantState, grid: Grid, forecasts: ForecastS
         available_kw=forecasts.available_kw,
         reserve_up_kw=reserve.up_kw,
         reserve_down_kw=reserve.down_kw,
-        firm_up_kw=reserve.firm_up_kw if knows_errors else None,
+        mode="forecast-error" if knows_errors else "ramp",
+        firm_up_kw=reserve.firm_up_kw if knows_errors else (),
         scenarios=scenarios_of(forecasts.errors_kw) if has_risk else (),
-        curtails_last=True,
         swing_kw=forecasts.swing_kw,
     )
 

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from scheduler.assets.battery.physics import Battery
-from scheduler.assets.genset.physics import Genset
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.plant.asset import OFF, Conditions, Setpoint
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.schedule import Step
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.plant.windows import Window, under_windows
 
 _RUN = Setpoint(running=True)
@@ -65,7 +64,7 @@ class Replay:
         told: dict[str, Setpoint] = {n: s for n, s in planned.items() if n not in plant.units}
         told = within_windows(told | dict.fromkeys(running, _RUN), plant, self.windows, start, end)
         after = plant.advance(self.state, told, start, end)
-        for battery in plant.of(Battery):  # the BMS stops it at its limits
+        for battery in plant.storage:  # the BMS stops it at its limits
             before, state = self.state[battery.name].soc, after[battery.name]
             floor, ceiling = battery.soc_limits(state.soh)
             soc = min(max(state.soc, min(floor, before)), max(ceiling, before))
@@ -80,7 +79,7 @@ class Replay:
         """
         ordered, running = set(step.running), set(self.plant.running(self.state))
         self._off_plan &= running
-        for unit in self.plant.of(Genset):
+        for unit in self.plant.units.values():
             if unit.name in self._off_plan - ordered:
                 idle = sorted(twins(self.plant, unit) & ordered - running)
                 if idle or unit.hours_held(self.state[unit.name]):
@@ -96,9 +95,9 @@ class Replay:
         self.state = state
 
 
-def twins(plant: Plant, unit: Genset) -> set[str]:
+def twins(plant: Plant, unit: GeneratingUnit) -> set[str]:
     """The names of all the units of its group."""
-    return {other.name for other in plant.of(Genset) if other.group == unit.group}
+    return {other.name for other in plant.units.values() if other.group == unit.group}
 
 
 def within_windows(
@@ -129,7 +128,7 @@ def short_runs(plant: Plant, before: PlantState, after: PlantState, verb: str) -
             f"{unit.name} {verb} after {state.hours_since_switch:.1f} h, short of its minimum run "
             f"of {unit.min_up_hours:g} h."
         )
-        for unit in plant.of(Genset)
+        for unit in plant.units.values()
         if (state := before[unit.name]).running
         and not after[unit.name].running
         and unit.hours_held(state)

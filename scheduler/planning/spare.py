@@ -6,9 +6,6 @@ from datetime import datetime
 
 import numpy as np
 
-from scheduler.assets.battery.physics import Battery
-from scheduler.assets.dump_load.physics import DumpLoad
-from scheduler.assets.genset.physics import Genset
 from scheduler.core.series import Floats
 from scheduler.forecast.readings import Readings
 from scheduler.planning.telemetry import expected_powers_kw
@@ -97,13 +94,13 @@ class SpareCheck:
         for name, asset in plant.by_name.items():
             setpoint, step = setpoints.get(name, OFF), self._conditions(asset)
             if part := asset.contribution(self.state[name], after[name], setpoint, step, rules):
-                up_kw += part.up_kw + setpoint.power_kw * isinstance(asset, DumpLoad)
+                up_kw += part.up_kw + part.interruptible_kw
                 down_kw += part.down_kw
                 at_risk_kw = max(at_risk_kw, part.at_risk_kw)
             if name not in problem.available_kw:
                 unplanned_kw -= asset.sign * setpoint.power_kw
         index, curtailed_kw = self.run.index_of(self.step), self.step.total("curtailed_kw")
-        share_kw = LEAST_SHARE * problem.for_errors_kw(index, curtailed_kw)
+        share_kw = LEAST_SHARE * float(problem.for_errors_kw(index, curtailed_kw))
         return Spare(
             up_kw=up_kw - unplanned_kw,
             least_up_kw=max(rules.floor_up_kw, at_risk_kw, share_kw),
@@ -121,17 +118,17 @@ class SpareCheck:
         plant = self.run.problem.plant
         setpoints: dict[str, Setpoint] = dict(self.step.assets)
         if running is not None:
-            for unit in plant.of(Genset):
+            for unit in plant.units.values():
                 setpoints[unit.name] = Setpoint(unit.min_kw, True) if unit.name in running else OFF
         for name, kw in taken_kw.items():
             if name in plant.by_name and plant.by_name[name].sign < 0:
                 setpoints[name] = Setpoint(kw, running=kw > 0)
-        for battery in plant.of(Battery):  # it gives no more than it holds
+        for battery in plant.storage:  # it gives no more than it holds
             step, planned = self._conditions(battery), setpoints[battery.name]
             low_kw, high_kw = battery.range_kw(self.state[battery.name], step)
             if planned.running:
-                kw = min(max(planned.power_kw + battery.standby_kw, low_kw), high_kw)
-                setpoints[battery.name] = Setpoint(kw - battery.standby_kw, running=True)
+                kw = min(max(planned.power_kw - battery.resting_kw(step), low_kw), high_kw)
+                setpoints[battery.name] = Setpoint(kw + battery.resting_kw(step), running=True)
         return setpoints
 
     def _conditions(self, asset: AnyAsset) -> Conditions:

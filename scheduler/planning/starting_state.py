@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from scheduler.assets.battery.physics import SOC_SLIP, Battery, BatteryState
 from scheduler.core.notice import Notice
 from scheduler.core.observation import CHARGE_SIGNALS, Observation
 from scheduler.core.timegrid import DAY, local_day, period_text
@@ -15,6 +14,7 @@ from scheduler.planning.unit_telemetry import START_ALLOWANCE
 from scheduler.plant.asset import AssetStep
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import SOC_SLIP, Storage, StorageState
 from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan, Origin, StateOrigin
@@ -180,7 +180,7 @@ class StateTracker:
             return None
         since = max(gap[0], gap[1] - _SEEN_CHARGE_KEEPS)
         telling = [observation for observation, _ in seen if observation.at >= since]
-        if batteries := {battery.name for battery in self.plant.of(Battery)}:
+        if batteries := {battery.name for battery in self.plant.storage}:
             return None if batteries <= _charges_in(telling) else gap
         return None if any(observation.of("running") for observation in telling) else gap
 
@@ -195,9 +195,9 @@ class StateTracker:
         return [Notice(text, degrades=bool(self.settings.battery))]
 
     def _soc_notices(self, state: PlantState) -> list[Notice]:
-        return [n for b in self.plant.of(Battery) for n in self._outside_limits(b, state[b.name])]
+        return [n for b in self.plant.storage for n in self._outside_limits(b, state[b.name])]
 
-    def _outside_limits(self, battery: Battery, state: BatteryState) -> list[Notice]:
+    def _outside_limits(self, battery: Storage, state: StorageState) -> list[Notice]:
         soc, (floor, ceiling) = state.soc, battery.soc_limits(state.soh)
         if floor - SOC_SLIP <= soc <= ceiling + SOC_SLIP:
             return []

@@ -122,6 +122,9 @@ def _read_meters(
     meters = Meters(record.plant, telemetry.powers, sources, expected_kw, held_back, max_age, now)
     telemetry.readings = meters.readings()
     telemetry.power_kw = meters.power_kw()
+    for name in (load.name for load in record.plant.switched_loads):
+        if name in telemetry.power_kw:  # what a load takes may be part of its state
+            telemetry.samples[name, "power_kw"] = telemetry.powers[name][-1]
     telemetry.bus_is_dead = meters.bus_is_dead
     telemetry.notices += meters.notices()
 

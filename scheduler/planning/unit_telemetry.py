@@ -3,9 +3,9 @@
 from datetime import datetime, timedelta
 from itertools import takewhile
 
-from scheduler.assets.genset.physics import Genset
 from scheduler.core.timegrid import FAR_PAST, HOUR
 from scheduler.guard.telemetry import Sample, Telemetry
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.record.record import Record
 from scheduler.record.run import Run
 
@@ -23,7 +23,7 @@ def interpret_units(record: Record, telemetry: Telemetry, oldest: datetime) -> N
     One that is at rest though it has just been ordered on gets the signal `starting`. One that
     is still on load though it has just been ordered off gets `stopping`.
     """
-    for unit in record.plant.of(Genset):
+    for unit in record.plant.units.values():
         powers = telemetry.powers.get(unit.name, [])
         powers = powers if powers and powers[-1].at >= oldest else []
         if (unit.name, "running") not in telemetry.samples:
@@ -37,11 +37,11 @@ def interpret_units(record: Record, telemetry: Telemetry, oldest: datetime) -> N
             telemetry.samples[unit.name, "starting"] = Sample(sample.at, 1.0)
 
 
-def _is_loaded(unit: Genset, power: Sample) -> bool:
+def _is_loaded(unit: GeneratingUnit, power: Sample) -> bool:
     return power.value > _UNLOADED * unit.rated_kw
 
 
-def _running_from_power(telemetry: Telemetry, unit: Genset, powers: list[Sample]) -> None:
+def _running_from_power(telemetry: Telemetry, unit: GeneratingUnit, powers: list[Sample]) -> None:
     """A unit with no minimum load may run at none, so no power says nothing of it."""
     if not powers:
         return
@@ -54,7 +54,7 @@ def _running_from_power(telemetry: Telemetry, unit: Genset, powers: list[Sample]
 
 
 def _allow_for_cooling(
-    record: Record, telemetry: Telemetry, unit: Genset, powers: list[Sample]
+    record: Record, telemetry: Telemetry, unit: GeneratingUnit, powers: list[Sample]
 ) -> None:
     """A unit that the plan has stopped reads as running while it unloads and cools."""
     key = unit.name, "running"
@@ -80,7 +80,9 @@ def _allow_for_cooling(
         del telemetry.samples[key]  # it cannot be told from one that is cooling
 
 
-def missing_units(record: Record, telemetry: Telemetry) -> list[tuple[Genset, Sample, datetime]]:
+def missing_units(
+    record: Record, telemetry: Telemetry
+) -> list[tuple[GeneratingUnit, Sample, datetime]]:
     """Each unit seen at rest while a plan had it running, with the time since which it had."""
     resting = {name: sample for name, sample in telemetry.of("running").items() if not sample.value}
     missing = []
@@ -90,7 +92,7 @@ def missing_units(record: Record, telemetry: Telemetry) -> list[tuple[Genset, Sa
             continue
         if names := [name for name in part.step_at(at).running if name in resting]:
             state = part.run.state_at(at + _JUST_AFTER)
-            for unit in record.plant.of(Genset):
+            for unit in record.plant.units.values():
                 if unit.name in names and resting[unit.name].at == at:
                     since = at + _JUST_AFTER - state[unit.name].hours_since_switch * HOUR
                     ordered_at = _ordered_at(record, part.run, unit.name, since)

@@ -14,6 +14,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from scheduler.core.timegrid import HOUR
+from scheduler.plant.cost import COST_NAMES, Cost
+from scheduler.plant.response import Response
 
 State = TypeVar("State")
 Figures = dict[str, float | None]
@@ -25,7 +27,7 @@ KINDS: dict[str, type["Asset[Any]"]] = {}
 
 @dataclass(frozen=True, slots=True)
 class Setpoint:
-    """What one asset is told to do in one step."""
+    """What one asset is setpoint to do in one step."""
 
     power_kw: float = 0.0
     """What a source gives or a load takes. A battery is a source: it charges below zero."""
@@ -74,36 +76,17 @@ class ReserveRules:
 
 
 @dataclass(frozen=True, slots=True)
-class Cost:
-    """Money, by what it is spent on."""
-
-    fuel: float = 0.0
-    start: float = 0.0
-    curtailment: float = 0.0
-    wear: float = 0.0
-
-    @property
-    def total(self) -> float:
-        """All of its parts together."""
-        return self.fuel + self.start + self.curtailment + self.wear
-
-    @classmethod
-    def sum(cls, costs: Iterable["Cost"]) -> "Cost":
-        """Several costs, added part by part."""
-        parts = [(cost.fuel, cost.start, cost.curtailment, cost.wear) for cost in costs]
-        return cls(*map(sum, zip(*parts, strict=True)))
-
-
-@dataclass(frozen=True, slots=True)
 class Contribution:
     """What an asset adds to one step, beyond its power."""
 
     up_kw: float = 0.0
     down_kw: float = 0.0
     curtailed_kw: float = 0.0
+    interruptible_kw: float = 0.0
+    """Power that it would stop taking at once, beyond what a plan may count in `up_kw`."""
     at_risk_kw: float = 0.0
     """The upward reserve that the plant must hold to survive losing it, if it has to."""
-    cost: Cost = Cost()
+    cost: Cost = field(default_factory=Cost)
     figures: Figures = field(default_factory=dict)
 
 
@@ -121,8 +104,10 @@ class Asset(ABC, Generic[State]):
     state_type: ClassVar[type] = NoneType
     sign: ClassVar[int] = 1
     """-1 for a load, whose power leaves the bus."""
-    is_unit: ClassVar[bool] = False
-    """Whether it is a generating unit: started, stopped, and able to form the grid."""
+    is_switched: ClassVar[bool] = False
+    """Whether it is a load that an operator switches on and off by the plan."""
+    cost_names: ClassVar[tuple[str, ...]] = ()
+    """The parts of its cost that are not among COST_NAMES already."""
     window_kinds: ClassVar[tuple[str, ...]] = ("out", "derated")
 
     name: str
@@ -132,6 +117,7 @@ class Asset(ABC, Generic[State]):
         super().__init_subclass__()
         if "kind" in vars(cls):
             KINDS[cls.kind] = cls
+            COST_NAMES.extend(name for name in cls.cost_names if name not in COST_NAMES)
 
     @property
     def description(self) -> str:
@@ -148,22 +134,26 @@ class Asset(ABC, Generic[State]):
 
     @abstractmethod
     def contribution(
-        self, before: State, after: State, told: Setpoint, step: Conditions, rules: ReserveRules
+        self, before: State, after: State, setpoint: Setpoint, step: Conditions, rules: ReserveRules
     ) -> Contribution | None:
         """Its reserve, cost and figures for a step. None leaves it out of the step, as off."""
+
+    @abstractmethod
+    def response(
+        self, state: State, ordered: AssetStep, step: Conditions, storage_follows: bool
+    ) -> Response:
+        """Its range under those orders, and its lines in the controller's order of response."""
 
     def forms_grid(self, step: Conditions) -> bool:
         """Whether it can hold the grid in this step with no unit running."""
         return False
 
-    @property
-    def full_load_cost_per_kwh(self) -> float:
-        """What each kWh costs at its rating."""
+    def unplanned_kw(self, state: State, step: Conditions) -> float:
+        """What a station with no plan would set it to, as by a timer."""
         return 0.0
 
-    @property
-    def marginal_cost_per_kwh(self) -> float:
-        """What one more kWh costs while it runs, on average over its range."""
+    def owed_kwh(self, state: State, at: datetime) -> float:
+        """The energy that a state leaves to be generated later; below zero if it is in hand."""
         return 0.0
 
     @classmethod
@@ -182,6 +172,7 @@ class Asset(ABC, Generic[State]):
 
 
 AnyAsset = Asset[Any]
+NO_ORDERS = AssetStep()
 
 
 def by_folder(assets: Iterable[AnyAsset], module: str) -> dict[ModuleType, list[AnyAsset]]:

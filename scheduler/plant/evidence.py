@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf, isclose
 
+from scheduler.plant.cost import Cost
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Step
 from scheduler.plant.windows import Window
@@ -33,7 +34,7 @@ class Tally:
     discharges: bool = False
     soc_floor: float | None = None
     """The batteries' floors, weighted by rated energy. None with no battery."""
-    cost: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    cost: Cost = field(default_factory=Cost)
     totals: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
 
@@ -41,7 +42,9 @@ class Evidence:
     """The problem and the steps under audit, and how close is close enough."""
 
     def __init__(self, problem: Problem, steps: tuple[Step, ...]) -> None:
-        self.problem, self.steps, self.rules = problem, steps, problem.plant.rules
+        self.problem = problem
+        self.steps = steps
+        self.rules = problem.plant.rules
         self.tallies = [Tally() for _ in steps]
         self.tolerance_kw = 1e-5 * problem.plant.largest_unit_kw
         price = max(unit.full_load_cost_per_kwh for unit in problem.plant.units.values())

@@ -1,87 +1,12 @@
-"""What an asset's formulation is given, and what it offers the bus in return."""
+"""What an asset's formulation offers the bus."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
-from functools import cached_property
 
+from scheduler.plant.algebra import ByStep, Expression, Variable
 from scheduler.plant.asset import Setpoint
-from scheduler.plant.piecewise import Blend
-from scheduler.plant.problem import Problem
-from scheduler.plant.pyomo_types import ByStep, Expression, Variable
-
-_CURTAILING_FIRST = (
-    0.06  # in fuel prices, and never reported; enough to outweigh a converter's loss
-)
-_LEAST_STORED_SHARE = 0.25  # so that spare power is always worth storing
-_NOISE = 2e-7  # twice the solver's tolerance
-
-
-class PerUnitProblem:
-    """A problem in the model's own units, in which every plant looks about the same size.
-
-    Power counts in largest units, and money in what that power costs for an hour.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.steps, self.hours = range(problem.grid.count), problem.grid.hours()
-        self.zeros = [0.0] * problem.grid.count
-        self.base_kw = problem.plant.largest_unit_kw
-        self.base_per_kwh = max(u.full_load_cost_per_kwh for u in problem.plant.units.values())
-        self.curtailment_price = self.price(problem.plant.curtailment_cost_per_kwh)
-
-    @cached_property
-    def waste_prices(self) -> list[float]:
-        """What the solver is charged for energy that is turned away in each step.
-
-        With `curtails_last` it falls with each step of spare sun or wind, since what is in hand
-        is surer than what is forecast.
-        """
-        spare = [
-            hours * (price > 0) for hours, price in zip(self.hours, self.spare_prices, strict=True)
-        ]
-        slope = _CURTAILING_FIRST / (sum(spare) or 1.0)
-        return [self.curtailment_price + slope * sum(spare[t:]) for t in self.steps]
-
-    @cached_property
-    def spare_prices(self) -> list[float]:
-        """What it is charged for discharging into spare power, so that nothing cycles for that."""
-        problem, price = self.problem, _CURTAILING_FIRST * self.problem.curtails_last
-        return [price * (problem.renewable_kw(t) > kw) for t, kw in enumerate(problem.load_kw)]
-
-    @cached_property
-    def stored_price(self) -> float:
-        """What a stored kWh will save: an engine's kWh, unless spare power would have given it.
-
-        The chance of that is taken as the share of the time in which there may be power to spare.
-        """
-        problem = self.problem
-        spare_hours = sum(
-            hours
-            for t, hours in enumerate(self.hours)
-            if problem.renewable_kw(t) > 0
-            and problem.renewable_kw(t)
-            > problem.load_kw[t] + min((each.error_kw[t] for each in problem.scenarios), default=0)
-        )
-        fuel = min(unit.marginal_cost_per_kwh for unit in problem.plant.units.values())
-        return self.price(fuel) * max(1 - spare_hours / sum(self.hours), _LEAST_STORED_SHARE)
-
-    def power(self, kw: float) -> float:
-        """A power, or an energy in kWh, in per-unit terms."""
-        return kw / self.base_kw
-
-    def money(self, amount: float) -> float:
-        """A cost in per-unit terms."""
-        return amount / (self.base_per_kwh * self.base_kw)
-
-    def price(self, per_kwh: float) -> float:
-        """A price as a share of the dearest unit's."""
-        return per_kwh / self.base_per_kwh
-
-    def kw(self, power: float) -> float:
-        """A solved power, back in kW and without the solver's noise."""
-        return 0.0 if abs(power) < _NOISE else round(power * self.base_kw, 6)
+from scheduler.plant.piecewise import Piecewise
 
 
 class Shortfall(IntEnum):
@@ -133,6 +58,23 @@ class Range:
     needs_no_unit: ByStep | None = None
     """From 0 to 1, and above 0 when it does what it may only do with no unit running."""
 
+    @classmethod
+    def of_load(
+        cls, taken: ByStep, limits: Sequence[float], reach: ByStep, active: ByStep
+    ) -> "Range":
+        """A load that takes from nothing up to `limits`, or `reach` with its reserve called."""
+        nothing = [0.0] * len(limits)
+        return cls(
+            baseline=nothing,
+            raised=nothing,
+            lowered=taken,
+            most_raised=nothing,
+            most_lowered=limits,
+            reach_up=nothing,
+            reach_down=reach,
+            active=active,
+        )
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -157,5 +99,5 @@ class Offer:
     """The energy that a store could still take, at each step's end."""
     slacks: dict[Shortfall, Sequence[Variable]] = field(default_factory=dict)
     """Bounded to zero. The search opens them if no plan exists without."""
-    blends: Sequence[Blend] = ()
+    loss_curves: Sequence[Piecewise] = ()
     """Curves that the search must keep the solution on."""

@@ -1,43 +1,44 @@
-"""An operating point on a convex curve, as a blend of the curve's breakpoints (Eq. 8-16).
+"""An operating point on a convex curve, as a weighted mean of its breakpoints (Eq. 8-16).
 
-A blend of two neighbours lies on the curve; any other lies above it, and `hold_to_curve` or
+The mean of two neighbours lies on the curve. Any other lies above it, and `hold_to_curve` or
 `hold_to_segment` rules that out.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import pyomo.core as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr import LinearExpression
 
 from scheduler.core.curve import Curve
-from scheduler.plant.pyomo_types import Block, Expression, Variable
+from scheduler.plant.algebra import Block, Relation, constraints, variables, weighted_sum
 
 _ON_CURVE = 1e-7
 
 
-def weighted_sum(values: Iterable[float], variables: Iterable[Variable]) -> Expression:
-    """The sum of each value times its variable, made far more quickly than by operators."""
-    pairs = zip(values, variables, strict=True)
-    return LinearExpression([MonomialTermExpression(pair) for pair in pairs if pair[0]])
+class Piecewise:
+    """In each step, either rest or a point (x, y) on that step's curve.
 
-
-class Blend:
-    """In each step, either rest or a point (x, y) on that step's curve."""
+    Variables: `on`, a binary for each step; `weight`, from 0 to 1 for each breakpoint of each step.
+    """
 
     def __init__(self, block: Block, curves: Sequence[Curve], allowed: Sequence[bool]) -> None:
+        self._block = block
+        self.curves = curves
         steps = range(len(curves))
-        self.block, self.curves = block, curves
-        block.on = pyo.Var(steps, domain=pyo.Binary, bounds=lambda _, t: (0, int(allowed[t])))
-        block.weight = pyo.Var(range(sum(len(curve.x) for curve in curves)), bounds=(0, 1))
-        weights = iter(block.weight.values())
-        self.on: list[Variable] = list(block.on.values())
+        self.on = variables(block, "on", [int(each) for each in allowed], pyo.Binary)
+        weights = iter(variables(block, "weight", [1] * sum(len(curve.x) for curve in curves)))
         self.weights = [[next(weights) for _ in curve.x] for curve in curves]
-        block.blend = pyo.Constraint(
-            steps, rule=lambda _, t: LinearExpression(self.weights[t]) == self.on[t]
-        )
-        block.segment, block.neighbours = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
         self.x = [weighted_sum(curves[t].x, self.weights[t]) for t in steps]
         self.y = [weighted_sum(curves[t].y, self.weights[t]) for t in steps]
+
+        @constraints(block, steps)
+        def convex_combination(t: int) -> Relation:
+            """sum of weights = on"""
+            return LinearExpression(self.weights[t]) == self.on[t]
+
+        block.segment = pyo.VarList(domain=pyo.Binary)
+        block.one_segment = pyo.ConstraintList(doc="sum of segments = on")
+        block.adjacent_weights = pyo.ConstraintList(doc="weight <= the segments beside it")
 
     def is_on(self, t: int) -> bool:
         """Whether the solution is on the curve in a step, rather than at rest."""
@@ -60,10 +61,10 @@ class Blend:
 
     def hold_to_curve(self, t: int) -> None:
         """Allow the whole curve and nothing else, at the price of a binary for each segment."""
-        segments = [self.block.segment.add() for _ in self.weights[t][1:]]
-        self.block.neighbours.add(sum(segments) == self.on[t])
+        segments = [self._block.segment.add() for _ in self.weights[t][1:]]
+        self._block.one_segment.add(sum(segments) == self.on[t])
         for k, weight in enumerate(self.weights[t]):
-            self.block.neighbours.add(weight <= sum(segments[max(0, k - 1) : k + 1]))
+            self._block.adjacent_weights.add(weight <= sum(segments[max(0, k - 1) : k + 1]))
 
     def hold_to_segment(self, t: int) -> None:
         """Allow only rest or the segment of the present solution, with no binary."""

@@ -8,6 +8,8 @@ from math import isclose
 from typing import Any, TypeVar
 
 from scheduler.plant.asset import KINDS, OFF, AnyAsset, ReserveRules, Setpoint
+from scheduler.plant.storage import Storage
+from scheduler.plant.unit import GeneratingUnit
 
 PlantState = dict[str, Any]
 """Each asset's state, by its name: what one plan hands to the next."""
@@ -35,9 +37,19 @@ class Plant:
         return {kind: [a for a in self.assets if type(a) is kind] for kind in KINDS.values()}
 
     @cached_property
-    def units(self) -> dict[str, AnyAsset]:
+    def units(self) -> dict[str, GeneratingUnit]:
         """The generating units, by name."""
-        return {asset.name: asset for asset in self.assets if asset.is_unit}
+        return {asset.name: asset for asset in self.assets if isinstance(asset, GeneratingUnit)}
+
+    @cached_property
+    def storage(self) -> list[Storage]:
+        """The batteries, and whatever else holds a charge."""
+        return [asset for asset in self.assets if isinstance(asset, Storage)]
+
+    @property
+    def switched_loads(self) -> list[AnyAsset]:
+        """The loads that an operator switches on and off by the plan."""
+        return [asset for asset in self.assets if asset.is_switched]
 
     def of(self, kind: type[Kind]) -> list[Kind]:
         """The assets of one kind."""

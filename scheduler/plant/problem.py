@@ -1,17 +1,33 @@
 """Everything that one solve depends on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
+from typing import Literal
+
+import numpy as np
 
 from scheduler.core.timegrid import Grid
-from scheduler.plant.asset import Conditions
+from scheduler.plant.asset import AnyAsset, Conditions, Contribution, Setpoint
 from scheduler.plant.plant import Plant, PlantState
+from scheduler.plant.storage import Kw, Storage
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.plant.windows import Window, under_windows
 
 Series = tuple[float, ...]
 """A value for each step of the grid."""
+_TOLERANCE_KW = 1e-3
 LEFT_AT_PEAK = 0.5
 """The share of the reserve for forecast errors that must be left at the top of a swing."""
+
+
+Mode = Literal["forecast-error", "ramp", "paper"]
+"""Which rules a plan is made by.
+
+With `forecast-error`, sun and wind are capped, so downward reserve is for a fall in load alone,
+and curtailed power covers a fall in theirs. With `ramp`, reserve must cover it all, as in the
+paper. `paper` also leaves out the preference for storing spare power soonest.
+"""
 
 
 @dataclass(frozen=True)
@@ -44,18 +60,68 @@ class Problem:
     reserve_up_kw: Series
     reserve_down_kw: Series
     windows: tuple[Window, ...] = ()
-    firm_up_kw: Series | None = None
-    """The part of `reserve_up_kw` that curtailed power cannot cover. None is the paper's rule: all
-    of it, with `reserve_down_kw` then covering a burst of sun as well, so that none is capped."""
+    mode: Mode = "paper"
+    firm_up_kw: Series = ()
+    """The part of `reserve_up_kw` that curtailed power cannot cover. Empty if that is all of it."""
     scenarios: tuple[Scenario, ...] = ()
-    curtails_last: bool = False
-    """Whether, of equal plans, the one that stores spare power soonest is wanted."""
     swing_kw: Series = ()
     """For the first steps, how far the meters have lately shown net load above its forecast.
 
     The plant must be able to go that far and still hold its floor, cover its failures and keep
     `LEFT_AT_PEAK` of its reserve.
     """
+
+    @property
+    def caps_renewables(self) -> bool:
+        """Whether a cap keeps sun and wind within what the plant can take."""
+        return self.mode == "forecast-error"
+
+    def one_step(self, index: int, start: datetime, end: datetime) -> "Problem":
+        """What is expected of one step, or of the part of it from `start` to `end`."""
+        this = slice(index, index + 1)
+        return replace(
+            self,
+            grid=Grid(start, end - start, 1),
+            load_kw=self.load_kw[this],
+            available_kw={name: kw[this] for name, kw in self.available_kw.items()},
+            reserve_up_kw=self.reserve_up_kw[this],
+            reserve_down_kw=self.reserve_down_kw[this],
+            firm_up_kw=self.firm_up_kw[this],
+            scenarios=(),
+            swing_kw=self.swing_kw[this],
+        )
+
+    def conditions_in(self, index: int) -> dict[str, Conditions]:
+        """Each asset's conditions in one step."""
+        return {name: steps[index] for name, steps in self.conditions.items()}
+
+    @cached_property
+    def dispatchable(self) -> list[AnyAsset]:
+        """The assets that are not units or storage, and that no forecast limits."""
+        return [
+            asset
+            for asset in self.plant.assets
+            if not isinstance(asset, GeneratingUnit | Storage)
+            and asset.name not in self.available_kw
+        ]
+
+    def contribution(
+        self, name: str, index: int, state: PlantState, setpoint: Setpoint
+    ) -> Contribution:
+        """What one asset would add to a step that begins in that state, at that setpoint."""
+        asset = self.plant.by_name[name]
+        step = self.conditions[name][index]
+        after = asset.advance(state[name], setpoint, step.start, step.end)
+        part = asset.contribution(state[name], after, setpoint, step, self.plant.rules)
+        return part or Contribution()
+
+    def covers(self, index: int, load_error_kw: float, net_error_kw: float) -> tuple[bool, bool]:
+        """Whether a step's forecast errors were within the reserve sized for them, up and down."""
+        fall_kw = -(load_error_kw if self.caps_renewables else net_error_kw)
+        return (
+            net_error_kw <= self.reserve_up_kw[index] + _TOLERANCE_KW,
+            fall_kw <= self.reserve_down_kw[index] + _TOLERANCE_KW,
+        )
 
     @cached_property
     def conditions(self) -> dict[str, list[Conditions]]:
@@ -78,16 +144,15 @@ class Problem:
     @cached_property
     def grid_formers(self) -> list[int]:
         """In each step, how many assets could hold the grid with no unit running."""
-        others = [asset for asset in self.plant.assets if not asset.is_unit]
         return [
-            sum(asset.forms_grid(self.conditions[asset.name][t]) for asset in others)
+            sum(asset.forms_grid(self.conditions[asset.name][t]) for asset in self.plant.assets)
             for t in range(self.grid.count)
         ]
 
-    def for_errors_kw(self, index: int, curtailed_kw: float) -> float:
+    def for_errors_kw(self, index: int, curtailed_kw: Kw) -> Kw:
         """The upward reserve that forecast errors call for in a step that curtails this much."""
         firm_kw = (self.firm_up_kw or self.reserve_up_kw)[index]
-        return max(firm_kw, self.reserve_up_kw[index] - curtailed_kw)
+        return np.maximum(firm_kw, self.reserve_up_kw[index] - curtailed_kw)
 
     def swing_in(self, index: int) -> float:
         """A step's `swing_kw`; 0 for those too far ahead to have one."""
@@ -97,12 +162,12 @@ class Problem:
         """The reserve that a step keeps beyond its swing, failures apart."""
         return max(self.plant.rules.floor_up_kw, LEFT_AT_PEAK * self.reserve_up_kw[index])
 
-    def up_required_kw(self, index: int, curtailed_kw: float, at_risk_kw: float = 0.0) -> float:
+    def up_required_kw(self, index: int, curtailed_kw: Kw, at_risk_kw: Kw = 0.0) -> Kw:
         """All the upward reserve that a step needs, if a failure could take `at_risk_kw`."""
-        required_kw = max(self.for_errors_kw(index, curtailed_kw), at_risk_kw)
+        required_kw = np.maximum(self.for_errors_kw(index, curtailed_kw), at_risk_kw)
         if swing_kw := self.swing_in(index):
-            left_kw = max(self.left_at_peak_kw(index), at_risk_kw)
-            return max(required_kw, swing_kw - curtailed_kw + left_kw)
+            left_kw = np.maximum(self.left_at_peak_kw(index), at_risk_kw)
+            return np.maximum(required_kw, swing_kw - curtailed_kw + left_kw)
         return required_kw
 
     def renewable_kw(self, index: int) -> float:

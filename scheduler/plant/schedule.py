@@ -6,7 +6,8 @@ from datetime import datetime
 from typing import Literal
 
 from scheduler.core.timegrid import HOUR
-from scheduler.plant.asset import AssetStep, Cost, Figures, Setpoint
+from scheduler.plant.asset import AssetStep, Figures, Setpoint
+from scheduler.plant.cost import Cost
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ class Step:
     def running_kw(self) -> dict[str, float]:
         """The output of each running unit."""
         return {name: self.assets[name].power_kw for name in self.running}
+
+    @property
+    def unit_kw(self) -> float:
+        """The output of all running units together."""
+        return sum(self.running_kw.values(), 0.0)
 
     @property
     def dispatch(self) -> Dispatch:

@@ -22,4 +22,7 @@ def totals_of(steps: Sequence[Step], plant: Plant) -> Figures:
         "starts": sum(s.starts for s in steps),
         "fuel_litres": total_litres,
         "co2_kg": None if total_litres is None else total_litres * plant.co2_kg_per_litre,
+        "unmet_kwh": sum(
+            own.figures.get("short_kwh") or 0.0 for s in steps for own in s.assets.values()
+        ),
     }

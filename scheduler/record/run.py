@@ -63,16 +63,6 @@ class Run:
         """The step's place in the problem's series."""
         return (step.start - self.problem.grid.start) // self.problem.grid.step
 
-    def covers(self, step: Step, load_error_kw: float, net_error_kw: float) -> tuple[bool, bool]:
-        """Whether the forecasts' errors were within the reserve sized for them, up and down."""
-        index = self.index_of(step)
-        # Sun and wind above the forecast are capped, so only ramps hold reserve against them.
-        fall_kw = -(net_error_kw if self.reserve_method == "ramp" else load_error_kw)
-        return (
-            net_error_kw <= self.problem.reserve_up_kw[index] + 1e-3,
-            fall_kw <= self.problem.reserve_down_kw[index] + 1e-3,
-        )
-
     def state_at(self, moment: datetime, steps: Sequence[Step] | None = None) -> PlantState:
         """The state that the plan gives for an instant, or that other steps in its place do."""
         state, plant = self.problem.state, self.problem.plant

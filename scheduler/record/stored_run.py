@@ -14,6 +14,7 @@ from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from scheduler.plant.asset import KINDS, Asset
+from scheduler.plant.cost import Cost
 from scheduler.record.run import Run
 
 VERSION = 3
@@ -60,8 +61,14 @@ def _decoded(stored: Any) -> Run:
 def _bring_version_2_up_to_date(run: Any) -> None:
     """It read no load, and was always to be followed. Its floors are part of its requirements."""
     run["advisory"] = False
-    run["problem"]["swing_kw"] = []
-    run["problem"]["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0}
+    problem = run["problem"]
+    curtails_last = problem.pop("curtails_last")
+    if problem["firm_up_kw"] is None:
+        problem |= {"firm_up_kw": [], "mode": "ramp" if curtails_last else "paper"}
+    else:
+        problem["mode"] = "forecast-error"
+    problem["swing_kw"] = []
+    problem["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0}
     for notice in run["notices"]:
         notice |= {"code": "", "subject": ""}
 
@@ -118,6 +125,7 @@ def _read_asset(stored: dict[str, Any]) -> Any:
 
 
 _SCALARS: dict[Any, Reader] = {
+    Cost: Cost,
     datetime: datetime.fromisoformat,
     time: time.fromisoformat,
     timedelta: lambda seconds: timedelta(seconds=seconds),

@@ -8,17 +8,20 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from scheduler.assets.battery.curves import Ageing
-from scheduler.assets.battery.physics import Battery, BatteryState, Converter
+from scheduler.assets.battery.physics import Battery, Converter
 from scheduler.assets.dump_load.physics import DumpLoad
-from scheduler.assets.genset.physics import Genset, UnitState
+from scheduler.assets.genset.physics import Genset
 from scheduler.assets.renewable.physics import SolarArray
 from scheduler.core.curve import Curve
 from scheduler.core.notice import Notice
 from scheduler.core.timegrid import Grid
-from scheduler.plant.asset import AnyAsset, AssetStep, Cost, ReserveRules
+from scheduler.plant.asset import AnyAsset, AssetStep, ReserveRules
+from scheduler.plant.cost import Cost
 from scheduler.plant.plant import Plant
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Policy, Reserve, Schedule, Step
+from scheduler.plant.storage import StorageState
+from scheduler.plant.unit import UnitState
 from scheduler.plant.windows import Window
 from scheduler.record.run import Run, StateOrigin
 
@@ -55,7 +58,7 @@ def _problem(old: Any, step: timedelta) -> Problem:
     assets = tuple(_assets(plant, max(old["pv_kw"])))
     states: dict[str, Any] = {asset.name: None for asset in assets}
     states |= {name: UnitState(**unit) for name, unit in state["units"].items()}
-    states |= {"battery": BatteryState(**state["battery"])} if state["battery"] else {}
+    states |= {"battery": StorageState(**state["battery"])} if state["battery"] else {}
     prices = plant["curtailment_cost_per_kwh"], plant["co2_kg_per_litre"]
     return Problem(
         plant=Plant(assets, ReserveRules(**plant["rules"]), *prices),
@@ -148,7 +151,7 @@ def _asset_steps(old: Any, plant: Plant) -> dict[str, AssetStep]:
         figures = {"available_kw": old["pv_kw"], "curtailed_kw": told["curtailed_kw"]}
         assets["pv"] = AssetStep(kw, kw > 0, figures)
     for battery in plant.of(Battery):
-        kw, state = told["battery_kw"], BatteryState(**old["battery"])
+        kw, state = told["battery_kw"], StorageState(**old["battery"])
         figures = {"loss_kw": round(old["battery_loss_kw"], 6), **state.figures}
         figures["soc_floor"] = battery.soc_limits(state.soh)[0]
         assets["battery"] = AssetStep(kw, kw != 0, figures)

@@ -3,8 +3,8 @@
 from dataclasses import astuple, dataclass, replace
 from datetime import datetime, timedelta
 
-from scheduler.assets.genset.physics import UnitState
 from scheduler.core.timegrid import HOUR
+from scheduler.plant.unit import UnitState
 from scheduler.record.database import Database, moment
 
 _WATCHED_WITHIN = timedelta(minutes=20)

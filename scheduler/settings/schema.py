@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from scheduler.assets.battery.settings import BatteryTable
+from scheduler.assets.boiler.settings import BoilerTable
 from scheduler.assets.dump_load.settings import DumpLoadTable
 from scheduler.assets.flexible_load.settings import FlexibleLoadTable
 from scheduler.assets.genset.settings import FuelTable, GeneratorTable
@@ -43,6 +44,7 @@ class Settings(Table):
     fuel: FuelTable | None = None
     dump_load: DumpLoadTable | None = None
     flexible_loads: Several[FlexibleLoadTable] = Field(default_factory=list)
+    boilers: Several[BoilerTable] = Field(default_factory=list)
     costs: CostsTable = Field(default_factory=CostsTable)
     reserve: ReserveTable = Field(default_factory=ReserveTable)
     plan: PlanTable = Field(default_factory=PlanTable)

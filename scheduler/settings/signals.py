@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from scheduler.assets.battery.physics import Battery
 from scheduler.assets.table import SiteContext
 from scheduler.core.spelling import did_you_mean
 from scheduler.plant.asset import AnyAsset
+from scheduler.plant.storage import Storage
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.settings.link import ModbusPoint, Point
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import MeasuredSource
@@ -86,9 +87,9 @@ def equipment_of(settings: Settings) -> list[Equipment]:
 
 
 def _kind(asset: AnyAsset) -> Kind:
-    if asset.is_unit:
+    if isinstance(asset, GeneratingUnit):
         return "unit"
-    if isinstance(asset, Battery):
+    if isinstance(asset, Storage):
         return "battery"
     return "consumer" if asset.sign < 0 else "renewable"
 

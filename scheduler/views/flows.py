@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from scheduler.plant.asset import KINDS, AnyAsset
 from scheduler.plant.schedule import Step
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.record.run import Run
 
 VISIBLE_KW = 0.05
@@ -25,7 +26,10 @@ def flows_in(runs_and_steps: Sequence[tuple[Run, Step]]) -> list[Flow]:
     lies on top of all that does.
     """
     plants = {run.id: run.problem.plant for run, _ in runs_and_steps}.values()
-    kinds = sorted(KINDS.values(), key=lambda kind: (not kind.is_unit, bool(kind.intake_label)))
+    kinds = sorted(
+        KINDS.values(),
+        key=lambda kind: (not issubclass(kind, GeneratingUnit), bool(kind.intake_label)),
+    )
     flows = [
         flow
         for kind in kinds

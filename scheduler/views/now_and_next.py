@@ -5,12 +5,11 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
-from scheduler.assets.battery.physics import Battery, usable_from_soc
-from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.core.document import Document
 from scheduler.core.timegrid import FAR_FUTURE, local_day, utc_text
 from scheduler.plant.asset import figure
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import usable_from_soc
 from scheduler.record.run import Run
 from scheduler.views.flows import VISIBLE_KW, kw_text
 from scheduler.views.orders import Order, orders_of, orders_text
@@ -127,7 +126,7 @@ def _switching(view: PlanView, windows: list[Document], now: datetime) -> Iterat
 
 
 def _batteries(run: Run, step: Step, states: Document, out: set[str]) -> Iterator[Line]:
-    for battery in run.problem.plant.of(Battery):
+    for battery in run.problem.plant.storage:
         name, own = battery.name, step.assets[battery.name]
         if "soc" not in (state := states.get(name, {})):
             continue  # the site file has lost it since
@@ -142,7 +141,7 @@ def _batteries(run: Run, step: Step, states: Document, out: set[str]) -> Iterato
             limit = "down to" if step.running else "the plan needs it above"
             swings = f"Let it take the swings{',' if step.running else ';'} {limit} {floor:.0%}"
             order = f"{swings} on its BMS. Expect it {doing}."
-        label = "Battery" if name == Battery.kind else f"Battery {name}"
+        label = "Battery" if name == battery.kind else f"Battery {name}"
         yield label, charge if name in out else f"{charge} {order}"
 
 
@@ -155,7 +154,7 @@ def _sources_and_loads(view: PlanView, run: Run, step: Step, out: set[str]) -> I
         cap = "Take all there is." if cap_kw is None else f"Cap at {kw_text(cap_kw)} kW."
         why = view.curtailment_reason(run, step) or ""
         yield view.renewables_label, f"{kw_text(available_kw)} kW expected. {cap} {why}".strip()
-    for load in run.problem.plant.of(FlexibleLoad):
+    for load in run.problem.plant.switched_loads:
         if load.name not in out:
             own = step.assets[load.name]
             yield load.name, f"Run at {kw_text(own.power_kw)} kW." if own.running else "Off."

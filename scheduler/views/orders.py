@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.plant.asset import OFF
 from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
@@ -28,7 +27,7 @@ def orders_of(view: PlanView) -> list[Order]:
     orders, before = list[Order](), set[str]()
     for index, (run, step) in enumerate(view.runs_and_steps):
         plant = run.problem.plant
-        names = [*plant.units, *(load.name for load in plant.of(FlexibleLoad))]
+        names = [*plant.units, *(load.name for load in plant.switched_loads)]
         if not index or step.start == run.start:  # a run may begin from what was measured
             state = run.state_at(step.start)
             before = {name for name in names if state[name].running}

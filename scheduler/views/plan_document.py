@@ -4,7 +4,8 @@ from dataclasses import asdict
 
 from scheduler.core.document import Document
 from scheduler.core.timegrid import utc_text
-from scheduler.plant.asset import Cost, Figures
+from scheduler.plant.asset import KINDS, Figures
+from scheduler.plant.cost import Cost
 from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
 from scheduler.views.plan_view import PlanView
@@ -15,6 +16,7 @@ _FIRST_COLUMNS = (
     *("battery_kw", "battery_loss_kw", "soc", "soc_usable", "soh", "reserve_up_required_kw"),
     *("reserve_up_kw", "reserve_down_required_kw", "reserve_down_kw", "fuel_litres"),
 )
+_LATER_COLUMNS = ("flexible_kw", "wind_kw", "soc_floor", "renewable_cap_kw")
 
 
 def plan_document(view: PlanView) -> Document:
@@ -47,7 +49,7 @@ def plan_document(view: PlanView) -> Document:
 
 def cost_document(cost: Cost) -> dict[str, float]:
     """A cost and its parts."""
-    return {"total": cost.total, **asdict(cost)}
+    return {"total": cost.total, **cost.parts}
 
 
 def step_document(view: PlanView, run: Run, step: Step) -> Document:
@@ -71,6 +73,7 @@ def step_numbers(step: Step) -> Figures:
     """The whole plant's figures. None where it has no battery, no fuel curves or no cap."""
     return {
         "load_kw": step.load_kw,
+        **{kind.total: 0.0 for kind in KINDS.values()},  # an older run may not know a kind
         **step.totals,
         "surplus_kw": step.surplus_kw,
         "unserved_kw": step.unserved_kw,
@@ -98,12 +101,18 @@ def plan_rows(view: PlanView) -> list[Document]:
 
 
 def _row(view: PlanView, run: Run, step: Step) -> Document:
-    numbers, running_kw = step_numbers(step), step.running_kw
-    return (
-        {"time": utc_text(step.start), **{name: numbers[name] for name in _FIRST_COLUMNS}}
-        | {f"{name}_kw": running_kw.get(name, 0.0) for name in view.units}
-        | {"run_id": run.id, "status": view.status, **numbers}
-        | {"battery_mode": step.policy.battery_mode}
-        | {"reasons": " ".join(f"{n}: {r.text}" for n, r in view.reasons(run, step).items())}
-        | {f"assets.{name}.power_kw": own["power_kw"] for name, own in asset_figures(step).items()}
-    )
+    numbers = step_numbers(step)
+    running_kw = step.running_kw
+    reasons = view.reasons(run, step)
+    return {
+        "time": utc_text(step.start),
+        **{name: numbers[name] for name in _FIRST_COLUMNS},
+        **{f"{name}_kw": running_kw.get(name, 0.0) for name in view.units},
+        "run_id": run.id,
+        "status": view.status,
+        **{name: numbers[name] for name in _LATER_COLUMNS},
+        "battery_mode": step.policy.battery_mode,
+        "reasons": " ".join(f"{name}: {reason.text}" for name, reason in reasons.items()),
+        **{f"assets.{name}.power_kw": own["power_kw"] for name, own in asset_figures(step).items()},
+        **numbers,
+    }

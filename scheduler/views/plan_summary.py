@@ -3,6 +3,7 @@
 from itertools import groupby
 
 from scheduler.plant.asset import KINDS, Figures
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.views.plan_view import PlanView
 
 _ORIGINS = {
@@ -16,10 +17,12 @@ _ORIGINS = {
 
 def summary_facts(view: PlanView) -> list[tuple[str, str]]:
     """Cost, diesel, energy and charge, each with its label."""
-    cost, totals = view.cost, view.totals
-    parts = {"fuel": cost.fuel, "starts": cost.start, "curtailment": cost.curtailment}
+    cost = view.cost
+    totals = view.totals
     shares = [
-        f"{name} {amount:,.0f}" for name, amount in (parts | {"wear": cost.wear}).items() if amount
+        f"{'starts' if name == 'start' else name} {amount:,.0f}"
+        for name, amount in cost.parts.items()
+        if amount
     ]
     hours = round(totals["diesel_hours"] or 0.0, 2)
     diesel = (
@@ -46,7 +49,11 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
 
 
 def _energy_facts(totals: Figures) -> list[tuple[str, str]]:
-    kinds = [kind for kind in KINDS.values() if not kind.is_unit and totals.get(f"{kind.total}h")]
+    kinds = [
+        kind
+        for kind in KINDS.values()
+        if not issubclass(kind, GeneratingUnit) and totals.get(f"{kind.total}h")
+    ]
     facts = [(kind.label, f"{totals[f'{kind.total}h']:,.0f} kWh") for kind in kinds]
     curtailed = ("Curtailed", f"{totals['curtailed_kwh']:,.0f} kWh")
     return [*facts, curtailed] if totals["curtailed_kwh"] else facts

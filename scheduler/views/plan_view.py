@@ -6,13 +6,13 @@ from datetime import datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from scheduler.assets.battery.physics import Battery, BatteryState, combined_state
 from scheduler.core.notice import Notice
 from scheduler.core.timegrid import local_text
 from scheduler.optimise.shortfalls import describe_shortfalls
-from scheduler.plant.asset import Cost
+from scheduler.plant.cost import Cost
 from scheduler.plant.plant import PlantState
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import StorageState, combined_state
 from scheduler.plant.totals import totals_of
 from scheduler.record.run import ActivePlan, Run
 from scheduler.settings.operation import SiteTable
@@ -73,15 +73,15 @@ class PlanView:
         return self.run.state_at(self.steps[0].start)
 
     @property
-    def initial_battery(self) -> BatteryState | None:
+    def initial_battery(self) -> StorageState | None:
         """The batteries as one, when the view begins."""
-        return combined_state(self.run.problem.plant.of(Battery), self.initial)
+        return combined_state(self.run.problem.plant.storage, self.initial)
 
     @property
-    def final_battery(self) -> BatteryState | None:
+    def final_battery(self) -> StorageState | None:
         """The batteries as one, when the view ends."""
         run, step = self.runs_and_steps[-1]
-        return combined_state(run.problem.plant.of(Battery), run.state_at(step.end))
+        return combined_state(run.problem.plant.storage, run.state_at(step.end))
 
     @property
     def stale(self) -> bool:

@@ -5,19 +5,18 @@ rule that the plant would then break. So of three units, two may run for the loa
 reserve. A unit that no rule needs is explained by what stopping it would cost.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from scheduler.assets.battery.physics import Battery
-from scheduler.assets.flexible_load.physics import FlexibleLoad
-from scheduler.assets.genset.physics import Genset
 from scheduler.core.timegrid import DAY, HOUR
+from scheduler.plant.asset import AnyAsset
 from scheduler.plant.plant import PlantState
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Step
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.views.margins import Margins
 
 # Each cause's code, which is promised to programs: its name in a table, and its sentence.
@@ -37,6 +36,7 @@ CAUSES = {
     "keeps_charge": ("keeps charge", "It keeps the battery's charge for {}."),
     "charging": ("charging", "It charges the battery for {}."),
     "wear": ("spares battery", "Its fuel is cheaper than the battery's losses and wear."),
+    "paying_load": ("pays its fuel", "What {} takes is worth more than the fuel."),
     "sharing": ("saves fuel", "Sharing the load with it is cheaper than leaving it to the others."),
     "marginal": ("marginal", "No rule needs it, and the plan would cost much the same without it."),
 }
@@ -104,15 +104,11 @@ class Reasons:
             left.append({name: left[-1].get(name, 0) + 1 for name in step.running})
         return left[:0:-1]
 
-    @cached_property
-    def _units(self) -> dict[str, Genset]:
-        return {unit.name: unit for unit in self._plant.of(Genset)}
-
     def _within_step(self, index: int) -> dict[str, Reason]:
         if index not in self._own:
             margins, reasons = self.margins(index), dict[str, Reason]()
             rest = sorted(
-                (self._units[name] for name in self._steps[index].running),
+                (self._plant.units[name] for name in self._steps[index].running),
                 key=lambda unit: self._permanence(unit, index),
                 reverse=True,
             )
@@ -122,7 +118,7 @@ class Reasons:
             self._own[index] = reasons
         return self._own[index]
 
-    def _permanence(self, unit: Genset, index: int) -> tuple[bool, bool, float, float, int]:
+    def _permanence(self, unit: GeneratingUnit, index: int) -> tuple[bool, bool, float, float, int]:
         """Low for the unit that would be stopped first: free to stop, small, last started."""
         state = self._states[index][unit.name]
         return (
@@ -133,23 +129,28 @@ class Reasons:
             self._steps_left[index][unit.name],
         )
 
-    def _reason(self, unit: Genset, rest: list[Genset], index: int, margins: Margins) -> Reason:
+    def _reason(
+        self, unit: GeneratingUnit, rest: list[GeneratingUnit], index: int, margins: Margins
+    ) -> Reason:
         state, step = self._states[index][unit.name], self._steps[index]
         if self._problem.conditions[unit.name][index].must_run:
             return Reason("window")
         broken = self._broken_rule(rest, index, margins)
         if state.running and (hours := unit.hours_held(state)):
-            others = [self._units[name] for name in step.running if name != unit.name]
+            others = [self._plant.units[name] for name in step.running if name != unit.name]
             if not (broken and self._broken_rule(others, index, margins)):
                 return Reason("min_up", self._clock(step.start + hours * HOUR, step))
         return broken or self._economy(unit, rest, index, margins)
 
-    def _broken_rule(self, rest: list[Genset], index: int, margins: Margins) -> Reason | None:
+    def _broken_rule(
+        self, rest: list[GeneratingUnit], index: int, margins: Margins
+    ) -> Reason | None:
         step, rules = self._steps[index], self._plant.rules
         rest_kw = sum(unit.continuous_kw for unit in rest)
         if not self._carries_load(rest_kw, index):
-            on = [f.name for f in self._plant.by_kind[FlexibleLoad] if step.assets[f.name].power_kw]
-            if on and self._carries_load(rest_kw + step.total(FlexibleLoad.total), index):
+            needed = (load for load in self._plant.switched_loads if load not in margins.optional)
+            on = _taking_power(needed, step)
+            if on and self._carries_load(rest_kw + sum(on.values()), index):
                 return Reason("flexible_load", " and ".join(on))
             return Reason("load")
         if not rest and not self._problem.grid_formers[index]:
@@ -181,35 +182,40 @@ class Reasons:
                 left_kwh -= (there.net_load_kw - units_kw) * self._steps[t].hours
         return left_kwh >= -here.tolerance_kw and gap_kw <= here.most_out_kw + here.tolerance_kw
 
-    def _economy(self, unit: Genset, rest: list[Genset], index: int, margins: Margins) -> Reason:
+    def _economy(
+        self, unit: GeneratingUnit, rest: list[GeneratingUnit], index: int, margins: Margins
+    ) -> Reason:
         """Why a unit that no rule needs is worth its fuel."""
         step = self._steps[index]
         gap_kw = margins.net_load_kw - sum(each.continuous_kw for each in rest)
         battery_kw = margins.planned_battery_kw
         if gap_kw > max(battery_kw, 0.0) + margins.tolerance_kw:
             kw = step.assets[unit.name].power_kw
-            if unit.cost_per_hour.at(kw) < kw * min(map(_wear_per_kwh, margins.batteries)):
+            if unit.cost_per_hour.at(kw) < kw * min(s.wear_per_kwh for s in self._plant.storage):
                 return Reason("wear")
             cause = "charging" if battery_kw < -margins.tolerance_kw else "keeps_charge"
             return Reason(cause, self._use_of_charge(index))
         if gap_kw > battery_kw + margins.tolerance_kw:
             return Reason("charging", self._use_of_charge(index))
-        diesel_kw = step.total(Genset.total)
+        paying = _taking_power((load for load in margins.optional if load.is_switched), step)
+        if paying and gap_kw + sum(paying.values()) > battery_kw + margins.tolerance_kw:
+            return Reason("paying_load", " and ".join(paying))
+        diesel_kw = step.unit_kw
         if rest and _cost_per_hour([*rest, unit], diesel_kw) < _cost_per_hour(rest, diesel_kw):
             return _SHARING
         return _MARGINAL
 
     def _use_of_charge(self, index: int) -> str:
         """When the plan next draws on the batteries."""
-        least_kw = sum(battery.least_power_kw for battery in self.margins(index).batteries)
+        least_kw = sum(store.least_power_kw for store in self._plant.storage)
         for later in self._steps[index + 1 :]:
-            if later.total(Battery.total) > least_kw:
+            if later.total("battery_kw") > least_kw:
                 return f"use from {self._clock(later.start, self._steps[index])}"
         return "later hours and their reserve"
 
     def _bridging(self, name: str, index: int, own: Reason) -> Reason | None:
         """The reason of a unit that runs on between two steps which need it."""
-        unit = self._units[name]
+        unit = self._plant.units[name]
         restarts = own == _MARGINAL and unit.start_cost
         if not (restarts or (unit.min_down_hours and own.cause in ("marginal", *_OF_CHARGE))):
             return None
@@ -233,12 +239,11 @@ class Reasons:
         return moment.astimezone(self._zone).strftime(layout)
 
 
-def _wear_per_kwh(battery: Battery) -> float:
-    """What drawing a kWh and putting it back costs in health."""
-    return battery.cost_per_soh * battery.ageing.per_full_cycle / battery.energy_kwh
+def _taking_power(loads: Iterable[AnyAsset], step: Step) -> dict[str, float]:
+    return {load.name: kw for load in loads if (kw := step.assets[load.name].power_kw)}
 
 
-def _cost_per_hour(units: Sequence[Genset], diesel_kw: float) -> float:
+def _cost_per_hour(units: Sequence[GeneratingUnit], diesel_kw: float) -> float:
     """With each unit at the same share of its range."""
     least_kw = sum(unit.min_kw for unit in units)
     range_kw = sum(unit.continuous_kw for unit in units) - least_kw

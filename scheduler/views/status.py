@@ -4,7 +4,6 @@ from dataclasses import asdict
 from datetime import UTC, date, datetime
 from typing import Any
 
-from scheduler.assets.battery.physics import Battery, combined_state
 from scheduler.core.document import Document
 from scheduler.core.timegrid import HOUR, day_start, local_day, utc_text
 from scheduler.optimise.shortfalls import shortfall_kw
@@ -15,6 +14,8 @@ from scheduler.planning.plans_in_force import PlansInForce, standing
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import PlantTelemetry
 from scheduler.planning.window_notices import window_notices
+from scheduler.plant.storage import combined_state
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking
@@ -125,7 +126,7 @@ def _state_document(
     seen = [correction.observation.at for correction in record.corrections.all()]
     at = min(now, max([last.until, *seen])) if last else now
     starting, plant = StateTracker(settings, record).at(at), record.plant
-    battery = combined_state(plant.of(Battery), starting.state)
+    battery = combined_state(plant.storage, starting.state)
     out = {b.window.target for b in bookings if b.window.kind == "out" and b.window.start <= now}
     return {
         "time": utc_text(at),
@@ -144,7 +145,7 @@ def _state_document(
                 **_figures(starting.state[name], name in out),
             }
             for name, asset in plant.by_name.items()
-            if not asset.is_unit
+            if not isinstance(asset, GeneratingUnit)
         },
     }
 

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
-from scheduler.assets.battery.physics import Battery
 from scheduler.core.timegrid import period_text
 from scheduler.plant.asset import AssetStep, figure
 from scheduler.plant.schedule import Reserve, Step
+from scheduler.plant.storage import Storage
+from scheduler.plant.unit import GeneratingUnit
 from scheduler.record.run import Run
 from scheduler.views.flows import flows_in, kw_text
 from scheduler.views.plan_summary import units_text
@@ -63,9 +64,13 @@ def curtailment_notes(view: PlanView) -> list[str]:
 def _of_several(view: PlanView) -> Iterator[Column]:
     """Each asset on its own, where the plant has several of a kind."""
     for kind, assets in view.runs_and_steps[-1][0].problem.plant.by_kind.items():
-        for name in (asset.name for asset in assets if len(assets) > 1 and not kind.is_unit):
+        for name in (
+            asset.name
+            for asset in assets
+            if len(assets) > 1 and not issubclass(kind, GeneratingUnit)
+        ):
             yield _own(name, name, lambda own: kw_text(own.power_kw) if own.power_kw else "")
-            if kind is Battery:
+            if issubclass(kind, Storage):
                 yield _own(f"{name} SoC", name, lambda own: f"{figure(own, 'soc'):z.0%}")
 
 

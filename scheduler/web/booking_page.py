@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from scheduler.assets.battery.physics import Battery
 from scheduler.core.timegrid import DAY, FAR_FUTURE, local_text
 from scheduler.plant.plant import Plant
 from scheduler.record.corrections import Correction
@@ -63,7 +62,7 @@ def _forms(plant: Plant, current: Sequence[Booking], zone: ZoneInfo) -> Iterator
         why = "The window ends now. One that has not begun is cancelled."
         fields = [Field("window", "Window", choices=windows)]
         yield Form("Back in service", why, "end", fields, "End the window")
-    if batteries := {battery.name: battery.name for battery in plant.of(Battery)}:
+    if batteries := {battery.name: battery.name for battery in plant.storage}:
         fields = [
             Field("battery", "Battery", choices=batteries),
             Field("percent", "Charge on its BMS, in per cent", "number", required=True),

@@ -6,17 +6,11 @@ import pytest
 from pytest import approx
 
 from scheduler.assets.battery.curves import NO_AGEING, PAPER_LOSSES, Ageing
-from scheduler.assets.battery.physics import (
-    Battery,
-    BatteryState,
-    Converter,
-    battery_at_end,
-    combined_state,
-    soc_from_usable,
-)
+from scheduler.assets.battery.physics import Battery, Converter
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.plant.asset import OFF, AssetStep, Conditions, ReserveRules, Setpoint
+from scheduler.plant.storage import StorageState, battery_at_end, combined_state, soc_from_usable
 from tests.plants import START, battery, ideal_battery
 
 AN_HOUR = Conditions(START, START + HOUR)
@@ -53,7 +47,7 @@ def test_the_minimum_power_is_a_tenth_above_the_charging_that_stores_nothing():
 def test_standby_power_is_drawn_from_the_bus_at_rest_and_is_part_of_the_losses():
     store, resting = lossy(standby_kw=3), Setpoint(-3)
     assert (store.resting_kw(AN_HOUR), store.loss_kw(resting)) == (-3, 3)
-    assert store.advance(BatteryState(0.5), resting, START, START + HOUR).soc == 0.5
+    assert store.advance(StorageState(0.5), resting, START, START + HOUR).soc == 0.5
     assert store.loss_kw(Setpoint(47, True)) == approx(7 + 3)  # its converter gives 50 kW
     assert store.resting_kw(replace(AN_HOUR, intake_limit_kw=0)) == -3
     assert store.resting_kw(replace(AN_HOUR, intake_limit_kw=0, output_limit_kw=0)) == 0
@@ -78,7 +72,7 @@ def test_it_forms_the_grid_only_while_it_may_discharge():
 
 
 def test_an_hour_of_discharge_draws_its_loss_too_and_counts_as_part_of_a_cycle():
-    after = battery().advance(BatteryState(0.5), Setpoint(36, True), START, START + HOUR)
+    after = battery().advance(StorageState(0.5), Setpoint(36, True), START, START + HOUR)
     assert after.soc == approx(0.5 - 37.5261 / 200)
     assert after.full_cycles == approx(37.5261 / 400)
     assert after.cycle_fade == approx(1.332e-5 * 37.5261 / 400)
@@ -88,7 +82,7 @@ def test_charging_adds_to_every_total():
     """42 kW for half an hour are 21 kWh: 0.105 of its energy, and half that of a cycle."""
     ageing = Ageing(Curve((0, 1), (0, 0.01)), per_full_cycle=0.02)
     store = lossy(ageing=ageing, commissioned=START)
-    before = BatteryState(0.495, 0.9, 0.06, 0.04, full_cycles=7, hours_since_full=5)
+    before = StorageState(0.495, 0.9, 0.06, 0.04, full_cycles=7, hours_since_full=5)
     after = store.advance(before, Setpoint(-50, True), START, START + HOUR / 2)
     calendar, cycle = 0.006 * (1 / 48) ** 0.5, 0.02 * 0.0525
     assert astuple(after) == approx(
@@ -99,7 +93,7 @@ def test_charging_adds_to_every_total():
 @pytest.mark.parametrize(("soc", "fade"), [(0.2, 0.03649), (0.5, 0.03649), (1.0, 0.05263)])
 def test_the_first_year_of_calendar_ageing_counts_in_days(soc, fade):
     new = replace(battery(), commissioned=START)
-    after = new.advance(BatteryState(soc), OFF, START, START + 365 * DAY)
+    after = new.advance(StorageState(soc), OFF, START, START + 365 * DAY)
     assert (1 - after.soh, after.calendar_fade) == approx((fade, fade), abs=1e-5)
 
 
@@ -111,32 +105,32 @@ def test_fade_narrows_the_window_from_both_ends_within_the_site_s_own_limits():
 
 def test_a_bms_shows_a_share_of_usable_energy():
     assert soc_from_usable(0.25, soh=0.8) == approx(0.3)
-    assert [BatteryState(soc, 0.8).soc_usable for soc in (0.05, 0.3, 0.95)] == approx([0, 0.25, 1])
+    assert [StorageState(soc, 0.8).soc_usable for soc in (0.05, 0.3, 0.95)] == approx([0, 0.25, 1])
 
 
 @pytest.mark.parametrize(("soc", "hours"), [(0.89, 0), (0.889, 31)])
 def test_within_a_hundredth_of_its_upper_limit_it_has_had_a_full_charge(soc, hours):
-    store, state = ideal_battery(), BatteryState(soc, 0.8, hours_since_full=30)
+    store, state = ideal_battery(), StorageState(soc, 0.8, hours_since_full=30)
     assert store.advance(state, OFF, START, START + HOUR).hours_since_full == hours
-    seen = store.observed(BatteryState(0.5, hours_since_full=31), {"soc": soc, "soh": 0.8})
-    assert seen == BatteryState(soc, 0.8, hours_since_full=hours)
+    seen = store.observed(StorageState(0.5, hours_since_full=31), {"soc": soc, "soh": 0.8})
+    assert seen == StorageState(soc, 0.8, hours_since_full=hours)
 
 
 def test_an_observation_changes_only_what_it_names():
-    state = BatteryState(0.5, 0.9, full_cycles=7)
+    state = StorageState(0.5, 0.9, full_cycles=7)
     assert battery().observed(state, {}) == state
     assert battery().observed(state, {"soc_usable": 0.25, "soh": 0.8}).soc == approx(0.3)
 
 
 def test_the_power_that_it_can_keep_up_is_set_by_its_ratings_or_by_its_charge():
     store = lossy(soc_min=0.1, soc_max=0.9)
-    assert store.range_kw(BatteryState(0.5), HALF_AN_HOUR) == approx((-50, 80))
+    assert store.range_kw(StorageState(0.5), HALF_AN_HOUR) == approx((-50, 80))
     # 12 kWh in half an hour are 24 kW, of which 4 are lost; 10 kWh of room take 25 kW less 5.
-    assert store.range_kw(BatteryState(0.16), HALF_AN_HOUR)[1] == approx(20)
-    assert store.range_kw(BatteryState(0.5), HALF_AN_HOUR, floor=0.44)[1] == approx(20)
-    assert store.range_kw(BatteryState(0.85), HALF_AN_HOUR)[0] == approx(-25)
-    assert store.range_kw(BatteryState(0.05), HALF_AN_HOUR)[1] == 0
-    assert store.range_kw(BatteryState(0.95), HALF_AN_HOUR)[0] == 0
+    assert store.range_kw(StorageState(0.16), HALF_AN_HOUR)[1] == approx(20)
+    assert store.range_kw(StorageState(0.5), HALF_AN_HOUR, floor=0.44)[1] == approx(20)
+    assert store.range_kw(StorageState(0.85), HALF_AN_HOUR)[0] == approx(-25)
+    assert store.range_kw(StorageState(0.05), HALF_AN_HOUR)[1] == 0
+    assert store.range_kw(StorageState(0.95), HALF_AN_HOUR)[0] == 0
 
 
 def test_a_taper_holds_at_the_charge_that_the_step_ends_with():
@@ -145,12 +139,12 @@ def test_a_taper_holds_at_the_charge_that_the_step_ends_with():
         (50, 20, 50)
     )
     # 25 kW store 20, which in half an hour raise 70% to 75%, where half of 50 kW is left.
-    assert store.range_kw(BatteryState(0.7), HALF_AN_HOUR)[0] == approx(-25)
-    assert store.range_kw(BatteryState(0.1), HALF_AN_HOUR)[0] == approx(-50)
-    assert ideal_battery(charge_taper=TAPER).range_kw(BatteryState(0.997), HALF_AN_HOUR)[
+    assert store.range_kw(StorageState(0.7), HALF_AN_HOUR)[0] == approx(-25)
+    assert store.range_kw(StorageState(0.1), HALF_AN_HOUR)[0] == approx(-50)
+    assert ideal_battery(charge_taper=TAPER).range_kw(StorageState(0.997), HALF_AN_HOUR)[
         0
     ] == approx(-0.4)
-    assert ideal_battery(charge_taper=TAPER).range_kw(BatteryState(1), HALF_AN_HOUR)[0] == 0
+    assert ideal_battery(charge_taper=TAPER).range_kw(StorageState(1), HALF_AN_HOUR)[0] == 0
 
 
 @pytest.mark.parametrize(
@@ -164,28 +158,28 @@ def test_a_taper_holds_at_the_charge_that_the_step_ends_with():
     ],
 )
 def test_reserve_is_what_converter_and_charge_allow_for_its_duration(kw, lowest, highest, expected):
-    reserve_kw = lossy().reserve_kw(kw, lowest, highest, 0.8, AN_HOUR, ReserveRules(2))
+    reserve_kw = lossy().reserve_kw(kw, (lowest, highest), 0.8, AN_HOUR, ReserveRules(2))
     assert reserve_kw == approx(expected)
 
 
 def test_a_taper_limits_downward_reserve():
-    _, down_kw = lossy(charge_taper=TAPER).reserve_kw(0, 0.5, 0.8, 1, AN_HOUR, ReserveRules(0.25))
+    _, down_kw = lossy(charge_taper=TAPER).reserve_kw(0, (0.5, 0.8), 1, AN_HOUR, ReserveRules(0.25))
     assert down_kw == approx(20)
 
 
 def test_a_step_s_reserve_risk_and_wear():
     store, told = lossy(standby_kw=3, cost_per_soh=1000), Setpoint(47, True)
-    before, after = BatteryState(0.79, 1.01), BatteryState(0.09, 1)
+    before, after = StorageState(0.79, 1.01), StorageState(0.09, 1)
     part = store.contribution(before, after, told, AN_HOUR, ReserveRules(2))
     assert (part.up_kw, part.down_kw, part.at_risk_kw) == approx((8, 75, 0))
-    assert (part.cost.total, part.cost.wear, part.figures["loss_kw"]) == approx((10, 10, 10))
+    assert (part.cost.total, part.cost["wear"], part.figures["loss_kw"]) == approx((10, 10, 10))
     covered = ReserveRules(2, n_minus_1_batteries=True)
     assert store.contribution(before, after, told, AN_HOUR, covered).at_risk_kw == approx(58)
 
 
 def test_several_batteries_are_weighted_by_rated_energy():
     stores = [battery(energy_kwh=300), battery(energy_kwh=100, name="old")]
-    states = {"battery": BatteryState(0.4), "old": BatteryState(0.8, 0.8)}
+    states = {"battery": StorageState(0.4), "old": StorageState(0.8, 0.8)}
     step = {name: AssetStep(10, True, {"loss_kw": 1.5} | s.figures) for name, s in states.items()}
     assert Battery.totals(stores, step) == approx(
         {"battery_kw": 20, "battery_loss_kw": 3, "soc": 0.5, "soh": 0.95, "soc_usable": 0.51875}
@@ -196,7 +190,7 @@ def test_several_batteries_are_weighted_by_rated_energy():
 
 
 def left_undone(store, *state, **more):
-    return store.final_shortfalls(AssetStep(figures=BatteryState(*state, **more).figures))
+    return store.final_shortfalls(AssetStep(figures=StorageState(*state, **more).figures))
 
 
 def test_a_final_charge_that_is_missed_is_named():

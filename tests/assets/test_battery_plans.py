@@ -6,10 +6,10 @@ from datetime import UTC
 import pytest
 from pytest import approx
 
-from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.curve import Curve
 from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
 from scheduler.plant.asset import ReserveRules
+from scheduler.plant.storage import StorageState
 from tests.plants import battery, column, group, ideal_battery, plant_with, problem, solved, window
 
 UNITS = group(count=2, per_hour=5)
@@ -40,7 +40,7 @@ def test_two_half_size_batteries_cost_what_one_whole_does_and_work_together():
 
 def test_a_full_battery_does_not_charge_an_empty_one_even_to_save_diesel():
     stores = [ideal_battery(name="full"), ideal_battery(name="empty", final_soc=0.25)]
-    states = {"full": BatteryState(1), "empty": BatteryState(0)}
+    states = {"full": StorageState(1), "empty": StorageState(0)}
     plan = solved(problem(plant_with([UNITS], stores), [10], units=states))
     assert (powers(plan, "full"), powers(plan, "empty")) == ([0], [-50])
     assert column(plan, "diesel_kw") == [60]
@@ -107,7 +107,7 @@ def two_days(sun_kw, hours_since_full):
     """Steps of 4 h, with that much sun in the middle of each day. The load is 20 kW."""
     store = battery(100, 800, final_soc=0.2, full_charge_every_hours=14 * 24, cost_per_soh=1e6)
     sun = [kw * (t in (2, 3, 4)) for kw in sun_kw for t in range(6)]
-    state = {"battery": BatteryState(0.4, hours_since_full=hours_since_full)}
+    state = {"battery": StorageState(0.4, hours_since_full=hours_since_full)}
     day = problem(plant_with([group()], store), [20] * 12, pv=sun, units=state, minutes=240)
     plan = solved(day, gap=0.001)
     full = [not step.assets["battery"].figures["hours_since_full"] for step in plan.steps]
@@ -137,7 +137,7 @@ def test_a_full_charge_keeps_to_the_taper():
     store = ideal_battery(charge_taper=taper, full_charge_every_hours=48)
     day = problem(plant_with([UNITS], store), [20] * 8)
     plan = solved(
-        replace(day, state=day.state | {"battery": BatteryState(0.5, hours_since_full=47)})
+        replace(day, state=day.state | {"battery": StorageState(0.5, hours_since_full=47)})
     )
     socs, charging_kw = column(plan, "soc"), [-kw for kw in column(plan, "battery_kw")]
     assert max(socs) >= 0.99

@@ -6,10 +6,12 @@ from zoneinfo import ZoneInfo
 import pytest
 from pytest import approx
 
-from scheduler.assets.genset.physics import Genset, UnitState
+from scheduler.assets.genset.physics import Genset
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR
-from scheduler.plant.asset import OFF, AssetStep, Conditions, Cost, ReserveRules, Setpoint
+from scheduler.plant.asset import OFF, AssetStep, Conditions, ReserveRules, Setpoint
+from scheduler.plant.cost import Cost
+from scheduler.plant.unit import UnitState
 from tests.plants import START, group
 
 HALF_AN_HOUR = Conditions(START, START + HOUR / 2)
@@ -67,7 +69,7 @@ def test_reserve_and_cost_of_half_an_hour_at_70_kw():
     assert (started.up_kw, started.down_kw, started.at_risk_kw) == (30, 50, 0)
     assert (started.cost, started.figures) == (Cost(fuel=19.5, start=7), {"fuel_litres": 10.25})
     kept_on = part(UnitState(True), ReserveRules(n_minus_1=True))
-    assert (kept_on.at_risk_kw, kept_on.cost) == (100, Cost(fuel=19.5))
+    assert (kept_on.at_risk_kw, kept_on.cost) == (100, Cost(fuel=19.5, start=0))
     assert UNIT.full_load_cost_per_kwh == approx(0.54)
 
 

@@ -38,7 +38,7 @@ def test_the_benchmark_island_gets_an_audited_plan_with_the_promised_keys(data):
     plan = cli("run-now", "--config", config, "--date", "2017-06-15", "--format", "json").json
     assert (plan["status"], plan["warnings"], len(plan["steps"])) == ("ok", [], 24)
     assert plan["cost"]["total"] == approx(38_600, rel=0.002)
-    assert set(plan["cost"]) == {"total", "fuel", "start", "curtailment", "wear"}
+    assert set(plan["cost"]) == {"total", "fuel", "start", "curtailment", "wear", "heat"}
     step = plan["steps"][0]
     assert (step["time"], step["load_kw"], len(step["units"])) == (
         "2017-06-14T22:00:00Z",

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from scheduler.assets.battery.formulation import LOSS_OVER_CURTAILMENT
-from scheduler.assets.genset.physics import UnitState
 from scheduler.core.curve import Curve
 from scheduler.forecast.ramp import Distribution
 from scheduler.optimise.shortfalls import shortfall_kw
 from scheduler.plant.asset import ReserveRules
+from scheduler.plant.penalties import PENALTIES
+from scheduler.plant.unit import UnitState
 from tests.optimise.reference import reference_model, solve_reference
 from tests.plants import battery, group, plant_with, problem, solved, window
 
 
 def loss_price(plant):
     dearest = max(g.full_load_cost_per_kwh for g in plant.units.values())
-    return plant.curtailment_cost_per_kwh + LOSS_OVER_CURTAILMENT * dearest
+    return plant.curtailment_cost_per_kwh + PENALTIES.converter_loss * dearest
 
 
 def objective(schedule, plant):

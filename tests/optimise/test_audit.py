@@ -9,17 +9,20 @@ from math import nan
 
 import pytest
 
-from scheduler.assets.battery.physics import BatteryState, Converter
+from scheduler.assets.battery.physics import Converter
 from scheduler.assets.flexible_load.physics import FlexibleState
-from scheduler.assets.genset.physics import UnitState
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.optimise.audit import AuditError, audit, faults
 from scheduler.plant.asset import AssetStep, ReserveRules, Setpoint
+from scheduler.plant.cost import Cost
 from scheduler.plant.schedule import Policy, Reserve, Schedule
+from scheduler.plant.storage import StorageState
+from scheduler.plant.unit import UnitState
 from tests.plants import (
     START,
     battery,
+    boiler,
     flexible,
     group,
     ideal_battery,
@@ -61,11 +64,11 @@ def busy_day(**rules):
         cost_per_soh=3e5,
         charge_taper=Curve((0, 0.4, 1), (1, 1, 0.1)),
     )
-    others = [store, battery(40, 30, name="second"), flexible(90, 10, sheddable=True)]
+    others = [store, battery(40, 30, name="second"), flexible(90, 10, sheddable=True), boiler()]
     units = group(count=2, min_kw=20, per_hour=4, start_cost=7, litres_per_hour=LITRES)
     plant = plant_with([units], others, ReserveRules(2, **rules), 25, curtailment_cost_per_kwh=0.3)
     day = problem(plant, [150, 60, 90], pv=40, up=30, down=9, soc=0.6, soh=0.9, minutes=30)
-    day = replace(with_wind(day, 15), firm_up_kw=(12, 26, 12))
+    day = replace(with_wind(day, 15), mode="forecast-error", firm_up_kw=(12, 26, 12))
     return day, steps_of(
         day,
         {"dg-1": 45, "dg-2": 45, "battery": 30, "second": 10, "pv": 34, "wind": 11}
@@ -278,10 +281,10 @@ def test_the_rounding_of_a_power_or_an_energy_is_no_fault():
     assert faults_in(day, step, *rest) == []
 
 
-@pytest.mark.parametrize("name", ["fuel", "start", "curtailment", "wear"])
+@pytest.mark.parametrize("name", ["fuel", "start", "curtailment", "wear", "heat"])
 def test_each_cost_is_true(name):
     day, (step, *rest) = busy_day()
-    cost = replace(step.cost, **{name: getattr(step.cost, name) + 0.002})
+    cost = Cost.sum([step.cost, Cost({name: 0.002})])
     assert faults_in(day, replace(step, cost=cost), *rest) == [f"0: the {name} cost is misstated"]
 
 
@@ -289,7 +292,7 @@ def test_rounding_is_no_fault_in_a_currency_of_large_numbers():
     units = [group(per_kwh=5000), group("free", per_kwh=0)]
     day = problem(plant_with(units, battery(cost_per_soh=1e13)), [50])
     (step,) = steps_of(day, {"dg-1": 50})
-    assert faults_in(day, replace(step, cost=replace(step.cost, wear=step.cost.wear + 1))) == []
+    assert faults_in(day, replace(step, cost=Cost.sum([step.cost, Cost(wear=1)]))) == []
 
 
 # The policy
@@ -301,7 +304,9 @@ def capped(day, setpoints, cap_kw):
 
 
 def test_the_cap_admits_the_planned_sun_and_no_more_than_spare_downward_reserve():
-    day = replace(day_with(unit={"min_kw": 20}, pv=20, down=4), firm_up_kw=(0,))
+    day = replace(
+        day_with(unit={"min_kw": 20}, pv=20, down=4), mode="forecast-error", firm_up_kw=(0,)
+    )
     plan = {"dg-1": 30, "pv": 20}
     assert capped(day, plan, 20) == capped(day, plan, 26) == []
     for cap_kw, shown in ((19, "19"), (27, "27"), (None, "1e+06")):
@@ -322,7 +327,11 @@ def test_under_the_paper_s_reserve_only_a_step_that_curtails_needs_a_cap():
 
 
 def test_sun_that_the_controller_can_cut_needs_no_cap():
-    day = replace(day_with(rules=ReserveRules(pv_counts_down=True), pv=40), firm_up_kw=(0,))
+    day = replace(
+        day_with(rules=ReserveRules(pv_counts_down=True), pv=40),
+        mode="forecast-error",
+        firm_up_kw=(0,),
+    )
     assert capped(day, {"dg-1": 20, "pv": 30}, None) == []
 
 
@@ -552,7 +561,7 @@ def test_a_battery_beyond_its_limits_may_rest_or_come_back_but_go_no_further():
 def test_the_audit_and_the_physics_agree_on_what_is_full(soc_max, soh):
     store = ideal_battery(soc_max=soc_max)
     for below in (0, 0.01, 0.011):
-        state = BatteryState(round(store.soc_limits(soh)[1] - below, 3), soh, hours_since_full=9)
+        state = StorageState(round(store.soc_limits(soh)[1] - below, 3), soh, hours_since_full=9)
         assert found(day_with(store, units={"battery": state}), {"dg-1": 50}) == []
 
 

@@ -5,9 +5,9 @@ from pytest import approx
 
 from scheduler.assets.battery.curves import Ageing
 from scheduler.assets.battery.physics import Converter
-from scheduler.assets.genset.physics import UnitState
 from scheduler.core.curve import Curve
 from scheduler.plant.asset import ReserveRules
+from scheduler.plant.unit import UnitState
 from tests.plants import (
     LOSSLESS,
     battery,
@@ -58,7 +58,7 @@ def test_priced_wear_stops_a_cycle_that_saves_less_than_it_costs(cost_per_soh, m
     store = ideal_battery(ageing=ageing, cost_per_soh=cost_per_soh, final_soc=0.5)
     plan = solved(problem(plant_with((group(),), store), [0, 50], pv=[50, 0]))
     assert column(plan, "battery_kw")[1] == moved_kw
-    assert plan.cost.wear == approx(cost_per_soh * 1.25e-4 if moved_kw else 0)
+    assert plan.cost["wear"] == approx(cost_per_soh * 1.25e-4 if moved_kw else 0)
 
 
 def test_the_battery_s_reserve_must_last_from_either_end_of_the_step():

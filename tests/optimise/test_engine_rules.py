@@ -1,9 +1,9 @@
 import pytest
 from pytest import approx
 
-from scheduler.assets.genset.physics import UnitState
 from scheduler.core.curve import Curve
 from scheduler.plant.asset import ReserveRules
+from scheduler.plant.unit import UnitState
 from tests.plants import column, group, ideal_battery, plant_with, problem, running, solved, window
 
 ON = UnitState(running=True)
@@ -17,7 +17,7 @@ def test_fuel_and_starts_make_the_cost():
     plant = plant_with((group(count=2, min_kw=40, per_kwh=0.5, start_cost=7),))
     plan = solved(problem(plant, [50, 150, 50], units={"dg-1": ON}))
     assert counts(plan) == [1, 2, 1]
-    assert (plan.cost.fuel, plan.cost.start, plan.cost.total) == approx((125, 7, 132))
+    assert (plan.cost["fuel"], plan.cost["start"], plan.cost.total) == approx((125, 7, 132))
 
 
 def test_the_no_load_cost_decides_between_a_small_and_a_large_engine():
@@ -34,7 +34,7 @@ def test_a_bent_fuel_curve_spreads_the_load():
     bent = group(count=2, cost_per_hour=Curve((0, 50, 100), (5, 20, 60)))
     plan = solved(problem(plant_with((bent,)), [100, 40]))
     assert counts(plan) == [2, 1]
-    assert plan.cost.fuel == approx(2 * 20 + 17)
+    assert plan.cost["fuel"] == approx(2 * 20 + 17)
 
 
 def test_a_unit_with_half_an_hour_run_of_two_is_held_for_six_more_quarter_hours():

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from pytest import approx
 
-from scheduler.assets.genset.physics import UnitState
 from scheduler.plant.asset import ReserveRules
 from scheduler.plant.problem import Scenario
+from scheduler.plant.unit import UnitState
 from tests.plants import battery, column, group, ideal_battery, plant_with, problem, solved
 
 ON = {"dg-1": UnitState(True)}
@@ -14,7 +14,9 @@ ON = {"dg-1": UnitState(True)}
 
 def with_errors(day, *errors_kw, firm_up_kw=0.0):
     scenarios = tuple(Scenario(0.25, tuple(map(float, kw))) for kw in errors_kw)
-    return replace(day, firm_up_kw=(firm_up_kw,) * day.grid.count, scenarios=scenarios)
+    return replace(
+        day, mode="forecast-error", firm_up_kw=(firm_up_kw,) * day.grid.count, scenarios=scenarios
+    )
 
 
 def test_the_battery_follows_unless_the_plan_wants_more_of_the_engines_than_their_minimum():
@@ -50,7 +52,7 @@ def test_sun_that_is_turned_away_covers_sun_that_fails_but_not_the_load_s_own_er
 def test_it_charges_from_the_first_spare_sun_in_case_the_later_sun_fails():
     plant = plant_with([group()], replace(battery(100, 100), values_final_charge=True))
     day = problem(plant, [20] * 5, pv=[60, 100, 100, 100, 0], soc=0.05, units=ON)
-    plan = solved(replace(day, curtails_last=True))
+    plan = solved(replace(day, mode="ramp"))
     assert (column(plan, "curtailed_kw")[0], column(plan, "diesel_kw")[:4]) == (0, [0] * 4)
 
 

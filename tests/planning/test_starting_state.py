@@ -9,7 +9,6 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
 from scheduler.core.timegrid import HOUR, Grid
@@ -18,6 +17,7 @@ from scheduler.planning.starting_state import StateTracker
 from scheduler.plant.asset import OFF, Setpoint
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Schedule
+from scheduler.plant.storage import StorageState
 from scheduler.record.record import Record
 from scheduler.record.run import Run
 from tests.plants import START, battery, flexible, group, plant_with, steps_of, window
@@ -109,7 +109,7 @@ def station(site):
 
 def test_with_no_plan_the_settings_give_the_state(station):
     start = station.at(5)
-    assert (start.state["battery"], station.running(5)) == (BatteryState(0.5), "dg-1")
+    assert (start.state["battery"], station.running(5)) == (StorageState(0.5), "dg-1")
     assert (station.origin(5), start.notices, start.last_correction) == (("initial",) * 3, (), 0)
 
 

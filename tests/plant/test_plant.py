@@ -6,14 +6,15 @@ from math import inf
 import pytest
 from pytest import approx
 
-from scheduler.assets.battery.physics import BatteryState
-from scheduler.assets.genset.physics import UnitState
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import HOUR
 from scheduler.optimise.simulate import take_step
-from scheduler.plant.asset import Conditions, Cost, ReserveRules, Setpoint
+from scheduler.plant.asset import Conditions, ReserveRules, Setpoint
+from scheduler.plant.cost import Cost
 from scheduler.plant.plant import same_state
 from scheduler.plant.schedule import Reserve
+from scheduler.plant.storage import StorageState
+from scheduler.plant.unit import UnitState
 from scheduler.plant.windows import under_windows
 from tests.plants import START, group, ideal_battery, plant_with, problem, steps_of, window
 
@@ -39,14 +40,14 @@ def test_an_asset_with_no_setpoint_is_off():
 
 def test_signals_of_equipment_that_the_plant_lacks_are_ignored():
     seen = PLANT.observed(STATE, {"battery": {"soc": 0.3}, "pv": {"kw": 5}, "sold": {"soc": 1}})
-    assert seen == STATE | {"battery": BatteryState(0.3)}
+    assert seen == STATE | {"battery": StorageState(0.3)}
 
 
 def test_states_are_the_same_but_for_rounding():
-    assert same_state(STATE, STATE | {"battery": BatteryState(0.5 + 9e-7)})
+    assert same_state(STATE, STATE | {"battery": StorageState(0.5 + 9e-7)})
     assert same_state(STATE, STATE | {"dg-1": UnitState(running_hours=9e-7)})
     for change in (
-        {"battery": BatteryState(0.5 + 1.5e-6)},
+        {"battery": StorageState(0.5 + 1.5e-6)},
         {"dg-1": UnitState(running=True)},
         {"battery": UnitState()},
         {"another": None},

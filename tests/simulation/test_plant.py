@@ -6,12 +6,13 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from scheduler.assets.genset.physics import UnitState
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import HOUR
 from scheduler.optimise.simulate import simulate
 from scheduler.plant.asset import Setpoint
 from scheduler.plant.schedule import Dispatch
+from scheduler.plant.unit import UnitState
+from scheduler.simulation.controller import Orders
 from scheduler.simulation.plant import Actual, SimulatedPlant
 from scheduler.simulation.rules import Rule
 from tests.plants import (
@@ -42,7 +43,7 @@ def lived(plant, powers_kw, load, pv=0, soc=0.5, **policy):
     day = problem(plant, [load], pv, soc=soc, units=ONE_ON)
     simulated = SimulatedPlant(plant, day.state)
     actual = Actual(START, START + HOUR, load, {"pv": pv})
-    return simulated.run(orders_for(day, powers_kw, **policy), actual), simulated
+    return simulated.run(Orders.of(orders_for(day, powers_kw, **policy)), actual), simulated
 
 
 def powers(step):
@@ -136,20 +137,26 @@ def test_a_unit_started_in_need_keeps_its_minimum_time():
     plant = plant_with([group(count=2, min_up_hours=2)])
     _, simulated = lived(plant, {"dg-1": 60}, 150)
     orders = replace(orders_for(problem(plant, [50]), {"dg-1": 50}), start=START + HOUR)
-    (step,) = simulated.run(orders, Actual(START + HOUR, START + 2 * HOUR, 50, {"pv": 0}))
+    (step,) = simulated.run(
+        Orders.of(orders), Actual(START + HOUR, START + 2 * HOUR, 50, {"pv": 0})
+    )
     assert step.running == ("dg-2",)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_when_the_forecast_comes_true_the_plant_does_what_was_planned(seed):
     day = rich_problem(seed, steps=4)
-    day = replace(day, windows=(), firm_up_kw=None, load_kw=tuple(kw / 2 for kw in day.load_kw))
+    day = replace(
+        day, windows=(), mode="paper", firm_up_kw=(), load_kw=tuple(kw / 2 for kw in day.load_kw)
+    )
     day = replace(day, state=problem(day.plant, [0]).state)
     simulated = SimulatedPlant(day.plant, day.state)
     for told, pv_kw in zip(solved(day, gap=0.02).steps, day.available_kw["pv"], strict=True):
         if told.surplus_kw:
             break  # a controller stores what it can now, where a plan may spill it now or later
-        (step,) = simulated.run(told, Actual(told.start, told.end, told.load_kw, {"pv": pv_kw}))
+        (step,) = simulated.run(
+            Orders.of(told), Actual(told.start, told.end, told.load_kw, {"pv": pv_kw})
+        )
         tolerance_kw = 2e-3 * day.plant.unit_capacity_kw
         assert step.total("diesel_kw") == approx(told.total("diesel_kw"), abs=tolerance_kw)
         assert step.total("battery_kw") == approx(told.total("battery_kw"), abs=tolerance_kw)
@@ -165,7 +172,7 @@ def ruled(load, pv=None, up=0, down=0, soc=0.5, cycle_charging=False, others=())
             expected, state=simulated.state, grid=replace(expected.grid, start=start)
         )
         steps += simulated.run(
-            rule.orders(expected), Actual(start, start + HOUR, load_kw, {"pv": pv_kw})
+            Orders.of(rule.orders(expected)), Actual(start, start + HOUR, load_kw, {"pv": pv_kw})
         )
     return steps
 

@@ -22,6 +22,7 @@ from scheduler.record.stored_run import VERSION, decode, encode
 from tests.plants import (
     START,
     battery,
+    boiler,
     flexible,
     group,
     plant_with,
@@ -71,7 +72,7 @@ def test_every_kind_of_asset_and_its_state_come_back_as_they_were(planned):
     water = replace(flexible(90, 10), timezone="Europe/Rome", opens=time(0, 30))
     fuel = Curve((0, 100), (3, 28))
     units = group(litres_per_hour=fuel, max_continuous_kw=85, start_time=timedelta(seconds=90))
-    plant = plant_with([units], [store, battery(name="second"), water], dump_load_kw=20)
+    plant = plant_with([units], [store, battery(name="second"), water, boiler()], dump_load_kw=20)
     state = {"water": FlexibleState(True, 0.5, 12.5, START)}
     derated = replace(window("battery", "derated", 0, 1, 30), direction="intake")
     day = with_wind(problem(plant, [60], pv=10, units=state, windows=[derated]), 1 / 3)
@@ -110,7 +111,7 @@ UNIT = (*PROBLEM, "plant", "assets", -1)
     [
         (("run",), "Run", "reason"),
         (UNIT, "Genset", "start_cost"),
-        ((*PROBLEM, "state", "battery"), "BatteryState", "soh"),
+        ((*PROBLEM, "state", "battery"), "StorageState", "soh"),
         (("run", "schedule", "steps", 3, "policy"), "Policy", "soc_floor"),
     ],
 )

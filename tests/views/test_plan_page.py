@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import plotly.graph_objects as go
 import pytest
 
-from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR
+from scheduler.plant.storage import StorageState
 from scheduler.views.page.battery_charts import health_chart
 from scheduler.views.page.html_page import light_page
 from scheduler.views.page.plan_page import plan_blocks, plan_page
@@ -157,7 +157,7 @@ def test_a_unit_out_of_service_is_shown(site):
 
 
 def test_years_of_health_are_thinned_and_lead_into_the_plan(june):
-    history = [(june.start - n * DAY, BatteryState(0.5, 0.9)) for n in range(3650, 0, -1)]
+    history = [(june.start - n * DAY, StorageState(0.5, 0.9)) for n in range(3650, 0, -1)]
     drawn = traces(health_chart(Timeline(june, NOON), history))
     assert len(drawn["So far"].x) <= 400
     assert drawn["So far"].x[-1] == "2026-06-15 00:00"

@@ -1,6 +1,6 @@
 """What was expected of each step, and how that compares with what happened."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -9,78 +9,36 @@ import numpy as np
 from scheduler.analysis.backtest.period import Period, ReplayFeeds
 from scheduler.analysis.workers import report_share
 from scheduler.core.clock import wall_hours
+from scheduler.core.notice import Notice
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
 from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.problem import problem_of
-from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
 from scheduler.record.record import Record
-from scheduler.settings.plant import initial_state, plant_of
-
-_TOLERANCE_KW = 1e-3
-
-
-@dataclass(frozen=True)
-class Expected:
-    """The forecast and reserve for one step."""
-
-    load_kw: float
-    available_kw: dict[str, float]
-    reserve_up_kw: float
-    reserve_down_kw: float
-    firm_up_kw: float | None
-    swing_kw: float
-
-    @classmethod
-    def of(cls, problem: Problem, index: int) -> "Expected":
-        """What a plan expected of one of its steps."""
-        available_kw = {name: kw[index] for name, kw in problem.available_kw.items()}
-        reserve_kw = problem.reserve_up_kw[index], problem.reserve_down_kw[index]
-        firm_up_kw = problem.firm_up_kw[index] if problem.firm_up_kw else None
-        return cls(
-            problem.load_kw[index], available_kw, *reserve_kw, firm_up_kw, problem.swing_in(index)
-        )
-
-    def problem(self, plant: Plant, state: PlantState, grid: Grid) -> Problem:
-        """The one step, for a rule to decide."""
-        available_kw = {name: (kw,) for name, kw in self.available_kw.items()}
-        reserve_kw = (self.reserve_up_kw,), (self.reserve_down_kw,)
-        firm_up_kw = None if self.firm_up_kw is None else (self.firm_up_kw,)
-        return Problem(
-            plant,
-            state,
-            grid,
-            (self.load_kw,),
-            dict(available_kw),
-            *reserve_kw,
-            firm_up_kw=firm_up_kw,
-            swing_kw=(self.swing_kw,),
-        )
+from scheduler.settings.plant import plant_of
 
 
 @dataclass(frozen=True)
 class Expectations:
-    """What was expected of each step of a period."""
+    """What was expected of each step of a period, as a problem of that step alone."""
 
-    steps: list[Expected]
-    warnings: tuple[str, ...] = ()
+    steps: list[Problem]
+    notices: tuple[Notice, ...] = ()
 
     def coverage(self, period: Period) -> dict[str, float]:
         """The share of steps whose error in net load was within the reserve sized for it."""
-        error_kw = self._load_error_kw(period) - self._source_error_kw(period, period.available_kw)
+        load_error_kw = self._load_error_kw(period)
+        net_error_kw = load_error_kw - self._source_error_kw(period, period.available_kw)
+        errors = zip(self.steps, load_error_kw, net_error_kw, strict=True)
+        covered = np.array([step.covers(0, *kw) for step, *kw in errors])[period.measured]
         hours = (wall_hours(period.grid, period.settings.site.zone) % 24)[period.measured]
-        up_kw, down_kw = np.array([(e.reserve_up_kw, e.reserve_down_kw) for e in self.steps]).T
-        # Under a cap, sun and wind beyond the forecast ask nothing of the reserve.
-        is_capped = [each.firm_up_kw is not None for each in self.steps]
-        fall_kw = -np.where(is_capped, self._load_error_kw(period), error_kw)
         shares = {}
-        for direction, margin_kw in (("up", up_kw - error_kw), ("down", down_kw - fall_kw)):
-            known = (margin_kw >= -_TOLERANCE_KW)[period.measured]
-            shares[direction] = float(known.mean())
+        for direction, each in zip(("up", "down"), covered.T, strict=True):
+            shares[direction] = float(each.mean())
             shares[f"worst_hour_{direction}"] = min(
-                float(known[hours == h].mean()) for h in set(hours)
+                float(each[hours == h].mean()) for h in set(hours)
             )
         return shares
 
@@ -96,18 +54,21 @@ class Expectations:
         }
 
     def _load_error_kw(self, period: Period) -> Floats:
-        return period.load_kw - [each.load_kw for each in self.steps]
+        return period.load_kw - [each.load_kw[0] for each in self.steps]
 
     def _source_error_kw(self, period: Period, names: Iterable[str]) -> Floats:
         error_kw = np.zeros(period.grid.count)
         for name in names:
-            error_kw += period.available_kw[name] - [each.available_kw[name] for each in self.steps]
+            error_kw += period.available_kw[name] - [
+                each.available_kw[name][0] for each in self.steps
+            ]
         return error_kw
 
 
 def day_ahead(period: Period) -> Expectations:
     """Each day as it was forecast at `plan.run_at` on the day before."""
-    settings, zone = period.settings, period.settings.site.zone
+    settings = period.settings
+    zone = settings.site.zone
     run_at = settings.plan.run_at.hour + settings.plan.run_at.minute / 60
     days = sorted({local_day(time, zone) for time in period.grid.times()})
     issues = [(hours_into(day - DAY, run_at, zone), day_start(day, zone)) for day in days]
@@ -116,33 +77,37 @@ def day_ahead(period: Period) -> Expectations:
 
 def as_replanned(period: Period) -> Expectations:
     """Each step as the scheduler's last regular plan before it saw it."""
-    zone, hours = period.settings.site.zone, period.settings.plan.replan_hours
+    hours = period.settings.plan.replan_hours
     if not hours:
         return day_ahead(period)
-    clock = [(time, time.astimezone(zone)) for time in period.grid.times()]
-    issues = [(time, time) for time, local in clock if not (local.minute or local.hour % hours)]
+    zone = period.settings.site.zone
+    issues = []
+    for time in period.grid.times():
+        local = time.astimezone(zone)
+        # A change of the clocks can leave a day with no midnight.
+        if time == day_start(local.date(), zone) or not (local.minute or local.hour % hours):
+            issues.append((time, time))
     return _expectations(period, issues, reads_meters=True)
 
 
 def _expectations(
-    period: Period, issues: Iterable[tuple[datetime, datetime]], *, reads_meters: bool
+    period: Period, issues: Sequence[tuple[datetime, datetime]], *, reads_meters: bool
 ) -> Expectations:
     """Each issue is a time of forecasting, and the time from which that forecast holds."""
-    settings, issues = period.settings, list(issues)
-    feeds, forecast_archive = (
-        ReplayFeeds(period.sources),
-        Record.in_memory(settings).forecast_archive,
-    )
+    settings = period.settings
+    feeds = ReplayFeeds(period.sources)
+    archive = Record.in_memory(settings).forecast_archive
     ends = [start for _, start in issues[1:]] + [period.grid.end]
-    plant, state = plant_of(settings), initial_state(settings)
-    steps, warnings = list[Expected](), dict[str, None]()
+    plant = plant_of(settings)
+    steps: list[Problem] = []
+    notices: list[Notice] = []
     for (issued_at, start), end in zip(issues, ends, strict=True):
         grid = Grid.spanning(start, end, period.grid.step)
         readings = period.readings(plant, issued_at) if reads_meters else None
         request = ForecastRequest(grid, end, readings=readings)
-        forecasts = Inputs(settings, feeds, forecast_archive, issued_at).forecasts(request)
-        problem = problem_of(plant, state, grid, forecasts)
-        steps += [Expected.of(problem, index) for index in range(grid.count)]
-        warnings |= dict.fromkeys(notice.text for notice in forecasts.notices)
+        forecasts = Inputs(settings, feeds, archive, issued_at).forecasts(request)
+        problem = problem_of(plant, {}, grid, forecasts)
+        steps += [problem.one_step(index, *grid.period(index)) for index in range(grid.count)]
+        notices += forecasts.notices
         report_share(len(steps) / period.grid.count)
-    return Expectations(steps, tuple(warnings)[:3])
+    return Expectations(steps, tuple(dict.fromkeys(notices))[:3])

@@ -7,20 +7,28 @@ import numpy as np
 import plotly.graph_objects as go
 
 from scheduler.analysis.backtest.policies import POLICIES, RULES
-from scheduler.analysis.backtest.results import Backtest, backtest_document, stored_energy_costs
+from scheduler.analysis.backtest.results import Backtest, backtest_document
 from scheduler.core.document import Document
 from scheduler.core.timegrid import local_text, period_text
+from scheduler.plant.asset import KINDS
 from scheduler.plant.schedule import Step
 from scheduler.views.page.charts import PALETTE
 from scheduler.views.page.html_page import Block, Chart, Facts, Table, Warnings
 from scheduler.views.presentation import Presentation, change, figure, site_line
 
 _MOST_POINTS = 400
+_ADDED_COSTS = [name for kind in KINDS.values() for name in kind.cost_names]
+_SHOWN_UNLESS_ZERO = {"unmet_kwh", *(f"{name}_cost" for name in _ADDED_COSTS)}
+_SHORTFALLS = {
+    "unserved_kwh": "It SHEDS {:,.0f} kWh more than that controller.",
+    "unmet_kwh": "It leaves flexible loads SHORT by {:,.0f} kWh more than that controller.",
+}
 
 _COST_COLUMNS = (
     ("Diesel\nkWh", "diesel_kwh", ",.0f"),
     ("Fuel\nlitres", "fuel_litres", ",.0f"),
     ("Curtailed\nkWh", "curtailed_kwh", ",.0f"),
+    *((f"{name.capitalize()}\ncost", f"{name}_cost", "z,.0f") for name in _ADDED_COSTS),
 )
 _WEAR_COLUMNS = (
     ("Starts", "starts", ",d"),
@@ -32,6 +40,7 @@ _WEAR_COLUMNS = (
 _SECURITY_COLUMNS = (
     ("Unplanned\nstarts", "unplanned_starts", ",d"),
     ("Unserved\nkWh", "unserved_kwh", ",.0f"),
+    ("Flexible\nshort kWh", "unmet_kwh", ",.0f"),
     ("Surplus\nkWh", "surplus_kwh", ",.0f"),
     ("Reserve\nenough up", "coverage_up", ".1%"),
     ("Reserve\nenough down", "coverage_down", ".1%"),
@@ -70,20 +79,24 @@ def present_backtest(backtest: Backtest) -> Presentation:
 
 
 def verdict(policies: Document, currency: str | None) -> Warnings | None:
-    """Whether the scheduler beat the rules. Shedding more load than a rule is never a win."""
+    """Whether the scheduler beat the rules. Serving less than a rule is never a win."""
     rules = [rule for rule in RULES if {"scheduler", rule} <= policies.keys()]
     if not rules:
         return None
-    ours, texts, wins = policies["scheduler"], [], True
+    ours = policies["scheduler"]
+    texts = []
+    wins = True
     for rule in rules:
         saved = policies[rule]["cost"] - ours["cost"]
         share = abs(change(ours["cost"], policies[rule]["cost"]) or 0.0)
         amount = f"{abs(saved):,.0f} {currency or ''}".strip()
         verb = "saves" if saved >= 0 else "COSTS an extra"
         texts.append(f"It {verb} {amount} ({share:.1%}) against a {rule} controller.")
-        if (more_kwh := ours["unserved_kwh"] - policies[rule]["unserved_kwh"]) > 0.5:
-            texts.append(f"It SHEDS {more_kwh:,.0f} kWh more than that controller.")
-        wins &= saved > 0 and more_kwh <= 0.5
+        wins &= saved > 0
+        for key, wording in _SHORTFALLS.items():
+            if (more_kwh := ours[key] - policies[rule][key]) > 0.5:
+                texts.append(wording.format(more_kwh))
+                wins = False
     if wins:
         return Warnings(texts, "The scheduler beats the usual rules on these days", "ok")
     return Warnings(texts, "The scheduler DOES NOT BEAT the usual rules on these days", "alarm")
@@ -100,7 +113,11 @@ def _cost_table(policies: Document) -> Table:
 
 
 def _table(title: str, policies: Document, columns: Sequence[tuple[str, str, str]]) -> Table:
-    shown = [c for c in columns if any(figures[c[1]] is not None for figures in policies.values())]
+    def is_shown(key: str) -> bool:
+        values = [figures[key] for figures in policies.values()]
+        return any(values) if key in _SHOWN_UNLESS_ZERO else any(v is not None for v in values)
+
+    shown = [column for column in columns if is_shown(column[1])]
     rows = [
         [name, *(figure(figures[key], layout) for _, key, layout in shown)]
         for name, figures in policies.items()
@@ -121,9 +138,7 @@ def _charts(backtest: Backtest) -> list[Chart]:
             name: np.cumsum([value(step) for step in o.steps])[ends[name]] for name, o in outcomes
         }
 
-    costs = running_total(lambda step: step.cost.total)
-    for name, outcome in backtest.outcomes.items():
-        costs[name] += stored_energy_costs(outcome.steps, backtest.period)[ends[name]]
+    costs = {name: np.array(outcome.running_cost) for name, outcome in backtest.outcomes.items()}
     base = next(iter(costs))
     extra = {name: cost - costs[base] for name, cost in costs.items()}
     curtailed = running_total(lambda step: step.total("curtailed_kw") * step.hours)

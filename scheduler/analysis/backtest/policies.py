@@ -1,22 +1,23 @@
 """The ways of running the plant that a backtest compares."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from scheduler.analysis.backtest.expectations import Expectations, Expected, as_replanned
+from scheduler.analysis.backtest.expectations import Expectations, as_replanned
 from scheduler.analysis.backtest.period import Period
 from scheduler.analysis.backtest.planned import Planner
 from scheduler.analysis.workers import report_share
 from scheduler.assets.battery.curves import PAPER_CONSTANT_EFFICIENCY
 from scheduler.core.series import PowerSeries
-from scheduler.core.timegrid import Grid
 from scheduler.plant.schedule import Step
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.quantities import quantities
 from scheduler.settings.schema import Settings
+from scheduler.simulation.driver import by_rule, drive
+from scheduler.simulation.period_cost import PeriodCost, period_cost
 from scheduler.simulation.plant import SimulatedPlant
 from scheduler.simulation.rules import Rule
 
@@ -35,41 +36,50 @@ _ONCE_A_DAY = {"replan_hours": 0, "replan_soc_drift": 1.0}
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PolicyRun:
     """What the simulated plant did under one policy."""
 
     steps: list[Step]
+    cost: PeriodCost
+    running_cost: list[float]
+    """The valued cost from the start to the end of each of the period's steps."""
     unplanned_starts: int
     expectations: Expectations
     plans: int
 
 
-def run_policy(name: str, period: Period) -> Outcome:
+def run_policy(name: str, period: Period) -> PolicyRun:
     """The simulated plant, run through the period under one policy."""
     settings = period.settings
-    plant = SimulatedPlant(plant_of(settings), initial_state(settings))
+    initial = initial_state(settings)
+    simulated = SimulatedPlant(plant_of(settings), initial)
     planner = None
     if name in RULES:
-        orders = _rule_orders(Rule(cycle_charging=name == "cycle-charging"), plant, period)
+        expected = as_replanned(period).steps
+        policy = by_rule(Rule(cycle_charging=name == "cycle-charging"), expected)
     else:
         sources = period.sources | (_the_truth(period) if name == "perfect-foresight" else {})
-        planner = Planner(_beliefs(name, settings), sources, reads_meters=name in _CLOSED_LOOP)
-        orders = planner.orders(plant, period)
-    steps, expected = list[Step](), list[Expected]()
-    for index, (told, expectation) in enumerate(orders):
-        steps += [step for actual in period.actuals(index) for step in plant.run(told, actual)]
-        expected.append(expectation)
-        report_share((index + 1) / period.grid.count)
-    plans = planner.plans if planner else 0
-    return Outcome(steps, plant.unplanned_starts, Expectations(expected), plans)
-
-
-def _rule_orders(
-    rule: Rule, plant: SimulatedPlant, period: Period
-) -> Iterator[tuple[Step, Expected]]:
-    for start, expected in zip(period.grid.times(), as_replanned(period).steps, strict=True):
-        problem = expected.problem(plant.plant, plant.state, Grid(start, period.grid.step, 1))
-        yield rule.orders(problem), expected
+        planner = Planner(_beliefs(name, settings), sources, period.grid.end, name in _CLOSED_LOOP)
+        policy = planner
+        expected = planner.expected
+    steps: list[Step] = []
+    step_costs = []
+    before = initial
+    for lived in drive(simulated, policy, map(period.actuals, range(period.grid.count))):
+        steps += lived
+        step_costs.append(
+            period_cost(simulated.plant, before, lived, simulated.state).valued["cost"] or 0.0
+        )
+        before = simulated.state
+        report_share(len(step_costs) / period.grid.count)
+    return PolicyRun(
+        steps=steps,
+        cost=period_cost(simulated.plant, initial, steps, simulated.state),
+        running_cost=list(accumulate(step_costs)),
+        unplanned_starts=simulated.unplanned_starts,
+        expectations=Expectations(expected),
+        plans=planner.plans if planner else 0,
+    )
 
 
 def _beliefs(name: str, settings: Settings) -> Settings:

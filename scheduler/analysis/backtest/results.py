@@ -4,22 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from scheduler.analysis.backtest.expectations import Expectations, day_ahead
 from scheduler.analysis.backtest.period import Period
-from scheduler.analysis.backtest.policies import POLICIES, Outcome, run_policy
+from scheduler.analysis.backtest.policies import POLICIES, PolicyRun, run_policy
 from scheduler.analysis.workers import run_all
-from scheduler.assets.battery.physics import Battery, battery_at_end
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError
-from scheduler.core.series import Floats
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import utc_text
-from scheduler.plant.asset import Cost, figure
-from scheduler.plant.schedule import Step
-from scheduler.plant.totals import totals_of
-from scheduler.settings.plant import initial_state, plant_of
+from scheduler.plant.storage import battery_at_end
 
 
 @dataclass(frozen=True)
@@ -27,7 +20,7 @@ class Backtest:
     """Each policy's outcome over one period."""
 
     period: Period
-    outcomes: dict[str, Outcome]
+    outcomes: dict[str, PolicyRun]
     day_ahead: Expectations
 
 
@@ -47,11 +40,11 @@ def run_backtest(period: Period, policies: Sequence[str]) -> Backtest:
     """Run the policies, side by side on the machine's cores."""
     *outcomes, forecasts = run_all(partial(_task, period), [*policies, None], label="Backtest")
     assert isinstance(forecasts, Expectations)
-    by_name = {n: o for n, o in zip(policies, outcomes, strict=True) if isinstance(o, Outcome)}
+    by_name = {n: o for n, o in zip(policies, outcomes, strict=True) if isinstance(o, PolicyRun)}
     return Backtest(period, by_name, forecasts)
 
 
-def _task(period: Period, policy: str | None) -> Outcome | Expectations:
+def _task(period: Period, policy: str | None) -> PolicyRun | Expectations:
     return day_ahead(period) if policy is None else run_policy(policy, period)
 
 
@@ -62,30 +55,26 @@ def backtest_document(backtest: Backtest) -> Document:
         "site": period.settings.site.name,
         "start": utc_text(period.grid.start),
         "end": utc_text(period.grid.end),
-        "warnings": [*period.warnings, *backtest.day_ahead.warnings],
+        "warnings": [*period.warnings, *(notice.text for notice in backtest.day_ahead.notices)],
         "policies": {name: policy_figures(o, period) for name, o in backtest.outcomes.items()},
         "coverage": backtest.day_ahead.coverage(period),
         "forecast": backtest.day_ahead.errors(period),
     }
 
 
-def policy_figures(outcome: Outcome, period: Period) -> Document:
+def policy_figures(outcome: PolicyRun, period: Period) -> Document:
     """One policy's cost, totals and coverage."""
-    plant, steps, grid = plant_of(period.settings), outcome.steps, period.grid
-    cost, last = (
-        Cost.sum(step.cost for step in steps),
-        battery_at_end(plant.of(Battery), steps[-1].assets),
-    )
-    stored = float(stored_energy_costs(steps, period)[-1])
+    steps = outcome.steps
+    grid = period.grid
+    cost = outcome.cost
+    last = battery_at_end(cost.plant.storage, steps[-1].assets)
     coverage = outcome.expectations.coverage(period)
     return {
-        "cost": cost.total + stored,
-        "fuel_cost": cost.fuel,
-        "start_cost": cost.start,
-        "curtailment_cost": cost.curtailment,
-        "wear_cost": cost.wear,
-        "stored_energy_cost": stored,
-        **totals_of(steps, plant),
+        "cost": cost.valued["cost"],
+        **{f"{name}_cost": amount for name, amount in cost.spent.parts.items()},
+        "stored_energy_cost": cost.owed["cost"],
+        "unmet_cost": cost.unmet["cost"],
+        **cost.totals,
         "unplanned_starts": outcome.unplanned_starts,
         "shedding_steps": len(
             {(s.start - grid.start) // grid.step for s in steps if s.unserved_kw}
@@ -97,15 +86,3 @@ def policy_figures(outcome: Outcome, period: Period) -> Document:
         "coverage_down": coverage["down"],
         **outcome.expectations.errors(period),
     }
-
-
-def stored_energy_costs(steps: Sequence[Step], period: Period) -> Floats:
-    """By each step's end, the charge used up (or put by), at the fuel that it stands for."""
-    plant, initial = plant_of(period.settings), initial_state(period.settings)
-    used_kwh = np.zeros(len(steps))
-    for battery in plant.of(Battery):
-        socs = np.array([figure(step.assets[battery.name], "soc") for step in steps])
-        used_kwh += (
-            (initial[battery.name].soc - socs) * battery.energy_kwh / battery.drawn_per_kwh_out
-        )
-    return used_kwh * min(unit.full_load_cost_per_kwh for unit in plant.units.values())

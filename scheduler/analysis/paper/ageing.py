@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from scheduler.analysis.paper.history import Year, without_gaps
 from scheduler.analysis.paper.horizon import Horizon
 from scheduler.analysis.paper.models import NO_FLEXIBLE_LOADS, battery_of, slack_plant, with_battery
-from scheduler.analysis.paper.outcome import Outcome, run_horizon, timeout_warnings
+from scheduler.analysis.paper.outcome import StudyResult, run_horizon, timeout_warnings
 from scheduler.analysis.paper.year import IDLE_BATTERY
 from scheduler.analysis.workers import run_all
 from scheduler.core.curve import Curve
@@ -43,7 +43,7 @@ class AgeingStudy:
     plant: Plant
     year: Year
     curves: dict[str, Curve]
-    outcomes: dict[str, Outcome]
+    outcomes: dict[str, StudyResult]
     cost_without_battery: float
 
     @property

@@ -7,12 +7,13 @@ import numpy as np
 
 from scheduler.analysis.paper.history import Year
 from scheduler.analysis.paper.models import SLACK, SUN, battery_of
-from scheduler.assets.battery.physics import Battery, BatteryState
-from scheduler.assets.genset.physics import UnitState
+from scheduler.assets.battery.physics import Battery
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import Grid
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
+from scheduler.plant.storage import StorageState
+from scheduler.plant.unit import UnitState
 
 _UNHURRIED = 0.75  # of the most efficient power, which leaves the solver hours to choose from
 
@@ -35,13 +36,13 @@ class Horizon:
         return cls(plant, grid, np.tile(year.load_kw, repeats), np.tile(year.pv_kw, repeats))
 
     @property
-    def first_state(self) -> BatteryState | None:
+    def first_state(self) -> StorageState | None:
         """The battery's state at the start, or None with no battery."""
         if not (battery := battery_of(self.plant)):
             return None
-        return BatteryState(battery.soc_min + self.start_kwh / battery.energy_kwh)
+        return StorageState(battery.soc_min + self.start_kwh / battery.energy_kwh)
 
-    def problem(self, first: int, end: int, state: BatteryState | None) -> Problem:
+    def problem(self, first: int, end: int, state: StorageState | None) -> Problem:
         """The steps from `first` up to `end`."""
         none = (0.0,) * (end - first)
         stored: PlantState = {battery.name: state for battery in self.plant.of(Battery)}

@@ -8,9 +8,11 @@ import numpy as np
 from scheduler.analysis.paper.horizon import Horizon
 from scheduler.analysis.paper.rolling import roll
 from scheduler.analysis.workers import report_share
-from scheduler.assets.battery.physics import Battery, BatteryState, battery_at_end
+from scheduler.assets.battery.physics import Battery
 from scheduler.core.series import Floats
-from scheduler.plant.asset import AssetStep, Cost, figure
+from scheduler.plant.asset import AssetStep, figure
+from scheduler.plant.cost import Cost
+from scheduler.plant.storage import StorageState, battery_at_end
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Trace:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class StudyResult:
     """What one model of the battery cost and did over a horizon."""
 
     cost: Cost
@@ -39,12 +41,12 @@ class Outcome:
     """The solver's gaps, summed as money: about how much a longer search could still save."""
     timed_out_windows: int
     seconds: float
-    battery: BatteryState | None
+    battery: StorageState | None
     """At the end."""
     trace: Trace | None
 
 
-def run_horizon(horizon: Horizon) -> Outcome:
+def run_horizon(horizon: Horizon) -> StudyResult:
     """Solve a horizon window by window, and add up what happened."""
     started, hours = perf_counter(), horizon.grid.step_hours
     columns, batteries = np.zeros((5, horizon.grid.count)), horizon.plant.of(Battery)
@@ -61,10 +63,10 @@ def run_horizon(horizon: Horizon) -> Outcome:
         report_share(done / horizon.grid.count)
     trace = Trace(*columns) if battery else None
     seconds = perf_counter() - started
-    return Outcome(cost, curtailed_kwh, unproven, timed_out, seconds, battery, trace)
+    return StudyResult(cost, curtailed_kwh, unproven, timed_out, seconds, battery, trace)
 
 
-def timeout_warnings(outcomes: dict[str, Outcome]) -> list[str]:
+def timeout_warnings(outcomes: dict[str, StudyResult]) -> list[str]:
     """A sentence for each model for which the solver ran out of time."""
     return [
         f"The solver reached its time limit in {outcome.timed_out_windows} of the windows of "

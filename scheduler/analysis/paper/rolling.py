@@ -9,7 +9,7 @@ import numpy as np
 from scheduler.analysis.paper.horizon import Horizon
 from scheduler.analysis.paper.models import SLACK, SUN, battery_of, fuel_cost_per_kwh, with_battery
 from scheduler.assets.battery.curves import NO_AGEING
-from scheduler.assets.battery.physics import Battery, battery_at_end
+from scheduler.assets.battery.physics import Battery
 from scheduler.core.errors import InputError, SchedulerError
 from scheduler.core.timegrid import DAY
 from scheduler.optimise.audit import audit
@@ -19,6 +19,7 @@ from scheduler.planning.solver import solve_here
 from scheduler.plant.asset import Setpoint
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Dispatch, Schedule
+from scheduler.plant.storage import battery_at_end
 
 _KEPT_HOURS, _OVERLAP_HOURS = 48, 48
 

@@ -15,7 +15,7 @@ from scheduler.analysis.paper.models import (
     battery_of,
     slack_plant,
 )
-from scheduler.analysis.paper.outcome import Outcome, run_horizon, timeout_warnings
+from scheduler.analysis.paper.outcome import StudyResult, run_horizon, timeout_warnings
 from scheduler.analysis.workers import run_all
 from scheduler.core.timegrid import local_day
 from scheduler.plant.plant import Plant
@@ -31,7 +31,7 @@ class YearStudy:
     plant: Plant
     year: Year
     years: int
-    outcomes: dict[str, Outcome]
+    outcomes: dict[str, StudyResult]
     table: EfficiencyTable | None
 
     def savings(self, name: str) -> float:

@@ -1,7 +1,5 @@
 """The year study for people and programs."""
 
-from dataclasses import asdict
-
 from scheduler.analysis.paper.bench_facts import bench_document, bench_facts
 from scheduler.analysis.paper.models import FULL
 from scheduler.analysis.paper.year import YearStudy
@@ -66,7 +64,7 @@ def _model(study: YearStudy, name: str) -> Document:
         "cost": outcome.cost.total,
         "savings": savings,
         "savings_against_full": battery and change(savings, study.savings(FULL)),
-        **{f"{kind}_cost": cost for kind, cost in asdict(outcome.cost).items() if kind != "start"},
+        **{f"{kind}_cost": outcome.cost[kind] for kind in ("fuel", "curtailment", "wear")},
         "unproven_cost": outcome.unproven_cost,
         "curtailed_kwh": outcome.curtailed_kwh,
         "fec": battery and battery.full_cycles,

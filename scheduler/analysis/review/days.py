@@ -8,15 +8,8 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.analysis.review.outcomes import (
-    FIGURES,
-    SAVINGS,
-    added,
-    figures_of,
-    metered,
-    saving,
-    simulated,
-)
+from scheduler.analysis.review.metered import metered
+from scheduler.analysis.review.operation import FIGURES, added, figures_of, stored_kwh
 from scheduler.analysis.review.replay import PastStep, Simulation, stretches
 from scheduler.assets.renewable.physics import SolarArray, WindFarm
 from scheduler.core.document import Document
@@ -26,9 +19,11 @@ from scheduler.forecast.forecast import History
 from scheduler.planning.inputs import Inputs
 from scheduler.plant.asset import Figures, figure
 from scheduler.plant.schedule import Step
+from scheduler.plant.totals import totals_of
 from scheduler.record.record import Record
 from scheduler.record.reviews import DayReview
 from scheduler.record.run import Run
+from scheduler.simulation.period_cost import MEASURES
 from scheduler.simulation.rules import Rule
 from scheduler.sources.feeds import SeriesFeeds
 
@@ -38,7 +33,7 @@ _UNMETERED = (
     "In a trial only the engines' meters say what they did, and not all were read throughout. Give "
     "every unit's power a point, and leave `serve` running."
 )
-IN_A_TRIAL = {"followed": FIGURES, "saving_if_followed": SAVINGS}
+IN_A_TRIAL = {"followed": FIGURES, "saving_if_followed": MEASURES}
 """What a review has besides if plans were only advice, with the figures of each."""
 
 
@@ -112,10 +107,10 @@ class _Day:
         return {
             "hours": sum(step.planned.hours for step in past),
             "hours_planned": sum(step.hours for _, step in self.steps),
-            "planned": added(figures_of([step], run.problem.plant) for run, step in compared),
+            "planned": added(_planned_figures(run, step) for run, step in compared),
             "actual": {**total("actual", FIGURES), "basis": one_basis(bases)},
             "load_following": total("load_following", FIGURES),
-            "saving": total("saving", SAVINGS),
+            "saving": total("saving", MEASURES),
             **(
                 {name: total(name, keys) for name, keys in IN_A_TRIAL.items()}
                 if any(run.advisory for run, _ in self.steps)
@@ -128,26 +123,27 @@ class _Day:
         }
 
     def _outcomes(self, stretch: Sequence[PastStep]) -> Document:
-        plant = stretch[0].run.problem.plant
-        followed = simulated(self.followed.run(stretch), plant)
+        followed = self.followed.run(stretch)
         read = metered(stretch, self.record.metered.series, followed)
         # In a trial the plant did not follow the plans, so only its meters say what it did.
         actual = read or (None if stretch[0].run.advisory else followed)
         try:
-            rule = simulated(self.rule.run(stretch), plant)
+            rule = self.rule.run(stretch)
         except InputError:
             rule = None
         unknown_kw = [None] * len(stretch)
         actual_kw = actual.diesel_kw if actual else unknown_kw
         rule_kw = rule.diesel_kw if rule else unknown_kw
-        no_saving = dict.fromkeys(SAVINGS)
+        no_saving = dict.fromkeys(MEASURES)
         return {
             "basis": "metered" if read else "simulated" if actual else None,
             "actual": actual.figures if actual else dict.fromkeys(FIGURES),
             "load_following": rule.figures if rule else dict.fromkeys(FIGURES),
-            "saving": saving(actual, rule, plant) if actual and rule else no_saving,
+            "saving": actual.cost.saving_against(rule.cost) if actual and rule else no_saving,
             "followed": followed.figures,
-            "saving_if_followed": saving(followed, actual, plant) if actual else no_saving,
+            "saving_if_followed": followed.cost.saving_against(actual.cost)
+            if actual
+            else no_saving,
             "steps": list(map(_step_document, stretch, actual_kw, rule_kw)),
         }
 
@@ -160,6 +156,10 @@ class _Day:
             f"No meter is behind {', '.join(made_up)}, so these are not the real plant's figures."
         )
         return warnings + [unreal] * bool(past and made_up)
+
+
+def _planned_figures(run: Run, step: Step) -> Figures:
+    return figures_of(step.cost, totals_of([step], run.problem.plant), stored_kwh([step]))
 
 
 def one_basis(bases: set[str | None]) -> str | None:
@@ -184,7 +184,7 @@ def _coverage(past: Sequence[PastStep]) -> Figures:
     for step in past:
         load_kw = step.actual.load_kw - step.planned.load_kw
         net_kw = load_kw - _source_error_kw(step)
-        covered = step.run.covers(step.planned, load_kw, net_kw)
+        covered = step.expected.covers(0, load_kw, net_kw)
         up.append(covered[0])
         down.append(covered[1])
     return {"up": _mean(past, up), "down": _mean(past, down)}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import date, datetime
 
 from scheduler.analysis.review.days import IN_A_TRIAL, one_basis, planned_days, review_days
-from scheduler.analysis.review.outcomes import FIGURES, added
+from scheduler.analysis.review.operation import FIGURES, added
 from scheduler.core.document import Document
 from scheduler.core.timegrid import DAY, HOUR, day_start, local_day
 from scheduler.plant.asset import Figures
@@ -100,7 +100,7 @@ def _combined(days: Sequence[DayReview]) -> Document:
     compared = [day for day in days if day["hours"]] or days
     compared = [day for day in compared if day["actual"]["basis"]] or compared
     trial = [day for day in compared if "followed" in day]
-    actual = added({name: day["actual"][name] for name in FIGURES} for day in compared)
+    actual = added({name: day["actual"].get(name) for name in FIGURES} for day in compared)
     bases = {day["actual"]["basis"] for day in compared}
     return {
         "hours": sum(day["hours"] for day in days),

@@ -22,6 +22,7 @@ _ROWS = {
     "stored_kwh": "Charge gained, kWh",
     "curtailed_kwh": "Turned away, kWh",
     "unserved_kwh": "Load shed, kWh",
+    "unmet_kwh": "Flexible load short, kWh",
 }
 _ACTUAL = {
     "simulated": "The engines are not metered, so Actual is a simulated plant that follows the "
@@ -143,9 +144,10 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
     yield Table(
         ["", *columns.values()],
         [
-            [label + currency * ("cost" in name), *(_number(review[c][name]) for c in columns)]
+            [label + currency * ("cost" in name), *(_number(review[c].get(name)) for c in columns)]
             for name, label in _ROWS.items()
-            if review["planned"][name] is not None
+            if review["planned"].get(name) is not None
+            and (name != "unmet_kwh" or any(review[c].get(name) for c in columns))
         ],
         "The period as a whole",
         wrapped=(0,),

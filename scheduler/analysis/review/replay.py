@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from math import isnan
 
+import numpy as np
+
+from scheduler.analysis.review.operation import Operation, stored_kwh
 from scheduler.assets.renewable.physics import Renewable
-from scheduler.core.timegrid import Grid
 from scheduler.forecast.forecast import History
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Step
 from scheduler.plant.windows import Window
 from scheduler.record.run import Run
+from scheduler.simulation.driver import by_plans, by_rule, drive
+from scheduler.simulation.period_cost import period_cost
 from scheduler.simulation.plant import Actual, SimulatedPlant
 from scheduler.simulation.rules import Rule
 
@@ -30,7 +34,8 @@ class PastStep:
         cls, run: Run, step: Step, histories: Mapping[str, History], windows: Sequence[Window]
     ) -> "PastStep | None":
         """None unless every history covers the step."""
-        period, names = (step.start, step.end - step.start, 1), ("load", *run.problem.available_kw)
+        period = (step.start, step.end - step.start, 1)
+        names = ("load", *run.problem.available_kw)
         kw = {n: float(histories[n].available.means(*period)[0]) for n in names if n in histories}
         if len(kw) < len(names) or any(map(isnan, kw.values())):
             return None
@@ -39,23 +44,12 @@ class PastStep:
         touching = tuple(w for w in (*windows, *limits) if w.touches(step.start, step.end))
         return cls(run, step, Actual(step.start, step.end, kw.pop("load"), kw, touching))
 
-    def expected(self, state: PlantState) -> Problem:
-        """The step alone, as its plan foresaw it, from another state."""
-        problem, step, index = self.run.problem, self.planned, self.run.index_of(self.planned)
-        this = slice(index, index + 1)
-        return replace(
-            problem,
-            state=state,
-            grid=Grid(step.start, step.end - step.start, 1),
-            load_kw=problem.load_kw[this],
-            available_kw={name: kw[this] for name, kw in problem.available_kw.items()},
-            reserve_up_kw=problem.reserve_up_kw[this],
-            reserve_down_kw=problem.reserve_down_kw[this],
-            firm_up_kw=problem.firm_up_kw and problem.firm_up_kw[this],
-            windows=self.actual.windows,
-            scenarios=(),
-            swing_kw=problem.swing_kw[this],
-        )
+    @property
+    def expected(self) -> Problem:
+        """The step alone, as its plan foresaw it, with the windows that really held."""
+        step = self.planned
+        problem = self.run.problem.one_step(self.run.index_of(step), step.start, step.end)
+        return replace(problem, windows=self.actual.windows)
 
     def leads_to(self, following: "PastStep") -> bool:
         """Whether a simulated plant can go straight on: no gap, and no change to the plant."""
@@ -74,10 +68,6 @@ def _unrated(plant: Plant) -> Plant:
     assets = (replace(a, rated_kw=0.0) if isinstance(a, Renewable) else a for a in plant.assets)
     rules = replace(plant.rules, floor_up_kw=0.0, floor_down_kw=0.0)
     return replace(plant, assets=tuple(assets), rules=rules)
-
-
-Replay = list[list[Step]]
-"""What the simulated plant did in each past step of a stretch."""
 
 
 def stretches(past: Sequence[PastStep]) -> Iterator[list[PastStep]]:
@@ -102,16 +92,23 @@ class Simulation:
         self._rule = rule
         self._last: tuple[PastStep, SimulatedPlant] | None = None
 
-    def run(self, stretch: Sequence[PastStep]) -> Replay:
+    def run(self, stretch: Sequence[PastStep]) -> Operation:
         """Live through the stretch. Raises InputError for a fleet too varied for the rule."""
-        plant, rule = self._plant_for(stretch[0]), self._rule
-        self._last = stretch[-1], plant
-        return [
-            plant.run(
-                rule.orders(past.expected(plant.state)) if rule else past.planned, past.actual
-            )
-            for past in stretch
+        simulated = self._plant_for(stretch[0])
+        self._last = stretch[-1], simulated
+        before = simulated.state
+        if self._rule:
+            policy = by_rule(self._rule, (past.expected for past in stretch))
+        else:
+            policy = by_plans(past.planned for past in stretch)
+        lived = list(drive(simulated, policy, ([past.actual] for past in stretch)))
+        steps = [step for parts in lived for step in parts]
+        diesel_kw = [
+            float(np.average([s.unit_kw for s in parts], weights=[s.hours for s in parts]))
+            for parts in lived
         ]
+        cost = period_cost(simulated.plant, before, steps, simulated.state)
+        return Operation(cost, stored_kwh(steps), diesel_kw)
 
     def _plant_for(self, first: PastStep) -> SimulatedPlant:
         """Plans followed from a charge that was seen know better than their simulation."""

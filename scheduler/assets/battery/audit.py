@@ -7,10 +7,11 @@ from math import sqrt
 
 import numpy as np
 
-from scheduler.assets.battery.physics import FULL_WITHIN_SOC, Battery, BatteryState
+from scheduler.assets.battery.physics import Battery
 from scheduler.core.curve import Curve
 from scheduler.plant.evidence import Evidence, Fault
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import FULL_WITHIN_SOC, StorageState
 
 _SOC_TOLERANCE = 1e-5
 
@@ -37,7 +38,7 @@ def audit(evidence: Evidence, batteries: Sequence[Battery]) -> Iterator[Fault]:
 class _Replay:
     """One battery through one step."""
 
-    def __init__(self, evidence: Evidence, battery: Battery, t: int, before: BatteryState) -> None:
+    def __init__(self, evidence: Evidence, battery: Battery, t: int, before: StorageState) -> None:
         step = evidence.steps[t]
         self.evidence, self.battery, self.t, self.before = evidence, battery, t, before
         self.own = step.assets[battery.name]
@@ -128,7 +129,7 @@ def _on_curve(curve: Curve, x: float) -> float:
     return float(np.interp(x, curve.x, curve.y))
 
 
-def _advanced(battery: Battery, state: BatteryState, drawn_kw: float, step: Step) -> BatteryState:
+def _advanced(battery: Battery, state: StorageState, drawn_kw: float, step: Step) -> StorageState:
     def root_days(moment: datetime) -> float:
         return sqrt(max(0.0, (moment - battery.commissioned).total_seconds() / 86400))
 
@@ -137,7 +138,7 @@ def _advanced(battery: Battery, state: BatteryState, drawn_kw: float, step: Step
     calendar = rate * (root_days(step.end) - root_days(step.start))
     cycle = battery.ageing.per_full_cycle * abs(rise) / 2
     is_full = state.soc + rise >= min(battery.soc_max, 0.5 + state.soh / 2) - FULL_WITHIN_SOC
-    return BatteryState(
+    return StorageState(
         state.soc + rise,
         state.soh - calendar - cycle,
         state.calendar_fade + calendar,

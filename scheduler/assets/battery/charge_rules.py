@@ -1,41 +1,59 @@
-"""The formulation of what a BMS asks of charging: less of it near full, and a full one at times."""
+"""The formulation of what is asked of charging: less of it near full, a full one at times, and
+some left at the end. `levels` is the energy at each instant, the start included.
+"""
 
 from itertools import accumulate, pairwise
 
 import pyomo.core as pyo
 
 from scheduler.assets.battery.curves import root_days_between
-from scheduler.assets.battery.physics import FULL_WITHIN_SOC, Battery, BatteryState
+from scheduler.assets.battery.physics import Battery
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY
-from scheduler.plant.offer import PerUnitProblem
-from scheduler.plant.pyomo_types import Block, ByStep, Expression
-
-# In the fuel for one whole charge, and never reported. An early full charge is worth a little, so a
-# day with spare sun takes it; charging by diesel loses more than that, and waits until it is due.
-_EARLY_CHARGE, _HOUR_LATE, _MISSED = 0.03, 0.05, 2.0
+from scheduler.plant.algebra import (
+    Block,
+    ByStep,
+    Expression,
+    Relation,
+    Variable,
+    constraints,
+    weighted_sum,
+)
+from scheduler.plant.penalties import PENALTIES
+from scheduler.plant.per_unit import PerUnitProblem
+from scheduler.plant.storage import FULL_WITHIN_SOC, StorageState
 
 
 def add_taper(
-    block: Block, battery: Battery, taper: Curve, levels: ByStep, pu: PerUnitProblem
-) -> ByStep:
-    """The charging limit at each instant, from the energy stored then."""
-    capacity, most = pu.power(battery.energy_kwh), pu.power(battery.charge.limit_kw)
-    points, pieces = range(len(taper.x)), _concave_pieces(taper)
-    block.weight = pyo.Var(pu.steps, points, bounds=(0, 1))
-    block.piece, block.rules = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
-    limits: list[Expression] = [most * taper.at(levels[0] / capacity)]
-    for t in pu.steps:
-        weights = [block.weight[t, k] for k in points]
-        block.rules.add(sum(weights) == 1)
-        block.rules.add(levels[t + 1] <= sum(capacity * taper.x[k] * weights[k] for k in points))
-        limits.append(sum(most * taper.y[k] * weights[k] for k in points))
-        if len(pieces) > 1:  # a blend across a convex bend would lie above the curve
-            chosen = [(block.piece.add(), piece) for piece in pieces]
-            block.rules.add(sum(binary for binary, _ in chosen) == 1)
-            for k in points:
-                block.rules.add(weights[k] <= sum(binary for binary, piece in chosen if k in piece))
-    return limits
+    block: Block, battery: Battery, levels: ByStep, reach_down: ByStep, pu: PerUnitProblem
+) -> None:
+    """Limits charging by the charge. Each step's end is a point on the taper, by `taper_weight`."""
+    if not (taper := battery.charge_taper):
+        return
+    capacity = pu.power(battery.energy_kwh)
+    most = pu.power(battery.charge.limit_kw)
+    points = range(len(taper.x))
+    block.taper_weight = pyo.Var(pu.steps, points, bounds=(0, 1))
+    weights = [[block.taper_weight[t, k] for k in points] for t in pu.steps]
+    limits = [most * taper.at(levels[0] / capacity)]
+    limits += [weighted_sum([most * y for y in taper.y], each) for each in weights]
+
+    @constraints(block, pu.steps)
+    def taper_point(t: int) -> Relation:
+        """sum of weights = 1"""
+        return sum(weights[t]) == 1
+
+    @constraints(block, pu.steps)
+    def taper_charge(t: int) -> Relation:
+        """energy <= the point's energy"""
+        return levels[t + 1] <= weighted_sum([capacity * x for x in taper.x], weights[t])
+
+    @constraints(block, pu.steps, (0, 1))
+    def tapered_charging(t: int, end: int) -> Relation:
+        """reach_down <= the point's limit, at both ends of the step"""
+        return reach_down[t] <= limits[t + end]
+
+    _hold_to_one_piece(block, _concave_pieces(taper), weights)
 
 
 def _concave_pieces(curve: Curve) -> list[range]:
@@ -45,33 +63,91 @@ def _concave_pieces(curve: Curve) -> list[range]:
     return [range(first, last + 1) for first, last in pairwise([0, *bends, len(slopes)])]
 
 
+def _hold_to_one_piece(block: Block, pieces: list[range], weights: list[list[Variable]]) -> None:
+    """A mean of points across a convex bend would lie above the curve."""
+    if len(pieces) == 1:
+        return
+    steps = range(len(weights))
+    numbers = range(len(pieces))
+    block.taper_piece = pyo.Var(steps, numbers, domain=pyo.Binary)
+
+    @constraints(block, steps)
+    def one_taper_piece(t: int) -> Relation:
+        """sum of pieces = 1"""
+        return sum(block.taper_piece[t, n] for n in numbers) == 1
+
+    @constraints(block, steps, range(len(weights[0])))
+    def weight_within_piece(t: int, k: int) -> Relation:
+        """weight <= the pieces that its breakpoint belongs to"""
+        return weights[t][k] <= sum(block.taper_piece[t, n] for n in numbers if k in pieces[n])
+
+
 def add_full_charge(
-    block: Block, battery: Battery, state: BatteryState, levels: ByStep, pu: PerUnitProblem
+    block: Block, battery: Battery, levels: ByStep, pu: PerUnitProblem
 ) -> Expression:
-    """What it costs to put off the next full charge. Nothing until half the interval has passed."""
-    if battery.full_charge_every_hours is None:
+    """What it costs to put off the next full charge. Nothing until half the interval has passed.
+
+    The binary `full` marks the step that ends with it.
+    """
+    if (interval_hours := battery.full_charge_every_hours) is None:
         return 0.0
-    interval, capacity = battery.full_charge_every_hours, pu.power(battery.energy_kwh)
-    ages = [state.hours_since_full + hours for hours in accumulate(pu.hours)]
-    if not (steps := [t for t in pu.steps if ages[t] >= interval / 2]):
+    state: StorageState = pu.problem.state[battery.name]
+    hours_since = [state.hours_since_full + hours for hours in accumulate(pu.hours)]
+    if not (steps := [t for t in pu.steps if hours_since[t] >= interval_hours / 2]):
         return 0.0
+    capacity = pu.power(battery.energy_kwh)
     floor, ceiling = battery.soc_limits(state.soh)
-    lowest, target = min(floor, state.soc), ceiling - FULL_WITHIN_SOC / 2
+    lowest = min(floor, state.soc)
+    target = ceiling - FULL_WITHIN_SOC / 2
     block.full = pyo.Var(steps, domain=pyo.Binary)
-    block.once = pyo.Constraint(expr=sum(block.full.values()) <= 1)
-    block.reached = pyo.Constraint(
-        steps,
-        rule=lambda _, t: levels[t + 1] >= capacity * (lowest + (target - lowest) * block.full[t]),
-    )
-    late = {
-        t: _HOUR_LATE * max(0.0, ages[t] - interval) * (1 + pu.curtailment_price) for t in steps
-    }
-    missed = late[steps[-1]] + _MISSED * (1 + pu.curtailment_price)
-    if ages[-1] < interval:
-        missed = _EARLY_CHARGE * ages[-1] / interval
+
+    @constraints(block)
+    def one_full_charge() -> Relation:
+        """sum of full <= 1"""
+        return sum(block.full.values()) <= 1
+
+    @constraints(block, steps)
+    def full_charge(t: int) -> Relation:
+        """energy >= the ceiling, in the step that is marked full"""
+        return levels[t + 1] >= capacity * (lowest + (target - lowest) * block.full[t])
+
+    late_price = PENALTIES.late_full_charge * (1 + pu.curtailment_price)
+    if_done = {t: late_price * max(0.0, hours_since[t] - interval_hours) for t in steps}
+    if hours_since[-1] < interval_hours:
+        if_not_done = PENALTIES.early_full_charge * hours_since[-1] / interval_hours
+    else:
+        if_not_done = if_done[steps[-1]] + PENALTIES.missed_full_charge * (1 + pu.curtailment_price)
     # Its wear is paid whenever it is done, and so is no reason to put it off.
-    fade = battery.ageing.per_full_cycle + battery.ageing.calendar.at(1) * root_days_between(
-        battery.commissioned, pu.problem.grid.start, pu.problem.grid.start + DAY / 2
-    )
-    missed += pu.money(battery.cost_per_soh) * fade / capacity
-    return capacity * (missed + sum((late[t] - missed) * block.full[t] for t in steps))
+    if_not_done += _wear_of_full_charge(battery, pu) / capacity
+    return capacity * (if_not_done + sum((if_done[t] - if_not_done) * block.full[t] for t in steps))
+
+
+def _wear_of_full_charge(battery: Battery, pu: PerUnitProblem) -> float:
+    """The cost of one cycle, and of half a day at full charge."""
+    start = pu.problem.grid.start
+    root_days = root_days_between(battery.commissioned, start, start + DAY / 2)
+    fade = battery.ageing.per_full_cycle + battery.ageing.calendar.at(1) * root_days
+    return pu.money(battery.cost_per_soh) * fade
+
+
+def add_final_charge(
+    block: Block, battery: Battery, levels: ByStep, pu: PerUnitProblem
+) -> Expression:
+    """What the charge that the plan uses up would have saved later, if the battery values it.
+
+    Up to midway a kWh is worth at most an engine's. With losses either way, no engine then runs
+    to store one, and with no sun to come none is spent for want of a tomorrow.
+    """
+    if not battery.values_final_charge:
+        return 0.0
+    midway = pu.power(battery.energy_kwh) * (battery.soc_min + battery.soc_max) / 2
+    block.under_midway = pyo.Var(bounds=(0, None))
+
+    @constraints(block)
+    def final_charge_below_midway() -> Relation:
+        """under_midway >= midway - last energy"""
+        return levels[-1] + block.under_midway >= midway
+
+    used_up = levels[0] - levels[-1]
+    upper_worth = PENALTIES.worth_above_midway
+    return pu.stored_price * (upper_worth * used_up + (1 - upper_worth) * block.under_midway)

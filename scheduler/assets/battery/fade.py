@@ -1,51 +1,78 @@
-"""The formulation of the capacity that is lost over the horizon (Eq. 22-27)."""
+"""The formulation of the capacity that is lost over the horizon (Eq. 22-27).
 
+Variables: `fade`, in ten-thousandths of the rated energy; for each step and each bend of the
+calendar curve, `past_knee`, the energy above that bend in per-unit hours.
+"""
+
+from dataclasses import dataclass
 from itertools import pairwise
 
 import pyomo.core as pyo
 
 from scheduler.assets.battery.curves import root_days_between
 from scheduler.assets.battery.physics import Battery
-from scheduler.plant.offer import PerUnitProblem
-from scheduler.plant.pyomo_types import Block, Expression
+from scheduler.plant.algebra import (
+    Block,
+    ByStep,
+    Expression,
+    Relation,
+    constraints,
+)
+from scheduler.plant.per_unit import PerUnitProblem
 
-FADE_UNIT = 1e-4  # a step's fade, about 1e-6, would drown in the solver's tolerances
+_FADE_UNIT = 1e-4  # a step's fade, about 1e-6, would drown in the solver's tolerances
 
 
-def add_fade(block: Block, battery: Battery, throughput: Expression, pu: PerUnitProblem) -> None:
-    """Adds `fade`, in FADE_UNIT, and `most_fade`, a share that no plan can exceed."""
-    ageing, periods = battery.ageing, pu.problem.grid.periods()
+@dataclass(frozen=True)
+class Fade:
+    """The share of the rated energy that the plan loses."""
+
+    share: Expression
+    most: float
+    """What no plan can exceed."""
+
+
+def add_fade(
+    block: Block, battery: Battery, levels: ByStep, throughput: Expression, pu: PerUnitProblem
+) -> Fade:
+    """Calendar and cycle fade, from the energy at each instant and the energy that is moved."""
+    ageing = battery.ageing
+    periods = pu.problem.grid.periods()
     root_days = [root_days_between(battery.commissioned, *period) for period in periods]
     most_cycles = sum(pu.hours) * battery.rated_kw / battery.energy_kwh
     worst_rate = max(ageing.calendar.at(0), ageing.calendar.at(1))
-    block.most_fade = worst_rate * sum(root_days) + ageing.per_full_cycle * most_cycles
-    block.fade = pyo.Var(bounds=(0, block.most_fade / FADE_UNIT))
-    rates = _calendar_rates(block, battery, pu)
-    calendar = pyo.quicksum(
-        (days / FADE_UNIT) * rate for days, rate in zip(root_days, rates, strict=True)
-    )
-    per_energy = ageing.per_full_cycle / (2 * pu.power(battery.energy_kwh) * FADE_UNIT)
-    block.fading = pyo.Constraint(expr=block.fade >= calendar + per_energy * throughput)
+    most = worst_rate * sum(root_days) + ageing.per_full_cycle * most_cycles
+    block.fade = pyo.Var(bounds=(0, most / _FADE_UNIT))
+    rates = _calendar_rates(block, battery, levels[1:], pu)
+
+    @constraints(block)
+    def capacity_fade() -> Relation:
+        """fade >= sum of A(soc) (sqrt(age) - sqrt(age before)) + fade a cycle times cycles"""
+        calendar = pyo.quicksum((root_days[t] / _FADE_UNIT) * rates[t] for t in pu.steps)
+        per_energy = ageing.per_full_cycle / (2 * pu.power(battery.energy_kwh) * _FADE_UNIT)
+        return block.fade >= calendar + per_energy * throughput
+
+    return Fade(_FADE_UNIT * block.fade, most)
 
 
-def _calendar_rates(block: Block, battery: Battery, pu: PerUnitProblem) -> list[Expression]:
-    """A(soc) as its first line, plus a hinge at each later breakpoint."""
-    curve, capacity = battery.ageing.calendar, pu.power(battery.energy_kwh)
-    lines = curve.lines()
-    hinges = [
-        (knee * capacity, (later - earlier) / capacity)
-        for knee, ((_, earlier), (_, later)) in zip(curve.x[1:-1], pairwise(lines), strict=True)
-    ]
-    block.past_knee = pyo.Var(range(len(hinges)), pu.steps, bounds=(0, capacity))
-    block.knee = pyo.Constraint(
-        range(len(hinges)),
-        pu.steps,
-        rule=lambda _, k, t: block.past_knee[k, t] >= block.energy[t] - hinges[k][0],
-    )
-    at_empty, slope = lines[0]
+def _calendar_rates(block: Block, battery: Battery, energy: ByStep, pu: PerUnitProblem) -> ByStep:
+    """A(soc) in each step: the curve's first line, made steeper past each knee."""
+    curve = battery.ageing.calendar
+    capacity = pu.power(battery.energy_kwh)
+    at_empty, first_slope = curve.lines()[0]
+    slopes = [slope for _, slope in curve.lines()]
+    steeper = [(later - earlier) / capacity for earlier, later in pairwise(slopes)]
+    knees = range(len(steeper))
+    block.past_knee = pyo.Var(knees, pu.steps, bounds=(0, capacity))
+
+    @constraints(block, knees, pu.steps)
+    def calendar_knee(k: int, t: int) -> Relation:
+        """past_knee >= energy - the knee's energy"""
+        return block.past_knee[k, t] >= energy[t] - curve.x[k + 1] * capacity
+
     return [
         at_empty
-        + (slope / capacity) * block.energy[t]
-        + sum(steeper * block.past_knee[k, t] for k, (_, steeper) in enumerate(hinges))
+        + (first_slope / capacity) * energy[t]
+        + sum(steeper[k] * block.past_knee[k, t] for k in knees)
         for t in pu.steps
     ]

@@ -10,13 +10,14 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from scheduler.assets.battery.curves import PAPER_AGEING, PAPER_LOSSES, Ageing, measured_losses
-from scheduler.assets.battery.physics import LEAST_SOH, Battery, BatteryState, Converter
+from scheduler.assets.battery.physics import Battery, Converter
 from scheduler.assets.table import AssetTable, SiteContext
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
 from scheduler.core.table import MOST_KW, Amount, Name, Points, Rating, Share
 from scheduler.core.timegrid import day_start
 from scheduler.plant.asset import AnyAsset
+from scheduler.plant.storage import LEAST_SOH, StorageState
 
 _MOST_IDLE_LOSS, _STEEPEST_LOSS = 0.04, 0.5
 
@@ -126,7 +127,7 @@ class BatteryTable(AssetTable):
         )
 
     def initial_states(self) -> list[object]:
-        return [BatteryState(self.initial_soc, self.initial_soh)]
+        return [StorageState(self.initial_soc, self.initial_soh)]
 
     def notes(self) -> Iterator[str]:
         fitted = "is a little uneven, so a smooth curve is fitted to it. That is off by at most"

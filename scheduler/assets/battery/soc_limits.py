@@ -1,70 +1,120 @@
 """The formulation of the charge limits that fade narrows (Eq. 28-29), and the way back inside.
 
 Every step keeps to the limits that the horizon ends with, so a resting battery is never overtaken
-by one of them.
+by one of them. Variables, in per-unit hours: `floor`, `ceiling` and the slack `final_short`. From a
+start beyond a limit, each instant also has `room`, `overshoot` and the binary `inside`.
 """
 
 import pyomo.core as pyo
 
-from scheduler.assets.battery.fade import FADE_UNIT
-from scheduler.assets.battery.physics import SOC_SLIP, Battery, BatteryState
-from scheduler.plant.offer import PerUnitProblem
-from scheduler.plant.piecewise import Blend
-from scheduler.plant.pyomo_types import Block, Expression
+from scheduler.assets.battery.fade import Fade
+from scheduler.assets.battery.physics import Battery
+from scheduler.plant.algebra import (
+    Block,
+    ByStep,
+    Expression,
+    Relation,
+    Variable,
+    constraints,
+    slacks,
+    variables,
+    weighted_sum,
+)
+from scheduler.plant.per_unit import PerUnitProblem
+from scheduler.plant.storage import SOC_SLIP, StorageState
 
 
-def add_soc_limits(
-    block: Block,
-    battery: Battery,
-    state: BatteryState,
-    charge: Blend,
-    discharge: Blend,
-    pu: PerUnitProblem,
-) -> None:
-    """Adds `above_floor` and `below_ceiling`: the room at each instant, the start included."""
-    capacity = pu.power(battery.energy_kwh)
-    floor_now, ceiling_now = battery.soc_limits(state.soh)
-    floor_at_worst, ceiling_at_worst = battery.soc_limits(state.soh - block.most_fade)
-    block.floor = pyo.Var(bounds=(floor_now * capacity, floor_at_worst * capacity))
-    block.ceiling = pyo.Var(bounds=(ceiling_at_worst * capacity, ceiling_now * capacity))
-    margin = (1 - state.soh + FADE_UNIT * block.fade) * (capacity / 2)
-    block.rising_floor = pyo.Constraint(expr=block.floor >= margin)
-    block.falling_ceiling = pyo.Constraint(expr=block.ceiling <= capacity - margin)
+class ChargeLimits:
+    """One battery's floor and ceiling, and the room that they leave at each instant."""
 
-    levels = [state.soc * capacity, *block.energy.values()]
-    block.low, block.high = pyo.Block(), pyo.Block()
-    above, below = [e - block.floor for e in levels], [block.ceiling - e for e in levels]
-    under, over = (floor_at_worst - state.soc) * capacity, (state.soc - ceiling_at_worst) * capacity
-    block.above_floor = _room(block.low, above, under, discharge, capacity)
-    block.below_ceiling = _room(block.high, below, over, charge, capacity)
+    def __init__(
+        self, block: Block, battery: Battery, levels: ByStep, fade: Fade, pu: PerUnitProblem
+    ) -> None:
+        self._block = block
+        self._battery = battery
+        self._levels = levels
+        self._pu = pu
+        self._capacity = capacity = pu.power(battery.energy_kwh)
+        state: StorageState = pu.problem.state[battery.name]
+        floor, ceiling = battery.soc_limits(state.soh)
+        highest_floor, lowest_ceiling = battery.soc_limits(state.soh - fade.most)
+        block.floor = pyo.Var(bounds=(floor * capacity, highest_floor * capacity))
+        block.ceiling = pyo.Var(bounds=(lowest_ceiling * capacity, ceiling * capacity))
+        self._starts_outside = not floor - SOC_SLIP <= state.soc <= ceiling + SOC_SLIP
+        self.energy_hours_outside: Expression = 0.0
+        """How far the charge is beyond a limit, times how long."""
+        margin = (1 - state.soh + fade.share) * (capacity / 2)
 
-    block.time_outside = 0
-    if not floor_now - SOC_SLIP <= state.soc <= ceiling_now + SOC_SLIP:
-        gaps = block.low.gap if state.soc < floor_now else block.high.gap
-        block.time_outside = pyo.quicksum(pu.hours[t] * gaps[t + 1] for t in pu.steps)
+        @constraints(block)
+        def rising_floor() -> Relation:
+            """floor >= capacity (1 - soh + fade) / 2"""
+            return block.floor >= margin
 
-    # A final charge above the ceiling means "as full as allowed".
-    target = min(battery.final_soc, ceiling_at_worst) * capacity
-    block.final_short = pyo.Var(bounds=(0, 0), initialize=0)
-    block.final_soc = pyo.Constraint(expr=levels[-1] + block.final_short >= target)
+        @constraints(block)
+        def falling_ceiling() -> Relation:
+            """ceiling <= capacity - capacity (1 - soh + fade) / 2"""
+            return block.ceiling <= capacity - margin
 
+    def above_floor(self, discharging: ByStep) -> ByStep:
+        """The energy above the floor at each instant, the start included."""
+        floor = self._block.floor
+        distances = [level - floor for level in self._levels]
+        return self._room("low", distances, floor.ub - self._levels[0], discharging)
 
-def _room(
-    edge: Block, distances: list[Expression], overshoot: float, way_out: Blend, capacity: float
-) -> list[Expression]:
-    """The distance to one limit. From a start beyond it, that is zero until the battery is back."""
-    if overshoot <= 0:
-        return distances
-    instants = range(len(distances))
-    edge.inside = pyo.Var(instants, domain=pyo.Binary)
-    edge.room = pyo.Var(instants, bounds=(0, capacity))
-    edge.gap = pyo.Var(instants, bounds=(0, overshoot))
-    edge.rules = pyo.ConstraintList()
-    for i, distance in enumerate(distances):
-        edge.rules.add(edge.room[i] - edge.gap[i] == distance)
-        edge.rules.add(edge.room[i] <= capacity * edge.inside[i])
-        edge.rules.add(edge.gap[i] <= overshoot * (1 - edge.inside[i]))
-        if i:
-            edge.rules.add(edge.inside[i] >= edge.inside[i - 1])
-            edge.rules.add(way_out.on[i - 1] <= edge.inside[i])
-    return list(edge.room.values())
+    def below_ceiling(self, charging: ByStep) -> ByStep:
+        """The room below the ceiling at each instant, the start included."""
+        ceiling = self._block.ceiling
+        distances = [ceiling - level for level in self._levels]
+        return self._room("high", distances, self._levels[0] - ceiling.lb, charging)
+
+    def add_final_soc(self) -> Variable:
+        """Gives its slack. A final charge above the ceiling means "as full as allowed"."""
+        target = min(self._battery.final_soc * self._capacity, self._block.ceiling.lb)
+        (short,) = slacks(self._block, "final_short", 1)
+
+        @constraints(self._block)
+        def final_soc() -> Relation:
+            """last energy + final_short >= final_soc capacity"""
+            return self._levels[-1] + short >= target
+
+        return short
+
+    def _room(self, name: str, distances: ByStep, most_beyond: float, outwards: ByStep) -> ByStep:
+        """The distance to one limit. From a start beyond it, that is zero until it is back."""
+        if most_beyond <= 0:
+            return distances
+        block = pyo.Block()
+        self._block.add_component(name, block)
+        instants = range(len(distances))
+        inside = variables(block, "inside", [1] * len(instants), pyo.Binary)
+        room = variables(block, "room", [self._capacity] * len(instants))
+        overshoot = variables(block, "overshoot", [most_beyond] * len(instants))
+
+        @constraints(block, instants)
+        def distance_to_limit(i: int) -> Relation:
+            """room - overshoot = distance"""
+            return room[i] - overshoot[i] == distances[i]
+
+        @constraints(block, instants)
+        def room_only_inside(i: int) -> Relation:
+            """room <= capacity inside"""
+            return room[i] <= self._capacity * inside[i]
+
+        @constraints(block, instants)
+        def overshoot_only_outside(i: int) -> Relation:
+            """overshoot <= the first overshoot (1 - inside)"""
+            return overshoot[i] <= most_beyond * (1 - inside[i])
+
+        @constraints(block, self._pu.steps)
+        def stays_inside(t: int) -> Relation:
+            """inside >= inside before"""
+            return inside[t + 1] >= inside[t]
+
+        @constraints(block, self._pu.steps)
+        def no_further_out(t: int) -> Relation:
+            """the converter moves towards the limit only if the step ends inside it"""
+            return outwards[t] <= inside[t + 1]
+
+        if self._starts_outside:
+            self.energy_hours_outside += weighted_sum(self._pu.hours, overshoot[1:])
+        return room

@@ -1,27 +1,31 @@
-"""The power that a dump load takes."""
+"""The power that a dump load takes. Its one variable, `power`, is bounded by its rating."""
 
 from collections.abc import Sequence
 
 import pyomo.core as pyo
 
 from scheduler.assets.dump_load.physics import DumpLoad
+from scheduler.plant.algebra import (
+    Block,
+    variables,
+)
 from scheduler.plant.asset import Setpoint
-from scheduler.plant.offer import Offer, PerUnitProblem, Range
-from scheduler.plant.pyomo_types import Block
-
-_OVER_CURTAILMENT = 0.01  # of the fuel price, so that sun and wind are curtailed first
+from scheduler.plant.offer import Offer, Range
+from scheduler.plant.penalties import PENALTIES
+from scheduler.plant.per_unit import PerUnitProblem
 
 
 def formulate(block: Block, loads: Sequence[DumpLoad], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each dump load."""
-    block.each = pyo.Block(range(len(loads)))
-    return [_offer(block.each[k], load, pu) for k, load in enumerate(loads)]
+    block.each = pyo.Block([load.name for load in loads])
+    return [_offer(block.each[load.name], load, pu) for load in loads]
 
 
 def _offer(block: Block, load: DumpLoad, pu: PerUnitProblem) -> Offer:
     limits = [pu.power(load.limit_kw(step)) for step in pu.problem.conditions[load.name]]
-    block.power = pyo.Var(pu.steps, bounds=lambda _, t: (0, limits[t]))
-    taken = list(block.power.values())
+    taken = variables(block, "power", limits)
+    prices = [price + PENALTIES.dumping for price in pu.waste_prices]
+    share_in_use = [power / pu.power(load.rated_kw) for power in taken]
 
     def setpoints() -> dict[str, list[Setpoint]]:
         powers_kw = (pu.kw(power.value) for power in taken)
@@ -31,16 +35,7 @@ def _offer(block: Block, load: DumpLoad, pu: PerUnitProblem) -> Offer:
         power=[-power for power in taken],
         up=pu.zeros,
         down=[limits[t] - taken[t] for t in pu.steps],
-        cost=[pu.hours[t] * (pu.waste_prices[t] + _OVER_CURTAILMENT) * taken[t] for t in pu.steps],
-        shape=Range(
-            baseline=pu.zeros,
-            raised=pu.zeros,
-            lowered=taken,
-            most_raised=pu.zeros,
-            most_lowered=limits,
-            reach_up=pu.zeros,
-            reach_down=limits,
-            active=[power / pu.power(load.rated_kw) for power in taken],
-        ),
+        cost=[pu.hours[t] * prices[t] * taken[t] for t in pu.steps],
+        shape=Range.of_load(taken, limits, reach=limits, active=share_in_use),
         setpoints=setpoints,
     )

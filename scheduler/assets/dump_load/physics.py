@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from scheduler.plant.asset import Asset, Conditions, Contribution, ReserveRules, Setpoint
+from scheduler.plant.asset import Asset, AssetStep, Conditions, Contribution, ReserveRules, Setpoint
+from scheduler.plant.response import Response, WhenShort, WhenSpare
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,17 @@ class DumpLoad(Asset[None]):
         return min(self.rated_kw, step.intake_limit_kw)
 
     def contribution(
-        self, before: None, after: None, told: Setpoint, step: Conditions, rules: ReserveRules
+        self, before: None, after: None, setpoint: Setpoint, step: Conditions, rules: ReserveRules
     ) -> Contribution:
-        return Contribution(down_kw=self.limit_kw(step) - told.power_kw)
+        kw = setpoint.power_kw
+        return Contribution(down_kw=self.limit_kw(step) - kw, interruptible_kw=kw)
+
+    def response(
+        self, state: None, ordered: AssetStep, step: Conditions, storage_follows: bool
+    ) -> Response:
+        limit_kw = self.limit_kw(step)
+        return Response(
+            -min(ordered.power_kw, limit_kw),
+            when_short={WhenShort.DUMP_LOAD: 0.0},
+            when_spare={WhenSpare.DUMP_LOAD: -limit_kw},
+        )

@@ -1,6 +1,11 @@
-"""When a flexible load runs, and that each day's hours give it its energy."""
+"""When a flexible load runs, and that each day's hours give it its energy.
+
+Variables for each step: `on` and `starts`; `power`, per unit. For each day, in per-unit hours:
+`deferred` past the horizon, `unneeded`, and the slack `short`.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import accumulate, groupby
 
@@ -8,107 +13,162 @@ import pyomo.core as pyo
 
 from scheduler.assets.flexible_load.physics import FlexibleLoad, FlexibleState
 from scheduler.core.timegrid import HOUR
+from scheduler.plant.algebra import (
+    Block,
+    Expression,
+    Relation,
+    Variable,
+    constraints,
+    slacks,
+    variables,
+)
 from scheduler.plant.asset import OFF, Setpoint
-from scheduler.plant.offer import Offer, PerUnitProblem, Range, Shortfall
-from scheduler.plant.pyomo_types import Block, Expression
+from scheduler.plant.offer import Offer, Range, Shortfall
+from scheduler.plant.penalties import PENALTIES
+from scheduler.plant.per_unit import PerUnitProblem
 
-# In shares of the fuel price, and never reported. Energy left for after the horizon may or may not
-# need diesel then; energy beyond the need is worth nothing, even when it is free.
-_DEFERRED, _UNNEEDED = 0.5, 1.0
+_TOLERANCE_HOURS = 1e-6
 
 
 def formulate(block: Block, loads: Sequence[FlexibleLoad], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each load."""
-    block.each = pyo.Block(range(len(loads)))
-    return [_Load(block.each[k], load, pu).offer() for k, load in enumerate(loads)]
+    block.each = pyo.Block([load.name for load in loads])
+    return [_Load(block.each[load.name], load, pu).offer() for load in loads]
+
+
+@dataclass(frozen=True)
+class _Day:
+    """One day's running hours, and the steps that count towards them."""
+
+    opened: datetime
+    closes: datetime
+    steps: list[int]
 
 
 class _Load:
     def __init__(self, block: Block, load: FlexibleLoad, pu: PerUnitProblem) -> None:
-        self.block, self.load, self.pu = block, load, pu
+        self.block = block
+        self.load = load
+        self.pu = pu
         self.state: FlexibleState = pu.problem.state[load.name]
         self.conditions = pu.problem.conditions[load.name]
         self.limits = [pu.power(load.limit_kw(step)) for step in self.conditions]
-        block.on = pyo.Var(
-            pu.steps, domain=pyo.Binary, bounds=lambda _, t: (0, int(self.limits[t] > 0))
-        )
-        block.power = pyo.Var(pu.steps, bounds=lambda _, t: (0, self.limits[t]))
-        block.short = pyo.VarList(bounds=(0, 0), initialize=0)
-        block.rest, block.rules = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
-        self.on, self.power = list(block.on.values()), list(block.power.values())
+        self.on = variables(block, "on", [int(limit > 0) for limit in self.limits], pyo.Binary)
+        self.power = variables(block, "power", self.limits)
+        self.slacks: list[Variable] = []
 
     def offer(self) -> Offer:
-        pu, rules = self.pu, self.block.rules
-        for t in pu.steps:
-            rules.add(self.power[t] >= pu.power(self.load.min_kw) * self.on[t])
-            rules.add(self.power[t] <= self.limits[t] * self.on[t])
+        pu = self.pu
+        self._add_power_limits()
         if self.load.min_up_hours:
             self._add_minimum_run()
-        days = groupby(pu.steps, lambda t: self.load.hours_at(self.conditions[t].start))
-        closing_cost = pyo.quicksum(self._add_day(*hours, list(steps)) for hours, steps in days)
+        closing_cost = self._add_daily_energy()
+        shape = Range.of_load(self.power, self.limits, reach=self.power, active=self.on)
         return Offer(
             power=[-power for power in self.power],
             up=self.power if self.load.sheddable else pu.zeros,
             down=pu.zeros,
             cost=pu.zeros,
-            shape=Range(
-                baseline=pu.zeros,
-                raised=pu.zeros,
-                lowered=self.power,
-                most_raised=pu.zeros,
-                most_lowered=self.limits,
-                reach_up=pu.zeros,
-                reach_down=self.power,
-                active=self.on,
-                lowering=self.on,
-            ),
+            shape=replace(shape, lowering=self.on),
             setpoints=self._setpoints,
             closing_cost=closing_cost,
-            slacks={Shortfall.SERVICE: list(self.block.short.values())},
+            slacks={Shortfall.SERVICE: self.slacks},
         )
 
+    def _add_power_limits(self) -> None:
+        least = self.pu.power(self.load.min_kw)
+
+        @constraints(self.block, self.pu.steps)
+        def min_power(t: int) -> Relation:
+            """power >= min_kw on"""
+            return self.power[t] >= least * self.on[t]
+
+        @constraints(self.block, self.pu.steps)
+        def max_power(t: int) -> Relation:
+            """power <= max_kw on"""
+            return self.power[t] <= self.limits[t] * self.on[t]
+
     def _add_minimum_run(self) -> None:
-        block, steps, minimum = self.block, self.pu.steps, self.load.min_up_hours - 1e-6
-        block.starts = pyo.Var(steps, bounds=lambda _, t: (0, int(self._has_time_to_run(t))))
-        at, before = [0.0, *accumulate(self.pu.hours)], [int(self.state.running), *self.on]
-        for t in steps:
-            block.rules.add(block.starts[t] >= self.on[t] - before[t])
-            recent = (block.starts[s] for s in range(t + 1) if at[t] - at[s] < minimum)
-            block.rules.add(pyo.quicksum(recent) <= self.on[t])
-            # A run that is under way gives way to other load, but to nothing else.
-            under_way = self.state.running and self.state.hours_running + at[t] < minimum
-            if under_way and all(self.limits[: t + 1]):
-                block.rules.add(self.on[t] + block.short.add() >= 1)
+        block = self.block
+        steps = self.pu.steps
+        minimum_hours = self.load.min_up_hours - _TOLERANCE_HOURS
+        elapsed_hours = [0.0, *accumulate(self.pu.hours)]
+        was_on = [int(self.state.running), *self.on]
+        starts = variables(block, "starts", [int(self._has_time_to_run(t)) for t in steps])
+        still_held = [
+            t
+            for t in steps
+            if self.state.running
+            and self.state.hours_running + elapsed_hours[t] < minimum_hours
+            and all(self.limits[: t + 1])
+        ]
+        stopped_early = slacks(block, "stopped_early", len(still_held))
+        self.slacks += stopped_early
+
+        @constraints(block, steps)
+        def start_up(t: int) -> Relation:
+            """starts >= on - on before"""
+            return starts[t] >= self.on[t] - was_on[t]
+
+        @constraints(block, steps)
+        def min_up(t: int) -> Relation:
+            """starts within min_up_hours <= on"""
+            recent = (
+                s for s in range(t + 1) if elapsed_hours[t] - elapsed_hours[s] < minimum_hours
+            )
+            return pyo.quicksum(starts[s] for s in recent) <= self.on[t]
+
+        @constraints(block, still_held)
+        def run_under_way(t: int) -> Relation:
+            """on + stopped_early >= 1: it gives way to other load, but to nothing else."""
+            return self.on[t] + stopped_early[t] >= 1
 
     def _has_time_to_run(self, t: int) -> bool:
         """Whether a run that starts now could last its minimum, even beyond the horizon."""
-        load, start = self.load, self.conditions[t].start
+        load = self.load
+        start = self.conditions[t].start
         hours_left = (load.hours_at(start)[1] - start) / HOUR
-        return load.opens == load.closes or hours_left >= load.min_up_hours - 1e-6
+        return load.opens == load.closes or hours_left >= load.min_up_hours - _TOLERANCE_HOURS
 
-    def _add_day(self, opened: datetime, closes: datetime, steps: list[int]) -> Expression:
-        """The day's energy. Gives the price of what is deferred or unneeded."""
-        block, pu, load, grid = self.block, self.pu, self.load, self.pu.problem.grid
-        if closes <= grid.begins:
-            return 0.0
-        need = pu.power(max(0.0, load.energy_kwh_per_day - self.state.delivered_since(opened)))
-        deferred, unneeded = block.rest.add(), block.rest.add()
-        steps_beyond = max(0, (closes - grid.end) // grid.step)
-        deferred.setub(pu.power(load.rated_kw) * steps_beyond * grid.step_hours)
-        unneeded.setub(pu.power(load.min_kw) * (load.min_up_hours + grid.step_hours))
-        given = pyo.quicksum(pu.hours[t] * self.power[t] for t in steps)
-        block.rules.add(given + deferred + block.short.add() - unneeded == need)
-        return _DEFERRED * deferred + (_UNNEEDED + pu.curtailment_price) * unneeded
+    def _add_daily_energy(self) -> Expression:
+        """Gives the price of what is deferred or unneeded."""
+        pu = self.pu
+        load = self.load
+        grid = pu.problem.grid
+        days = self._days()
+        hours_beyond = [
+            max(0, (day.closes - grid.end) // grid.step) * grid.step_hours for day in days
+        ]
+        deferred = variables(
+            self.block, "deferred", [pu.power(load.rated_kw) * h for h in hours_beyond]
+        )
+        # The last run may have to overshoot, as it cannot be shorter or lower than its minimums.
+        overshoot = pu.power(load.min_kw) * (load.min_up_hours + grid.step_hours)
+        unneeded = variables(self.block, "unneeded", [overshoot] * len(days))
+        short = slacks(self.block, "short", len(days))
+        self.slacks += short
+
+        @constraints(self.block, range(len(days)))
+        def daily_energy(d: int) -> Relation:
+            """given + deferred + short - unneeded = what the day still needs"""
+            given = pyo.quicksum(pu.hours[t] * self.power[t] for t in days[d].steps)
+            needed_kwh = load.energy_kwh_per_day - self.state.delivered_since(days[d].opened)
+            return given + deferred[d] + short[d] - unneeded[d] == pu.power(max(0.0, needed_kwh))
+
+        unneeded_price = PENALTIES.unneeded_energy + pu.curtailment_price
+        return PENALTIES.deferred_energy * sum(deferred) + unneeded_price * sum(unneeded)
+
+    def _days(self) -> list[_Day]:
+        """Those whose hours had not ended when the plan begins."""
+        groups = groupby(self.pu.steps, lambda t: self.load.hours_at(self.conditions[t].start))
+        days = (_Day(*hours, list(steps)) for hours, steps in groups)
+        return [day for day in days if day.closes > self.pu.problem.grid.begins]
 
     def _setpoints(self) -> dict[str, list[Setpoint]]:
-        powers_kw = (self.pu.kw(power.value) for power in self.power)
-        # With no minimum power, running and resting differ only in a minimum run.
-        counts_as_on = self.load.min_up_hours > 0
-        return {
-            self.load.name: [
-                Setpoint(kw, running=True)
-                if (on.value or 0) > 0.5 and (kw or counts_as_on)
-                else OFF
-                for on, kw in zip(self.on, powers_kw, strict=True)
-            ]
-        }
+        setpoints = []
+        for on, power in zip(self.on, self.power, strict=True):
+            kw = self.pu.kw(power.value)
+            # With no minimum power, running and resting differ only in a minimum run.
+            is_running = (on.value or 0) > 0.5 and (kw or self.load.min_up_hours)
+            setpoints.append(Setpoint(kw, running=True) if is_running else OFF)
+        return {self.load.name: setpoints}

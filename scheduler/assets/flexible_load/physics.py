@@ -15,6 +15,7 @@ from scheduler.plant.asset import (
     Setpoint,
     figure,
 )
+from scheduler.plant.response import Response, WhenShort
 
 _NEGLIGIBLE_SHARE = 1e-4
 
@@ -42,6 +43,7 @@ class FlexibleLoad(Asset[FlexibleState]):
     total = "flexible_kw"
     state_type = FlexibleState
     sign = -1
+    is_switched = True
 
     min_kw: float
     energy_kwh_per_day: float
@@ -64,19 +66,42 @@ class FlexibleLoad(Asset[FlexibleState]):
         while datetime.combine(day, self.opens, zone).astimezone(UTC) > moment:
             day -= DAY
         last_day = day + DAY if self.closes <= self.opens else day
-        opened, closes = (
-            datetime.combine(day, self.opens, zone),
-            datetime.combine(last_day, self.closes, zone),
-        )
+        opened = datetime.combine(day, self.opens, zone).astimezone(UTC)
+        closes = datetime.combine(last_day, self.closes, zone).astimezone(UTC)
         # Hours that begin in the hour which a clock change skips may be no hours at all.
-        return opened.astimezone(UTC), max(opened.astimezone(UTC), closes.astimezone(UTC))
+        return opened, max(opened, closes)
 
     def limit_kw(self, step: Conditions) -> float:
         """The most that it can take; nothing unless the whole step lies within its hours."""
         most_kw = min(self.rated_kw, step.intake_limit_kw)
-        return (
-            most_kw if most_kw >= self.min_kw and step.end <= self.hours_at(step.start)[1] else 0.0
-        )
+        _, closes = self.hours_at(step.start)
+        return most_kw if most_kw >= self.min_kw and step.end <= closes else 0.0
+
+    def unplanned_kw(self, state: FlexibleState, step: Conditions) -> float:
+        """Evenly through its hours, until it has its energy."""
+        opened, closes = self.hours_at(step.start)
+        needed_kwh = self.energy_kwh_per_day - state.delivered_since(opened)
+        is_held_on = 0 < state.hours_running < self.min_up_hours
+        if not self.limit_kw(step) or (needed_kwh < 1e-3 and not is_held_on):
+            return 0.0
+        even_kw = needed_kwh / ((closes - step.start) / HOUR)
+        return float(min(max(even_kw, self.min_kw), self.limit_kw(step)))
+
+    def owed_kwh(self, state: FlexibleState, at: datetime) -> float:
+        """While its hours are open, how far it is behind an even delivery."""
+        opened, closes = self.hours_at(at)
+        if at >= closes:
+            return 0.0
+        due_kwh = self.energy_kwh_per_day * ((at - opened) / (closes - opened))
+        return due_kwh - min(state.delivered_since(opened), self.energy_kwh_per_day)
+
+    def response(
+        self, state: FlexibleState, ordered: AssetStep, step: Conditions, storage_follows: bool
+    ) -> Response:
+        ordered_kw = -min(ordered.power_kw, step.intake_limit_kw)
+        if not self.sheddable:
+            return Response(ordered_kw)
+        return Response(ordered_kw, {WhenShort.SHEDDABLE_LOADS: 0.0}, least_kw=self.min_kw)
 
     def advance(
         self, state: FlexibleState, setpoint: Setpoint, start: datetime, end: datetime
@@ -95,26 +120,26 @@ class FlexibleLoad(Asset[FlexibleState]):
         self,
         before: FlexibleState,
         after: FlexibleState,
-        told: Setpoint,
+        setpoint: Setpoint,
         step: Conditions,
         rules: ReserveRules,
     ) -> Contribution:
-        stops = before.running and not told.running and self.limit_kw(step) > 0
+        stops = before.running and not setpoint.running and self.limit_kw(step) > 0
         return Contribution(
-            up_kw=told.power_kw * self.sheddable,
+            up_kw=setpoint.power_kw * self.sheddable,
             figures={
-                "running": float(told.running),
+                "running": float(setpoint.running),
                 "delivered_kwh": after.delivered_kwh,
-                "short_kwh": self._short_kwh(before, told, step),
+                "short_kwh": self._short_kwh(before, setpoint, step),
                 "stopped_early": float(stops and before.hours_running < self.min_up_hours - 1e-6),
             },
         )
 
-    def _short_kwh(self, before: FlexibleState, told: Setpoint, step: Conditions) -> float:
+    def _short_kwh(self, before: FlexibleState, setpoint: Setpoint, step: Conditions) -> float:
         """What is missing if its hours end in this step, in which they may also have begun."""
         for opened, closes in map(self.hours_at, (step.start, step.end)):
             if step.start < closes <= step.end:
-                given_kwh = before.delivered_since(opened) + told.power_kw * step.hours
+                given_kwh = before.delivered_since(opened) + setpoint.power_kw * step.hours
                 missing_kwh = self.energy_kwh_per_day - given_kwh
                 if missing_kwh > _NEGLIGIBLE_SHARE * self.energy_kwh_per_day:
                     return missing_kwh

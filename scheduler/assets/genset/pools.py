@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from scheduler.assets.genset.physics import Genset, UnitState
+from scheduler.assets.genset.physics import Genset
 from scheduler.plant.asset import Conditions
 from scheduler.plant.problem import Problem
+from scheduler.plant.unit import UnitState
 
 Forced = tuple[bool | None, ...]
 
@@ -32,15 +33,20 @@ class Pool:
 
     def named(self, counts: Sequence[int], hours: Sequence[float]) -> list[list[str]]:
         """Which units run in each step, given how many do."""
-        states, named, since = self.states, list[list[str]](), 0.0
+        states = self.states
         running = [name for name, state in states.items() if state.running]
+        named = []
+        hours_unchanged = 0.0
         for count, step_hours in zip(counts, hours, strict=True):
             if count != len(running):
-                states = {n: state.after(n in running, since) for n, state in states.items()}
-                ranks = {name: reluctance(self.unit, state) for name, state in states.items()}
-                running, since = sorted(ranks, key=ranks.__getitem__)[:count], 0.0
+                states = {
+                    n: state.after(n in running, hours_unchanged) for n, state in states.items()
+                }
+                priorities = {name: self.unit.priority(state) for name, state in states.items()}
+                running = sorted(priorities, key=priorities.__getitem__)[:count]
+                hours_unchanged = 0.0
             named.append(running)
-            since += step_hours
+            hours_unchanged += step_hours
         return named
 
 
@@ -54,15 +60,7 @@ def pools_of(units: Sequence[Genset], problem: Problem) -> list[Pool]:
     return list(pools.values())
 
 
-def reluctance(unit: Genset, state: UnitState) -> tuple[int, float, int]:
-    """The order in which twins are chosen to run.
-
-    Held on, running, free to start, held off; within each, the least-run unit first.
-    """
-    held = unit.hours_held(state) > 0
-    rank = (0 if held else 1) if state.running else (3 if held else 2)
-    return rank, round(state.running_hours, 6), state.starts
-
-
 def _forced(step: Conditions) -> bool | None:
-    return False if step.output_limit_kw == 0 else step.must_run or None
+    if step.output_limit_kw == 0:
+        return False
+    return True if step.must_run else None

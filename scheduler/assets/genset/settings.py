@@ -6,12 +6,13 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from scheduler.assets.genset.physics import Genset, UnitState
+from scheduler.assets.genset.physics import Genset
 from scheduler.assets.table import AssetTable, SiteContext
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
 from scheduler.core.table import Amount, Name, Points, Rating, Table
 from scheduler.plant.asset import AnyAsset
+from scheduler.plant.unit import UnitState
 
 
 class GeneratorTable(AssetTable):

@@ -1,20 +1,18 @@
-"""The sun and wind that are turned away."""
+"""The sun and wind that are turned away. The one variable, `curtailed`, is at most all of them."""
 
 from collections.abc import Sequence
 
-import pyomo.core as pyo
-
 from scheduler.assets.renewable.physics import Renewable
+from scheduler.plant.algebra import Block, variables
 from scheduler.plant.asset import Setpoint
-from scheduler.plant.offer import Offer, PerUnitProblem, Range
-from scheduler.plant.pyomo_types import Block
+from scheduler.plant.offer import Offer, Range
+from scheduler.plant.per_unit import PerUnitProblem
 
 
 def formulate(block: Block, sources: Sequence[Renewable], pu: PerUnitProblem) -> list[Offer]:
     """One offer for all of them. They cost the same, and so are curtailed by the same share."""
     available = [pu.power(pu.problem.renewable_kw(t)) for t in pu.steps]
-    block.curtailed = pyo.Var(pu.steps, bounds=lambda _, t: (0, available[t]))
-    curtailed = list(block.curtailed.values())
+    curtailed = variables(block, "curtailed", available)
     delivered = [available[t] - curtailed[t] for t in pu.steps]
     counts_down = pu.problem.plant.rules.pv_counts_down
     return [
@@ -31,7 +29,7 @@ def formulate(block: Block, sources: Sequence[Renewable], pu: PerUnitProblem) ->
                 most_lowered=available,
                 reach_up=pu.zeros,
                 reach_down=available if counts_down else curtailed,
-                active=[available[t] and 1 - curtailed[t] / available[t] for t in pu.steps],
+                active=[delivered[t] / available[t] if available[t] else 0.0 for t in pu.steps],
             ),
             curtailed=curtailed,
             setpoints=lambda: _setpoints(sources, [pu.kw(each.value) for each in curtailed], pu),

@@ -14,6 +14,7 @@ from scheduler.plant.asset import (
     Setpoint,
     figure,
 )
+from scheduler.plant.response import Response, WhenShort, WhenSpare
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,22 @@ class Renewable(Asset[None]):
     """Its setpoint is the power that it delivers, at most what is available."""
 
     def contribution(
-        self, before: None, after: None, told: Setpoint, step: Conditions, rules: ReserveRules
+        self, before: None, after: None, setpoint: Setpoint, step: Conditions, rules: ReserveRules
     ) -> Contribution:
-        curtailed_kw = round(step.available_kw - told.power_kw, 6)
+        curtailed_kw = round(step.available_kw - setpoint.power_kw, 6)
         return Contribution(
-            down_kw=told.power_kw * rules.pv_counts_down,
+            down_kw=setpoint.power_kw * rules.pv_counts_down,
             curtailed_kw=curtailed_kw,
             figures={"available_kw": step.available_kw, "curtailed_kw": curtailed_kw},
+        )
+
+    def response(
+        self, state: None, ordered: AssetStep, step: Conditions, storage_follows: bool
+    ) -> Response:
+        return Response(
+            ordered.power_kw,
+            when_short={WhenShort.CURTAILED_POWER: step.available_kw},
+            when_spare={WhenSpare.CURTAILMENT: 0.0},
         )
 
     @classmethod

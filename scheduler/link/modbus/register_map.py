@@ -5,9 +5,9 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from scheduler.assets.battery.physics import usable_from_soc
 from scheduler.core.document import Document
 from scheduler.link.modbus.registers import encode
+from scheduler.plant.storage import usable_from_soc
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import Equipment, equipment_of
 

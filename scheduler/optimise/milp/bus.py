@@ -1,6 +1,8 @@
 """The bus: the assets' offers, tied together by balance, reserve and a live grid (Eq. 2, 42-46).
 
 The chance constraints hold exactly when reserve reaches a quantile, so they need no binaries.
+Its own variables are slacks for each step: `unserved`, `surplus`, `up_short` and `down_short`, per
+unit, and `units_short`; and the binary `no_unit`.
 """
 
 from collections.abc import Iterable
@@ -8,9 +10,17 @@ from collections.abc import Iterable
 import pyomo.core as pyo
 
 from scheduler.optimise.milp.scenarios import add_scenarios
+from scheduler.plant.algebra import (
+    ByStep,
+    Expression,
+    Relation,
+    Variable,
+    constraints,
+    slacks,
+)
 from scheduler.plant.asset import by_folder
-from scheduler.plant.offer import Fleet, Offer, PerUnitProblem, Range, Shortfall
-from scheduler.plant.pyomo_types import ByStep, Expression, Variable
+from scheduler.plant.offer import Fleet, Offer, Range, Shortfall
+from scheduler.plant.per_unit import PerUnitProblem
 from scheduler.plant.schedule import Dispatch
 
 
@@ -18,10 +28,13 @@ class Bus:
     """The whole model, with every slack closed and no objective yet."""
 
     def __init__(self, pu: PerUnitProblem) -> None:
-        self.pu, self.model = pu, pyo.ConcreteModel()
-        self.unserved, self.surplus = self._slack("unserved"), self._slack("surplus")
-        self.up_short, self.down_short = self._slack("up_short"), self._slack("down_short")
-        self.units_short = self._slack("units_short")
+        self.pu = pu
+        self.model = model = pyo.ConcreteModel()
+        self.unserved = slacks(model, "unserved", len(pu.steps))
+        self.surplus = slacks(model, "surplus", len(pu.steps))
+        self.up_short = slacks(model, "up_short", len(pu.steps))
+        self.down_short = slacks(model, "down_short", len(pu.steps))
+        self.units_short = slacks(model, "units_short", len(pu.steps))
         self.offers = self._gather_offers()
         self.fleets = [offer.shape for offer in self.offers if isinstance(offer.shape, Fleet)]
         self.ranges = [offer.shape for offer in self.offers if isinstance(offer.shape, Range)]
@@ -29,92 +42,118 @@ class Bus:
         self.held_up = self._sum([self.up_short, *(offer.up for offer in self.offers)])
         self.running = self._sum(fleet.running for fleet in self.fleets)
         self.curtailed = self._sum(offer.curtailed for offer in self.offers if offer.curtailed)
+        self.failures = [offer.at_risk for offer in self.offers if offer.at_risk]
+        """For each failure that is covered, the upward reserve that it would take."""
         self._add_balance()
         self._add_reserve()
         self._add_swing()
         self._add_live_grid()
         self.operating_cost = self._operating_cost()
 
-    def _slack(self, name: str) -> list[Variable]:
-        self.model.add_component(name, pyo.Var(self.pu.steps, bounds=(0, 0), initialize=0))
-        return list(self.model.component(name).values())
-
     def _gather_offers(self) -> list[Offer]:
-        folders = by_folder(self.pu.problem.plant.assets, "formulation")
-        self.model.kind = pyo.Block(range(len(folders)))
-        return [
-            offer
-            for k, (formulation, assets) in enumerate(folders.items())
-            for offer in formulation.formulate(self.model.kind[k], assets, self.pu)
-        ]
+        offers = []
+        for module, assets in by_folder(self.pu.problem.plant.assets, "formulation").items():
+            block = pyo.Block()
+            folder = module.__name__.split(".")[-2]
+            self.model.add_component(folder, block)
+            offers += module.formulate(block, assets, self.pu)
+        return offers
 
     def _sum(self, series: Iterable[ByStep]) -> ByStep:
         return [pyo.quicksum(terms) for terms in zip(self.pu.zeros, *series, strict=True)]
 
     def _add_balance(self) -> None:
+        pu = self.pu
         supply = self._sum([self.unserved, *(offer.power for offer in self.offers)])
-        load = [self.pu.power(kw) for kw in self.pu.problem.load_kw]
-        self.model.balance = pyo.Constraint(
-            self.pu.steps, rule=lambda _, t: supply[t] - self.surplus[t] == load[t]
-        )
+
+        @constraints(self.model, pu.steps)
+        def balance(t: int) -> Relation:
+            """the assets' power + unserved - surplus = load"""
+            return supply[t] - self.surplus[t] == pu.power(pu.problem.load_kw[t])
 
     def _add_reserve(self) -> None:
-        pu, problem = self.pu, self.pu.problem
+        pu = self.pu
+        problem = pu.problem
+        firm_kw = [float(problem.for_errors_kw(t, problem.renewable_kw(t))) for t in pu.steps]
         held_down = self._sum([self.down_short, *(offer.down for offer in self.offers)])
-        self.model.reserve = rules = pyo.ConstraintList()
-        for t in pu.steps:
-            firm_kw = problem.for_errors_kw(t, problem.renewable_kw(t))
-            if firm_kw:
-                rules.add(self.held_up[t] >= pu.power(firm_kw))
-            if problem.reserve_up_kw[t] > firm_kw:
-                rules.add(self.held_up[t] + self.curtailed[t] >= pu.power(problem.reserve_up_kw[t]))
-            if problem.reserve_down_kw[t]:
-                rules.add(held_down[t] >= pu.power(problem.reserve_down_kw[t]))
-            for offer in self.offers:
-                if offer.at_risk:
-                    rules.add(self.held_up[t] >= offer.at_risk[t])
+
+        @constraints(self.model, [t for t in pu.steps if firm_kw[t]])
+        def firm_upward_reserve(t: int) -> Relation:
+            """up >= the part of the requirement that no curtailed power can cover"""
+            return self.held_up[t] >= pu.power(firm_kw[t])
+
+        @constraints(self.model, [t for t in pu.steps if problem.reserve_up_kw[t] > firm_kw[t]])
+        def upward_reserve(t: int) -> Relation:
+            """up + curtailed >= required up"""
+            return self.held_up[t] + self.curtailed[t] >= pu.power(problem.reserve_up_kw[t])
+
+        @constraints(self.model, [t for t in pu.steps if problem.reserve_down_kw[t]])
+        def downward_reserve(t: int) -> Relation:
+            """down >= required down"""
+            return held_down[t] >= pu.power(problem.reserve_down_kw[t])
+
+        @constraints(self.model, range(len(self.failures)), pu.steps)
+        def failure_covered(k: int, t: int) -> Relation:
+            """up >= what the loss of a running unit, or of a battery, would take"""
+            return self.held_up[t] >= self.failures[k][t]
 
     def _add_swing(self) -> None:
-        """up + curtailed - swing >= the reserve left at a peak, and >= what a failure takes."""
-        pu, problem = self.pu, self.pu.problem
-        self.model.swing_covered = pyo.ConstraintList()
-        for t in filter(problem.swing_in, pu.steps):
-            left = self.held_up[t] + self.curtailed[t] - pu.power(problem.swing_in(t))
-            self.model.swing_covered.add(left >= pu.power(problem.left_at_peak_kw(t)))
-            for offer in self.offers:
-                if offer.at_risk:
-                    self.model.swing_covered.add(left >= offer.at_risk[t])
+        pu = self.pu
+        problem = pu.problem
+        left = {
+            t: self.held_up[t] + self.curtailed[t] - pu.power(problem.swing_in(t))
+            for t in pu.steps
+            if problem.swing_in(t)
+        }
+
+        @constraints(self.model, left)
+        def reserve_at_peak(t: int) -> Relation:
+            """up + curtailed - swing >= the floor, and half of required up"""
+            return left[t] >= pu.power(problem.left_at_peak_kw(t))
+
+        @constraints(self.model, range(len(self.failures)), left)
+        def failure_covered_at_peak(k: int, t: int) -> Relation:
+            """up + curtailed - swing >= what a failure would take"""
+            return left[t] >= self.failures[k][t]
 
     def _add_live_grid(self) -> None:
-        """Enough units run or, if none needs to, a converter holds the grid."""
-        self.model.live_grid, self.model.no_unit = (
-            pyo.ConstraintList(),
-            pyo.VarList(domain=pyo.Binary),
-        )
-        for t, needed in enumerate(self.pu.problem.units_needed):
-            # If a converter's loss is covered, two must run whenever no unit does.
-            converters = 1 + self.pu.problem.plant.rules.n_minus_1_batteries
-            forming = self.running[t] + (0 if needed else self._converters_forming(t) / converters)
-            self.model.live_grid.add(forming + self.units_short[t] >= max(needed, 1))
-            alone = [each.needs_no_unit[t] for each in self.ranges if each.needs_no_unit]
-            if alone and not needed:
-                no_unit = self.model.no_unit.add()
-                for share in alone:
-                    self.model.live_grid.add(share <= no_unit)
-                for fleet in self.fleets:
-                    self.model.live_grid.add(fleet.running[t] <= fleet.size * (1 - no_unit))
+        problem = self.pu.problem
+        # If a converter's loss is covered, two must run whenever no unit does.
+        converters_needed = 2 if problem.plant.rules.n_minus_1_batteries else 1
+
+        @constraints(self.model, self.pu.steps)
+        def live_grid(t: int) -> Relation:
+            """running units >= those needed; if none is, a unit or a converter forms the grid"""
+            running = self.running[t] + self.units_short[t]
+            if problem.units_needed[t]:
+                return running >= problem.units_needed[t]
+            return running + self._converters_forming(t) / converters_needed >= 1
+
+        idling = [each.needs_no_unit for each in self.ranges if each.needs_no_unit]
+        steps = [t for t in self.pu.steps if idling and not problem.units_needed[t]]
+        self.model.no_unit = no_unit = pyo.Var(steps, domain=pyo.Binary)
+
+        @constraints(self.model, range(len(idling)), steps)
+        def idles_only_alone(k: int, t: int) -> Relation:
+            """a converter runs below its minimum power only with no_unit"""
+            return idling[k][t] <= no_unit[t]
+
+        @constraints(self.model, range(len(self.fleets)), steps)
+        def no_unit_running(k: int, t: int) -> Relation:
+            """running <= count (1 - no_unit)"""
+            return self.fleets[k].running[t] <= self.fleets[k].size * (1 - no_unit[t])
 
     def _converters_forming(self, t: int) -> Expression:
         formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
         return pyo.quicksum(each.active[t] for each in formers)
 
     def _operating_cost(self) -> Expression:
-        """Eq. 1 and wear, with the nudges and risks that stay out of the reported cost."""
-        self.model.scenarios, risk = pyo.Block(), 0.0
+        """Eq. 1 and wear, with the penalties and scenarios that stay out of the reported cost."""
+        costs = [cost for offer in self.offers for cost in (*offer.cost, offer.closing_cost)]
         if rooms := [offer.room for offer in self.offers if offer.room]:
-            risk = add_scenarios(self.model.scenarios, self.pu, self.unit_power, self._sum(rooms))
-        costs = (cost for offer in self.offers for cost in (*offer.cost, offer.closing_cost))
-        return pyo.quicksum(costs) + risk
+            self.model.scenarios = block = pyo.Block()
+            costs.append(add_scenarios(block, self.pu, self.unit_power, self._sum(rooms)))
+        return pyo.quicksum(costs)
 
     @property
     def gap_scale(self) -> float:
@@ -122,12 +161,10 @@ class Bus:
         converters' rating, whose no-load loss a bound always understates.
         """
         pu = self.pu
-        converters = [each.most_raised for each in self.ranges]
-        power = [
-            pu.power(kw) + sum(most)
-            for kw, *most in zip(pu.problem.load_kw, *converters, strict=True)
-        ]
-        energy = sum(each * hours for each, hours in zip(power, pu.hours, strict=True))
+        energy = 0.0
+        for t in pu.steps:
+            converters = sum(each.most_raised[t] for each in self.ranges)
+            energy += pu.hours[t] * (pu.power(pu.problem.load_kw[t]) + converters)
         return max(energy * (1 + pu.curtailment_price), 1e-6)
 
     def lost_energy(self) -> Expression:
@@ -144,26 +181,35 @@ class Bus:
             Shortfall.RESERVE: [*self.up_short, *self.down_short],
         }
         for offer in self.offers:
-            for kind, slacks in offer.slacks.items():
-                kinds.setdefault(kind, []).extend(slacks)
-        for slack in (slack for slacks in kinds.values() for slack in slacks):
+            for kind, own in offer.slacks.items():
+                kinds.setdefault(kind, []).extend(own)
+        for slack in (slack for each in kinds.values() for slack in each):
             slack.setub(None)
         self._bound_shortfalls()
         return [kinds[kind] for kind in sorted(kinds)]
 
     def _bound_shortfalls(self) -> None:
         pu = self.pu
-        most = pu.power(pu.problem.plant.unit_capacity_kw)
-        self.model.surplus_rules = rules = pyo.ConstraintList()
         for t in pu.steps:
             standby = -sum(min(0.0, each.baseline[t]) for each in self.ranges)
             self.unserved[t].setub(pu.power(pu.problem.load_kw[t]) + standby)
-            rules.add(self.surplus[t] <= self.unit_power[t])
-            live = self.running[t] + self._converters_forming(t)  # nothing runs on a dead grid
-            for each in self.ranges:
-                rules.add(each.active[t] <= live)
-                if each.raising:  # otherwise a battery would cycle only to turn surplus into heat
-                    rules.add(self.surplus[t] <= most * (1 - each.raising[t]))
+        raising = [each.raising for each in self.ranges if each.raising]
+        unit_capacity = pu.power(pu.problem.plant.unit_capacity_kw)
+
+        @constraints(self.model, pu.steps)
+        def surplus_is_diesel(t: int) -> Relation:
+            """surplus <= the units' power"""
+            return self.surplus[t] <= self.unit_power[t]
+
+        @constraints(self.model, range(len(self.ranges)), pu.steps)
+        def nothing_on_dead_grid(k: int, t: int) -> Relation:
+            """an asset is active only while a unit or a converter forms the grid"""
+            return self.ranges[k].active[t] <= self.running[t] + self._converters_forming(t)
+
+        @constraints(self.model, range(len(raising)), pu.steps)
+        def no_discharge_into_surplus(k: int, t: int) -> Relation:
+            """surplus <= all units (1 - discharging), or a battery would turn it into heat"""
+            return self.surplus[t] <= unit_capacity * (1 - raising[k][t])
 
     def dispatch(self) -> list[Dispatch]:
         """The solution that the model holds."""

@@ -55,7 +55,8 @@ def _fix(
 ) -> Solution | None:
     """Upward first: one more unit or converter seldom leaves no solution."""
     value = float(before.values[column])
-    likely, other = ceil(value), floor(value)
+    likely = ceil(value)
+    other = floor(value)
     relaxation.changeColBounds(column, likely, likely)
     first = solve(inf)
     if first and first.objective - before.objective <= cheap:

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduler.optimise.milp.dive import Solution, dive
 from scheduler.optimise.milp.matrix import Highs, Matrix
-from scheduler.plant.pyomo_types import Block
+from scheduler.plant.algebra import Block
 
 _Status = highspy.HighsModelStatus
 
@@ -40,7 +40,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Minimum:
     """What one minimisation reached, and proved."""
 
     objective: float | None
@@ -50,33 +50,36 @@ class Outcome:
     timed_out: bool
 
 
-def run_highs(model: Block, effort: Effort) -> Outcome:
+def run_highs(model: Block, effort: Effort) -> Minimum:
     """Minimise, and leave the best solution in the model's variables."""
-    return _Run(Matrix(model), effort).outcome()
+    return _Run(Matrix(model), effort).minimum()
 
 
 class _Run:
     def __init__(self, matrix: Matrix, effort: Effort) -> None:
-        self.matrix, self.effort = matrix, effort
-        self.seconds, self.bound, self.timed_out = 0.0, -np.inf, False
+        self.matrix = matrix
+        self.effort = effort
+        self.seconds = 0.0
+        self.bound = -np.inf
+        self.timed_out = False
 
-    def outcome(self) -> Outcome:
+    def minimum(self) -> Minimum:
         relaxation = self.matrix.loaded(whole=False)
         relaxed = self._solve(relaxation) or self._solve(relaxation, presolve="off")
         if relaxed is None:
-            return Outcome(None, np.inf, self.seconds, timed_out=False)
+            return Minimum(None, np.inf, self.seconds, timed_out=False)
         self.bound = relaxed.objective
         best = self._dived(relaxation, relaxed)
         if best is None or not self._is_close_enough(best):
             best = self._branched(best)
         if best is None:
-            return Outcome(None, np.inf, self.seconds, self.timed_out)
+            return Minimum(None, np.inf, self.seconds, self.timed_out)
         # A gap or a tolerance leaves the continuous values loose; with the integers fixed, an LP
         # makes them exact.
         self.matrix.narrow(relaxation, best.values)
         best = self._solve(relaxation) or best
         self.matrix.store(best.values.tolist())
-        return Outcome(
+        return Minimum(
             best.objective, min(self.bound, best.objective), self.seconds, self.timed_out
         )
 
@@ -98,7 +101,8 @@ class _Run:
         highs = self._brancher(self.effort.gap, self.effort.nodes)
         columns, values = self.matrix.known_integers()
         if start:
-            columns, values = np.arange(len(start.values), dtype=np.int32), start.values
+            columns = np.arange(len(start.values), dtype=np.int32)
+            values = start.values
         if columns.size:
             highs.setSolution(columns.size, columns, values)
         found = self._solve(highs, time_limit=self._seconds_left())

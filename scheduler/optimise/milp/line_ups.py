@@ -1,8 +1,8 @@
 """Inequalities that change no plan, but let the solver find and prove the best one far sooner.
 
 A line-up is how many units of each fleet run. The relaxation would run 2.4 units and so never need
-the battery. Here each step is a blend of whole line-ups instead, and must do its share of what
-each of them would need.
+the battery. Here each step is a weighted mean of whole line-ups instead, with a variable `share`
+for each, and must do its share of what each of them would need.
 """
 
 from collections.abc import Iterable
@@ -16,18 +16,25 @@ from numpy.typing import NDArray
 
 from scheduler.core.series import Floats
 from scheduler.optimise.milp.bus import Bus
+from scheduler.plant.algebra import (
+    Block,
+    Expression,
+    Relation,
+    Variable,
+    constraints,
+    weighted_sum,
+)
 from scheduler.plant.offer import Fleet
-from scheduler.plant.piecewise import weighted_sum
-from scheduler.plant.pyomo_types import Expression, Variable
 
 # Beyond these, the inequalities cost more than they save.
-_MOST_LISTED, _MOST_IN_A_STEP = 20_000, 150
+_MOST_LISTED = 20_000
+_MOST_IN_A_STEP = 150
 _TINY = 1e-6
 
 
 @dataclass(frozen=True)
 class _LineUps:
-    """A row for each line-up. `counts` has a column for each fleet."""
+    """A row for each line-up. `counts` has a column for each fleet; the rest are its powers."""
 
     counts: Floats
     least: Floats
@@ -38,23 +45,71 @@ class _LineUps:
     @classmethod
     def every(cls, fleets: list[Fleet]) -> "_LineUps":
         counts = np.array(list(product(*(range(f.size + 1) for f in fleets))), dtype=float)
-        least, continuous, most = np.array([(f.least, f.continuous, f.most) for f in fleets]).T
+        ratings = np.array([fleet.most for fleet in fleets])
         return cls(
-            counts,
-            counts @ least,
-            counts @ continuous,
-            counts @ most,
-            ((counts > 0) * most).max(axis=1),
+            counts=counts,
+            least=counts @ [fleet.least for fleet in fleets],
+            continuous=counts @ [fleet.continuous for fleet in fleets],
+            most=counts @ ratings,
+            largest_unit=((counts > 0) * ratings).max(axis=1),
         )
 
     def only(self, rows: NDArray[np.bool_]) -> "_LineUps":
-        return _LineUps(
-            self.counts[rows],
-            self.least[rows],
-            self.continuous[rows],
-            self.most[rows],
-            self.largest_unit[rows],
+        return _LineUps(**{name: column[rows] for name, column in vars(self).items()})
+
+
+class _Step:
+    """What each line-up leaves to the other assets and the slacks; negative with room to spare."""
+
+    def __init__(self, bus: Bus, t: int, line_ups: _LineUps) -> None:
+        pu = bus.pu
+        problem = pu.problem
+        self.bus = bus
+        self.t = t
+        self.line_ups = line_ups
+        self.shares: list[Variable] = []
+        net_load = pu.power(problem.load_kw[t]) - sum(each.baseline[t] for each in bus.ranges)
+        at_risk = line_ups.largest_unit * problem.plant.rules.n_minus_1
+        self.deficit = net_load - line_ups.continuous
+        self.excess = line_ups.least - net_load
+        self.firm_reserve = np.maximum(pu.power(problem.up_required_kw(t, inf)), at_risk)
+        reserve_up = np.maximum(pu.power(problem.reserve_up_kw[t]), at_risk)
+        self.deficit_with_reserve = net_load + reserve_up - line_ups.most
+        self.excess_with_reserve = self.excess + pu.power(problem.reserve_down_kw[t])
+        self.overloads = [fleet.overload[t] for fleet in bus.fleets if fleet.overload]
+
+    def possible(self) -> NDArray[np.bool_]:
+        """The line-ups that the other assets and the open slacks could make up for."""
+        bus = self.bus
+        t = self.t
+        counts = self.line_ups.counts
+        given = sum(each.most_raised[t] for each in bus.ranges) + _most([bus.unserved[t]]) + _TINY
+        taken = sum(each.most_lowered[t] for each in bus.ranges) + _most([bus.surplus[t]]) + _TINY
+        units_needed = bus.pu.problem.units_needed[t] - _most([bus.units_short[t]]) - _TINY
+        fewest, most = np.array([fleet.running[t].bounds for fleet in bus.fleets]).T
+        possible: NDArray[np.bool_] = (
+            (self.deficit <= given + _most(self.overloads))
+            & (self.deficit_with_reserve <= given + _most([bus.up_short[t]]))
+            & (self.excess <= taken)
+            & (self.excess_with_reserve <= taken + _most([bus.down_short[t]]))
+            & (counts.sum(axis=1) >= units_needed)
+            & ((fewest <= counts) & (counts <= most)).all(axis=1)
         )
+        return possible
+
+    def at_least(self, amounts: Iterable[Expression], by_line_up: Floats) -> Relation:
+        """sum of amounts >= the mean of what the line-ups need, where any needs something."""
+        unknown = []
+        for amount in amounts:
+            if isinstance(amount, float):
+                by_line_up = by_line_up - amount
+            else:
+                unknown.append(amount)
+        return pyo.quicksum(unknown) >= self.mean(by_line_up) if by_line_up.max() > _TINY else None
+
+    def mean(self, by_line_up: Floats) -> Expression:
+        """Weighted by the shares. A line-up with room to spare makes up for no other."""
+        return weighted_sum((by_line_up * (by_line_up > _TINY)).tolist(), self.shares)
 
 
 def add_line_ups(bus: Bus) -> None:
@@ -63,89 +118,81 @@ def add_line_ups(bus: Bus) -> None:
     bus.model.line_ups = block = pyo.Block()
     if prod(fleet.size + 1 for fleet in bus.fleets) > _MOST_LISTED:
         return
-    block.share, block.rules = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()
+    block.share = pyo.VarList(bounds=(0, 1))
     every = _LineUps.every(bus.fleets)
+    steps = {}
     for t in bus.pu.steps:
-        step = _Step(bus, t, every.only(_Step(bus, t, every).possible()))
-        if 1 < len(step.line_ups.counts) <= _MOST_IN_A_STEP:
-            step.add_rules()
+        possible = every.only(_Step(bus, t, every).possible())
+        if 1 < len(possible.counts) <= _MOST_IN_A_STEP:
+            steps[t] = _Step(bus, t, possible)
+            steps[t].shares = [block.share.add() for _ in possible.counts]
+    _add_choice(block, bus, steps)
+    _add_deficits(block, bus, steps)
+    _add_excesses(block, bus, steps)
 
 
-class _Step:
-    def __init__(self, bus: Bus, t: int, line_ups: _LineUps) -> None:
-        pu, problem = bus.pu, bus.pu.problem
-        self.bus, self.t, self.line_ups = bus, t, line_ups
-        net_load = pu.power(problem.load_kw[t]) - sum(each.baseline[t] for each in bus.ranges)
-        # What each line-up leaves to the other assets and the slacks; negative with room to spare.
-        self.deficit, self.excess = net_load - line_ups.continuous, line_ups.least - net_load
-        self.relief = [bus.unserved[t], *(f.overload[t] for f in bus.fleets if f.overload)]
-        at_risk = line_ups.largest_unit * problem.plant.rules.n_minus_1
-        self.firm_needed = np.maximum(pu.power(problem.up_required_kw(t, inf)), at_risk)
-        up_needed = np.maximum(pu.power(problem.reserve_up_kw[t]), at_risk)
-        self.up_deficit = net_load + up_needed - line_ups.most
-        self.down_needed = pu.power(problem.reserve_down_kw[t])
+def _add_choice(block: Block, bus: Bus, steps: dict[int, _Step]) -> None:
+    @constraints(block, steps)
+    def one_line_up(t: int) -> Relation:
+        """sum of shares = 1"""
+        return pyo.quicksum(steps[t].shares) == 1
 
-    def possible(self) -> NDArray[np.bool_]:
-        bus, t, counts = self.bus, self.t, self.line_ups.counts
-        out = sum(each.most_raised[t] for each in bus.ranges) + _ceiling(bus.unserved[t]) + _TINY
-        taken = sum(each.most_lowered[t] for each in bus.ranges) + _ceiling(bus.surplus[t]) + _TINY
-        needed = bus.pu.problem.units_needed[t] - _ceiling(bus.units_short[t]) - _TINY
-        low, high = np.array([fleet.running[t].bounds for fleet in bus.fleets]).T
-        possible: NDArray[np.bool_] = (
-            (self.deficit <= out + sum(map(_ceiling, self.relief[1:])))
-            & (self.up_deficit <= out + _ceiling(bus.up_short[t]))
-            & (self.excess <= taken)
-            & (self.excess + self.down_needed <= taken + _ceiling(bus.down_short[t]))
-            & (counts.sum(axis=1) >= needed)
-            & ((low <= counts) & (counts <= high)).all(axis=1)
-        )
-        return possible
+    @constraints(block, steps, range(len(bus.fleets)))
+    def line_up_units(t: int, k: int) -> Relation:
+        """running = mean count"""
+        return bus.fleets[k].running[t] == steps[t].mean(steps[t].line_ups.counts[:, k])
 
-    def add_rules(self) -> None:
-        bus, t, block = self.bus, self.t, self.bus.model.line_ups
-        self.shares = [block.share.add() for _ in self.line_ups.counts]
-        block.rules.add(pyo.quicksum(self.shares) == 1)
-        for fleet, counts in zip(bus.fleets, self.line_ups.counts.T, strict=True):
-            block.rules.add(fleet.running[t] == self._blend(counts))
-        if bus.pu.problem.plant.rules.n_minus_1:
-            self._at_least([bus.held_up[t]], self.firm_needed)
-        self._add_deficit_rules()
-        self._add_excess_rules()
-
-    def _add_deficit_rules(self) -> None:
-        bus, t, ranges = self.bus, self.t, self.bus.ranges
-        self._at_least([*self.relief, *(each.raised[t] for each in ranges)], self.deficit)
-        reach = [bus.unserved[t], bus.up_short[t], *(each.reach_up[t] for each in ranges)]
-        self._at_least(reach, self.up_deficit)
-        if raising := [each.raising[t] for each in ranges if each.raising]:
-            must_raise = self.deficit > sum(map(_ceiling, self.relief)) + _TINY
-            self._at_least(raising, must_raise.astype(float))
-
-    def _add_excess_rules(self) -> None:
-        bus, t, ranges = self.bus, self.t, self.bus.ranges
-        self._at_least([bus.surplus[t], *(each.lowered[t] for each in ranges)], self.excess)
-        reach = [bus.surplus[t], bus.down_short[t], *(each.reach_down[t] for each in ranges)]
-        self._at_least(reach, self.excess + self.down_needed)
-        overflows = self.excess > _TINY
-        if overflows.any() and any(each.lowering for each in ranges):
-            least = float(self.excess[overflows].min())
-            sinks = [least * r.lowering[t] if r.lowering else r.lowered[t] for r in ranges]
-            self._at_least([bus.surplus[t], *sinks], least * overflows.astype(float))
-
-    def _at_least(self, amounts: Iterable[Expression], by_line_up: Floats) -> None:
-        """No amount is ever negative, so a line-up with room to spare makes up for no other."""
-        variable = []
-        for amount in amounts:
-            if isinstance(amount, float):
-                by_line_up = by_line_up - amount
-            else:
-                variable.append(amount)
-        if by_line_up.max() > _TINY:
-            self.bus.model.line_ups.rules.add(pyo.quicksum(variable) >= self._blend(by_line_up))
-
-    def _blend(self, by_line_up: Floats) -> Expression:
-        return weighted_sum((by_line_up * (by_line_up > _TINY)).tolist(), self.shares)
+    @constraints(block, steps if bus.pu.problem.plant.rules.n_minus_1 else ())
+    def line_up_failure(t: int) -> Relation:
+        """up >= mean of the largest running unit"""
+        return steps[t].at_least([bus.held_up[t]], steps[t].firm_reserve)
 
 
-def _ceiling(slack: Variable) -> float:
-    return inf if slack.ub is None else float(slack.ub)
+def _add_deficits(block: Block, bus: Bus, steps: dict[int, _Step]) -> None:
+    raising = [each.raising for each in bus.ranges if each.raising]
+
+    @constraints(block, steps)
+    def line_up_deficit(t: int) -> Relation:
+        """raised + unserved + overload >= mean deficit"""
+        raised = [each.raised[t] for each in bus.ranges]
+        return steps[t].at_least([bus.unserved[t], *steps[t].overloads, *raised], steps[t].deficit)
+
+    @constraints(block, steps)
+    def line_up_reach_up(t: int) -> Relation:
+        """reach_up + unserved + up_short >= mean deficit with upward reserve"""
+        reach = [bus.unserved[t], bus.up_short[t], *(each.reach_up[t] for each in bus.ranges)]
+        return steps[t].at_least(reach, steps[t].deficit_with_reserve)
+
+    @constraints(block, steps if raising else ())
+    def line_up_needs_converter(t: int) -> Relation:
+        """converters that are raising >= the share of line-ups that have a deficit"""
+        has_deficit = steps[t].deficit > _most([bus.unserved[t], *steps[t].overloads]) + _TINY
+        return steps[t].at_least([each[t] for each in raising], has_deficit.astype(float))
+
+
+def _add_excesses(block: Block, bus: Bus, steps: dict[int, _Step]) -> None:
+    @constraints(block, steps)
+    def line_up_excess(t: int) -> Relation:
+        """lowered + surplus >= mean excess"""
+        lowered = [each.lowered[t] for each in bus.ranges]
+        return steps[t].at_least([bus.surplus[t], *lowered], steps[t].excess)
+
+    @constraints(block, steps)
+    def line_up_reach_down(t: int) -> Relation:
+        """reach_down + surplus + down_short >= mean excess with downward reserve"""
+        reach = [bus.surplus[t], bus.down_short[t], *(each.reach_down[t] for each in bus.ranges)]
+        return steps[t].at_least(reach, steps[t].excess_with_reserve)
+
+    @constraints(block, steps if any(each.lowering for each in bus.ranges) else ())
+    def line_up_needs_sink(t: int) -> Relation:
+        """as line_up_excess, for the least excess, with a sink that is on taking all of that"""
+        has_excess = steps[t].excess > _TINY
+        if not has_excess.any():
+            return None
+        least = float(steps[t].excess[has_excess].min())
+        sinks = [least * r.lowering[t] if r.lowering else r.lowered[t] for r in bus.ranges]
+        return steps[t].at_least([bus.surplus[t], *sinks], least * has_excess.astype(float))
+
+
+def _most(slacks: Iterable[Variable]) -> float:
+    return sum(inf if slack.ub is None else float(slack.ub) for slack in slacks)

@@ -5,7 +5,7 @@ solved relaxed, narrowed and in full without being translated again. Pyomo's mat
 do, but it loads SciPy, which takes ten times as long as a solve, and its general walker is slow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import highspy
@@ -20,23 +20,30 @@ from pyomo.core.expr import (
     MonomialTermExpression,
     NegationExpression,
     ProductExpression,
+    RangedExpression,
     SumExpression,
 )
 
 from scheduler.core.errors import SchedulerError
-from scheduler.plant.pyomo_types import Block, Expression, Variable
+from scheduler.plant.algebra import Block, Expression, Relation, Variable
 
 Values = NDArray[np.float64]
 Highs = Any
-_SUMS, _VARIABLES = (LinearExpression, SumExpression), (VarData, ScalarVar)
+_Bounds = tuple[float | None, float | None]
+_SUMS = (LinearExpression, SumExpression)
+_VARIABLES = (VarData, ScalarVar)
 
 
 class Matrix:
-    """A model's rows and columns. It must be linear, with plain numbers for coefficients."""
+    """A model's active rows, and their columns.
+
+    It must be a linear minimisation with plain numbers for coefficients, or TypeError is raised.
+    """
 
     def __init__(self, model: Block) -> None:
         columns = _Columns()
-        self._lp, self._variables = _as_lp(model, columns), columns.variables
+        self._lp = _as_lp(model, columns)
+        self._variables = columns.variables
         self.integers = np.flatnonzero([v.is_integer() for v in self._variables]).astype(np.int32)
         self.is_count = np.array([not self._variables[i].is_binary() for i in self.integers])
 
@@ -55,7 +62,8 @@ class Matrix:
     def narrow(self, highs: Highs, values: Values) -> None:
         """Allow each integer only the whole numbers next to its value."""
         near = values[self.integers]
-        low, high = np.floor(near + 1e-5), np.ceil(near - 1e-5)
+        low = np.floor(near + 1e-5)
+        high = np.ceil(near - 1e-5)
         highs.changeColsBounds(self.integers.size, self.integers, low, high)
 
     def known_integers(self) -> tuple[NDArray[np.int32], Values]:
@@ -78,13 +86,15 @@ class _Columns:
 
     def add(self, expression: Expression, factor: float, row: dict[int, float]) -> float:
         """Add `factor` times a linear expression's coefficients to a row. Gives its constant."""
-        constant, numbers = 0.0, self._numbers
+        constant = 0.0
+        numbers = self._numbers
         for term in expression.args if expression.__class__ in _SUMS else (expression,):
             kind = term.__class__
             if kind is MonomialTermExpression:
                 coefficient, variable = term.args
             elif kind in _VARIABLES:
-                coefficient, variable = 1.0, term
+                coefficient = 1.0
+                variable = term
             else:
                 constant += self._add_other(term, factor, row)
                 continue
@@ -111,32 +121,55 @@ class _Columns:
 
 
 def _as_lp(model: Block, columns: _Columns) -> Any:
-    starts, indices, coefficients = [0], list[int](), list[float]()
-    uppers, is_equality = [], []
-    for constraint in model.component_data_objects(pyo.Constraint):
+    starts = [0]
+    indices: list[int] = []
+    coefficients: list[float] = []
+    row_bounds = []
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
         row: dict[int, float] = {}
-        relation = constraint.expr
-        left, right = relation.args  # Pyomo writes every inequality as left <= right
-        uppers.append(-columns.add(left, 1.0, row) - columns.add(right, -1.0, row))
-        is_equality.append(relation.__class__ is EqualityExpression)
+        row_bounds.append(_read_row(constraint.expr, columns, row))
         indices += row
         coefficients += row.values()
         starts.append(len(indices))
+    if not model.objective.is_minimizing():
+        raise TypeError("The objective must be minimised.")
     prices: dict[int, float] = {}
-    offset = columns.add(model.objective.expr, 1.0, prices)
-
     lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_, lp.offset_ = len(uppers), len(columns.variables), offset
+    lp.offset_ = columns.add(model.objective.expr, 1.0, prices)
+    lp.num_row_ = len(row_bounds)
+    lp.num_col_ = len(columns.variables)
     lp.col_cost_ = [prices.get(column, 0.0) for column in range(lp.num_col_)]
-    lp.col_lower_, lp.col_upper_ = _bounds_array([(v.lb, v.ub) for v in columns.variables])
-    lp.row_lower_, lp.row_upper_ = np.where(is_equality, uppers, -np.inf), uppers
+    lp.col_lower_, lp.col_upper_ = _bounds_array(map(_column_bounds, columns.variables))
+    lp.row_lower_, lp.row_upper_ = _bounds_array(row_bounds)
     matrix = lp.a_matrix_
     matrix.format_ = highspy.MatrixFormat.kRowwise
-    matrix.start_, matrix.index_, matrix.value_ = starts, indices, coefficients
+    matrix.start_ = starts
+    matrix.index_ = indices
+    matrix.value_ = coefficients
     return lp
 
 
-def _bounds_array(bounds: Sequence[tuple[float | None, float | None]]) -> Values:
+def _read_row(relation: Relation, columns: _Columns, row: dict[int, float]) -> _Bounds:
+    """Put a constraint's coefficients in the row. Gives the bounds on their sum."""
+    if relation.__class__ is RangedExpression:
+        lower, body, upper = relation.args
+        if not all(isinstance(bound, int | float | None) for bound in (lower, upper)):
+            raise TypeError(f"The bounds of {relation} must be plain numbers.")
+        constant = columns.add(body, 1.0, row)
+        return (
+            None if lower is None else lower - constant,
+            None if upper is None else upper - constant,
+        )
+    left, right = relation.args  # Pyomo writes every inequality as left <= right
+    bound = -columns.add(left, 1.0, row) - columns.add(right, -1.0, row)
+    return (bound if relation.__class__ is EqualityExpression else None), bound
+
+
+def _column_bounds(variable: Variable) -> _Bounds:
+    return (variable.value, variable.value) if variable.fixed else (variable.lb, variable.ub)
+
+
+def _bounds_array(bounds: Iterable[_Bounds]) -> Values:
     """A row of lower bounds and a row of upper ones, infinite where Pyomo has None."""
-    given = np.array(bounds, dtype=float).T
+    given = np.array(list(bounds), dtype=float).reshape(-1, 2).T
     return np.where(np.isnan(given), [[-np.inf], [np.inf]], given)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import pyomo.core as pyo
 
 from scheduler.optimise.milp.bus import Bus
-from scheduler.optimise.milp.highs import Effort, Outcome, run_highs
-from scheduler.plant.piecewise import Blend
-from scheduler.plant.pyomo_types import Expression
+from scheduler.optimise.milp.highs import Effort, Minimum, run_highs
+from scheduler.plant.algebra import Expression
+from scheduler.plant.piecewise import Piecewise
 
 _EXACT_NODES = 300  # a solver that wants rid of energy can spend minutes ranking ways to lose it
 
@@ -33,46 +33,46 @@ class Search:
         return gap
 
     def _minimise(self, effort: Effort, exact_rounds: int) -> float | None:
+        """Solve, and again with binaries wherever losses left their curve, that many times."""
         ends_at = self.seconds_left - effort.seconds
 
         def in_time() -> Effort:
             return replace(effort, seconds=self.seconds_left - ends_at)
 
-        outcome = self._run(in_time())
-        bound = outcome.bound
+        minimum = self._run(in_time())
+        bound = minimum.bound
         for _ in range(exact_rounds):
-            if outcome.objective is None or self.timed_out or not self._off_curve():
+            if minimum.objective is None or self.timed_out or not self._off_curve():
                 break
-            for blend, t in self._off_curve():
-                blend.hold_to_curve(t)
-            outcome = self._run(replace(in_time(), nodes=_EXACT_NODES))
-            bound = max(bound, outcome.bound)
-        if outcome.objective is not None and self._off_curve():
-            outcome = self._run_on_present_segments(in_time())
-        if outcome.objective is None:
+            for curve, t in self._off_curve():
+                curve.hold_to_curve(t)
+            minimum = self._run(replace(in_time(), nodes=_EXACT_NODES))
+            bound = max(bound, minimum.bound)
+        if minimum.objective is not None and self._off_curve():
+            minimum = self._run_on_present_segments(in_time())
+        if minimum.objective is None:
             return None
-        return min(
-            1.0, max(0.0, outcome.objective - bound) / max(abs(outcome.objective), effort.scale)
-        )
+        unproven = max(0.0, minimum.objective - bound)
+        return min(1.0, unproven / max(abs(minimum.objective), effort.scale))
 
-    def _run(self, effort: Effort) -> Outcome:
-        outcome = run_highs(self.bus.model, effort)
-        self.seconds_left -= outcome.seconds
-        self.timed_out |= outcome.timed_out
-        return outcome
+    def _run(self, effort: Effort) -> Minimum:
+        minimum = run_highs(self.bus.model, effort)
+        self.seconds_left -= minimum.seconds
+        self.timed_out |= minimum.timed_out
+        return minimum
 
-    def _run_on_present_segments(self, effort: Effort) -> Outcome:
+    def _run_on_present_segments(self, effort: Effort) -> Minimum:
         """Quick and always on the curve, though not always the best."""
-        for blend, t in self._blend_steps():
-            blend.hold_to_segment(t)
-        outcome = self._run(effort)
-        for blend, t in self._blend_steps():
-            blend.release(t)
-        return outcome
+        for curve, t in self._curves_and_steps():
+            curve.hold_to_segment(t)
+        minimum = self._run(effort)
+        for curve, t in self._curves_and_steps():
+            curve.release(t)
+        return minimum
 
-    def _off_curve(self) -> list[tuple[Blend, int]]:
-        return [(blend, t) for blend, t in self._blend_steps() if blend.is_off_curve(t)]
+    def _off_curve(self) -> list[tuple[Piecewise, int]]:
+        return [(curve, t) for curve, t in self._curves_and_steps() if curve.is_off_curve(t)]
 
-    def _blend_steps(self) -> Iterator[tuple[Blend, int]]:
+    def _curves_and_steps(self) -> Iterator[tuple[Piecewise, int]]:
         for offer in self.bus.offers:
-            yield from ((blend, t) for blend in offer.blends for t in self.bus.pu.steps)
+            yield from ((curve, t) for curve in offer.loss_curves for t in self.bus.pu.steps)

@@ -10,9 +10,9 @@ from datetime import datetime, timedelta
 
 from influxdb_client import Point
 
-from scheduler.assets.battery.physics import Battery, BatteryState, battery_at_end
 from scheduler.core.timegrid import FAR_PAST, utc_text
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import StorageState, battery_at_end
 from scheduler.record.record import Record
 from scheduler.record.reviews import review_figures
 from scheduler.record.run import ActivePlan, Run
@@ -40,7 +40,7 @@ def lines_between(record: Record, site: SiteTable, start: datetime, end: datetim
     return lines
 
 
-def health_line(site: SiteTable, step_start: datetime, state: BatteryState) -> str:
+def health_line(site: SiteTable, step_start: datetime, state: StorageState) -> str:
     """The batteries' health, for a step whose plan has left the record."""
     return line("battery_state", site, step_start, _health_fields(state))
 
@@ -82,7 +82,7 @@ def _step_lines(site: SiteTable, run: Run, step: Step, flags: Fields) -> Iterato
         yield line("generator", site, step.start, {**output, "run_id": run.id}, unit=unit)
     for name, figures in asset_figures(step).items():
         yield line("asset", site, step.start, {**figures, "run_id": run.id}, asset=name)
-    if state := battery_at_end(run.problem.plant.of(Battery), step.assets):
+    if state := battery_at_end(run.problem.plant.storage, step.assets):
         yield line("battery_state", site, step.start, {**_health_fields(state), "run_id": run.id})
 
 
@@ -98,7 +98,7 @@ def _schedule_fields(run: Run, step: Step) -> Fields:
     }
 
 
-def _health_fields(state: BatteryState) -> Fields:
+def _health_fields(state: StorageState) -> Fields:
     names = ("soc", "soh", "calendar_fade", "cycle_fade", "full_cycles")
     return {name: getattr(state, name) for name in names}
 

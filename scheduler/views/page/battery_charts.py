@@ -6,20 +6,20 @@ from itertools import cycle, groupby
 
 import plotly.graph_objects as go
 
-from scheduler.assets.battery.physics import Battery, BatteryState, combined_state
 from scheduler.core.timegrid import local_text
+from scheduler.plant.storage import Storage, StorageState, combined_state
 from scheduler.views.page import charts
 from scheduler.views.page.html_page import Chart
 from scheduler.views.page.plan_timeline import Slot, Timeline
 
-Reading = tuple[datetime, BatteryState]
+Reading = tuple[datetime, StorageState]
 
 _MOST_HEALTH_POINTS = 400
 
 
 def charge_chart(timeline: Timeline) -> Chart:
     """Each battery's charge and limits."""
-    names = list({b.name: 0 for slot in timeline.slots for b in slot.run.problem.plant.of(Battery)})
+    names = list({b.name: 0 for slot in timeline.slots for b in slot.run.problem.plant.storage})
     lines = [
         _charge(timeline, name, "Charge" if len(names) == 1 else name, colour)
         for name, colour in zip(names, cycle(charts.PALETTE))
@@ -63,7 +63,7 @@ def _readings_by_run(timeline: Timeline, name: str | None = None) -> Iterator[li
     """One battery's states or, with no name, those of all as one."""
     for _, group in groupby(timeline.slots, lambda slot: slot.run.id):
         first, *later = group
-        batteries = [b for b in first.run.problem.plant.of(Battery) if name in (None, b.name)]
+        batteries = [b for b in first.run.problem.plant.storage if name in (None, b.name)]
         states = [(first.start, first.run.state_at(first.start))]
         states += [(slot.end, _states_at_end(slot)) for slot in (first, *later)]
         if readings := [
@@ -72,9 +72,9 @@ def _readings_by_run(timeline: Timeline, name: str | None = None) -> Iterator[li
             yield readings
 
 
-def _states_at_end(slot: Slot) -> dict[str, BatteryState]:
-    batteries = slot.run.problem.plant.of(Battery)
-    return {b.name: BatteryState.at_end_of(slot.step.assets[b.name]) for b in batteries}
+def _states_at_end(slot: Slot) -> dict[str, StorageState]:
+    batteries = slot.run.problem.plant.storage
+    return {b.name: StorageState.at_end_of(slot.step.assets[b.name]) for b in batteries}
 
 
 def _charge(timeline: Timeline, name: str, label: str, colour: str) -> go.Scatter:
@@ -90,7 +90,7 @@ def _charge(timeline: Timeline, name: str, label: str, colour: str) -> go.Scatte
 def _limit(timeline: Timeline, name: str, side: int) -> go.Scatter:
     def percent(slot: Slot) -> float | None:
         battery = slot.run.problem.plant.by_name.get(name)
-        if not isinstance(battery, Battery):
+        if not isinstance(battery, Storage):
             return None
         return 100 * battery.soc_limits(_states_at_end(slot)[name].soh)[side]
 

@@ -5,11 +5,10 @@ from datetime import datetime
 from functools import partial
 from textwrap import fill, shorten
 
-from scheduler.assets.battery.physics import Battery, usable_from_soc
-from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.core.timegrid import hours_into, local_day, local_text, period_text
 from scheduler.plant.asset import OFF, figure
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import usable_from_soc
 from scheduler.views.flows import VISIBLE_KW, kw_text
 from scheduler.views.now_and_next import cures
 from scheduler.views.orders import Order, orders_of, orders_text
@@ -94,9 +93,9 @@ def _figures(view: PlanView) -> Iterator[tuple[str, Callable[[Steps], str]]]:
     delivered = _mean(lambda step: sum(step.assets.get(name, OFF).power_kw for name in sources))
     yield view.renewables_label, delivered
     yield "Cap", lambda steps: _cap(steps) if delivered(steps) or _is_curtailed(steps) else ""
-    for load in plant.of(FlexibleLoad):
+    for load in plant.switched_loads:
         yield load.name, _own_power(load.name)
-    for battery in plant.of(Battery):
+    for battery in plant.storage:
         yield (
             "Battery" if battery.name == battery.kind else battery.name,
             _own_power(battery.name, "0"),

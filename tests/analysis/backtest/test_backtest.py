@@ -85,16 +85,17 @@ def test_a_peak_within_a_step_surprises_every_policy_alike(tmp_path, policy, sta
 
 
 @pytest.mark.parametrize(
-    ("cost", "unserved_kwh", "title", "text"),
+    ("ours", "title", "text"),
     [
-        (90, 0, "beats", "It saves 10 EUR (10.0%)"),
-        (110, 0, "DOES NOT BEAT", "It COSTS an extra 10 EUR (10.0%)"),
-        (90, 7, "DOES NOT BEAT", "It SHEDS 7 kWh more"),
+        ({"cost": 90}, "beats", "It saves 10 EUR (10.0%)"),
+        ({"cost": 110}, "DOES NOT BEAT", "It COSTS an extra 10 EUR (10.0%)"),
+        ({"cost": 90, "unserved_kwh": 7}, "DOES NOT BEAT", "It SHEDS 7 kWh more"),
+        ({"cost": 90, "unmet_kwh": 99}, "DOES NOT BEAT", "flexible loads SHORT by 99 kWh"),
     ],
 )
-def test_the_verdict_owns_up_to_a_loss(cost, unserved_kwh, title, text):
-    rule = {"cost": 100, "unserved_kwh": 0}
-    ours = {"cost": cost, "unserved_kwh": unserved_kwh}
+def test_the_verdict_owns_up_to_a_loss(ours, title, text):
+    rule = {"cost": 100, "unserved_kwh": 0, "unmet_kwh": 0}
+    ours = rule | ours
     said = verdict({"scheduler": ours, "load-following": rule}, "EUR")
     assert (title in said.title, text in " ".join(said.texts)) == (True, True)
 

@@ -9,9 +9,9 @@ from scheduler.analysis.paper.models import battery_models, fuel_cost_per_kwh, s
 from scheduler.analysis.paper.outcome import run_horizon
 from scheduler.analysis.paper.rolling import roll, solve_window
 from scheduler.assets.battery.curves import PAPER_AGEING
-from scheduler.assets.battery.physics import BatteryState
 from scheduler.core.errors import InputError
 from scheduler.core.timegrid import HOUR, Grid
+from scheduler.plant.storage import StorageState
 from tests.plants import START, battery, group, plant_with
 
 
@@ -68,7 +68,7 @@ def test_the_pieces_cost_what_the_single_model_does(model, days, peak_kw, more):
         state = whole.plant.by_name["battery"].advance(
             state, step.assets["battery"], step.start, step.end
         )
-        assert BatteryState.at_end_of(step.assets["battery"]) == state
+        assert StorageState.at_end_of(step.assets["battery"]) == state
 
 
 def test_an_idle_battery_ages_by_the_root_of_its_days_and_saves_nothing():

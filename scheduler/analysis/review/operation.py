@@ -1,0 +1,47 @@
+"""What one way of running the plant came to over a stretch of time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from scheduler.plant.asset import Figures
+from scheduler.plant.cost import Cost
+from scheduler.plant.schedule import Step
+from scheduler.simulation.period_cost import PeriodCost
+
+_TOTALS = (
+    *("diesel_kwh", "fuel_litres", "starts", "diesel_hours", "curtailed_kwh", "unserved_kwh"),
+    "unmet_kwh",
+)
+FIGURES = ("cost", "fuel_cost", *_TOTALS, "stored_kwh")
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Its cost, the charge that it gained, and the diesels' mean power in each step."""
+
+    cost: PeriodCost
+    stored_kwh: float
+    diesel_kw: list[float]
+
+    @property
+    def figures(self) -> Figures:
+        """Its FIGURES."""
+        return figures_of(self.cost.spent, self.cost.totals, self.stored_kwh)
+
+
+def figures_of(spent: Cost, totals: Figures, gained_kwh: float) -> Figures:
+    """FIGURES, in which the cost is what was spent."""
+    energies = {name: totals[name] for name in _TOTALS}
+    return {"cost": spent.total, "fuel_cost": spent["fuel"], **energies, "stored_kwh": gained_kwh}
+
+
+def stored_kwh(steps: Sequence[Step]) -> float:
+    """What the batteries gained."""
+    return 0.0 - sum((s.total("battery_kw") + s.total("battery_loss_kw")) * s.hours for s in steps)
+
+
+def added(parts: Iterable[Figures]) -> Figures:
+    """Each figure's sum; None where any part lacks it."""
+    parts = list(parts)
+    known = {name: [x for part in parts if (x := part.get(name)) is not None] for name in parts[-1]}
+    return {name: sum(each) if len(each) == len(parts) else None for name, each in known.items()}

@@ -1,0 +1,1 @@
+"""An electric boiler or heater, which turns spare power into heat that is worth something."""
