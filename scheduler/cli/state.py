@@ -20,7 +20,6 @@ from scheduler.core.time_input import parse_time
 
 if TYPE_CHECKING:
     from scheduler.plant.plant import Plant
-    from scheduler.record.record import Record
     from scheduler.record.state_dir import StateDir
 
 app = typer.Typer()
@@ -36,8 +35,7 @@ def status(
 ) -> None:
     """Show how far the plans reach, the plant's state, and what waits for InfluxDB."""
     site = open_site(config, state_dir)
-    with site.reading() as record:
-        _emit_status(site, record, output_format)
+    _emit_status(site, output_format)
 
 
 @state_app.command("set")
@@ -77,10 +75,10 @@ def set_state(
     seen = Observation(moment, _signals(plant, shares, battery, running, delivered or []))
     with site.writing() as record:
         correct_state(record, seen, note, datetime.now(UTC))
-        _emit_status(site, record, output_format)
+    _emit_status(site, output_format)
 
 
-def _emit_status(site: "StateDir", record: "Record", output_format: Format) -> None:
+def _emit_status(site: "StateDir", output_format: Format) -> None:
     from scheduler.cli.running_daemon import daemon_status
     from scheduler.link.plant_reader import feeds_with_link
     from scheduler.planning.plant_watch import glance
@@ -89,8 +87,9 @@ def _emit_status(site: "StateDir", record: "Record", output_format: Format) -> N
     from scheduler.views.terminal.status_table import print_status
 
     if (document := daemon_status(site)) is None:
-        look = glance(record, feeds_with_link(site, keeps_copies=False), datetime.now(UTC))
-        document = status_document(record, ServedHealth.of(look.health))
+        with site.reading() as record:
+            look = glance(record, feeds_with_link(site, keeps_copies=False), datetime.now(UTC))
+            document = status_document(record, ServedHealth.of(look.health))
     emit(output_format, document, lambda: print_status(document, site.settings.site.zone))
 
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from scheduler.core.errors import SchedulerError
+from scheduler.core.notice import Notice
 from scheduler.core.observation import TelemetrySource
 from scheduler.planning.clock import Clock
 from scheduler.planning.health import Health
@@ -20,6 +21,7 @@ from scheduler.settings.plant import plant_of
 from scheduler.views.served import ServedHealth
 
 _BUSY_SECONDS = 3.0  # a trip must not wait for a program that holds the record
+_SHORTAGE_LINGERS = timedelta(seconds=15)
 _OLD_LOOK = timedelta(seconds=2)
 
 
@@ -37,6 +39,7 @@ class Monitor:
         self._watch = PlantWatch()
         self._unstored: list[tuple[Window, str]] = []
         self._record_version: object = None
+        self._last_shortage: tuple[list[Notice], object, datetime] | None = None
 
     def look(self, source: TelemetrySource) -> None:
         """Take in what the plant and the record say now."""
@@ -55,8 +58,21 @@ class Monitor:
         self._record_version = version
 
     def _look(self, record: Record, source: TelemetrySource) -> None:
-        self.latest = self._watch.look(record, source, self._clock())
-        self.served = ServedHealth.of(self.latest.health)
+        self.latest = look = self._watch.look(record, source, self._clock())
+        self.served = ServedHealth.of(look.health).with_notices(*self._lingering(look))
+
+    def _lingering(self, look: Look) -> list[Notice]:
+        """A shortage that only noise has ended still shows for a while, so that no alarm flaps."""
+        health = look.health
+        running = [name for name, flag in look.telemetry.of("running").items() if flag.value]
+        circumstances = [part.run.id for part in health.parts[:1]], running
+        if short := [notice for notice in health.notices if notice.code == "spare-short"]:
+            self._last_shortage = short, circumstances, health.now
+        elif self._last_shortage:
+            short, then, at = self._last_shortage
+            if then == circumstances and abs(health.now - at) < _SHORTAGE_LINGERS:
+                return short
+        return []
 
     def keep_out(self, window: Window, note: str) -> None:
         """Hold an operator's report of a trip in memory, until the record can take it."""

@@ -189,25 +189,34 @@ def _swing_kw(
 
     Each reading is first carried along the forecast to the step's start.
     """
-    readings, load_kw = request.readings, expected["load"].kw
-    if not (readings and readings.are_current):
+    if not (readings := request.readings):
         return ()
+    load_kw = expected["load"].kw
+    signs = {name: 1 if name == "load" else -1 for name in expected}
 
-    def net_kw(seconds: Floats, scales: Mapping[str, float]) -> Floats:
-        kw = {n: scales.get(n, 1.0) * each.unmoved_at(seconds) for n, each in expected.items()}
-        return kw.pop("load") - sum(kw.values())
+    def net_kw(seconds: Floats) -> Floats:
+        kw = [
+            signs[n] * request.scales.get(n, 1.0) * e.unmoved_at(seconds)
+            for n, e in expected.items()
+        ]
+        total_kw: Floats = np.sum(kw, axis=0)
+        return total_kw
 
     then_kw = {name: each.unmoved_at(readings.seconds) for name, each in expected.items()}
     agreed_kw, most_kw = readings.net_load_kw(then_kw)
     # Of the past only what all meters agree on counts, so that no passing fault is held for long.
-    excess_kw = np.append(agreed_kw[:-1], most_kw[-1]) - net_kw(readings.seconds, {})
+    read_kw = np.append(agreed_kw[:-1], most_kw[-1])
+    for name in request.scales.keys() & expected.keys():  # as a plant of that size would have read
+        own_kw = np.where(np.isnan(readings.low_kw[name]), then_kw[name], readings.low_kw[name])
+        read_kw += signs[name] * (request.scales[name] - 1) * own_kw
+    excess_kw = read_kw - net_kw(readings.seconds)
     swing_kw = []
     for index, (start, _) in enumerate(request.grid.periods()):
         counted = np.isfinite(excess_kw) & (readings.seconds > (start - HOLD).timestamp())
         if not counted.any():
             break
         begins = np.array([max(start, readings.now).timestamp()])
-        peak_kw = net_kw(begins, request.scales)[0] + excess_kw[counted].max()
+        peak_kw = net_kw(begins)[0] + excess_kw[counted].max()
         peak_kw += _NOISE_MARGIN * load_kw[index]
         swing_kw.append(round(max(0.0, float(peak_kw - planned_net_kw[index])), 3))
     return tuple(swing_kw)

@@ -42,15 +42,15 @@ class Nowcast:
     @property
     def is_telling(self) -> bool:
         """Whether the newest reading says anything. A bound that the forecast meets does not."""
-        readings, quantity = self.readings, self.history.quantity
-        newest = np.flatnonzero(np.isfinite(readings.low_kw[quantity.name]))[-1:]
-        expected_kw = self._at(self.forecast.kw, readings.seconds[newest])[0]
-        scale_kw = self._at(self._scale_kw[-1], readings.seconds[newest])[0]
-        if quantity.is_solar and scale_kw < _TWILIGHT * self._scale_kw[-1].max():
+        low_kw, high_kw = self.readings.bounds_kw(self.history.quantity.name)
+        newest = np.flatnonzero(np.isfinite(low_kw))[-1]
+        seconds = self.readings.seconds[[newest]]
+        expected_kw = self._at(self.forecast.kw, seconds)[0]
+        scale_kw = self._at(self._scale_kw[-1], seconds)[0]
+        if self.history.quantity.is_solar and scale_kw < _TWILIGHT * self._scale_kw[-1].max():
             return False
-        low_kw = readings.low_kw[quantity.name][newest[0]]
-        high_kw = readings.high_kw[quantity.name][newest[0]]
-        return bool(low_kw == high_kw or not low_kw <= expected_kw <= high_kw)
+        is_exact = low_kw[newest] == high_kw[newest]
+        return bool(is_exact or not low_kw[newest] <= expected_kw <= high_kw[newest])
 
     def moved(self) -> Forecast:
         """The forecast, and those of earlier days, once the readings are taken in."""
@@ -77,14 +77,14 @@ class Nowcast:
 
     def _departure(self) -> tuple[float, list[Notice]]:
         """The departure to plan on: the newest, or the last minutes' mean if that is safer."""
-        readings, quantity = self.readings, self.history.quantity
-        known = np.isfinite(readings.low_kw[quantity.name])
+        readings = self.readings
+        quantity = self.history.quantity
+        low_kw, high_kw = readings.bounds_kw(quantity.name)
+        known = np.isfinite(low_kw)
         seconds = readings.seconds[known]
         expected_kw = self._at(self._rows_kw, seconds)[-1]
         scale_kw = self._at(self._scale_kw, seconds)[-1]
-        low_kw = readings.low_kw[quantity.name][known]
-        high_kw = readings.high_kw[quantity.name][known]
-        departures = (np.clip(expected_kw, low_kw, high_kw) - expected_kw) / scale_kw
+        departures = (np.clip(expected_kw, low_kw[known], high_kw[known]) - expected_kw) / scale_kw
         mean = float(departures[seconds > seconds[-1] - AVERAGED.total_seconds()].mean())
         if not quantity.is_load:
             return min(mean, float(departures[-1])), []

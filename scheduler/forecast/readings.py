@@ -30,6 +30,8 @@ class Readings:
     """The most. It is higher where meters disagree, and infinite for a source that is held back."""
     carried_kw: Floats
     """What units and batteries gave to the load by their own meters, or else the least of it."""
+    least_load_kw: Floats
+    """That, with the sun and wind that have meters: what the load was at least."""
     carried_is_metered: bool
     """Whether all of them have a meter."""
     load_is_confirmed: bool
@@ -41,7 +43,15 @@ class Readings:
 
     def knows(self, name: str) -> bool:
         """Whether the load, or a source, has been read at all."""
-        return name in self.low_kw and bool(np.isfinite(self.low_kw[name]).any())
+        return name in self.low_kw and bool(np.isfinite(self.bounds_kw(name)[0]).any())
+
+    def bounds_kw(self, name: str) -> tuple[Floats, Floats]:
+        """The least and the most. A load that cannot be read was at least what the plant gave."""
+        low_kw = self.low_kw[name]
+        high_kw = self.high_kw[name]
+        if name == "load" and np.isnan(low_kw).all():
+            return self.least_load_kw, self.least_load_kw + np.inf
+        return low_kw, high_kw
 
     def within(self, length: timedelta) -> Mask:
         """The readings of that long, up to the newest."""

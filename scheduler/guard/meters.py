@@ -17,7 +17,8 @@ from scheduler.plant.asset import AnyAsset
 from scheduler.plant.plant import Plant
 from scheduler.plant.unit import GeneratingUnit
 
-_OLDEST_USEFUL = timedelta(minutes=35)
+OLDEST_USEFUL = timedelta(minutes=35)
+_LAGS = timedelta(minutes=2)
 _AGREEMENT = 0.15  # of the load: line losses and the station's own use lie between the meters
 _NEXT_TO_NOTHING = 0.05  # of the load that is expected
 _LEAST_LOAD = 0.003  # of the units' ratings
@@ -38,19 +39,23 @@ class Meters:
     """The sources whose reading is only a lower bound."""
     max_age: timedelta
     now: datetime
+    lost: Collection[str] = ()
+    """The meters that no longer report. Their samples say only what has been."""
 
     def readings(self) -> Readings | None:
         """What a plan may start from. It is nothing once the newest sample is old."""
         age_seconds = self.now.timestamp() - self._seconds[-1]
-        if age_seconds > max(_OLDEST_USEFUL, self.max_age).total_seconds():
+        if age_seconds > max(OLDEST_USEFUL, self.max_age).total_seconds():
             return None
-        load_kw, sum_kw = self._load_meter_kw, self._sum_kw
+        load_kw = self._load_meter_kw
+        sum_kw = self._sum_kw
         other_kw = np.where(self._agree | np.isnan(sum_kw), load_kw, sum_kw)
         low_kw = {"load": np.fmin(load_kw, other_kw)}
         high_kw = {"load": np.fmax(load_kw, other_kw)}
         for name in self.sources:
             low_kw[name] = self._kw[name].clip(min=0)
             high_kw[name] = low_kw[name] + (np.inf if name in self.held_back else 0.0)
+        delivered_kw = sum(np.nan_to_num(low_kw[name]) for name in self.sources)
         oldest = min(own[0].at for own in self.samples.values()).timestamp()
         return Readings(
             now=self.now,
@@ -58,16 +63,18 @@ class Meters:
             low_kw={name: self._while_live(kw) for name, kw in low_kw.items()},
             high_kw={name: self._while_live(kw) for name, kw in high_kw.items()},
             carried_kw=self._while_live(self._carried_kw),
+            least_load_kw=self._while_live(self._carried_kw + delivered_kw),
             carried_is_metered=not self._unmetered(self._dispatched),
             load_is_confirmed=bool(self._agree[-1]),
             spans_hold=self._seconds[-1] - oldest >= 0.95 * HOLD.total_seconds(),
-            are_current=age_seconds <= self.max_age.total_seconds(),
+            are_current=age_seconds <= self.max_age.total_seconds() and not self._all_are_lost,
         )
 
     def power_kw(self) -> dict[str, float]:
         """Each meter's present value. With no meter of its own, the load is the others' sum."""
         oldest = self.now - self.max_age
-        kw = {name: own[-1].value for name, own in self.samples.items() if own[-1].at >= oldest}
+        newest = {name: own[-1] for name, own in self.samples.items() if name not in self._ended}
+        kw = {name: sample.value for name, sample in newest.items() if sample.at >= oldest}
         if kw and "load" not in kw and np.isfinite(self._sum_kw[-1]):
             kw["load"] = max(0.0, float(self._sum_kw[-1]))
         return kw
@@ -81,7 +88,8 @@ class Meters:
         """What is amiss at present."""
         if "load" not in self.power_kw():
             return []
-        load_kw, sum_kw = self._kw["load"], self._sum_kw
+        load_kw = self._kw["load"]
+        sum_kw = self._sum_kw
         if self.bus_is_dead:
             text = (
                 "The load reads next to nothing. Unless this is a blackout, check its meter. "
@@ -101,6 +109,23 @@ class Meters:
             text = f"{compared} add up to {kw_text(sum_kw[-1])}. {cure} {safe_side}"
             return [Notice(text, code="telemetry")]
         return []
+
+    @property
+    def _all_are_lost(self) -> bool:
+        return all(name in self.lost for name in self.samples)
+
+    @cached_property
+    def _ended(self) -> set[str]:
+        """Those that are lost, and a load that lags far behind the units', as a history may."""
+        ended = set(self.lost)
+        units_at = [own[-1].at for name, own in self.samples.items() if name in self.plant.units]
+        if (
+            "load" in self.samples
+            and units_at
+            and self.samples["load"][-1].at < max(units_at) - _LAGS
+        ):
+            ended.add("load")
+        return ended
 
     @cached_property
     def _seconds(self) -> Floats:
@@ -126,6 +151,8 @@ class Meters:
         for name, (seconds, values) in self._traces.items():
             last = np.searchsorted(seconds, self._seconds, "right") - 1
             holds = (last >= 0) & (self._seconds - seconds[last] <= self.max_age.total_seconds())
+            if name in self._ended and not self._all_are_lost:
+                holds &= self._seconds <= seconds[-1]
             kw[name] = np.where(holds, values[last], np.nan)
         return kw
 

@@ -25,6 +25,7 @@ _FLAGS = ("running", "available", "curtailed")
 _LIMITS = ("charge_limit_kw", "discharge_limit_kw")
 _OVERLOAD = 1.5  # power beyond this many ratings is no reading
 _SHARE_NOISE = 0.03  # rounding, and the small corrections that a BMS makes all the time
+_NO_GLITCH = timedelta(seconds=5)
 _PERSISTS = timedelta(minutes=5)
 # A level that is left this often within so many samples is one of two, and either may be true.
 _DEPARTURES, _AMONG_SAMPLES = 3, 8
@@ -74,6 +75,8 @@ class Telemetry:
     """All sound samples of the load's power and each asset's, oldest first. Some may be old."""
     changed_at: dict[tuple[str, str], datetime] = field(default_factory=dict)
     """When each signal took its present value, if it was seen to have another before."""
+    fallen_charges: dict[str, dict[str, float]] = field(default_factory=dict)
+    """By battery, the signals of a charge that has jumped down and is not believed yet."""
     notices: list[Notice] = field(default_factory=list)
 
     def of(self, signal: str) -> dict[str, Sample]:
@@ -128,6 +131,10 @@ class TelemetryGuard:
                 telemetry.samples[name, signal] = sound[-1]
                 if (since := _steady_since(sound)) > sound[0].at:
                     telemetry.changed_at[name, signal] = since
+                if signal in CHARGE_SIGNALS and (
+                    level := self._fallen(name, signal, past, sound[-1])
+                ):
+                    telemetry.fallen_charges[name] = {signal: level}
         telemetry.notices = [_notice(names, *finding) for finding, names in findings.items()]
         return telemetry
 
@@ -173,6 +180,18 @@ class TelemetryGuard:
         if believed[-1] != sound[-1]:
             fault = fault or _jump_text(believed[-1], sound[-1], rating, energy_kwh)
         return believed, fault
+
+    def _fallen(
+        self, name: str, signal: str, samples: list[Sample], believed: Sample
+    ) -> float | None:
+        """The level since the believed one, if that is plausible, lower and no single glitch."""
+        later = [sample for sample in samples if sample.at > believed.at]
+        if not later or later[-1].at - later[0].at < _NO_GLITCH:
+            return None
+        if any(_out_of_range(signal, value, self.ratings[name]) for _, value in later):
+            return None
+        level = max(value for _, value in later)
+        return level if level < believed.value else None
 
     def _too_old(self, sound: list[Sample], now: datetime) -> str | None:
         if not sound or now - sound[-1].at <= self.max_age:

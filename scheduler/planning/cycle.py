@@ -78,7 +78,7 @@ class Cycle:
         live = is_live(period.start, now)
         telemetry = read_telemetry(record, self.feeds, now) if live else PlantTelemetry()
         limited = live_limits(record.plant, telemetry, min(now, period.start))
-        windows = (*self._windows(telemetry, grid, now), *limited)
+        windows = (*self._windows(telemetry, grid, now), *limited, *telemetry.storage_limits)
 
         inputs = Inputs(settings, self.feeds, record.forecast_archive, now, self.unattended)
         request = ForecastRequest(

@@ -192,7 +192,4 @@ class Departures:
 
 
 def _is_news(shortage: Shortage) -> bool:
-    """A plan that already says that it falls so far short would only be made again."""
-    step = shortage.step
-    known_kw = step.unserved_kw + max(0.0, step.up.required_kw - step.up.held_kw)
-    return shortage.sure_kw > known_kw
+    return shortage.sure_kw > shortage.admitted_kw

@@ -23,7 +23,9 @@ from scheduler.settings.schema import Settings
 
 LOOK_AHEAD = timedelta(minutes=5)
 """This long before a step begins, its setpoints are held against the meters too."""
+_OVERLOAD = 1.05  # of a unit's rating: more than a meter's error
 _CLEARLY = 0.1  # a share of the load
+_OF_THE_MOMENT = ("telemetry", "storage-doubted")
 _MEASURED = ("load_kw", "pv_kw", "wind_kw", "reserve_up_kw")
 
 
@@ -36,6 +38,11 @@ class Shortage:
     kw: float
     sure_kw: float
     """How much of it other meters confirm, or has lasted."""
+
+    @property
+    def admitted_kw(self) -> float:
+        """How far the plan itself says that it falls short. A new one would only say so again."""
+        return self.step.unserved_kw + max(0.0, self.step.up.required_kw - self.step.up.held_kw)
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,7 @@ class Health:
 def assess(in_force: PlansInForce, telemetry: PlantTelemetry, now: datetime) -> Health:
     """Hold the plans against the windows and the meters."""
     measured = _measured(in_force.plant, telemetry)
-    notices = [notice for notice in telemetry.notices if notice.code == "telemetry"]
+    notices = [notice for notice in telemetry.notices if notice.code in _OF_THE_MOMENT]
     parts = [part for part in in_force.parts if now < part.until]
     if not parts or now < parts[0].run.start:
         return Health(in_force.settings, now, (), notices, measured)
@@ -171,7 +178,11 @@ class _Assessment:
 
     def _limits(self, at: datetime) -> list[Window]:
         limits = live_limits(self._in_force.plant, self._telemetry, self._now)
-        return [w for w in (*self._windows, *limits) if w.start <= at < w.end]
+        return [
+            w
+            for w in (*self._windows, *limits, *self._telemetry.storage_limits)
+            if w.start <= at < w.end
+        ]
 
     def _later_steps(self) -> Iterator[tuple[Run, Step]]:
         for part in self._parts:
@@ -255,15 +266,24 @@ class _Assessment:
         kept = ", ".join(next(iter(kept_on.values()), ()))
         missing = ", ".join(name for name in self._step.running if name not in self._on_line())
         if ordered.short_kw:
+            kept = ", ".join(kept_on.get(self._step.start, ()))
             keep = f"Keep {kept} running." if kept else "Stop no engine."
             text = f"By the meters, this step's plan {_leaves(ordered)}. {keep}"
             yield Notice(f"{text} Start another if need be.", degrades=True, code="spare-short")
         elif actual.short_kw and missing and not self._in_force.settings.plan.advisory:
             text = f"What runs now {_leaves(actual)}. Bring {missing} on line."
             yield Notice(text, degrades=True, code="spare-short")
+        elif overloaded := ", ".join(self._overloaded()):
+            text = f"{overloaded} reads above its rating. See that all else gives what it should."
+            yield Notice(text, degrades=True, code="spare-short", subject=overloaded)
         elif kept:
             text = f"The load that is measured needs {kept}, so that is not stopped yet."
             yield Notice(text, code="unit-kept")
+
+    def _overloaded(self) -> list[str]:
+        kw = self._telemetry.power_kw
+        units = self._run.problem.plant.units
+        return [n for n, unit in units.items() if kw.get(n, 0.0) > _OVERLOAD * unit.rated_kw]
 
     def _notices_of_excess(self, ordered: Spare) -> Iterator[Notice]:
         """No plan answers a fall at once, so only a clear lack of room counts."""

@@ -1,12 +1,12 @@
 """One look at the plant: what it says is put on record, and held against the plan."""
 
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import structlog
 
 from scheduler.core.observation import TelemetrySource
-from scheduler.core.timegrid import whole_second
+from scheduler.core.timegrid import FAR_PAST, whole_second
 from scheduler.planning.departures import Departures, Replan
 from scheduler.planning.health import Health, assess
 from scheduler.planning.outages import OutageWatch
@@ -17,6 +17,8 @@ from scheduler.record.record import Record
 from scheduler.record.unit_meters import UnitMeter
 
 log = structlog.get_logger()
+
+_SAVED_EVERY = timedelta(minutes=1)  # to spare the disk
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class PlantWatch:
     """Looks at a real plant, whose equipment may fail."""
 
     _outages: OutageWatch = field(default_factory=OutageWatch)
+    _last: PlantTelemetry = field(default_factory=PlantTelemetry)
+    _saved_at: datetime = FAR_PAST
 
     def look(self, record: Record, source: TelemetrySource, now: datetime) -> Look:
         """Book what has failed, and hold the rest against the plan."""
@@ -48,6 +52,13 @@ class PlantWatch:
         """Read the plant, and put its outages and, in a trial, its units' hours on record."""
         record.follow_clock(now)
         telemetry = read_telemetry(record, source, now)
+        if self._last.powers.keys() - telemetry.powers.keys():  # a meter has just been lost
+            record.recent_powers.keep(self._last.recent_powers)
+            telemetry = read_telemetry(record, source, now)
+        elif telemetry.powers and abs(now - self._saved_at) >= _SAVED_EVERY:
+            record.recent_powers.keep(telemetry.recent_powers)
+            self._saved_at = now
+        self._last = telemetry
         if telemetry.samples:
             for change in self._outages.update(record, telemetry, now):
                 log.warning("telemetry has changed an outage", change=change)

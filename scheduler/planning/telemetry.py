@@ -16,6 +16,12 @@ from scheduler.forecast.daylight import sun_is_low
 from scheduler.forecast.readings import Readings
 from scheduler.guard.meters import Meters
 from scheduler.guard.telemetry import MAX_AGE, Rating, Sample, Telemetry, TelemetryGuard
+from scheduler.planning.cross_checks import (
+    disregard_dead_bus,
+    doubt_stops,
+    limit_notice,
+    storage_limits,
+)
 from scheduler.planning.unit_telemetry import interpret_units
 from scheduler.plant.asset import OFF
 from scheduler.plant.plant import Plant
@@ -39,6 +45,10 @@ class PlantTelemetry(Telemetry):
     power_kw: dict[str, float] = field(default_factory=dict)
     """What the load and each asset read at present, by name."""
     bus_is_dead: bool = False
+    recent_powers: dict[str, list[Sample]] = field(default_factory=dict)
+    """`powers`, led by what the record remembers, even of meters that are lost."""
+    storage_limits: list[Window] = field(default_factory=list)
+    """What the meters show that batteries cannot be relied on for."""
 
 
 def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> PlantTelemetry:
@@ -46,7 +56,8 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Pl
     observations, unread = source.telemetry(now)
     if not (observations or unread):
         return PlantTelemetry()
-    table, plant = record.settings.telemetry, record.plant
+    table = record.settings.telemetry
+    plant = record.plant
     max_age = timedelta(minutes=table.max_age_minutes) if table else MAX_AGE
     guard = TelemetryGuard(_ratings(plant), max_age, partial(_planned_kwh, record))
     telemetry = PlantTelemetry(**vars(guard.judge(observations, now)))
@@ -54,12 +65,30 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Pl
     for array in plant.of(SolarArray):
         if _may_sleep(record, array, now):
             _excuse_sleep(telemetry, array)
+    flagged_stopped = [name for name, flag in telemetry.of("running").items() if not flag.value]
     interpret_units(record, telemetry, now - max_age)
-    if telemetry.powers:
+    telemetry.recent_powers = record.recent_powers.before(telemetry.powers, now)
+    if telemetry.recent_powers:
         _read_meters(record, telemetry, max_age, now)
+    _cross_check(record, telemetry, flagged_stopped, now)
     for name, sample in _metered_deliveries(record, now) if observations else ():
         telemetry.samples[name, "delivered_kwh"] = sample
     return telemetry
+
+
+def _cross_check(
+    record: Record, telemetry: PlantTelemetry, flagged_stopped: list[str], now: datetime
+) -> None:
+    part = record.plans.covering(now)
+    is_followed = part and not (part.run.advisory or record.settings.plan.advisory)
+    step = part.step_at(now) if part and is_followed else None
+    if telemetry.bus_is_dead and not record.settings.plan.advisory:
+        disregard_dead_bus(record.plant, telemetry)
+    elif step:
+        doubt_stops(record.plant, telemetry, step, flagged_stopped)
+    for window, why in storage_limits(record.plant, telemetry, step, now):
+        telemetry.storage_limits.append(window)
+        telemetry.notices.append(limit_notice(window, why))
 
 
 def _ratings(plant: Plant) -> dict[str, Rating]:
@@ -112,14 +141,16 @@ def _excuse_sleep(telemetry: PlantTelemetry, array: SolarArray) -> None:
 def _read_meters(
     record: Record, telemetry: PlantTelemetry, max_age: timedelta, now: datetime
 ) -> None:
-    read_at = max(own[-1].at for own in telemetry.powers.values())
+    read_at = max(own[-1].at for own in telemetry.recent_powers.values())
     part = record.plans.covering(read_at) or record.plans.covering(now)
     step = part.step_at(max(read_at, part.run.start)) if part else None
     sources = [source.name for source in record.plant.of(Renewable)]
     held_back = _held_back(record, telemetry, sources, step, read_at)
     expected_kw = expected_powers_kw(step) if step else {}
     expected_kw |= {name: 0.0 for name, flag in telemetry.of("running").items() if not flag.value}
-    meters = Meters(record.plant, telemetry.powers, sources, expected_kw, held_back, max_age, now)
+    powers = telemetry.recent_powers
+    lost = powers.keys() - telemetry.powers.keys()
+    meters = Meters(record.plant, powers, sources, expected_kw, held_back, max_age, now, lost)
     telemetry.readings = meters.readings()
     telemetry.power_kw = meters.power_kw()
     for name in (load.name for load in record.plant.switched_loads):
@@ -135,10 +166,10 @@ def expected_powers_kw(step: Step) -> dict[str, float]:
 
 
 def _held_back(
-    record: Record, telemetry: Telemetry, sources: list[str], step: Step | None, at: datetime
+    record: Record, telemetry: PlantTelemetry, sources: list[str], step: Step | None, at: datetime
 ) -> set[str]:
     """The sources that could give more than they read, for all that can be told."""
-    kw = {name: own[-1].value for name, own in telemetry.powers.items()}
+    kw = {name: own[-1].value for name, own in telemetry.recent_powers.items()}
     held = {name for name, flag in telemetry.of("curtailed").items() if flag.value}
     held |= {name for name, flag in telemetry.of("available").items() if not flag.value}
     for window in (booking.window for booking in record.windows.in_force(at)):

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 from scheduler.core.timegrid import FAR_PAST, HOUR
 from scheduler.guard.telemetry import Sample, Telemetry
+from scheduler.planning.replay import twins
 from scheduler.plant.unit import GeneratingUnit
 from scheduler.record.record import Record
 from scheduler.record.run import Run
@@ -26,7 +27,12 @@ def interpret_units(record: Record, telemetry: Telemetry, oldest: datetime) -> N
     for unit in record.plant.units.values():
         powers = telemetry.powers.get(unit.name, [])
         powers = powers if powers and powers[-1].at >= oldest else []
-        if (unit.name, "running") not in telemetry.samples:
+        flag = telemetry.samples.get((unit.name, "running"))
+        if powers and not _is_loaded(unit, powers[-1]):
+            # Whatever its flag says, it is not on line. A unit that is told to stop may be cooling.
+            if (flag is None or flag.value) and _would_carry_load(record, telemetry, unit):
+                _running_from_power(telemetry, unit, powers)
+        elif powers and flag is None:
             _running_from_power(telemetry, unit, powers)
         running = telemetry.samples.get((unit.name, "running"))
         if running and running.value:
@@ -41,16 +47,22 @@ def _is_loaded(unit: GeneratingUnit, power: Sample) -> bool:
     return power.value > _UNLOADED * unit.rated_kw
 
 
+def _would_carry_load(record: Record, telemetry: Telemetry, unit: GeneratingUnit) -> bool:
+    """A unit with no minimum load may run at none, but not while it shares with a loaded twin."""
+    twins_kw = (
+        telemetry.powers[n][-1].value for n in twins(record.plant, unit) & telemetry.powers.keys()
+    )
+    return max(unit.min_kw, *twins_kw) > 2 * _UNLOADED * unit.rated_kw
+
+
 def _running_from_power(telemetry: Telemetry, unit: GeneratingUnit, powers: list[Sample]) -> None:
-    """A unit with no minimum load may run at none, so no power says nothing of it."""
-    if not powers:
-        return
+    key = unit.name, "running"
     loaded = _is_loaded(unit, powers[-1])
-    if loaded or unit.min_kw > 2 * _UNLOADED * unit.rated_kw:
-        telemetry.samples[unit.name, "running"] = Sample(powers[-1].at, float(loaded))
-        alike = list(takewhile(lambda power: _is_loaded(unit, power) == loaded, reversed(powers)))
-        if len(alike) < len(powers):
-            telemetry.changed_at[unit.name, "running"] = alike[-1].at
+    telemetry.samples[key] = Sample(powers[-1].at, float(loaded))
+    telemetry.changed_at.pop(key, None)
+    alike = list(takewhile(lambda power: _is_loaded(unit, power) == loaded, reversed(powers)))
+    if len(alike) < len(powers):
+        telemetry.changed_at[key] = alike[-1].at
 
 
 def _allow_for_cooling(

@@ -144,5 +144,8 @@ MIGRATIONS: tuple[str, ...] = (
         running_hours REAL NOT NULL,
         starts INTEGER NOT NULL
     );
+
+    -- The last half hour of each power meter, as JSON pairs of a time and kW.
+    CREATE TABLE recent_powers (name TEXT PRIMARY KEY, samples TEXT NOT NULL);
     """,
 )

@@ -18,6 +18,7 @@ from scheduler.record.measured import COVERAGE_PERIOD, Measured
 from scheduler.record.metered import MeteredMeans
 from scheduler.record.outbox import Outbox
 from scheduler.record.plans import Plans, Slot
+from scheduler.record.recent_powers import RecentPowers
 from scheduler.record.reviews import Reviews
 from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.unit_meters import UnitMeters
@@ -33,10 +34,16 @@ class Record:
     """Callers group changes with `db.transaction()`."""
 
     def __init__(self, db: Database, settings: Settings) -> None:
-        self.db, self.settings = db, settings
-        self.plans, self.health, self.outbox = Plans(db), Health(db), Outbox(db)
-        self.corrections, self.windows = Corrections(db), Windows(db)
-        self.forecast_archive, self.measured = ForecastArchive(db), Measured(db)
+        self.db = db
+        self.settings = settings
+        self.plans = Plans(db)
+        self.health = Health(db)
+        self.outbox = Outbox(db)
+        self.corrections = Corrections(db)
+        self.windows = Windows(db)
+        self.forecast_archive = ForecastArchive(db)
+        self.measured = Measured(db)
+        self.recent_powers = RecentPowers(db)
         self.reviews = Reviews(db)
         self.metered = MeteredMeans(db)
         self.unit_meters = UnitMeters(db)

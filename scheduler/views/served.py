@@ -53,12 +53,19 @@ class ServedHealth(Health):
             self._setpoints[step.start] = step_document(view, part.run, step) | {
                 "expires": utc_text(step.end),
                 "status": view.status,
-                "stale": view.stale or not self.fits,
+                "stale": view.stale or self._is_overtaken,
                 "warnings": [notice.text for notice in view.notices],
                 "measured": self.measured,
                 "advisory": self.is_advice,
             }
         return self._setpoints[step.start]
+
+    @property
+    def _is_overtaken(self) -> bool:
+        """Whether a new plan would differ, and so is on its way."""
+        shortage = self.shortage
+        is_admitted = shortage and shortage.kw <= shortage.admitted_kw
+        return self.is_cut or not (self.fits or is_admitted)
 
     @cached_property
     def _setpoints(self) -> dict[datetime, Document]:

@@ -1,5 +1,7 @@
 """`ok` means that the plant agrees. Three 100 kW engines carry a steady 80 kW, with no battery."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -261,3 +263,115 @@ def test_an_inverter_may_sleep_at_night_and_only_then(site, coordinates, hour, s
 def test_a_site_with_one_day_of_history_starts_from_its_meters_too(diesel):
     diesel.write_csv("m.csv", MORNING - 20 * MINUTE - DAY, HOUR, load=[80, 81] * 12)
     assert loop_of(diesel, 110).plan()["load_kw"] == approx(110, rel=0.03)
+
+
+def powers_only(key):
+    return key.endswith("_kw")
+
+
+@pytest.mark.parametrize("then", ["the link is lost", "the daemon restarts as the load falls"])
+def test_what_the_meters_showed_outlives_them(diesel, then):
+    loop = loop_of(diesel)
+    becomes(loop, 240)
+    loop.live(5 * SECOND if then == "the link is lost" else 3 * MINUTE, 5 * SECOND)
+    if then == "the link is lost":
+        loop.meddle = lambda signals: signals.clear()
+    else:
+        becomes(loop, 80)
+        loop.restart()
+        with diesel.state_dir.writing() as record, record.db.transaction():
+            record.mark_stale(loop.now, loop.now + DAY, "for the test", loop.now)
+    plans = len(loop.plans)
+    served = loop.live(10 * MINUTE, 30 * SECOND)
+    assert ({len(each["running"]) for each in served}, len(loop.plans) > plans) == ({3}, True)
+    assert served[-1]["measured"]["load_kw"] == (None if "link" in then else approx(80, rel=0.03))
+
+
+@pytest.fixture
+def pair(diesel):
+    """Two engines, both of which a load of 150 kW needs."""
+    diesel.write_csv("m.csv", BEGAN, HOUR, load=noisy(150, 0.02))
+    return diesel.change(generators=[ENGINE | {"no_load_cost_per_hour": 5, "count": 2}])
+
+
+@pytest.mark.parametrize("wired", [powers_only, lambda key: key.endswith(".power_kw")])
+def test_an_engine_whose_meter_dies_is_not_stopped(pair, wired):
+    loop = loop_of(pair, 150, wired)
+    loop.meddle = lambda signals: signals.update({"dg-2.power_kw": 0})
+    served = loop.live(3 * MINUTE, 5 * SECOND)
+    assert {(each["status"], *each["running"]) for each in served} == {("degraded", "dg-1", "dg-2")}
+    assert "The meter of dg-2 reads no power" in str(served[-1]["warnings"])
+
+
+@pytest.mark.parametrize("wired", [powers_only, lambda key: True])
+def test_zeros_from_every_signal_book_nothing_out_and_stop_nothing(pair, wired):
+    loop = loop_of(pair, 150, wired)
+    loop.meddle = lambda signals: signals.update(dict.fromkeys(signals, 0))
+    served = loop.live(10 * MINUTE, 20 * SECOND)
+    assert {(each["status"], *each["running"]) for each in served} == {("degraded", "dg-1", "dg-2")}
+    assert pair.json("window", "list")["windows"] == []
+
+
+def test_an_engine_whose_breaker_opens_is_replaced_though_it_still_runs(diesel):
+    diesel.write_csv("m.csv", BEGAN, HOUR, load=noisy(112, 0.02))
+    loop = loop_of(diesel, 112)
+    loop.meddle = lambda signals: signals.update({"dg-1.power_kw": 112, "dg-2.power_kw": 0})
+    assert loop.sense(10 * SECOND)["status"] == "degraded"
+    assert loop.plan()["running"] == ["dg-1", "dg-3"]
+
+
+@pytest.fixture
+def stored(diesel):
+    """One engine and the battery, whose charge is running out, carry 115 kW."""
+    diesel.write_csv("m.csv", BEGAN, HOUR, load=noisy(115, 0.01))
+    battery = SMALL["battery"] | {"power_kw": 100, "energy_kwh": 400, "initial_soc": 0.9}
+    engines = ENGINE | {"no_load_cost_per_hour": 30, "min_kw": 60}
+    loop = loop_of(diesel.change(battery=battery, generators=[engines]), 115)
+    assert len(loop.plan()["running"]) == 1
+    return loop
+
+
+def test_a_battery_that_leaves_an_engine_overloaded_is_no_reserve(stored):
+    (unit,) = stored.plan()["running"]
+    stored.meddle = lambda s: s.update({f"{unit}.power_kw": 115, "battery.power_kw": 0})
+    short = stored.sense(5 * SECOND)
+    assert (short["status"], short["measured"]["reserve_up_kw"]) == ("degraded", 0)
+    new = stored.plan()
+    assert (len(new["running"]), "battery is counted on for only 0" in str(new["warnings"])) == (
+        2,
+        True,
+    )
+
+
+def test_a_charge_that_jumps_down_is_not_relied_on_while_it_is_doubted(stored):
+    stored.meddle = lambda signals: signals.update({"battery.soc": 0.01})
+    assert stored.sense()["status"] == "ok"  # one sample may be a glitch
+    assert stored.sense(6 * SECOND)["status"] == "degraded"
+    assert len(stored.plan()["running"]) == 2
+    assert stored.daemon.health().view.initial_battery.soc > 0.8
+
+
+def test_noise_at_the_limit_does_not_make_the_status_flap(diesel):
+    loop = loop_of(diesel.change(reserve={"floor_up_kw": 15}), wired=lambda key: key == "load_kw")
+    statuses = []
+    for load_kw in [88, 83] * 5 + [80] * 20:
+        becomes(loop, load_kw)
+        statuses.append(loop.sense()["status"])
+    assert [status for status, _ in groupby(statuses)] == ["degraded", "ok"]
+
+
+def test_with_only_the_engines_metered_the_load_is_at_least_what_they_carry(windy):
+    loop = loop_of(windy, 160, lambda key: key.startswith("dg-"), wind=120)
+    becomes(loop, 370, wind=120)
+    new = loop.live(MINUTE, 10 * SECOND)[-1]
+    assert (len(new["running"]), new["load_kw"]) == (3, approx(250, rel=0.1))
+
+
+def test_a_load_that_lags_the_engines_meters_contradicts_nothing(diesel):
+    loop = loop_of(diesel)
+    load = loop.signals.pop("load_kw")
+    loop.live(5 * MINUTE)
+    becomes(loop, 60)
+    last = loop.live(2 * MINUTE, 20 * SECOND)[-1]
+    assert loop.samples.current()[load.key] == approx(80, rel=0.03)
+    assert (last["status"], last["measured"]["load_kw"]) == ("ok", approx(60, rel=0.03))

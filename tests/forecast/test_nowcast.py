@@ -154,3 +154,12 @@ def test_a_simulated_load_gets_a_real_one_s_reserve(island, method, load_kw, sha
     found = forecast(island)
     assert found.reserve.up_kw == approx([1.645 * share * load_kw] * 24, rel=1e-3)
     assert "lacks a real load's swings" in str(found.notices)
+
+
+def test_a_lull_is_a_lull_whatever_size_the_farm_is_supposed_to_be(island):
+    with_wind_forecast(island, 2)
+    peaks_kw = []
+    for scale in (1, 2):
+        found = forecast(island, request={"scales": {"wind": scale}}, load=300, wind=0)
+        peaks_kw.append(found.load_kw[0] - found.available_kw["wind"][0] + found.swing_kw[0])
+    assert peaks_kw[1] == approx(peaks_kw[0], abs=1)
