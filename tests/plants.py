@@ -14,6 +14,7 @@ from scheduler.assets.renewable.physics import SolarArray, WindFarm
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.optimise.audit import audit
+from scheduler.optimise.shortfalls import final_shortfall_notices, shortfall_notices
 from scheduler.optimise.simulate import simulate
 from scheduler.optimise.solve import optimise
 from scheduler.plant.asset import ReserveRules, Setpoint
@@ -99,6 +100,14 @@ def solved(problem, gap=0.0, seconds=60):
     schedule = optimise(problem, SolverLimits(gap, seconds))
     audit(problem, schedule)
     return schedule
+
+
+def describe_shortfalls(*args):
+    return [notice.text for notice in shortfall_notices(*args)]
+
+
+def describe_final_shortfalls(*args):
+    return [notice.text for notice in final_shortfall_notices(*args)]
 
 
 def column(schedule, name):

@@ -11,6 +11,7 @@ import numpy as np
 from scheduler.analysis.series_profile import series_profile
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.notice import Notice, as_notices
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, FAR_FUTURE, HOUR, Grid, local_day, utc_text
 from scheduler.forecast.forecast_set import ForecastRequest, forecast_set
@@ -35,6 +36,7 @@ from scheduler.settings.quantities import quantities
 from scheduler.settings.sources import FromHistory, InfluxSource
 from scheduler.sources.feeds import Delivery, LiveFeeds, Request, Source
 from scheduler.sources.measured import TooLittleMeasuredError
+from scheduler.views.notices import notice_fields
 
 _INFLUX_YEARS = 10
 
@@ -45,14 +47,15 @@ class Check:
 
     state_dir: StateDir
     now: datetime
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     errors: list[SchedulerError] = field(default_factory=list)
 
     def run(self) -> Document:
         """The result, as `--format json` gives it."""
         settings = self.state_dir.settings
         feeds = self.state_dir.feeds(keeps_copies=False)
-        self.warnings += [*describe_fits(settings), *advice_on_setting_up(settings, self.now)]
+        self.notices += as_notices("remark", describe_fits(settings))
+        self.notices += as_notices("setting-doubtful", advice_on_setting_up(settings, self.now))
         document = {
             "site": settings.site.name,
             "timezone": settings.site.timezone,
@@ -63,7 +66,11 @@ class Check:
             "record": self._record(),
         }
         errors = list(dict.fromkeys(map(str, self.errors)))
-        return document | {"warnings": list(dict.fromkeys(self.warnings)), "errors": errors}
+        return (
+            document
+            | notice_fields({n.text: n for n in self.notices}.values())
+            | {"errors": errors}
+        )
 
     @property
     def exit_status(self) -> int:
@@ -104,7 +111,7 @@ class Check:
         read = {setting: delivery.series for setting, delivery in recorded.deliveries.items()}
         for name, earlier in self._judge(inputs, read).items():
             sources["history"][name]["notes"] += earlier
-        self.warnings += [notice.text for notice in inputs.notices]
+        self.notices += inputs.notices
         return sources
 
     def _judge(self, inputs: Inputs, read: dict[str, PowerSeries]) -> dict[str, list[str]]:
@@ -122,18 +129,20 @@ class Check:
         for name, history in histories.items():
             inputs.notices += length_warnings(f"history.{name}", history.metered)
             if len(history.metered.kw) and history.metered.end < now - RECENT:
-                self.warnings.append(
+                text = (
                     f"history.{name} ends on {local_day(history.metered.end - HOUR, zone)}, so "
                     "forecasts are only typical of the season."
                 )
+                self.notices.append(Notice("history-old", text, subject=f"history.{name}"))
             if series := read.get(f"forecast.{name}"):
                 if forecast := inputs.outside(history, request):
                     outside[name] = forecast
                 if series.end < now + DAY:
-                    self.warnings.append(
+                    text = (
                         f"forecast.{name} ends on {local_day(series.end - series.step, zone)}. "
                         "Plans for later days will be degraded."
                     )
+                    self.notices.append(Notice("forecast-gap", text, subject=f"forecast.{name}"))
         if "load" in histories:
             with suppress(InputError):  # too short a history, which has been warned of
                 days = forecast_set(settings, request, histories, outside).reserve.days
@@ -159,12 +168,12 @@ class Check:
         try:
             reading = feeds.read(request)
         except TooLittleMeasuredError as shortage:
-            self.warnings.append(str(shortage))
+            self.notices.append(Notice("history-short", str(shortage)))
             return document | {"notes": ["Too little has been measured yet."]}
         except SchedulerError as error:
             self.errors.append(error)
             return document
-        self.warnings += reading.warnings
+        self.notices += as_notices("data-note", reading.warnings)
         kept.deliveries[setting] = feeds.delivery_of(request, reading)
         profile = series_profile(reading.series, self.state_dir.settings.site.zone)
         return document | _summary(reading) | profile
@@ -187,7 +196,7 @@ class Check:
         with self.state_dir.reading(verify=False) as record:
             telemetry = read_telemetry(record, feeds, self.now)
         observations, notices = telemetry.observations, telemetry.notices
-        self.warnings += [notice.text for notice in notices]
+        self.notices += notices
         values = {
             key: value
             for seen in observations
@@ -209,7 +218,7 @@ class Check:
                 booked, plant = record.windows.between(self.now, FAR_FUTURE), record.plant
                 gone = [each for each in booked if each.window.target not in plant.by_name]
                 notices = window_notices(gone, plant, self.now, self.now, record.settings.site.zone)
-                self.warnings += [notice.text for notice in notices]
+                self.notices += notices
         except SchedulerError as error:
             self.errors.append(error)
         return str(self.state_dir.record_path)

@@ -179,6 +179,4 @@ def _emit_plan(view: "PlanView", output_format: Format, remarks: Sequence[str] =
 
         print_plan(view, remarks)
 
-    document = plan_document(view)
-    document["warnings"] += remarks
-    emit(output_format, document, print_table, plan_rows(view))
+    emit(output_format, plan_document(view, remarks), print_table, plan_rows(view))

@@ -10,6 +10,7 @@ import typer
 from scheduler.cli.options import ConfigOption, Format, FormatOption, StateDirOption, open_site
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError
+from scheduler.core.notice import as_notices
 
 if TYPE_CHECKING:
     from scheduler.settings.schema import Settings
@@ -95,7 +96,8 @@ def check(
         return
     link = Commissioning(site.settings)
     points = link.run()
-    checking = Check(site, datetime.now(UTC), warnings=link.warnings, errors=link.errors)
+    notices = list(as_notices("telemetry", link.warnings))
+    checking = Check(site, datetime.now(UTC), notices=notices, errors=link.errors)
     document = checking.run() | points
     emit(output_format, document, lambda: print_check(document))
     for error in document["errors"]:

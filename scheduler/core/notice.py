@@ -1,16 +1,64 @@
-"""Something that the operator should know about a plan."""
+"""Something that the operator should know. `views/notices.py` has the cure for each code."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
+
+Code = Literal[
+    "load-shed",
+    "surplus",
+    "reserve-up-short",
+    "reserve-down-short",
+    "too-few-units",
+    "asset-short",
+    "stale",
+    "spare-short",
+    "room-short",
+    "unit-kept",
+    "setpoint-cut",
+    "unit-out",
+    "window-unknown",
+    "minimum-run-cut",
+    "bms-limit",
+    "storage-doubted",
+    "state-guessed",
+    "charge-outside-limits",
+    "telemetry",
+    "load-unconfirmed",
+    "load-fallen",
+    "source-down",
+    "source-stopped",
+    "suspect-data",
+    "data-in-future",
+    "data-note",
+    "forecast-gap",
+    "history-old",
+    "history-short",
+    "reserve-estimated",
+    "confidence-too-high",
+    "setting-doubtful",
+    "settings-refused",
+    "solver-stopped",
+    "planning-slow",
+    "record-fails",
+    "unwatched",
+    "remark",
+]
+"""These are promised to programs: add to them, never change them."""
 
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning or remark that goes with a plan."""
+    """A warning or remark that goes with a plan or another result."""
 
+    code: Code
     text: str
     degrades: bool = False
     """Whether the plan is less than it should be, rather than only worth a remark."""
-    code: str = ""
-    """What kind of notice it is, for code that must tell."""
     subject: str = ""
     """The equipment or the setting that it is about, if there is one."""
+
+
+def as_notices(code: Code, texts: Iterable[str], subject: str = "") -> tuple[Notice, ...]:
+    """A notice for each sentence. None of them degrades a plan."""
+    return tuple(Notice(code, text, subject=subject) for text in texts)

@@ -44,10 +44,10 @@ _LONGEST_LOOK_SECONDS = 7.0
 _NO_PAUSE = timedelta(0)
 _BRIEF_PAUSE = timedelta(seconds=5)
 _UNWATCHED = Notice(
+    "unwatched",
     "The scheduler has stopped watching the plant, so this plan is not being kept up to date. "
     "Check its disk and its log, and restart it.",
     degrades=True,
-    code="unwatched",
 )
 
 Work = Callable[[], object]
@@ -165,9 +165,9 @@ class Daemon:
         if failure:
             meanwhile = "The plan in memory is served for as long as it fits the plant."
             meanwhile = "The plan in memory no longer fits the plant." if withdrawn else meanwhile
-            notices.append(Notice(f"{failure} {meanwhile}", degrades=True, code="record-fails"))
+            notices.append(Notice("record-fails", f"{failure} {meanwhile}", degrades=True))
         if refused := self._problems.get("settings"):
-            notices.append(Notice(refused, code="settings-refused"))
+            notices.append(Notice("settings-refused", refused))
         health = replace(health, parts=()) if withdrawn else health
         return health.with_notices(*notices)
 

@@ -104,7 +104,7 @@ class Planner:
             "solver.time_limit_seconds, or look for a slow source with `check`."
         )
         self._report("cycle", text)
-        return Notice(text)
+        return Notice("planning-slow", text)
 
     def _report(self, name: str, text: str) -> None:
         if self.problems.get(name) != text:

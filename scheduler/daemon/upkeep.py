@@ -108,7 +108,9 @@ def _judge_files(
     try:
         histories = inputs.histories(now, names=names) if names else {}
     except InputError as error:  # there is no copy either
-        return [Notice(str(error), True, "source-down", each) for each in settings], settings
+        return [
+            Notice("source-down", str(error), degrades=True, subject=each) for each in settings
+        ], settings
     request, days = ForecastRequest(run.problem.grid, run.end), record.settings.reserve.window_days
     for name, history in histories.items():
         if f"forecast.{name}" in settings and (forecast := inputs.outside(history, request)):

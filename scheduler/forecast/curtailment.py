@@ -8,8 +8,12 @@ from scheduler.forecast.rolling import Mask, by_day, lasting, runs, trailing_max
 from scheduler.settings.quantities import Quantity
 
 _AT_LIMIT = 0.02
-_FLAT, _FLAT_HOURS, _WELL_BELOW, _LEAST_CAP = 0.005, 3, 0.85, 0.15
-_MEMORY_DAYS, _DAYS_COMPARED = 60, 14
+_FLAT = 0.005  # values this close, as a share, count as one
+_FLAT_HOURS = 3
+_WELL_BELOW = 0.85  # of the most that the time of day has lately given
+_LEAST_CAP = 0.15  # of the rating
+_MEMORY_DAYS = 60
+_DAYS_COMPARED = 14
 
 
 def at_limit(total_kw: Floats, limit_kw: Floats) -> Mask:
@@ -48,7 +52,8 @@ def _flat_topped(quantity: Quantity, metered: PowerSeries) -> Mask:
     for start, last in zip(*runs(steady), strict=True):
         run = slice(start, last + 1)
         highest = kw[run].max()
-        capped = highest - kw[run].min() <= _FLAT * highest < _FLAT * _WELL_BELOW * best[run].max()
+        is_level = highest - kw[run].min() <= _FLAT * highest
+        capped = is_level and highest < _WELL_BELOW * best[run].max()
         if capped and not quantity.is_solar:  # a steady breeze is a cap only if nothing passes it
             around = np.nanmax(kw[max(0, start - per_day // 4) : last + per_day // 4])
             capped = highest >= max(around / (1 + _FLAT), _LEAST_CAP * quantity.capacity_kw)

@@ -29,11 +29,13 @@ def rescaled_errors(quantity: Quantity, forecast: Forecast, actual_kw: Floats) -
     forecasts_kw = np.vstack([forecast.earlier_kw, forecast.kw])
     size_kw = error_scale_kw(quantity, forecasts_kw, actual_kw)
     if quantity.is_load:
-        load_kw: Floats = _for_spell(errors_kw / size_kw[:-1]) * size_kw[-1]
+        load_kw: Floats = _scaled_to_recent_size(errors_kw / size_kw[:-1]) * size_kw[-1]
         return load_kw.clip(-forecast.kw, None)
     ceiling_kw = _ceiling(quantity, forecasts_kw, actual_kw)
-    shares = _for_level(errors_kw / size_kw[:-1], forecasts_kw / size_kw)
-    rescaled_kw: Floats = (_for_spell(shares) if quantity.is_solar else shares) * size_kw[-1]
+    shares = _mapped_to_level(errors_kw / size_kw[:-1], forecasts_kw / size_kw)
+    rescaled_kw: Floats = (
+        _scaled_to_recent_size(shares) if quantity.is_solar else shares
+    ) * size_kw[-1]
     most_kw = np.minimum(_ABOVE_CEILING * ceiling_kw[-1], quantity.capacity_kw)
     return rescaled_kw.clip(-forecast.kw, np.maximum(most_kw - forecast.kw, 0.0))
 
@@ -57,37 +59,58 @@ def _ceiling(quantity: Quantity, forecasts_kw: Floats, actual_kw: Floats) -> Flo
     return np.fmax(trailing_max(seen_kw, _CLEAR_SKY_DAYS), forecasts_kw)
 
 
-def _for_level(errors: Floats, levels: Floats) -> Floats:
+def _mapped_to_level(errors: Floats, levels: Floats) -> Floats:
     """Mapped to today's level of forecast: a calm one cannot fall, nor a clear one rise.
 
     Each error is ranked among the days of its own level, and replaced by the error of that rank
     among the days whose level was nearest to today's.
     """
-    known, earlier, today = np.isfinite(errors), levels[:-1], levels[-1]
-    days, steps = known.sum(axis=0), np.arange(errors.shape[1])
+    known = np.isfinite(errors)
+    days = known.sum(axis=0)
     alike = np.clip((_ALIKE_SHARE * days).astype(int), np.minimum(days, _FEWEST_ALIKE), None)
-    by_level = _ranks(np.where(known, earlier, np.inf))
-    middle = (
-        (known & (earlier < today)).sum(axis=0) + (known & (earlier <= today)).sum(axis=0)
-    ) // 2
-    first = np.clip(middle - alike // 2, 0, days - alike)
-    room = np.where(
-        errors < 0,
-        (today + _FAINT) / (earlier + _FAINT),
-        (_ABOVE_CEILING - today) / (_ABOVE_CEILING - earlier),
-    )
-    nearest = (by_level >= first) & (by_level < first + alike)
-    today_s = np.sort(np.where(nearest, errors * room, np.nan), axis=0)
+    level_ranks = _ranks(np.where(known, levels[:-1], np.inf))
+    sorted_errors = _errors_of_like_days(errors, levels, level_ranks, alike)
+    quantiles = _quantiles_within_level(errors, level_ranks, alike)
 
-    groups = np.maximum(1, days // np.maximum(alike, 1))
-    group = by_level * groups // np.maximum(days, 1)
-    start, end = -(-group * days // groups), -(-(group + 1) * days // groups)
-    rank = _ranks(np.where(known, 100 * group + errors.clip(-40, 40), np.inf)) - start
     last = np.maximum(alike - 1, 0)
-    place = np.clip((rank + 1) / (end - start + 1) * (alike + 1) - 1, 0, last)
+    place = np.clip(quantiles * (alike + 1) - 1, 0, last)
     below = place.astype(int)
-    low, high = today_s[below, steps], today_s[np.minimum(below + 1, last), steps]
+    steps = np.arange(errors.shape[1])
+    low = sorted_errors[below, steps]
+    high = sorted_errors[np.minimum(below + 1, last), steps]
     return np.where(known, low + (high - low) * (place - below), np.nan)
+
+
+def _errors_of_like_days(
+    errors: Floats, levels: Floats, level_ranks: Indices, alike: Indices
+) -> Floats:
+    """Those of the `alike` days nearest to today's level, sorted, and scaled to today's room."""
+    known = np.isfinite(errors)
+    earlier = levels[:-1]
+    today = levels[-1]
+    lower_days = (known & (earlier < today)).sum(axis=0)
+    no_higher_days = (known & (earlier <= today)).sum(axis=0)
+    today_rank = (lower_days + no_higher_days) // 2
+    first = np.clip(today_rank - alike // 2, 0, known.sum(axis=0) - alike)
+    is_nearest = (level_ranks >= first) & (level_ranks < first + alike)
+    room_to_fall = (today + _FAINT) / (earlier + _FAINT)
+    room_to_rise = (_ABOVE_CEILING - today) / (_ABOVE_CEILING - earlier)
+    scaled = errors * np.where(errors < 0, room_to_fall, room_to_rise)
+    return np.sort(np.where(is_nearest, scaled, np.nan), axis=0)
+
+
+def _quantiles_within_level(errors: Floats, level_ranks: Indices, alike: Indices) -> Floats:
+    """The days are cut by level into groups of about `alike`. Each error's quantile in its own."""
+    known = np.isfinite(errors)
+    days = known.sum(axis=0)
+    groups = np.maximum(1, days // np.maximum(alike, 1))
+    group = level_ranks * groups // np.maximum(days, 1)
+    start = np.ceil(group * days / groups)
+    end = np.ceil((group + 1) * days / groups)
+    by_group_then_error = 100 * group + errors.clip(-40, 40)
+    rank = _ranks(np.where(known, by_group_then_error, np.inf)) - start
+    quantiles: Floats = (rank + 1) / (end - start + 1)
+    return quantiles
 
 
 def _ranks(values: Floats) -> Indices:
@@ -98,7 +121,7 @@ def _ranks(values: Floats) -> Indices:
     return ranks
 
 
-def _for_spell(errors: Floats) -> Floats:
+def _scaled_to_recent_size(errors: Floats) -> Floats:
     """Rescaled to how large errors have lately been: they come in spells, and with the season.
 
     Half the evidence is of the same sign and half of either, so that a drift is covered on its own

@@ -249,7 +249,10 @@ def completed(
             f" that can be used. Wherever it has none, the {quantity.label} forecast is made from "
             "history instead."
         )
-        notices += (Notice(text, True, "forecast-gap", f"forecast.{quantity.name}"), *own.notices)
+        notices += (
+            Notice("forecast-gap", text, degrades=True, subject=f"forecast.{quantity.name}"),
+            *own.notices,
+        )
     return Forecast(kw, earlier_kw, notices)
 
 

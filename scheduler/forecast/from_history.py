@@ -40,7 +40,11 @@ def forecast_from_history(
     if lag <= RECENT:
         leads = lag // HOUR + np.arange(hours.count)
         rows = _rows(Hindcast(known.kw, clock, leads), quantity, hours, days)
-        stale = Notice(ended + "the forecast knows nothing of the days since.")
+        stale = Notice(
+            "history-old",
+            ended + "the forecast knows nothing of the days since.",
+            subject=f"history.{quantity.name}",
+        )
         notices = (stale,) if lag > _WORTH_SAYING else ()
     else:
         means, in_season = seasonal_means(
@@ -49,7 +53,13 @@ def forecast_from_history(
         rows = np.vstack([np.full((days, hours.count), np.nan), means])
         typical = "the forecast is a typical day of this season in past years, not this day's own."
         other = "the forecast comes from another season: the history does not have this one."
-        notices = (Notice(ended + typical) if in_season else Notice(ended + other, degrades=True),)
+        notices = (
+            Notice("history-old", ended + typical, subject=f"history.{quantity.name}")
+            if in_season
+            else Notice(
+                "history-old", ended + other, degrades=True, subject=f"history.{quantity.name}"
+            ),
+        )
     if np.isnan(rows[-1]).any():
         raise _too_little(quantity, grid)
     steps = hours_to_steps(rows, hours, grid)

@@ -59,7 +59,7 @@ class Nowcast:
         moves = np.outer(earlier, weights)
         if self._is_doubtful(departure):
             weights = weights * np.exp(-((self._lead_hours / _UNCONFIRMED_FADE_HOURS) ** 2))
-            notices.append(Notice(_UNCONFIRMED))
+            notices.append(Notice("load-unconfirmed", _UNCONFIRMED, subject="load"))
         kw = self.forecast.kw + departure * weights * self._scale_kw[-1]
 
         current, elapsed = divmod(self.readings.now - self.grid.start, self.grid.step)
@@ -93,7 +93,7 @@ class Nowcast:
         lasted = np.minimum(departures[:-1], departures[1:])  # a lone spike is no level
         highest = float(lasted.max(initial=departure if readings.spans_hold else 0.0))
         if 1 + departures[-1] < (1 - _SUDDEN_FALL) * (1 + highest):
-            return max(highest, departure), [Notice(_FALLEN)]
+            return max(highest, departure), [Notice("load-fallen", _FALLEN, subject="load")]
         return departure, []
 
     def _is_doubtful(self, departure: float) -> bool:

@@ -4,7 +4,8 @@ The same forecast is made as of this hour on each earlier day, from what was kno
 hindcasts teach it how long a departure from the usual lasts, and show the reserve its errors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -12,24 +13,35 @@ from scheduler.core.clock import Indices
 from scheduler.core.series import Floats
 from scheduler.forecast.rolling import fading_mean, fading_sum, lagged, trailing_max, trailing_sum
 
-_DAY, _WEEK = 24, 168
+_DAY = 24
+_WEEK = 168
 _FIRST_SUNDAY = 3  # days after 1970 began
 _SHAPE_HALF_LIFE_DAYS = 5
 _WEEKDAY_HALF_LIFE_WEEKS = 10
 _HOLIDAY_HALF_LIFE_DAYS = 10
-_LOAD_MEMORY_HOURS, _SUN_MEMORY_HOURS = (0.5, 2, 12), (0.5, 3.0)  # half-lives of a departure
-# How far one hour is believed to differ from those before it.
-_LOAD_JUMP, _SUN_JUMP, _SUN_SHAPE_JUMP = 0.06, 0.02, 1.0
+_LOAD_DEPARTURE_HALF_LIVES_HOURS = (0.5, 2, 12)
+_SUN_DEPARTURE_HALF_LIVES_HOURS = (0.5, 3.0)
+# How far one hour is believed to differ from those before it, as a share of what is expected.
+_LOAD_JUMP = 0.06
+_SUN_JUMP = 0.02
+_SUN_SHAPE_JUMP = 1.0
+_WIND_JUMP = 0.05  # here, of the most that it has given
 _FAINT = 0.02  # a share of mean power, below which an hour says little about the day
 _NEWEST_FADES_HOURS = 5
 _WARM_UP_DAYS = 3  # hindcasts on less history than this say nothing about later ones
-# Ridges, in squared mean power: a few days of evidence move the weights little.
-_LOAD_CAUTION, _SUN_CAUTION, _WIND_CAUTION = 0.025, 0.5, 5.0
+# The regressions' ridges, in squared mean power: a few days of evidence move the weights little.
+_LOAD_RIDGE = 0.025
+_SUN_RIDGE = 0.5
+_WIND_RIDGE = 5.0
 
-_WIND_SEASON_HALF_LIFE_DAYS, _WIND_DAY_HALF_LIFE_DAYS = 4, 15
-_WIND_FADES_HOURS, _SPELL_HOURS, _LULL_HOURS = 120, 6, 12
-_WIND_JUMP = 0.05  # of the most that it has given
-_SMALL_MISS, _USUAL_MISS = 0.1, 0.3  # shares of mean power
+_WIND_SEASON_HALF_LIFE_DAYS = 4
+_WIND_DAY_HALF_LIFE_DAYS = 15
+_WIND_FADES_HOURS = 120
+_SPELL_HOURS = 6
+_LULL_HOURS = 12
+# A robust fit weighs each miss by the usual one over its own. These are shares of mean power.
+_SMALL_MISS = 0.1
+_USUAL_MISS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,75 +55,87 @@ class Hindcast:
     """The hours to forecast, counted from the end of what is known."""
 
     def load(self, holidays: Indices) -> Floats:
-        """A row for each origin, the last being now; a column for each lead."""
-        values, hours = self._by_clock(), self._hours()
-        off = np.isin(np.arange(hours[0], self.clock[-1] + 1) // _DAY, holidays)
-        ordinary = np.where(off[: len(values)], np.nan, values)
-        rough = _expected(ordinary)
-        weekday = _weekday_factors(ordinary, rough)
-        factors = _DayFactors(weekday, np.ones(len(values)), off, int(hours[0]))
-        every = np.arange(len(values))[:, None]
-        if off.any():
-            holiday = _holiday_factors(values / _positive(rough * factors.before(every)), off)
-            factors = _DayFactors(weekday, holiday, off, int(hours[0]))
-        factor = factors.before(every)
-        values = _without_jumps(values, rough * factor, _LOAD_JUMP)
-        shape = _profile(np.where(off[: len(values)], np.nan, values), _DAY, _SHAPE_HALF_LIFE_DAYS)
-        shape = np.where(np.isnan(shape), values, shape)  # a history that begins on a holiday
+        """A row for each origin, the last being now; a column for each lead.
+
+        It is the usual day, times a factor for the weekday or holiday, moved by recent departures.
+        """
+        kw = self._by_clock()
+        first_hour = int(self.clock[0])
+        is_holiday = np.isin(np.arange(first_hour, self.clock[-1] + 1) // _DAY, holidays)
+        was_holiday = is_holiday[: len(kw)]
+        ordinary_kw = np.where(was_holiday, np.nan, kw)
+        rough_kw = _expected(ordinary_kw)
+        weekday = _weekday_factors(ordinary_kw, rough_kw)
+        factors = _DayFactors(weekday, np.ones(len(kw)), is_holiday, first_hour)
+        every_hour = np.arange(len(kw))[:, None]
+        if is_holiday.any():
+            against_sundays = kw / _positive(rough_kw * factors.before(every_hour))
+            factors = replace(factors, holiday=_holiday_factors(against_sundays, is_holiday))
+        factor = factors.before(every_hour)
+
+        kw = _without_jumps(kw, rough_kw * factor, _LOAD_JUMP)
+        shape_kw = _profile(np.where(was_holiday, np.nan, kw), _DAY, _SHAPE_HALF_LIFE_DAYS)
+        shape_kw = np.where(np.isnan(shape_kw), kw, shape_kw)  # a history that begins on a holiday
         targets, last_seen = self._slots()
-        usual = _latest(shape, targets, last_seen, _DAY) * factors.at(targets, last_seen)
-        departures = _departures(values, lagged(shape, _DAY) * factor, _LOAD_MEMORY_HOURS)[
-            :, last_seen
-        ]
-        return self._corrected(usual, usual * departures, _LOAD_CAUTION)
+        usual_kw = _latest(shape_kw, targets, last_seen, _DAY) * factors.at(targets, last_seen)
+        expected_kw = lagged(shape_kw, _DAY) * factor
+        departures = _departures(kw, expected_kw, _LOAD_DEPARTURE_HALF_LIVES_HOURS)
+        return self._corrected(usual_kw, usual_kw * departures[:, last_seen], _LOAD_RIDGE)
 
     def sun(self) -> Floats:
-        """As `load`, for an array."""
-        rough = _expected(self.known_kw)
-        values = _without_jumps(self.known_kw, rough, _SUN_JUMP)
-        shape = _profile(
-            _without_jumps(self.known_kw, rough, _SUN_SHAPE_JUMP), _DAY, _SHAPE_HALF_LIFE_DAYS
-        )
-        (targets, last_seen), expected = self._slots(), lagged(shape, _DAY)
-        usual, departures = (
-            _latest(shape, targets, last_seen, _DAY),
-            _departures(values, expected, _SUN_MEMORY_HOURS),
-        )
-        newest = np.nan_to_num((self.known_kw - values) / _size(expected)).clip(-1.0, 1.0)
-        features = [*departures[:, last_seen], newest[last_seen] * self._brief()]
-        return self._corrected(usual, np.array([usual * f for f in features]), _SUN_CAUTION)
+        """As `load`, for an array: the usual day, moved by how cloudy the last hours were."""
+        rough_kw = _expected(self.known_kw)
+        steady_kw = _without_jumps(self.known_kw, rough_kw, _SUN_JUMP)
+        plausible_kw = _without_jumps(self.known_kw, rough_kw, _SUN_SHAPE_JUMP)
+        shape_kw = _profile(plausible_kw, _DAY, _SHAPE_HALF_LIFE_DAYS)
+        expected_kw = lagged(shape_kw, _DAY)
+        targets, last_seen = self._slots()
+        usual_kw = _latest(shape_kw, targets, last_seen, _DAY)
+        departures = _departures(steady_kw, expected_kw, _SUN_DEPARTURE_HALF_LIVES_HOURS)
+        jump = np.nan_to_num((self.known_kw - steady_kw) / _size(expected_kw)).clip(-1.0, 1.0)
+        shares = [*departures[:, last_seen], jump[last_seen] * self._brief()]
+        return self._corrected(usual_kw, np.array([usual_kw * s for s in shares]), _SUN_RIDGE)
 
     def wind(self) -> Floats:
         """As `load`, for a source with no fixed day: the last hours, fading into the season."""
-        kw, (targets, last_seen) = self.known_kw, self._slots()
-        run, jump = _median_of_three(kw), _WIND_JUMP * np.fmax.accumulate(kw)
-        steady = np.clip(kw, run - jump, run + jump)
-        season = fading_mean(kw, _DAY * _WIND_SEASON_HALF_LIFE_DAYS)
-        excess, fade = np.nan_to_num(steady - season), np.exp(-self.leads / _WIND_FADES_HOURS)
-        start = season[last_seen] + excess[last_seen] * fade
-        start += np.nan_to_num(kw - steady)[last_seen] * self._brief()
+        kw = self.known_kw
+        targets, last_seen = self._slots()
+        median_kw = _median_of_three(kw)
+        jump_kw = _WIND_JUMP * np.fmax.accumulate(kw)
+        steady_kw = np.clip(kw, median_kw - jump_kw, median_kw + jump_kw)
+        season_kw = fading_mean(kw, _DAY * _WIND_SEASON_HALF_LIFE_DAYS)
+        excess_kw = np.nan_to_num(steady_kw - season_kw)
+        fade = np.exp(-self.leads / _WIND_FADES_HOURS)
+        persisting_kw = season_kw[last_seen] + excess_kw[last_seen] * fade
+        persisting_kw += np.nan_to_num(kw - steady_kw)[last_seen] * self._brief()
 
-        shape = _profile(kw, _DAY, _WIND_DAY_HALF_LIFE_DAYS)
-        daily = shape - trailing_sum(np.nan_to_num(shape), _DAY) / _DAY
+        trend_kw = np.nan_to_num(kw - lagged(kw, 1))
+        lull_kw = np.nan_to_num(trailing_max(steady_kw, _LULL_HOURS) - steady_kw)
+        spell_kw = fading_sum(excess_kw, _SPELL_HOURS) * (1 - 0.5 ** (1 / _SPELL_HOURS))
+        shape_kw = _profile(kw, _DAY, _WIND_DAY_HALF_LIFE_DAYS)
+        diurnal_kw = shape_kw - trailing_sum(np.nan_to_num(shape_kw), _DAY) / _DAY
+        diurnal_then_kw = _latest(diurnal_kw, targets, last_seen, _DAY)
         features = np.broadcast_arrays(
-            np.nan_to_num(kw - lagged(kw, 1))[last_seen] * self._brief(),
-            excess[last_seen],
-            np.nan_to_num(trailing_max(steady, _LULL_HOURS) - steady)[last_seen],
-            (fading_sum(excess, _SPELL_HOURS) * (1 - 0.5 ** (1 / _SPELL_HOURS)))[last_seen],
-            np.nan_to_num(_latest(daily, targets, last_seen, _DAY) - daily[last_seen] * fade),
+            trend_kw[last_seen] * self._brief(),
+            excess_kw[last_seen],
+            lull_kw[last_seen],
+            spell_kw[last_seen],
+            np.nan_to_num(diurnal_then_kw - diurnal_kw[last_seen] * fade),
         )
-        return self._corrected(start, np.array(features), _WIND_CAUTION, median=True)
+        return self._corrected(persisting_kw, np.array(features), _WIND_RIDGE, robust=True)
 
     def _hours(self) -> Indices:
         return self.clock[: len(self.known_kw)]
 
     def _by_clock(self) -> Floats:
+        """The known hours by the local clock, with a gap for one that a clock change skips."""
         slots = self._hours() - self.clock[0]
         values = np.full(slots.max() + 1, np.nan)
         values[slots] = self.known_kw
         return values
 
     def _origins(self) -> Indices:
+        """A column of the hours from which a forecast is made: now, and whole days earlier."""
         return np.arange(len(self.known_kw), 0, -_DAY)[::-1, None]
 
     def _slots(self) -> tuple[Indices, Indices]:
@@ -124,19 +148,26 @@ class Hindcast:
         return np.exp(-((self.leads / _NEWEST_FADES_HOURS) ** 2))
 
     def _corrected(
-        self, start: Floats, features: Floats, caution: float, *, median: bool = False
+        self, first_guess_kw: Floats, features: Floats, ridge: float, *, robust: bool = False
     ) -> Floats:
-        """`median` weighs large misses less: wind is often all or nothing, seldom its mean."""
+        """The first guess, plus a regression of its earlier misses on the features.
+
+        `robust` weighs large misses less: wind is often all or nothing, and seldom its mean.
+        """
         known_kw = self.known_kw
         targets = np.minimum(self._origins() + self.leads, len(known_kw))
-        misses = np.append(known_kw, np.nan)[targets] - start
+        misses_kw = np.append(known_kw, np.nan)[targets] - first_guess_kw
         mean_kw = float(np.nanmean(known_kw)) + 1e-9
-        trust = np.sqrt(_USUAL_MISS / (np.abs(misses) / mean_kw + _SMALL_MISS)) if median else 1.0
-        ridge = caution * mean_kw**2 + 1e-9
-        weights = _weights_known_at_origin(features * trust, misses * trust, self.leads, ridge)
-        forecasts: Floats = np.maximum(0.0, start + (features * weights).sum(axis=0))
-        forecasts[: min(_WARM_UP_DAYS, len(forecasts) - 1)] = np.nan
-        return forecasts
+        scale = (
+            np.sqrt(_USUAL_MISS / (np.abs(misses_kw) / mean_kw + _SMALL_MISS)) if robust else 1.0
+        )
+        ridge_kw2 = ridge * mean_kw**2 + 1e-9
+        weights = _weights_known_at_origin(
+            features * scale, misses_kw * scale, self.leads, ridge_kw2
+        )
+        forecasts_kw: Floats = np.maximum(0.0, first_guess_kw + (features * weights).sum(axis=0))
+        forecasts_kw[: min(_WARM_UP_DAYS, len(forecasts_kw) - 1)] = np.nan
+        return forecasts_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,25 +267,33 @@ def _weights_known_at_origin(
 ) -> Floats:
     """For each feature, origin and lead, a ridge regression on the hindcasts ended by then."""
     usable = np.isfinite(misses)
-    x, y, count = np.where(usable, features, 0.0), np.where(usable, misses, 0.0), len(features)
-    # Elimination on whole arrays: LAPACK would be called once for each of some 14,000 systems.
+    weights = _running_ridge(np.where(usable, features, 0.0), np.where(usable, misses, 0.0), ridge)
+    known = np.zeros_like(weights)
+    days_until_known = leads // _DAY + 1
+    for days in range(days_until_known[0], min(days_until_known[-1] + 1, len(misses))):
+        columns = slice(*np.searchsorted(days_until_known, (days, days + 1)))
+        known[:, days:, columns] = weights[:, :-days, columns]
+    return known
+
+
+def _running_ridge(x: Floats, y: Floats, ridge: float) -> Floats:
+    """Solves (X'X + ridge I) w = X'y over the rows up to each origin, for each lead.
+
+    It is Gaussian elimination on whole arrays: LAPACK would be called some 14,000 times.
+    """
+    count = len(x)
     gram = {
         (i, j): np.cumsum(x[i] * x[j], axis=0) + ridge * (i == j)
         for i in range(count)
         for j in range(i, count)
     }
-    weights = np.cumsum(x * y, axis=1)
-    for i, j in gram:
-        if i < j:
-            share = gram[i, j] / gram[i, i]
-            weights[j] -= share * weights[i]
-            for k in range(j, count):
-                gram[j, k] -= share * gram[i, k]
+    weights: Floats = np.cumsum(x * y, axis=1)
+    for i, j in combinations(range(count), 2):
+        share = gram[i, j] / gram[i, i]
+        weights[j] -= share * weights[i]
+        for k in range(j, count):
+            gram[j, k] -= share * gram[i, k]
     for i in reversed(range(count)):
         weights[i] -= sum(gram[i, j] * weights[j] for j in range(i + 1, count))
         weights[i] /= gram[i, i]
-    known, waits = np.zeros_like(weights), leads // _DAY + 1
-    for wait in range(waits[0], min(waits[-1] + 1, len(y))):
-        columns = slice(*np.searchsorted(waits, (wait, wait + 1)))
-        known[:, wait:, columns] = weights[:, :-wait, columns]
-    return known
+    return weights

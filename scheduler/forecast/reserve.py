@@ -122,7 +122,7 @@ def confidence_warnings(confidence: float, days: int) -> list[Notice]:
         f"of only {floor(supported * 1000) / 1000:g}. Lower it, or add reserve.floor_up_kw for "
         "what the data has not yet shown."
     )
-    return [Notice(text)]
+    return [Notice("confidence-too-high", text)]
 
 
 def _from_errors(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneInfo) -> _Sizing:
@@ -142,7 +142,9 @@ def _from_errors(table: ReserveTable, evidence: Evidence, grid: Grid, zone: Zone
         "has equalled the history, so it shows no errors to learn from. It may be enough less "
         "often than reserve.confidence says; reserve.floor_up_kw adds a margin."
     )
-    return _Sizing("ramp", ramps.up, ramps.up, ramps.down, ramps.days, (Notice(text),))
+    return _Sizing(
+        "ramp", ramps.up, ramps.up, ramps.down, ramps.days, (Notice("reserve-estimated", text),)
+    )
 
 
 def _error_quantile(errors_kw: Floats) -> Quantile:
@@ -202,7 +204,9 @@ def _cautious(ramps: _Sizing, evidence: Evidence) -> _Sizing:
         "recent days of history, so it is sized not from forecast errors but from hour-to-hour "
         "changes (ramp), and from the errors that a poor forecast would make."
     )
-    return _Sizing("ramp", up, load, down, ramps.days, (Notice(text), *ramps.notices))
+    return _Sizing(
+        "ramp", up, load, down, ramps.days, (Notice("reserve-estimated", text), *ramps.notices)
+    )
 
 
 def _for_a_real_load(sizing: _Sizing, forecast_kw: Floats) -> _Sizing:
@@ -225,7 +229,7 @@ def _for_a_real_load(sizing: _Sizing, forecast_kw: Floats) -> _Sizing:
         up=at_least_real(sizing.up),
         firm_up=at_least_real(sizing.firm_up),
         down=at_least_real(sizing.down),
-        notices=(*sizing.notices, Notice(text)),
+        notices=(*sizing.notices, Notice("reserve-estimated", text)),
     )
 
 
@@ -245,7 +249,11 @@ def _from_ramps(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneI
             "so reserve cannot be sized. Add earlier data, or plan a later date."
         )
     young = days < min(_FEW_DAYS, table.window_days) - 1
-    notices = (Notice("Reserve is sized from less than a week of history."),) if young else ()
+    notices = (
+        (Notice("reserve-estimated", "Reserve is sized from less than a week of history."),)
+        if young
+        else ()
+    )
     hour_of_step = (wall_hours(grid, zone) % 24).tolist()
     limits = [tuple(kw[step] for kw in evidence.limits_kw) for step in range(grid.count)]
     ramps = {}

@@ -43,10 +43,18 @@ def history_notices(screening: Screening, until: datetime) -> list[Notice]:
     for finding in recent[:_MOST_NAMED]:
         matters = lost > _WEEK / 2 or _hides_now(screening, finding)
         degrades = matters and until - end <= RECENT
-        notices.append(Notice(finding.text, degrades, "suspect-data", screening.setting))
+        notices.append(
+            Notice("suspect-data", finding.text, degrades=degrades, subject=screening.setting)
+        )
     if more := recent[_MOST_NAMED:]:
         since = local_text(min(finding.start for finding in more), screening.quantity.site.zone)
-        notices.append(Notice(f"{screening.setting} has more suspect readings, from {since} on."))
+        notices.append(
+            Notice(
+                "suspect-data",
+                f"{screening.setting} has more suspect readings, from {since} on.",
+                subject=screening.setting,
+            )
+        )
     return [*screening.warnings, *notices]
 
 
@@ -70,7 +78,14 @@ def future_notices(quantity: Quantity, series: PowerSeries, now: datetime) -> li
         f"{local_text(last, zone)}. They are set aside. Check its timezone, the logger's clock "
         "and this computer's."
     )
-    return [Notice(text, degrades=bool(shifted) and last - now >= HOUR)]
+    return [
+        Notice(
+            "data-in-future",
+            text,
+            degrades=bool(shifted) and last - now >= HOUR,
+            subject=f"history.{quantity.name}",
+        )
+    ]
 
 
 def _leave_a_whole_day(screening: Screening) -> None:

@@ -95,19 +95,19 @@ class Meters:
                 "The load reads next to nothing. Unless this is a blackout, check its meter. "
                 "The plan expects the load to come back."
             )
-            return [Notice(text, degrades=True, code="telemetry")]
+            return [Notice("telemetry", text, degrades=True)]
         compared = f"The load's meter reads {kw_text(load_kw[-1])}, but the plant's other meters"
         safe_side = "Until they agree, there is reserve for the higher figure."
         if self._has_lasted(self._is_nothing(load_kw)):
             text = f"{compared} show power. Check it. Until then they stand in for it."
-            return [Notice(text, degrades=True, code="telemetry")]
+            return [Notice("telemetry", text, degrades=True)]
         if self._has_lasted(~self._agree & (load_kw > sum_kw)):
             text = f"{compared} add up to {kw_text(sum_kw[-1])}. Run `check`. {safe_side}"
-            return [Notice(text, degrades=True, code="telemetry")]
+            return [Notice("telemetry", text, degrades=True)]
         if self._has_lasted(~self._agree & (load_kw < sum_kw)):
             cure = "Unless a load that the site file lacks takes the rest, run `check`."
             text = f"{compared} add up to {kw_text(sum_kw[-1])}. {cure} {safe_side}"
-            return [Notice(text, code="telemetry")]
+            return [Notice("telemetry", text)]
         return []
 
     @property

@@ -44,9 +44,9 @@ def screen_forecast(
         unlike = (_screen_load if quantity.is_load else _screen_renewable)(screening, history)
     notices = [
         Notice(
+            "suspect-data",
             f.text,
             degrades=f.set_aside or bool(unlike[(f.start - start) // grid.step]),
-            code="suspect-data",
             subject=screening.setting,
         )
         for f in screening.findings

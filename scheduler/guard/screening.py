@@ -62,7 +62,9 @@ class Screening:
     def warn(self, text: str, *, degrades: bool = True) -> None:
         """Say something of the series as a whole."""
         self.warnings.append(
-            Notice(f"{self.setting} {text}", degrades, "suspect-data", self.setting)
+            Notice(
+                "suspect-data", f"{self.setting} {text}", degrades=degrades, subject=self.setting
+            )
         )
 
     def set_aside(self, suspect: Mask, fault: str, cure: str, across: Mask | None = None) -> None:

@@ -309,7 +309,7 @@ def _notice(names: list[str], signal: str, why: str, lost: bool, grave: bool) ->
     if lost:
         instead = "The plan starts from the expected value instead."
     text = f"Telemetry for {subject}: the {_LABELS[signal]} {why}. {instead}"
-    return Notice(text, lost or grave, "telemetry", subject)
+    return Notice("telemetry", text, degrades=lost or grave, subject=subject)
 
 
 def _duration_text(length: timedelta) -> str:

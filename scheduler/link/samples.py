@@ -134,4 +134,4 @@ def _thin(trace: _Trace, signal: Signal, leaving: Observation) -> None:
 def _notice(keys: list[str], why: str, subject: str) -> Notice:
     more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
     text = f"Telemetry for {', '.join(keys[:_MOST_NAMED])}{more} {why}."
-    return Notice(text, degrades=True, code="telemetry", subject=subject)
+    return Notice("telemetry", text, degrades=True, subject=subject)

@@ -53,7 +53,7 @@ def doubt_stops(
                 f"The meter of {name} reads no power, but nothing else has taken up its load. It "
                 "is taken to be running. Check its meter or, if it has stopped, report it."
             )
-            telemetry.notices.append(Notice(text, degrades=True, code="telemetry", subject=name))
+            telemetry.notices.append(Notice("telemetry", text, degrades=True, subject=name))
 
 
 def _is_relieved(plant: Plant, telemetry: Telemetry, name: str, stopped_at: datetime) -> bool:
@@ -95,7 +95,7 @@ def storage_limits(
 def limit_notice(window: Window, why: str) -> Notice:
     """A remark on one of `storage_limits`."""
     text = f"{window.target} is counted on for only {kw_text(window.limit_kw)}: {why}."
-    return Notice(text, code="storage-doubted", subject=window.target)
+    return Notice("storage-doubted", text, subject=window.target)
 
 
 def _derated(store: Storage, kw: float, now: datetime) -> Window:

@@ -11,7 +11,7 @@ from scheduler.core.series import IssuedForecast
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR, Grid, step_start
 from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.optimise.audit import audit
-from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
+from scheduler.optimise.shortfalls import final_shortfall_notices, shortfall_notices
 from scheduler.planning.inputs import Inputs, is_live
 from scheduler.planning.planning_period import PlanningPeriod
 from scheduler.planning.problem import problem_of
@@ -179,10 +179,12 @@ class Cycle:
         self, problem: Problem, schedule: Schedule, period: PlanningPeriod
     ) -> list[Notice]:
         beyond = [step for step in schedule.steps if step.start >= period.end]
-        coming = describe_shortfalls(beyond, problem.plant, self.settings.site.zone)
-        missed = describe_final_shortfalls(schedule.steps[-1], problem.plant)
-        notices = [Notice(f"Just after this plan ends: {text}") for text in coming]
-        notices += [Notice(text, degrades=True) for text in missed]
+        coming = shortfall_notices(beyond, problem.plant, self.settings.site.zone)
+        notices = [
+            replace(notice, text=f"Just after this plan ends: {notice.text}", degrades=False)
+            for notice in coming
+        ]
+        notices += final_shortfall_notices(schedule.steps[-1], problem.plant)
         if schedule.timed_out or schedule.gap > max(_POOR_GAP, self.settings.solver.gap):
             cause = (
                 "reached its time limit" if schedule.timed_out else "could not finish its search"
@@ -191,7 +193,7 @@ class Cycle:
                 f"The solver {cause}. This is the best plan that it found; it passed the audit, "
                 f"and one up to {schedule.gap:.1%} cheaper may exist."
             )
-            notices.append(Notice(text, degrades=schedule.gap > _POOR_GAP))
+            notices.append(Notice("solver-stopped", text, degrades=schedule.gap > _POOR_GAP))
         return notices
 
 

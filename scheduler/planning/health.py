@@ -168,7 +168,7 @@ class _Assessment:
                 "and no longer meet the load: the controller must make up the rest until the new "
                 "plan comes."
             )
-            yield Notice(text, degrades=True, code="setpoint-cut", subject=names)
+            yield Notice("setpoint-cut", text, degrades=True, subject=names)
 
     def _check_now(self) -> SpareCheck:
         plant, state = self._run.problem.plant, self._run.state_at(self._now)
@@ -269,16 +269,16 @@ class _Assessment:
             kept = ", ".join(kept_on.get(self._step.start, ()))
             keep = f"Keep {kept} running." if kept else "Stop no engine."
             text = f"By the meters, this step's plan {_leaves(ordered)}. {keep}"
-            yield Notice(f"{text} Start another if need be.", degrades=True, code="spare-short")
+            yield Notice("spare-short", f"{text} Start another if need be.", degrades=True)
         elif actual.short_kw and missing and not self._in_force.settings.plan.advisory:
             text = f"What runs now {_leaves(actual)}. Bring {missing} on line."
-            yield Notice(text, degrades=True, code="spare-short")
+            yield Notice("spare-short", text, degrades=True)
         elif overloaded := ", ".join(self._overloaded()):
             text = f"{overloaded} reads above its rating. See that all else gives what it should."
-            yield Notice(text, degrades=True, code="spare-short", subject=overloaded)
+            yield Notice("spare-short", text, degrades=True, subject=overloaded)
         elif kept:
             text = f"The load that is measured needs {kept}, so that is not stopped yet."
-            yield Notice(text, code="unit-kept")
+            yield Notice("unit-kept", text)
 
     def _overloaded(self) -> list[str]:
         kw = self._telemetry.power_kw
@@ -299,7 +299,7 @@ class _Assessment:
         else:
             return
         text = f"By the meters, this step's plan {lack}. Be ready to add load, or to stop a unit."
-        yield Notice(text, degrades=True, code="room-short")
+        yield Notice("room-short", text, degrades=True)
 
 
 def _setpoint_of(step: Step, name: str) -> tuple[float, bool]:

@@ -174,7 +174,7 @@ class Inputs:
             "Check the meter, and whatever logs or copies its data. If it comes only now and "
             f"then, raise history.max_age_hours from {most_hours:g}."
         )
-        return [Notice(text, age_hours > most_hours, "source-stopped", setting)]
+        return [Notice("source-stopped", text, degrades=age_hours > most_hours, subject=setting)]
 
     def _curtailment_signal(self, start: datetime, until: datetime) -> PowerSeries | None:
         points = MeasuredSource(source="measured") if reads_curtailment(self.settings) else None
@@ -191,4 +191,6 @@ class Inputs:
         """Someone at the keyboard would rather hear of a wrong setting than get a lesser plan."""
         if isinstance(error, InputError) and not self.unattended:
             raise error
-        self.notices.append(Notice(f"{error} {instead}", degrades, "source-down", setting))
+        self.notices.append(
+            Notice("source-down", f"{error} {instead}", degrades=degrades, subject=setting)
+        )

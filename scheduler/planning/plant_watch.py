@@ -1,12 +1,12 @@
 """One look at the plant: what it says is put on record, and held against the plan."""
 
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import structlog
 
 from scheduler.core.observation import TelemetrySource
-from scheduler.core.timegrid import FAR_PAST, whole_second
+from scheduler.core.timegrid import whole_second
 from scheduler.planning.departures import Departures, Replan
 from scheduler.planning.health import Health, assess
 from scheduler.planning.outages import OutageWatch
@@ -17,8 +17,6 @@ from scheduler.record.record import Record
 from scheduler.record.unit_meters import UnitMeter
 
 log = structlog.get_logger()
-
-_SAVED_EVERY = timedelta(minutes=1)  # to spare the disk
 
 
 @dataclass(frozen=True)
@@ -42,23 +40,28 @@ class PlantWatch:
 
     _outages: OutageWatch = field(default_factory=OutageWatch)
     _last: PlantTelemetry = field(default_factory=PlantTelemetry)
-    _saved_at: datetime = FAR_PAST
+    _saved: tuple[int, str | None] | None = None
 
     def look(self, record: Record, source: TelemetrySource, now: datetime) -> Look:
         """Book what has failed, and hold the rest against the plan."""
-        return hold_against_plan(record, self.take_in(record, source, now), now)
+        telemetry = self.take_in(record, source, now)
+        self._remember(record, telemetry, now)
+        return hold_against_plan(record, telemetry, now)
+
+    def _remember(self, record: Record, telemetry: PlantTelemetry, now: datetime) -> None:
+        """Save the recent powers each minute, after each plan, and when a meter is lost."""
+        moment = int(now.timestamp() // 60), record.plans.newest_id()
+        if self._last.powers.keys() - telemetry.powers.keys():
+            record.recent_powers.keep(self._last.recent_powers)
+        elif telemetry.powers and moment != self._saved:
+            record.recent_powers.keep(telemetry.recent_powers)
+            self._saved = moment
+        self._last = telemetry
 
     def take_in(self, record: Record, source: TelemetrySource, now: datetime) -> PlantTelemetry:
         """Read the plant, and put its outages and, in a trial, its units' hours on record."""
         record.follow_clock(now)
         telemetry = read_telemetry(record, source, now)
-        if self._last.powers.keys() - telemetry.powers.keys():  # a meter has just been lost
-            record.recent_powers.keep(self._last.recent_powers)
-            telemetry = read_telemetry(record, source, now)
-        elif telemetry.powers and abs(now - self._saved_at) >= _SAVED_EVERY:
-            record.recent_powers.keep(telemetry.recent_powers)
-            self._saved_at = now
-        self._last = telemetry
         if telemetry.samples:
             for change in self._outages.update(record, telemetry, now):
                 log.warning("telemetry has changed an outage", change=change)

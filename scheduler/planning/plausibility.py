@@ -21,7 +21,11 @@ def size_warnings(settings: Settings) -> Iterator[Notice]:
         hours = battery.energy_kwh / battery.power_kw
         if battery.power_kw < 0.005 * diesel_kw or not 0.05 < hours < 50:
             whose = "The battery's" if len(settings.battery) == 1 else f"Battery {battery.name}'s"
-            yield Notice(f"{whose} size looks wrong. Give power_kw in kW and energy_kwh in kWh.")
+            yield Notice(
+                "setting-doubtful",
+                f"{whose} size looks wrong. Give power_kw in kW and energy_kwh in kWh.",
+                subject=battery.name,
+            )
 
 
 def advice_on_setting_up(settings: Settings, now: datetime) -> Iterator[str]:
@@ -45,7 +49,9 @@ def length_warnings(setting: str, series: PowerSeries) -> Iterator[Notice]:
     days = np.isfinite(series.kw).sum() * series.step / DAY
     if days < _ENOUGH_DAYS:
         yield Notice(
+            "history-short",
             f"{setting} has too little history: {days:.0f} day{'' if round(days) == 1 else 's'}. "
             "Plans are made from one day on, but forecasts and reserve need about a month to be "
-            "trusted."
+            "trusted.",
+            subject=setting,
         )

@@ -125,8 +125,10 @@ def short_runs(plant: Plant, before: PlantState, after: PlantState, verb: str) -
     """A remark on each unit that stops between two states before its minimum run is over."""
     return [
         Notice(
+            "minimum-run-cut",
             f"{unit.name} {verb} after {state.hours_since_switch:.1f} h, short of its minimum run "
-            f"of {unit.min_up_hours:g} h."
+            f"of {unit.min_up_hours:g} h.",
+            subject=unit.name,
         )
         for unit in plant.units.values()
         if (state := before[unit.name]).running

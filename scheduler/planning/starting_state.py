@@ -192,7 +192,7 @@ class StateTracker:
             f"There was no plan from {period_text(*gap, self.zone)}, so {guess} is a guess. "
             "Check the plant, and correct it with `state set`."
         )
-        return [Notice(text, degrades=bool(self.settings.battery))]
+        return [Notice("state-guessed", text, degrades=bool(self.settings.battery))]
 
     def _soc_notices(self, state: PlantState) -> list[Notice]:
         return [n for b in self.plant.storage for n in self._outside_limits(b, state[b.name])]
@@ -205,7 +205,7 @@ class StateTracker:
             f"{battery.title} starts at {soc:.1%} charge, outside its window of {floor:.1%} to "
             f"{ceiling:.1%}. The plan goes no further out, and brings it back when it can."
         )
-        return [Notice(text)]
+        return [Notice("charge-outside-limits", text, subject=battery.name)]
 
 
 def _followed(part: ActivePlan) -> list[Step]:

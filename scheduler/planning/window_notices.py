@@ -24,14 +24,16 @@ def window_notices(
                 "it has no effect. If that was renamed, add the window again under the new name. "
                 f"Then remove this one with `window clear {number}`."
             )
-            notices.append(Notice(text, degrades=window.start < end))
+            notices.append(
+                Notice("window-unknown", text, degrades=window.start < end, subject=window.target)
+            )
         elif booking.cause != "operator":
             text = (
                 f"{window.target} is taken as out since {local_text(window.start, zone)}: it "
                 f"{booking.note}. That ends when telemetry shows it back, or with "
                 f"`window end {number}`."
             )
-            notices.append(Notice(text))
+            notices.append(Notice("unit-out", text, subject=window.target))
     return notices
 
 
@@ -40,6 +42,8 @@ def limit_notice(window: Window) -> Notice:
     way = "charging" if window.direction == "intake" else "discharging"
     reach = "throughout" if window.end == FAR_FUTURE else "for the coming hour"
     return Notice(
+        "bms-limit",
         f"The BMS of {window.target} limits {way} to {window.limit_kw:,.0f} kW. The plan keeps to "
-        f"that {reach}, and is made again when it changes."
+        f"that {reach}, and is made again when it changes.",
+        subject=window.target,
     )

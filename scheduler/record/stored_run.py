@@ -70,7 +70,7 @@ def _bring_version_2_up_to_date(run: Any) -> None:
     problem["swing_kw"] = []
     problem["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0}
     for notice in run["notices"]:
-        notice |= {"code": "", "subject": ""}
+        notice |= {"code": "remark", "subject": ""}
 
 
 def _plain(value: Any) -> Any:

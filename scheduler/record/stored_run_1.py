@@ -48,7 +48,7 @@ def run_from_version_1(old: Any) -> Run:
         last_correction=old["last_correction"],
         reserve_method=old["reserve_method"],
         reserve_quantiles_kw={name: tuple(kw) for name, kw in old["reserve_quantiles_kw"].items()},
-        notices=tuple(Notice(**notice) for notice in old["notices"]),
+        notices=tuple(Notice("remark", **notice) for notice in old["notices"]),
         measured_charges=(),
     )
 

@@ -68,7 +68,8 @@ class _Dispatchable:
     def __init__(self, expected: Problem) -> None:
         self._problem = expected
         self.responses: dict[str, Response] = {}
-        self.up_kw = 0.0
+        self._loads_up_kw = 0.0
+        self._sources_up_kw = 0.0
         self._room_kw: dict[str, float] = {}
         self.dump_kw = 0.0
         """What can still be taken once sun and wind are curtailed."""
@@ -77,18 +78,24 @@ class _Dispatchable:
             step = expected.conditions[asset.name][0]
             timed_kw = asset.unplanned_kw(state, step)
             response = asset.response(state, AssetStep(timed_kw, timed_kw > 0), step, False)
-            self.up_kw += self._contribution(asset.name, timed_kw).up_kw
+            up_kw = self._contribution(asset.name, timed_kw).up_kw
             if asset.sign > 0:
+                self._sources_up_kw += up_kw
                 most_kw = max(response.when_short.values(), default=timed_kw)
                 self._room_kw[asset.name] = most_kw - timed_kw
             else:  # a rule plans to shed no load
                 response = replace(response, when_short={})
+                self._loads_up_kw += up_kw
             last = [kw for line, kw in response.when_spare.items() if line > WhenSpare.CURTAILMENT]
             self.dump_kw += response.ordered_kw - min(last, default=response.ordered_kw)
             self.responses[asset.name] = response
         self.power_kw = sum(each.ordered_kw for each in self.responses.values())
         self.sources_kw = sum(self._room_kw.values())
         """What more the sources among them could give."""
+
+    def up_kw(self, given_kw: Floats) -> Floats:
+        """Their upward reserve, once the sources give that much more."""
+        return self._loads_up_kw + np.maximum(self._sources_up_kw - given_kw, 0.0)
 
     def cost(self, given_kw: float) -> float:
         """What the sources cost when they give that much more, each the same share of its room."""
@@ -228,7 +235,7 @@ class _Trial:
         rules = problem.plant.rules
         ratings_kw = [unit.rated_kw for unit in self._units]
         up_kw, down_kw, at_risk_kw = self._storage_reserve_kw
-        up_kw = up_kw + sum(ratings_kw) - self.diesel_kw + decision.others.up_kw - self.sources_kw
+        up_kw = up_kw + sum(ratings_kw) - self.diesel_kw + decision.others.up_kw(self.sources_kw)
         down_kw = down_kw + self.diesel_kw - self._least_kw + np.maximum(-self.surplus_kw, 0.0)
         if rules.pv_counts_down:
             down_kw = down_kw + decision.renewable_kw - self.curtailed_kw

@@ -8,7 +8,7 @@ import numpy as np
 
 from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTable
 from scheduler.core.errors import InputError, SourceDownError
-from scheduler.core.notice import Notice
+from scheduler.core.notice import Notice, as_notices
 from scheduler.core.observation import Observation
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, HOUR, local_text
@@ -109,7 +109,11 @@ class LiveFeeds:
             return self._measured(source, request)
         if isinstance(source, DemoSource | NinjaSource):
             reading = self.read(request)  # one needs no copy, and the other keeps its own
-            return Delivery(reading.series, request.now, tuple(map(Notice, reading.warnings)))
+            return Delivery(
+                reading.series,
+                request.now,
+                as_notices("data-note", reading.warnings, request.setting),
+            )
         if not isinstance(source, OpenMeteoSource):
             return self._fresh_or_copied(request)
         latest = None if request.past_only else self._fresh_or_copied(request)
@@ -159,12 +163,18 @@ class LiveFeeds:
         except (SourceDownError, InputError) as error:
             if not (self.unattended and is_enough(measured)):
                 raise
-            notices = [Notice(f"{error} Only what has been measured is used.")]
+            notices = [
+                Notice(
+                    "source-down",
+                    f"{error} Only what has been measured is used.",
+                    subject=request.setting,
+                )
+            ]
         silence = min(request.now, request.end) - measured.end
         if len(measured.kw) and silence > self.settings.history.max_age_hours * HOUR:
             since = local_text(measured.end, self.settings.site.zone)
             text = f"{request.setting} has had nothing measured since {since}. Run `check`."
-            notices.append(Notice(text, degrades=True))
+            notices.append(Notice("source-stopped", text, degrades=True, subject=request.setting))
         if request.setting == "history.curtailment" and not past:  # any amount of it will do
             return Delivery(measured, request.now, tuple(notices))
         reading = measured_history(request.setting, measured, past, request.now)
@@ -185,7 +195,7 @@ class LiveFeeds:
         return Delivery(
             reading.series,
             request.now,
-            tuple(map(Notice, reading.warnings)),
+            as_notices("data-note", reading.warnings, request.setting),
             should_grow=not (is_simulated or is_typical) and self._grows(request, reading.series),
             is_simulated=is_simulated,
         )
@@ -262,9 +272,9 @@ class LiveFeeds:
         too_old = request.now - copy.fetched_at > self.settings.history.max_age_hours * HOUR
         when = local_text(copy.fetched_at, self.settings.site.zone)
         return Notice(
+            "source-down",
             f"{request.setting} could not be read, so the copy from {when} is used"
             f"{', which is too old to trust' if too_old else ''}. {error}",
             degrades=too_old,
-            code="source-down",
             subject=request.setting,
         )

@@ -15,6 +15,7 @@ from scheduler.views.flows import VISIBLE_KW, kw_text
 from scheduler.views.orders import Order, orders_of, orders_text
 from scheduler.views.plan_summary import units_text
 from scheduler.views.plan_view import PlanView
+from scheduler.views.verdict import Verdict
 
 Line = tuple[str, str]
 """A label, and its sentences."""
@@ -37,6 +38,7 @@ def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list
     run, step = next((run, step) for run, step in view.runs_and_steps if now < step.end)
     windows = [window for window in status["windows"] if window["from"] <= status["time"]]
     out = {window["target"] for window in windows if window["kind"] == "out"}
+    verdict = Verdict.of(view, "terminal", now)
     return [
         *_units(view, run, step),
         *_switching(view, status["windows"], now),
@@ -44,33 +46,9 @@ def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list
         *_batteries(run, step, status["state"]["assets"], out),
         *_sources_and_loads(view, run, step, out),
         *(_window(window, view.zone, now) for window in windows),
-        *((WRONG, notice.text) for notice in view.notices if notice.degrades),
-        *((CURE, text) for text in cures(view, now)),
+        *((WRONG, text) for text in verdict.faults),
+        *((CURE, text) for text in verdict.cures),
     ]
-
-
-def cures(view: PlanView, now: datetime) -> list[str]:
-    """What an operator can do about each kind of shortfall that is still to come."""
-    steps = [step for step in view.steps if step.end > now]
-    least_kw = 1e-5 * view.run.problem.plant.largest_unit_kw
-    back = "Return any equipment that is out to service, if you can."
-    advice = {
-        f"{back} If not, warn customers and be ready to shed load at those times.": [
-            step.unserved_kw for step in steps
-        ],
-        "Switch on more load at those times, or end any must-run window that covers them.": [
-            step.surplus_kw for step in steps
-        ],
-        f"{back} If not, attend the plant at those times, and put off large loads.": [
-            max(step.up.required_kw - step.up.held_kw, step.units_needed - len(step.running))
-            for step in steps
-            if not step.unserved_kw
-        ],
-        "Be ready to cut sun or wind, or to stop a unit, if the load falls at those times.": [
-            step.down.required_kw - step.down.held_kw for step in steps if not step.surplus_kw
-        ],
-    }
-    return [text for text, short_kw in advice.items() if max(short_kw, default=0) > least_kw]
 
 
 def _units(view: PlanView, run: Run, step: Step) -> Iterator[Line]:

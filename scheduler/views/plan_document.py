@@ -1,13 +1,16 @@
 """A plan for programs. These names are promised: add to them, never change them."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
 from scheduler.core.document import Document
+from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import utc_text
 from scheduler.plant.asset import KINDS, Figures
 from scheduler.plant.cost import Cost
 from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
+from scheduler.views.notices import notice_fields
 from scheduler.views.plan_view import PlanView
 
 # A spreadsheet may go by position, so these keep their places and newer columns go last.
@@ -19,8 +22,8 @@ _FIRST_COLUMNS = (
 _LATER_COLUMNS = ("flexible_kw", "wind_kw", "soc_floor", "renewable_cap_kw")
 
 
-def plan_document(view: PlanView) -> Document:
-    """The whole plan."""
+def plan_document(view: PlanView, remarks: Sequence[str] = ()) -> Document:
+    """The whole plan, with any remarks on how it was stored."""
     run, battery = view.run, view.initial_battery
     return {
         "run_id": run.id,
@@ -28,7 +31,7 @@ def plan_document(view: PlanView) -> Document:
         "status": view.status,
         "stale": view.stale,
         "advisory": run.advisory,
-        "warnings": [notice.text for notice in view.notices],
+        **notice_fields((*view.notices, *as_notices("remark", remarks))),
         "created_at": utc_text(run.created_at),
         "start": utc_text(view.steps[0].start),
         "end": utc_text(view.steps[-1].end),

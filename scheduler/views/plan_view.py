@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from scheduler.core.notice import Notice
 from scheduler.core.timegrid import local_text
-from scheduler.optimise.shortfalls import describe_shortfalls
+from scheduler.optimise.shortfalls import shortfall_notices
 from scheduler.plant.cost import Cost
 from scheduler.plant.plant import PlantState
 from scheduler.plant.schedule import Step
@@ -97,14 +97,14 @@ class PlanView:
             notice.subject for notice in notices if notice.code == "telemetry" and notice.degrades
         }
         for part in self.parts:
-            shortfalls = self._shortfalls_of(part)
+            notices += self._shortfalls_of(part)
             if stale := part.stale_before(self.end):
                 since = local_text(stale.since, self.zone)
-                shortfalls.append(
+                text = (
                     f"This plan is stale from {since}: {stale.reason}. "
                     "The daemon, or `run-now`, plans it again."
                 )
-            notices += [Notice(text, degrades=True) for text in shortfalls]
+                notices.append(Notice("stale", text, degrades=True))
             notices += (
                 n for n in part.run.notices if n.code != "telemetry" or n.subject not in superseded
             )
@@ -113,7 +113,7 @@ class PlanView:
     @property
     def shortfalls(self) -> list[str]:
         """What the steps themselves fail to do."""
-        return [text for part in self.parts for text in self._shortfalls_of(part)]
+        return [notice.text for part in self.parts for notice in self._shortfalls_of(part)]
 
     @property
     def degraded(self) -> bool:
@@ -168,8 +168,8 @@ class PlanView:
         runs = (part.run for part in self.parts)
         return {run.id: Reasons(run.problem, run.schedule.steps, self.zone) for run in runs}
 
-    def _shortfalls_of(self, part: ActivePlan) -> list[str]:
-        return describe_shortfalls(self._steps_of(part), part.run.problem.plant, self.zone)
+    def _shortfalls_of(self, part: ActivePlan) -> list[Notice]:
+        return shortfall_notices(self._steps_of(part), part.run.problem.plant, self.zone)
 
     def _steps_of(self, part: ActivePlan) -> list[Step]:
         return [step for step in part.steps if self.start < step.end and step.start < self.end]

@@ -9,6 +9,7 @@ from scheduler.core.document import Document
 from scheduler.core.notice import Notice
 from scheduler.core.timegrid import utc_text
 from scheduler.planning.health import Health
+from scheduler.views.notices import notice_fields
 from scheduler.views.plan_document import step_document
 from scheduler.views.plan_view import PlanView
 
@@ -54,7 +55,7 @@ class ServedHealth(Health):
                 "expires": utc_text(step.end),
                 "status": view.status,
                 "stale": view.stale or self._is_overtaken,
-                "warnings": [notice.text for notice in view.notices],
+                **notice_fields(view.notices),
                 "measured": self.measured,
                 "advisory": self.is_advice,
             }

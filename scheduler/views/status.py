@@ -20,6 +20,7 @@ from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking
 from scheduler.settings.schema import Settings
+from scheduler.views.notices import notice_fields
 from scheduler.views.now_and_next import now_and_next
 from scheduler.views.plan_view import PlanView
 from scheduler.views.served import ServedHealth
@@ -63,7 +64,7 @@ def status_document(record: Record, health: ServedHealth) -> Document:
         "coverage_30d": coverage and asdict(coverage),
         "backlog": asdict(record.outbox.backlog()),
         "windows": [window_document(booking) for booking in bookings],
-        "warnings": [notice.text for notice in (*health.notices, *about_windows)],
+        **notice_fields((*health.notices, *about_windows)),
         "corrections": [
             _correction_document(c) for c in record.corrections.all()[-_CORRECTIONS_SHOWN:]
         ],
@@ -114,7 +115,7 @@ def _plan_summary(view: PlanView) -> Document:
         "start": utc_text(view.start),
         "end": utc_text(view.end),
         "status": view.status,
-        "warnings": [notice.text for notice in view.notices],
+        **notice_fields(view.notices),
     }
 
 

@@ -8,11 +8,12 @@ from functools import partial
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse, Response
 
-from scheduler.analysis.review.period import kept_reviews, review_document
+from scheduler.analysis.review.period import fresh_reviews, kept_reviews, review_document
 from scheduler.analysis.review.presentation import review_blocks, review_title
-from scheduler.core.errors import InputError, SchedulerError
+from scheduler.core.errors import InputError, SchedulerError, SourceDownError
 from scheduler.core.time_input import parse_day, parse_month
 from scheduler.core.timegrid import DAY, FAR_PAST, local_day, local_text
+from scheduler.record.reviews import DayReview
 from scheduler.settings.signals import history_key
 from scheduler.views.daemon_view import DaemonView
 from scheduler.views.now_and_next import CURE, WRONG
@@ -54,10 +55,11 @@ class Page:
 def page_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
     """The routes, all read-only."""
     routes = APIRouter()
+    reviewer = Worker()  # a month takes seconds, for which no other page should wait
 
     async def page(make: Callable[..., Page], *asked: str | None) -> Response:
         reply = partial(respond, daemon, partial(make, daemon, *asked))
-        return await worker.reply((make, *asked), reply)
+        return await (reviewer if make is _review else worker).reply((make, *asked), reply)
 
     @routes.get("/")
     async def plan(date: str | None = None) -> Response:
@@ -73,7 +75,7 @@ def page_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
 
     @routes.get("/review.html")
     async def review_file(month: str | None = None) -> Response:
-        return await worker.reply((_download, month), lambda: _download(daemon, month))
+        return await reviewer.reply((_download, month), lambda: _download(daemon, month))
 
     return routes
 
@@ -193,15 +195,28 @@ def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: da
             f"{after:%B} →": f"./review?month={after:%Y-%m}",
             "Yesterday": "./review?date=yesterday",
         }
-    with daemon.state_dir.existing(verify=False) as record:
-        days = kept_reviews(record, first, last)
+    days, trouble = _reviews(daemon, first, last, now)
     if not days:
-        why = "A day that had a plan is reviewed within two hours of its end."
+        why = "Only hours that had a plan, and are over, can be reviewed."
         box = Warnings([why], f"There is no review for {first if day_text else f'{first:%B %Y}'}")
         return Page(f"Review of {site.name}", [box], "", links, 404)
     links |= {} if day_text else {"Save as a file": f"./review.html?month={first:%Y-%m}"}
     document = review_document(site, first, last, days)
-    return Page(review_title(document), review_blocks(document, site), "", links)
+    return Page(
+        review_title(document), [Warnings(trouble), *review_blocks(document, site)], "", links
+    )
+
+
+def _reviews(
+    daemon: DaemonView, first: date, last: date, now: datetime
+) -> tuple[list[DayReview], list[str]]:
+    """What `review` gives; or, with a word of why, what was kept while its sources fail."""
+    with daemon.state_dir.existing(verify=False) as record:
+        try:
+            feeds = daemon.state_dir.feeds(keeps_copies=False)
+            return fresh_reviews(record, feeds, first, last, now), []
+        except (InputError, SourceDownError) as error:
+            return kept_reviews(record, first, last), [f"These figures may be out of date. {error}"]
 
 
 def _download(daemon: DaemonView, month: str | None) -> HTMLResponse:

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from scheduler.analysis.review.period import DailyReviews
+from scheduler.analysis.review.period import DailyReviews, kept_reviews
 from scheduler.core.timegrid import DAY, HOUR
 from tests.sites import Site, utc
 
@@ -171,3 +171,19 @@ def test_a_trial_says_what_following_the_advice_would_have_saved(tmp_path):
     assert figures(review, "followed") == pytest.approx([3460, 48 * 5 + 865, 0, 2210])
     assert review["saving_if_followed"]["fuel_litres"] == pytest.approx(24 * 5)
     assert "120 litres less (9.8%) than the plant did" in site.run("review", *DAYS).out
+
+
+def test_the_kept_days_follow_a_corrected_meter_file(tmp_path):
+    site = station(tmp_path, [kw + 10 for kw in FORECAST] + FORECAST[:11], days=2)
+    now = MONDAY + DAY + 11 * HOUR
+    job = DailyReviews(lambda: site.state_dir, lambda: now)
+
+    def kept_kwh():
+        with site.state_dir.writing() as record:
+            job(record)
+            return kept_reviews(record, MONDAY.date(), MONDAY.date())[0]["actual"]["diesel_kwh"]
+
+    assert kept_kwh() == pytest.approx(3700)
+    site.write_csv("meter.csv", MONDAY - 30 * DAY, HOUR, load=FORECAST * 31 + FORECAST[:11])
+    now += DAY
+    assert kept_kwh() == pytest.approx(3460)

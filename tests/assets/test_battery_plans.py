@@ -7,10 +7,20 @@ import pytest
 from pytest import approx
 
 from scheduler.core.curve import Curve
-from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
 from scheduler.plant.asset import ReserveRules
 from scheduler.plant.storage import StorageState
-from tests.plants import battery, column, group, ideal_battery, plant_with, problem, solved, window
+from tests.plants import (
+    battery,
+    column,
+    describe_final_shortfalls,
+    describe_shortfalls,
+    group,
+    ideal_battery,
+    plant_with,
+    problem,
+    solved,
+    window,
+)
 
 UNITS = group(count=2, per_hour=5)
 

@@ -13,6 +13,7 @@ from scheduler.plant.unit import UnitState
 from scheduler.simulation.driver import by_plans, by_rule, drive
 from scheduler.simulation.plant import Actual, SimulatedPlant
 from scheduler.simulation.rules import Rule
+from tests.daemon.closed_loop import MINUTE, ClosedLoop
 from tests.plants import (
     START,
     boiler,
@@ -26,6 +27,7 @@ from tests.plants import (
     steps_of,
     window,
 )
+from tests.sites import utc
 
 ENGINES = [group(count=2, min_kw=20, per_hour=5)]
 
@@ -128,3 +130,49 @@ def test_it_is_held_at_its_minimum_rather_than_leave_an_engine_a_surplus():
         SimulatedPlant(day.plant, day.state), by_plans(solved(day).steps), [[actual]]
     )
     assert (step.total("boiler_kw"), step.unit_kw, step.surplus_kw) == approx((15, 23, 0))
+
+
+BOILER = {"name": "school", "max_kw": 60, "value_per_kwh": 0.05, "sheddable": True}
+
+
+def test_from_a_site_file_it_reaches_influxdb_the_terminal_and_the_page(site, influx, tmp_path):
+    site.change(
+        pv={"peak_kw": 600},
+        battery=None,
+        influxdb=influx.settings,
+        boilers=[BOILER | {"demand_kw": 15}],
+    )
+    plan = site.plan("2017-06-15")
+    assert max(step["boiler_kw"] for step in plan["steps"]) == approx(15)
+    assert plan["cost"]["heat"] == approx(-0.05 * plan["totals"]["boiler_kwh"])
+    assert influx.rows("SELECT max(boiler_kw) FROM schedule")[0]["max"] == approx(15)
+    assert "Boiler" in site.run("show", "--date", "2017-06-15").out
+    site.run("report", "--date", "2017-06-15", "--output", tmp_path / "plan.html")
+    assert "Start school" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+def test_its_registers_are_followed_and_its_meter_limits_its_reserve(site):
+    site.change(pv={"peak_kw": 600}, battery=None, boilers=[BOILER], plan={"replan_hours": 1})
+    loop = ClosedLoop(site.state_dir, lambda _: (100, {"pv": 300}), utc("2026-06-15T10:40"))
+    served = loop.live(10 * MINUTE)[-1]
+    assert loop.registers["school.power_kw"] == approx(served["boiler_kw"]) != 0
+    assert loop.plant.step.total("boiler_kw") > 20
+    assert (served["status"], served["measured"]["load_kw"]) == ("ok", approx(100, rel=0.03))
+
+    def thermostat_opens(signals):
+        signals["pv.power_kw"] -= signals["school.power_kw"]
+        signals["school.power_kw"] = 0
+
+    loop.meddle = thermostat_opens
+    served = loop.live(15 * MINUTE)[-1]
+    headroom_kw = 100 * len(served["running"]) - served["diesel_kw"]
+    assert (served["status"], served["reserve_up_kw"]) == ("ok", approx(headroom_kw))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"demand_kw": [5, 6, 7]}, "has 3 figures"), ({"min_kw": 70}, "min_kw is above max_kw")],
+)
+def test_a_mistake_in_its_table_is_named(site, keys, words):
+    result = site.change(boilers=[BOILER | keys]).run("check")
+    assert (result.code, words in result.err) == (2, True)

@@ -9,9 +9,17 @@ from pytest import approx
 
 from scheduler.assets.flexible_load.physics import FlexibleState
 from scheduler.core.timegrid import DAY, HOUR, Grid
-from scheduler.optimise.shortfalls import describe_shortfalls
 from scheduler.plant.asset import OFF, Conditions, ReserveRules, Setpoint
-from tests.plants import START, flexible, group, plant_with, problem, steps_of, window
+from tests.plants import (
+    START,
+    describe_shortfalls,
+    flexible,
+    group,
+    plant_with,
+    problem,
+    steps_of,
+    window,
+)
 from tests.sites import utc
 
 

@@ -8,8 +8,17 @@ from pytest import approx
 
 from scheduler.assets.flexible_load.physics import FlexibleState
 from scheduler.core.timegrid import HOUR, Grid
-from scheduler.optimise.shortfalls import describe_shortfalls
-from tests.plants import START, column, flexible, group, plant_with, problem, solved, window
+from tests.plants import (
+    START,
+    column,
+    describe_shortfalls,
+    flexible,
+    group,
+    plant_with,
+    problem,
+    solved,
+    window,
+)
 
 
 def day_with(water, load, units=(), **more):

@@ -2,9 +2,9 @@
 
 from datetime import UTC
 
-from scheduler.optimise.shortfalls import describe_shortfalls
 from tests.plants import (
     column,
+    describe_shortfalls,
     group,
     ideal_battery,
     plant_with,

@@ -4,11 +4,11 @@ from datetime import UTC
 import pytest
 from pytest import approx
 
-from scheduler.optimise.shortfalls import describe_shortfalls
 from scheduler.plant.asset import ReserveRules
 from tests.plants import (
     battery,
     column,
+    describe_shortfalls,
     group,
     plant_with,
     problem,

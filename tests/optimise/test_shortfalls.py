@@ -3,10 +3,11 @@ from zoneinfo import ZoneInfo
 import pytest
 from pytest import approx
 
-from scheduler.optimise.shortfalls import describe_final_shortfalls, describe_shortfalls
 from scheduler.plant.asset import ReserveRules
 from tests.plants import (
     column,
+    describe_final_shortfalls,
+    describe_shortfalls,
     group,
     ideal_battery,
     plant_with,

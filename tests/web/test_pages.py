@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from scheduler.analysis.review.period import DailyReviews
+from scheduler.analysis.review.period import DailyReviews, fresh_reviews
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.planning.operator_actions import add_window
 from scheduler.plant.windows import Window
@@ -67,7 +67,9 @@ def test_a_unit_that_has_tripped_is_given_no_orders_while_the_plan_is_stale(even
     assert "dg-2" not in said["Next"]
     evening.daemon.tick()
     assert "must be shed" in dict(reversed(lines(evening)))["Wrong"]
-    assert "be ready to shed load" in dict(lines(evening))["What to do"]
+    assert "be ready to shed load" in str(
+        [text for label, text in lines(evening) if label == "What to do"]
+    )
     assert "be ready to shed load" in evening.get("/").text
 
 
@@ -124,6 +126,20 @@ def test_the_review_s_page_and_the_month_as_a_file(evening, browser, tmp_path):
     assert reply.headers["Content-Disposition"] == 'attachment; filename="review-2026-03.html"'
     assert "2026-03-11" in reply.text
     assert "<a " not in reply.text and "<script" not in reply.text
+
+
+def test_the_review_s_page_is_the_command_s_though_the_meter_file_is_corrected(evening, site):
+    daemon = evening.daemon
+    evening.now += DAY
+    with daemon.state_dir.writing() as record:
+        DailyReviews(lambda: daemon.state_dir, daemon.clock)(record)
+    site.write_csv("load.csv", utc("2026-02-01"), HOUR, load=([87] * 19 + [159] * 5) * 45)
+    with daemon.state_dir.reading() as record:
+        month = date(2026, 3, 1), date(2026, 3, 31)
+        days = fresh_reviews(record, site.state_dir.feeds(), *month, evening.now)
+    assert [day["date"] for day in days] == ["2026-03-10", "2026-03-11"]  # with today so far
+    diesel_kwh = sum(day["actual"]["diesel_kwh"] for day in days)
+    assert f">{diesel_kwh:,.0f}<" in evening.get("/review?month=2026-03").text
 
 
 def test_several_batteries_wind_and_a_flexible_load_each_have_their_say(site, serve):

@@ -10,9 +10,11 @@ from scheduler.analysis.backtest.policies import POLICIES, PolicyRun, run_policy
 from scheduler.analysis.workers import run_all
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError
+from scheduler.core.notice import as_notices
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import utc_text
 from scheduler.plant.storage import battery_at_end
+from scheduler.views.notices import notice_fields
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def backtest_document(backtest: Backtest) -> Document:
         "site": period.settings.site.name,
         "start": utc_text(period.grid.start),
         "end": utc_text(period.grid.end),
-        "warnings": [*period.warnings, *(notice.text for notice in backtest.day_ahead.notices)],
+        **notice_fields((*as_notices("data-note", period.warnings), *backtest.day_ahead.notices)),
         "policies": {name: policy_figures(o, period) for name, o in backtest.outcomes.items()},
         "coverage": backtest.day_ahead.coverage(period),
         "forecast": backtest.day_ahead.errors(period),

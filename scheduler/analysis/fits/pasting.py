@@ -9,8 +9,10 @@ from scheduler.assets.battery.physics import Battery
 from scheduler.assets.battery.settings import BatteryTable
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError
+from scheduler.core.notice import as_notices
 from scheduler.settings.schema import Settings
 from scheduler.settings.validation_errors import validation_errors
+from scheduler.views.notices import notice_fields
 from scheduler.views.page.html_page import Block, Paragraph
 from scheduler.views.presentation import Presentation
 
@@ -61,6 +63,11 @@ def present_fit(
 ) -> Presentation:
     """A fit's result, ending with the lines to paste."""
     lines = lines_to_paste(values)
-    document = {"settings": values, "toml": lines, **details, "warnings": list(notes)}
+    document = {
+        "settings": values,
+        "toml": lines,
+        **details,
+        **notice_fields(as_notices("remark", notes)),
+    }
     paste = Paragraph(lines, "Lines to paste", verbatim=True)
     return Presentation(title, f"from {source}", document, rows, [*blocks, paste])

@@ -6,6 +6,8 @@ from scheduler.analysis.paper.ageing import BASE, AgeingStudy
 from scheduler.analysis.paper.bench_facts import bench_document, bench_facts
 from scheduler.analysis.paper.year_charts import daily
 from scheduler.core.document import Document
+from scheduler.core.notice import as_notices
+from scheduler.views.notices import notice_fields
 from scheduler.views.page import charts
 from scheduler.views.page.html_page import Chart, Facts, Table
 from scheduler.views.presentation import Presentation, change, figure, site_line
@@ -36,7 +38,7 @@ def present_ageing(study: AgeingStudy) -> Presentation:
         **bench_document(study.plant, study.year),
         "cost_without_battery": study.cost_without_battery,
         "models": models,
-        "warnings": study.warnings,
+        **notice_fields(as_notices("remark", study.warnings)),
     }
 
     def table(columns: tuple[tuple[str, str, str], ...], title: str, explanation: str) -> Table:

@@ -13,9 +13,9 @@ from scheduler.analysis.workers import run_all
 from scheduler.assets.battery.settings import BatteryTable
 from scheduler.optimise.audit import audit
 from scheduler.optimise.shortfalls import (
-    describe_final_shortfalls,
-    describe_shortfalls,
+    final_shortfall_notices,
     shortfall_kw,
+    shortfall_notices,
 )
 from scheduler.planning.solver import solve_here
 from scheduler.plant.problem import Problem, SolverLimits
@@ -131,11 +131,11 @@ def _solve(limits: SolverLimits, zone: ZoneInfo, problem: Problem) -> Point:
     schedule = solve_here(problem, limits).schedule
     audit(problem, schedule)
     plant, steps = problem.plant, schedule.steps
-    short = (*describe_shortfalls(steps, plant, zone), *describe_final_shortfalls(steps[-1], plant))
+    short = (*shortfall_notices(steps, plant, zone), *final_shortfall_notices(steps[-1], plant))
     return Point(
         cost=None if short else schedule.cost.total,
         shortfall_kw=max(shortfall_kw(step, plant) for step in steps),
-        shortfalls=short,
+        shortfalls=tuple(notice.text for notice in short),
         gap=schedule.gap,
         timed_out=schedule.timed_out,
     )

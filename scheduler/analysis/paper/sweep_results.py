@@ -6,7 +6,9 @@ import plotly.graph_objects as go
 
 from scheduler.analysis.paper.sweep import CONFIDENCES, NO_BATTERY, Size, Sweep
 from scheduler.core.document import Document
+from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import utc_text
+from scheduler.views.notices import notice_fields
 from scheduler.views.page import charts
 from scheduler.views.page.html_page import Chart, Facts, Table, Warnings
 from scheduler.views.presentation import Presentation, figure, site_line
@@ -63,7 +65,7 @@ def _document(sweep: Sweep, runs: list[Document]) -> Document:
             {"confidence": level, "up_kw": list(up_kw), "down_kw": list(down_kw)}
             for level, (up_kw, down_kw) in day.reserve_kw.items()
         ],
-        "warnings": sweep.warnings,
+        **notice_fields(as_notices("remark", sweep.warnings)),
     }
 
 

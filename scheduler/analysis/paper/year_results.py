@@ -5,7 +5,9 @@ from scheduler.analysis.paper.models import FULL
 from scheduler.analysis.paper.year import YearStudy
 from scheduler.analysis.paper.year_charts import year_charts
 from scheduler.core.document import Document
+from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import DAY
+from scheduler.views.notices import notice_fields
 from scheduler.views.page.html_page import Facts, Table
 from scheduler.views.presentation import Presentation, change, figure, site_line
 
@@ -37,7 +39,9 @@ def present_year(study: YearStudy) -> Presentation:
         "efficiency_table": study.table and study.table.name,
         "models": models,
         "end_of_life": end_of_life,
-        "warnings": [*study.warnings, *(study.table.notes if study.table else ())],
+        **notice_fields(
+            as_notices("remark", [*study.warnings, *(study.table.notes if study.table else ())])
+        ),
     }
     facts = bench_facts(study.plant, study.year, study.years)
     if end_of_life:

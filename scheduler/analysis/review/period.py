@@ -6,6 +6,7 @@ from datetime import date, datetime
 from scheduler.analysis.review.days import IN_A_TRIAL, one_basis, planned_days, review_days
 from scheduler.analysis.review.operation import FIGURES, added
 from scheduler.core.document import Document
+from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import DAY, HOUR, day_start, local_day
 from scheduler.plant.asset import Figures
 from scheduler.record.record import Record
@@ -13,6 +14,7 @@ from scheduler.record.reviews import DayReview
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.operation import SiteTable
 from scheduler.sources.feeds import SeriesFeeds
+from scheduler.views.notices import notice_fields
 
 _KEPT_BACK_TO = 62 * DAY  # so that last month is whole
 _WAIT_FOR_METERS = 7 * DAY
@@ -47,11 +49,17 @@ def keep_review(record: Record, review: DayReview) -> None:
 
 
 class DailyReviews:
-    """The daemon's job: review each day once it is over, and again while its meters are late."""
+    """The daemon's job: keep each past day's review, for InfluxDB and for when its data has gone.
+
+    Each hour it reviews the days that lack one or whose meters are late. Once a day it looks at all
+    again, since a meter file may have been corrected, or an earlier day planned late.
+    """
 
     def __init__(self, site: Callable[[], StateDir], clock: Callable[[], datetime]) -> None:
-        self._site, self._clock = site, clock
+        self._site = site
+        self._clock = clock
         self._done_at: datetime | None = None
+        self._all_done_on: date | None = None
 
     def __call__(self, record: Record) -> None:
         now = self._clock()
@@ -63,14 +71,19 @@ class DailyReviews:
         due = [
             day
             for day in planned_days(record, *period, now)
-            if day not in kept
-            or (kept[day]["hours"] < kept[day]["hours_planned"] and today - day <= _WAIT_FOR_METERS)
+            if today != self._all_done_on or day not in kept or _awaits_meters(kept[day], today)
         ]
         for review in review_days(record, self._site().feeds(keeps_copies=False), due, now):
             old = kept.get(date.fromisoformat(review["date"]))
-            if not old or review["hours"] > old["hours"]:
+            if not old or (review != old and review["hours"] >= old["hours"]):
                 keep_review(record, review)
         self._done_at = now
+        self._all_done_on = today
+
+
+def _awaits_meters(review: DayReview, today: date) -> bool:
+    is_recent = today - date.fromisoformat(review["date"]) <= _WAIT_FOR_METERS
+    return is_recent and bool(review["hours"] < review["hours_planned"])
 
 
 def review_document(
@@ -79,20 +92,26 @@ def review_document(
     """The period as a whole, each of its months and each of its days. These names are promised."""
     months = sorted({day["date"][:7] for day in days})
     whole = _combined(days)
+    of_days = dict.fromkeys(text for day in days for text in day["warnings"])
     return {
         "site": site.name,
         "from": first.isoformat(),
         "to": last.isoformat(),
         "currency": site.currency,
         **whole,
-        "warnings": [*_gaps(whole), *dict.fromkeys(w for day in days for w in day["warnings"])],
+        **notice_fields(as_notices("remark", [*_gaps(whole), *of_days])),
         "months": [
             {"month": month, **_combined([day for day in days if day["date"].startswith(month)])}
             for month in months
         ],
-        "days": [{key: value for key, value in day.items() if key != "steps"} for day in days],
+        "days": list(map(_day_document, days)),
         "steps": days[0]["steps"] if len(days) == 1 else [],
     }
+
+
+def _day_document(day: DayReview) -> Document:
+    figures = {key: value for key, value in day.items() if key != "steps"}
+    return figures | notice_fields(as_notices("remark", day["warnings"]))
 
 
 def _combined(days: Sequence[DayReview]) -> Document:

@@ -5,8 +5,10 @@ from itertools import groupby, pairwise
 
 from scheduler.analysis.what_if.answer import Answer
 from scheduler.core.document import Document
+from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import DAY, HOUR, period_text
 from scheduler.plant.asset import Figures
+from scheduler.views.notices import notice_fields
 from scheduler.views.plan_document import plan_document
 from scheduler.views.plan_summary import units_text
 from scheduler.views.plan_view import PlanView
@@ -32,7 +34,7 @@ def what_if_document(answer: Answer) -> Document:
         "changes": answer.changes.phrases,
         "currency": answer.base.site.currency,
         "verdict": _verdict(answer),
-        "warnings": answer.notes,
+        **notice_fields(as_notices("remark", answer.notes)),
         "difference": {row["figure"]: row["difference"] for row in what_if_rows(answer)},
         "base": plan_document(answer.base),
         "changed": plan_document(answer.changed),

@@ -198,4 +198,4 @@ _LABELS = {"soc_field": "the state of charge (SoC)", "soh_field": "the state of 
 
 def _unread(what: str, names: Sequence[str] = ()) -> Notice:
     text = f"Telemetry for {what}. The plan starts from the expected value instead."
-    return Notice(text, degrades=True, code="telemetry", subject=", ".join(names))
+    return Notice("telemetry", text, degrades=True, subject=", ".join(names))

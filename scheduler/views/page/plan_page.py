@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from scheduler.core.timegrid import local_text, period_text
-from scheduler.views.now_and_next import cures
 from scheduler.views.orders import orders_of
 from scheduler.views.page.battery_charts import Reading, charge_chart, health_chart
 from scheduler.views.page.html_page import Block, Facts, Table, Warnings, page
@@ -15,6 +14,7 @@ from scheduler.views.page.unit_chart import unit_chart
 from scheduler.views.plan_summary import summary_facts
 from scheduler.views.plan_view import PlanView
 from scheduler.views.step_columns import KEY, curtailment_notes, step_columns
+from scheduler.views.verdict import Verdict
 
 
 def plan_page(view: PlanView, health: Sequence[Reading], now: datetime) -> str:
@@ -39,10 +39,11 @@ def plan_blocks(
     has_battery = any(step.policy.battery_mode for step in view.steps)
     runs = ", ".join(part.run.id for part in view.parts)
     curtailment = curtailment_notes(view)
+    verdict = Verdict.of(view, "page", now)
     return [
-        *_status(view, timeline),
+        *_status(verdict, timeline),
         *opening,
-        Warnings([notice.text for notice in view.notices if not notice.degrades]),
+        Warnings(verdict.remarks),
         dispatch_chart(timeline),
         unit_chart(timeline, view.units),
         *_order_table(timeline),
@@ -58,25 +59,24 @@ def plan_blocks(
     ]
 
 
-def _status(view: PlanView, timeline: Timeline) -> Iterator[Warnings]:
+def _status(verdict: Verdict, timeline: Timeline) -> Iterator[Warnings]:
     """Green is only for a sound plan that is in force."""
-    zone = view.zone
-    if timeline.now >= timeline.end:
+    zone = timeline.zone
+    if verdict.has_expired:
         title = f"EXPIRED: this plan ended at {local_text(timeline.end, zone)}"
         yield Warnings(["Do not run the plant by it."], title, "alarm")
-    if view.run.advisory:
+    if verdict.is_advice:
         why = "The plant runs as it did before, and no setpoint is offered to its controller."
         yield Warnings([why], "TRIAL: this plan is advice only", "note")
-    if view.degraded:
-        grave = [notice.text for notice in view.notices if notice.degrades]
-        grave += [f"What to do: {text}" for text in cures(view, timeline.now)]
+    if verdict.faults:
+        grave = [*verdict.faults, *(f"What to do: {text}" for text in verdict.cures)]
         yield Warnings(grave, "DEGRADED: read this before following the plan", "alarm")
     if timeline.now < timeline.start:
         yield Warnings([], f"Not started: this plan begins at {local_text(timeline.start, zone)}")
     if timeline.gaps:
         spans = [period_text(start, end, zone) for start, end in timeline.gaps]
         yield Warnings(spans, "No plan covers these times")
-    if timeline.current and not view.degraded:
+    if timeline.current and not verdict.faults:
         yield Warnings([], f"OK: in force until {local_text(_reach(timeline), zone)}", "ok")
 
 

@@ -4,37 +4,38 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from scheduler.core.timegrid import DAY, HOUR, period_text
-from scheduler.views.now_and_next import CURE, cures
+from scheduler.views.now_and_next import CURE
 from scheduler.views.plan_summary import summary_facts
 from scheduler.views.plan_view import PlanView
 from scheduler.views.step_columns import KEY, curtailment_notes, step_columns
 from scheduler.views.terminal.console import console, print_facts, print_table, print_warnings
+from scheduler.views.verdict import Verdict
 
 _FEWEST_COLUMNS = 5
 
 
 def print_plan(view: PlanView, remarks: Sequence[str] = ()) -> None:
     """Its steps, its totals and its warnings."""
-    out, start = console(), view.steps[0].start
+    out = console()
+    start = view.steps[0].start
+    verdict = Verdict.of(view, "terminal", start)
     period = period_text(start, view.steps[-1].end, view.zone)
     out.print(f"Plan for {view.site.name}, {period} ({view.site.timezone})", style="bold")
     out.print(f"{KEY}\n")
     _print_steps(view)
     out.print()
-    verdict = "DEGRADED: read the warnings" if view.degraded else "ok"
-    verdict += ", as advice only" * view.run.advisory
-    print_facts([*summary_facts(view), ("Status", f"{verdict} (audited; run {view.run.id})")])
+    status = "DEGRADED: read the warnings" if verdict.faults else "ok"
+    status += ", as advice only" if verdict.is_advice else ""
+    print_facts([*summary_facts(view), ("Status", f"{status} (audited; run {view.run.id})")])
     print_warnings(curtailment_notes(view), "Note")
-    print_warnings([*(notice.text for notice in view.notices), *remarks])
-    print_warnings(cures(view, start), CURE)
+    print_warnings([*verdict.faults, *verdict.remarks, *remarks])
+    print_warnings(verdict.cures, CURE)
 
 
 def _print_steps(view: PlanView) -> None:
     """A narrow terminal loses the last columns, rather than folding numbers over two lines."""
-    columns, several_days = (
-        step_columns(view),
-        view.steps[-1].end - view.steps[0].start > DAY + HOUR,
-    )
+    columns = step_columns(view)
+    several_days = view.steps[-1].end - view.steps[0].start > DAY + HOUR
     clock = "%a %H:%M" if several_days else "%H:%M"
     cells = [["Time", *(f"{step.start.astimezone(view.zone):{clock}}" for step in view.steps)]]
     cells += [[c.header, *(c.cell(*pair) or "." for pair in view.runs_and_steps)] for c in columns]

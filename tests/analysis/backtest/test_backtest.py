@@ -11,6 +11,8 @@ from scheduler.core.timegrid import HOUR
 from scheduler.sources.feeds import LiveFeeds
 from tests.sites import SMALL, Site, utc
 
+BOILER = {"name": "school", "max_kw": 60, "value_per_kwh": 0.05, "sheddable": True}
+
 
 def noisy_site(folder, future_factor=1, **tables):
     rng, hours = np.random.default_rng(3), np.arange(40 * 24)
@@ -111,3 +113,24 @@ def test_the_verdict_owns_up_to_a_loss(ours, title, text):
 def test_a_period_or_policy_that_is_not_there_is_refused(tmp_path, args, message):
     outcome = noisy_site(tmp_path).run("backtest", *args)
     assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def test_it_may_begin_on_a_day_with_no_midnight(tmp_path):
+    site = Site(tmp_path, site={"timezone": "Atlantic/Azores"})
+    days = "--from", "2017-03-26", "--to", "2017-03-26", "--output", tmp_path / "b.html"
+    found = site.json("backtest", *days, "--policies", "scheduler,load-following")
+    assert (found["start"], found["end"]) == ("2017-03-26T01:00:00Z", "2017-03-27T00:00:00Z")
+    ours, rule = found["policies"].values()
+    assert ours["load_kwh"] == pytest.approx(rule["load_kwh"])
+
+
+def test_a_boiler_takes_spare_sun_under_every_policy_and_is_no_part_of_the_load(tmp_path):
+    plain = noisy_site(tmp_path / "plain", battery=None)
+    heated = noisy_site(tmp_path / "heated", battery=None, boilers=[BOILER])
+    before = run_policy("load-following", one_day(plain)).cost.totals
+    for policy in POLICIES:
+        cost = run_policy(policy, one_day(heated)).cost
+        assert cost.totals["load_kwh"] == pytest.approx(before["load_kwh"])
+        assert cost.totals["curtailed_kwh"] < before["curtailed_kwh"] / 4
+        assert cost.totals["boiler_kwh"] > 10
+        assert cost.spent["heat"] == pytest.approx(-0.05 * cost.totals["boiler_kwh"])
