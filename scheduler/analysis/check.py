@@ -116,8 +116,10 @@ class Check:
 
     def _judge(self, inputs: Inputs, read: dict[str, PowerSeries]) -> dict[str, list[str]]:
         """Returns what was found in each history that is too old to warn of."""
-        settings, now = inputs.settings, self.now
-        zone, step = settings.site.zone, settings.plan.step
+        settings = inputs.settings
+        now = self.now
+        zone = settings.site.zone
+        step = settings.plan.step
         tomorrow = whole_day(local_day(now, zone) + DAY, settings, "check")
         end = tomorrow.end + settings.plan.lookahead_hours * HOUR
         grid = Grid.spanning(tomorrow.start, end, step)
@@ -125,7 +127,8 @@ class Check:
         self._judge_calendar()
         names = [name for name in quantities(settings) if f"history.{name}" in read]
         request = ForecastRequest(grid, tomorrow.end)
-        histories, outside = inputs.histories(now, names=names), {}
+        histories = inputs.histories(now, names=names)
+        outside = {}
         for name, history in histories.items():
             inputs.notices += length_warnings(f"history.{name}", history.metered)
             if len(history.metered.kw) and history.metered.end < now - RECENT:
@@ -195,7 +198,8 @@ class Check:
             return None
         with self.state_dir.reading(verify=False) as record:
             telemetry = read_telemetry(record, feeds, self.now)
-        observations, notices = telemetry.observations, telemetry.notices
+        observations = telemetry.observations
+        notices = telemetry.notices
         self.notices += notices
         values = {
             key: value
@@ -215,7 +219,8 @@ class Check:
         try:
             with self.state_dir.reading() as record:
                 record.plans.newest()
-                booked, plant = record.windows.between(self.now, FAR_FUTURE), record.plant
+                booked = record.windows.between(self.now, FAR_FUTURE)
+                plant = record.plant
                 gone = [each for each in booked if each.window.target not in plant.by_name]
                 notices = window_notices(gone, plant, self.now, self.now, record.settings.site.zone)
                 self.notices += notices

@@ -12,7 +12,8 @@ def from_nearest_day(kw: Floats, steps_per_day: int) -> Floats:
     filled = kw.copy()
     for time_of_day in range(steps_per_day):
         by_day = filled[time_of_day::steps_per_day]
-        known, missing = np.flatnonzero(~np.isnan(by_day)), np.flatnonzero(np.isnan(by_day))
+        known = np.flatnonzero(~np.isnan(by_day))
+        missing = np.flatnonzero(np.isnan(by_day))
         if known.size:
             by_day[missing] = by_day[known[np.abs(missing[:, None] - known).argmin(axis=1)]]
     return filled

@@ -41,7 +41,9 @@ def _bar(label: str, total: float) -> Iterator[Advance]:
 
 @contextmanager
 def _log_lines(label: str, total: float) -> Iterator[Advance]:
-    log, done, lines = structlog.get_logger(), 0.0, 0
+    log = structlog.get_logger()
+    done = 0.0
+    lines = 0
 
     def advance(amount: float = 1) -> None:
         nonlocal done, lines

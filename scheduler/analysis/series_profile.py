@@ -17,7 +17,8 @@ def series_profile(series: PowerSeries, zone: tzinfo) -> Document:
     """Mean power by local hour, the share known in each slice of time, and the longest gaps."""
     known = np.isfinite(series.kw)
     hours = wall_hours(Grid(series.start, series.step, len(known)), zone)[known] % 24
-    counts, sums = np.bincount(hours, minlength=24), np.bincount(hours, series.kw[known], 24)
+    counts = np.bincount(hours, minlength=24)
+    sums = np.bincount(hours, series.kw[known], 24)
     edges = np.flatnonzero(np.diff(known, prepend=True, append=True)).reshape(-1, 2).tolist()
     longest = sorted(edges, key=lambda gap: gap[0] - gap[1])[:_MOST_GAPS]
     slices = np.array_split(known, min(_SLICES, len(known)))

@@ -84,7 +84,8 @@ def _run_in_processes(
     function: Callable[[Argument], Result], arguments: Sequence[Argument], advance: Advance
 ) -> list[Result]:
     context = multiprocessing.get_context("spawn")  # a fork would copy the bar's thread mid-write
-    shares, follow = context.RawArray("d", len(arguments)), _following(advance)
+    shares = context.RawArray("d", len(arguments))
+    follow = _following(advance)
     lifeline, held_end = context.Pipe(duplex=False)
     count = min(len(arguments), _cores())
     pool = ProcessPoolExecutor(count, context, _start_worker, (lifeline, shares))

@@ -41,8 +41,10 @@ def backtest(
     from scheduler.analysis.backtest.period import load_period
     from scheduler.analysis.backtest.results import chosen_policies, run_backtest
 
-    site, names = open_site(config, state_dir), chosen_policies(policies)
-    zone, feeds = site.settings.site.zone, site.feeds(keeps_copies=False)
+    site = open_site(config, state_dir)
+    names = chosen_policies(policies)
+    zone = site.settings.site.zone
+    feeds = site.feeds(keeps_copies=False)
     days = parse_day(first, "--from", zone), parse_day(last, "--to", zone)
     period = load_period(site.settings, feeds, *days, datetime.now(UTC))
     give_out(present_backtest(run_backtest(period, names)), report, output_format)

@@ -46,7 +46,8 @@ def review(
     from scheduler.record.reviews import review_figures
     from scheduler.views.page.html_page import light_page
 
-    site, now = open_site(config, state_dir), datetime.now(UTC)
+    site = open_site(config, state_dir)
+    now = datetime.now(UTC)
     about = site.settings.site
     first, last = _period(start, end, month, about.zone, now)
     if publish and not site.settings.influxdb:

@@ -68,7 +68,8 @@ def _table_for(export: Path, name: str, config: Path) -> str:
     except InputError:  # the table may be just what the site file lacks
         zone = load_settings(None).site.zone
     keys, reading = settle_source(export, zone, name)
-    folder, path = config.parent.resolve(), export.expanduser().parent.resolve() / export.name
+    folder = config.parent.resolve()
+    path = export.expanduser().parent.resolve() / export.name
     written = path.relative_to(folder) if path.is_relative_to(folder) else path
     table = source_table(name, written.as_posix(), keys)
     print("", *reading.notes, *(f"Warning: {text}" for text in reading.warnings), sep="\n")

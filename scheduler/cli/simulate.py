@@ -64,7 +64,8 @@ def _with_its_own_daemon(site: "StateDir", port: int) -> None:
     from scheduler.record.state_dir import StateDir
     from scheduler.simulation.trial_site import wired_to_simulator
 
-    settings, solver = wired_to_simulator(site.settings, port), GuardedSolver()
+    settings = wired_to_simulator(site.settings, port)
+    solver = GuardedSolver()
     with tempfile.TemporaryDirectory() as folder:
         trial = StateDir(Path(folder), settings)
         if site.cache.folder.is_dir():

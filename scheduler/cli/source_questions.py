@@ -31,11 +31,13 @@ def settle_source(path: Path, zone: ZoneInfo, name: str) -> tuple[dict[str, Any]
             source = FileSource(source="csv", path=path, **keys)
             reading = read_series(source, zone, f"history.{name}")
         except AmbiguityError as error:
-            question, default = error, _likely(error, name)
+            question = error
+            default = _likely(error, name)
         else:
             if not reading.unit_is_assumed:
                 return keys, reading
-            question, default = _unit_question(path, reading), "kW"
+            question = _unit_question(path, reading)
+            default = "kW"
         answer = _ask(question, default)
         if answer == keys.get(question.key):
             raise question

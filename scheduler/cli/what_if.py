@@ -51,7 +51,8 @@ def what_if(
     )
     from scheduler.planning.solver import GuardedSolver
 
-    site, now = open_site(config, state_dir), datetime.now(UTC)
+    site = open_site(config, state_dir)
+    now = datetime.now(UTC)
     scales = {"load": load_scale, "pv": pv_scale, "wind": wind_scale}
     given = {kind: scale for kind, scale in scales.items() if scale is not None}
     changes = Changes(out or (), assignments or (), given)

@@ -93,7 +93,8 @@ def end_windows(
     from scheduler.planning.operator_actions import end_window, find_windows
 
     site = open_site(config, state_dir, warns_of_demo=True)
-    moment, now = parse_time(at, "--at", site.settings.site.zone), datetime.now(UTC)
+    moment = parse_time(at, "--at", site.settings.site.zone)
+    now = datetime.now(UTC)
     with site.writing() as record:
         ended = [end_window(record, b, moment, now) for b in find_windows(record, which, moment)]
     _emit(site, ended, output_format, f"Ended. {_REPLAN}")

@@ -10,7 +10,8 @@ from scheduler.core.timegrid import Grid
 
 Indices = NDArray[np.int64]
 
-_DAY_SECONDS, _QUARTER_HOUR_SECONDS = 86_400, 900
+_DAY_SECONDS = 86_400
+_QUARTER_HOUR_SECONDS = 900
 
 
 def wall_hours(grid: Grid, zone: tzinfo) -> Indices:

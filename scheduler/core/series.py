@@ -39,7 +39,8 @@ class PowerSeries:
         known = np.flatnonzero(~np.isnan(self.kw))
         if not known.size:
             return PowerSeries(self.start, self.step, self.kw[:0])
-        first, last = int(known[0]), int(known[-1])
+        first = int(known[0])
+        last = int(known[-1])
         return PowerSeries(self.start + first * self.step, self.step, self.kw[first : last + 1])
 
     def means(self, start: datetime, step: timedelta, count: int) -> Floats:
@@ -62,7 +63,8 @@ class PowerSeries:
         return means
 
     def _slice(self, first: int, count: int) -> Floats:
-        kw, skipped = np.full(count, np.nan), max(0, -first)
+        kw = np.full(count, np.nan)
+        skipped = max(0, -first)
         known = self.kw[max(0, first) : max(0, first + count)]
         kw[skipped : skipped + len(known)] = known
         return kw

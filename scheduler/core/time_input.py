@@ -13,7 +13,8 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 
 def parse_day(text: str, option: str, zone: ZoneInfo, now: datetime | None = None) -> date:
     """A date, `yesterday`, `today`, `tomorrow`, or a weekday: the next one, today included."""
-    today, word = local_day(now or datetime.now(UTC), zone), text.lower()
+    today = local_day(now or datetime.now(UTC), zone)
+    word = text.lower()
     if word in _DAYS_AHEAD:
         return today + _DAYS_AHEAD[word] * DAY
     if word in _WEEKDAYS:

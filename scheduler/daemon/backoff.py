@@ -23,7 +23,8 @@ class Backoff:
 
     def failed(self, now: datetime, error: str, *, is_about_record: bool = False) -> None:
         """Note a failure, and lengthen the pause."""
-        self.error, self._failed_at = error, now
+        self.error = error
+        self._failed_at = now
         self.is_about_record = is_about_record
         self._pause = min(max(2 * self._pause, _FIRST_PAUSE), self.longest_pause)
         if is_about_record:
@@ -35,5 +36,7 @@ class Backoff:
 
     def succeeded(self) -> None:
         """Forget the failures."""
-        self.error, self._failed_at, self._pause = None, None, timedelta(0)
+        self.error = None
+        self._failed_at = None
+        self._pause = timedelta(0)
         self.is_about_record = False

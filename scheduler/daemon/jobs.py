@@ -74,7 +74,8 @@ class Daemon:
         clock: Clock = system_clock,
         config: Path | None = None,
     ) -> None:
-        self.state_dir, self.clock = state_dir, clock
+        self.state_dir = state_dir
+        self.clock = clock
         self.site_file = SiteFile(config) if config else None
         self.stopping = Event()
         self.last_tick = time.monotonic()
@@ -98,7 +99,9 @@ class Daemon:
         self._connect_telemetry()
 
     def _lanes(self) -> dict[str, Lane]:
-        reports, check_record, on_record = self._reports, RecordCheck(), self.on_record
+        reports = self._reports
+        check_record = RecordCheck()
+        on_record = self.on_record
         checks: dict[str, Work] = {
             "record": lambda: check_record(self.state_dir, self.clock()),
             "files": on_record(lambda r: self._files(r, self._series(r.settings), self.clock())),
@@ -140,7 +143,8 @@ class Daemon:
     @property
     def planning_is_alive(self) -> bool:
         """Whether the plant is being looked at, and planning comes round as often as it should."""
-        now, looking_since = time.monotonic(), self.lanes["watch"].busy_since
+        now = time.monotonic()
+        looking_since = self.lanes["watch"].busy_since
         is_hung = looking_since is not None and now - looking_since > _LONGEST_LOOK_SECONDS
         sees = not (is_hung or self._backoffs["watch"].error)
         return sees and now - self.last_tick <= self._longest_cycle_seconds
@@ -201,7 +205,8 @@ class Daemon:
 
     def run_lane(self, name: str) -> None:
         """Run a lane's jobs, unless it is at work. Work that never returns is given up on."""
-        lane, began = self.lanes[name], time.monotonic()
+        lane = self.lanes[name]
+        began = time.monotonic()
         with self._claiming:
             since = lane.busy_since
             if since is not None and began - since <= self._longest_cycle_seconds:
@@ -291,7 +296,8 @@ class Daemon:
     def _watch(self) -> None:
         """Take in what the plant and its operators have said, and have it acted on at once."""
         self.monitor.look(self._feeds(self.settings))
-        look, health = self.monitor.latest, self.health()
+        look = self.monitor.latest
+        health = self.health()
         if lost := [notice.text for notice in look.telemetry.notices if notice.degrades]:
             self._problems["telemetry"] = " ".join(lost)
         else:
@@ -300,7 +306,8 @@ class Daemon:
         troubles = [(notice.code, notice.degrades) for notice in health.notices]
         served = plans, look.in_force.bookings, troubles, health.kept_on, look.in_force.settings
         if served != self._served:
-            self._served, self._reports.last_heartbeat = served, None
+            self._served = served
+            self._reports.last_heartbeat = None
             self._backoffs.setdefault("plan", Backoff()).hurry()
             for name, lane in self.lanes.items():
                 if lane.publishes or name == "plan":

@@ -71,7 +71,8 @@ def manual_run(
     with structlog.contextvars.bound_contextvars(run_id=run_id):
         if dry_run:
             with state_dir.reading() as record:
-                cycle, now = Cycle(settings, record, feeds, solver), clock()
+                cycle = Cycle(settings, record, feeds, solver)
+                now = clock()
                 period = _period(cycle, when, now, dry_run=True)
                 return Result(cycle.plan(period, now, run_id).run)
         with state_dir.writing() as record:
@@ -113,7 +114,8 @@ def _plan_and_store(cycle: Cycle, when: When, clock: Clock, run_id: str) -> tupl
 
 
 def _period(cycle: Cycle, when: When, now: datetime, *, dry_run: bool) -> PlanningPeriod:
-    settings, record = cycle.settings, cycle.record
+    settings = cycle.settings
+    record = cycle.record
     if when == "now":
         period = from_instant(now, settings, record.plans, "re-planned by hand")
     elif isinstance(when, datetime):
@@ -141,7 +143,8 @@ def _has_news(record: Record, since: datetime, now: datetime) -> bool:
 
 
 def _about_the_start(run: Run, when: When, settings: Settings) -> list[str]:
-    zone, start = settings.site.zone, local_text(run.start, settings.site.zone)
+    zone = settings.site.zone
+    start = local_text(run.start, settings.site.zone)
     if run.start + settings.plan.step <= run.created_at < run.end:
         return [f"{start} has passed. To plan from the plant as it is now, use --from now."]
     asked = when if isinstance(when, datetime) else isinstance(when, date) and day_start(when, zone)

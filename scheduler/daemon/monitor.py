@@ -29,7 +29,8 @@ class Monitor:
     """Only the `watch` lane calls `look`. Any thread may read `latest`, which is replaced whole."""
 
     def __init__(self, site: Callable[[], StateDir], clock: Clock) -> None:
-        self._site, self._clock = site, clock
+        self._site = site
+        self._clock = clock
         settings = site().settings
         nothing = PlansInForce(settings, plant_of(settings), (), ())
         self.latest = Look(PlantTelemetry(), nothing, Health(settings, clock()))
@@ -43,7 +44,8 @@ class Monitor:
 
     def look(self, source: TelemetrySource) -> None:
         """Take in what the plant and the record say now."""
-        site, version = self._site(), self._version()
+        site = self._site()
+        version = self._version()
         try:
             with site.existing(verify=False, busy_seconds=_BUSY_SECONDS) as record:
                 while self._unstored:

@@ -67,7 +67,8 @@ class Planner:
         return False
 
     def _run_cycle(self, cycle: Cycle, period: PlanningPeriod, now: datetime) -> None:
-        run_id, began = new_run_id(now), time.monotonic()
+        run_id = new_run_id(now)
+        began = time.monotonic()
         # It stays bound, so that what follows from this run is logged under it too.
         structlog.contextvars.bind_contextvars(run_id=run_id)
         times = {"start": utc_text(period.start), "end": utc_text(period.end)}

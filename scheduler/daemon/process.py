@@ -70,7 +70,8 @@ def _ask_for_reload(daemon: Daemon) -> None:
 
 
 def _start_http(daemon: Daemon) -> uvicorn.Server:
-    host, port = daemon.settings.http.host, daemon.settings.http.port
+    host = daemon.settings.http.host
+    port = daemon.settings.http.port
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
@@ -114,7 +115,8 @@ def _start_timer(daemon: Daemon, tick: timedelta | None) -> BackgroundScheduler:
 
 def _undo_clock_step(timer: BackgroundScheduler) -> None:
     """APScheduler goes by the wall clock, so a step back would stall it for as long."""
-    jobs, now = timer.get_jobs(), datetime.now(UTC)
+    jobs = timer.get_jobs()
+    now = datetime.now(UTC)
     if stalled := [job for job in jobs if job.next_run_time > now + 2 * job.trigger.interval]:
         log.warning("the clock has stepped back")
     for job in stalled:

@@ -61,9 +61,11 @@ class Reports:
         self, record: Record, health: ServedHealth, failures: Fields, now: datetime
     ) -> None:
         """Sent directly or not at all: one that arrived late would be a lie."""
-        settings, view = record.settings, health.view
+        settings = record.settings
+        view = health.view
         assert settings.influxdb is not None
-        backlog, coverage = record.outbox.backlog(), record.measured.coverage(now)
+        backlog = record.outbox.backlog()
+        coverage = record.measured.coverage(now)
         cover = cover_figures(view, now)
         fields = {
             **cover,

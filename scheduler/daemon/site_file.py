@@ -37,17 +37,20 @@ class SiteFile:
             content = self.path.read_bytes()
         except OSError:
             content = b""
-        settled, self._last_seen = content == self._last_seen, content
+        settled = content == self._last_seen
+        self._last_seen = content
         if not (self.reload_asked or (settled and content != self._loaded)):
             return False
-        self._loaded, self.reload_asked = content, False
+        self._loaded = content
+        self.reload_asked = False
         return True
 
     def load(self, in_force: Settings) -> Settings:
         """The file's settings. Raises InputError if they cannot replace those in force."""
         settings = load_settings(self.path)
         check_servable(settings)
-        old, new = in_force.http, settings.http
+        old = in_force.http
+        new = settings.http
         if settings.site.name != in_force.site.name:
             raise InputError(f"The record belongs to site.name {in_force.site.name!r}. Restore it.")
         if (old.host, old.port) != (new.host, new.port):

@@ -111,7 +111,8 @@ def _judge_files(
         return [
             Notice("source-down", str(error), degrades=True, subject=each) for each in settings
         ], settings
-    request, days = ForecastRequest(run.problem.grid, run.end), record.settings.reserve.window_days
+    request = ForecastRequest(run.problem.grid, run.end)
+    days = record.settings.reserve.window_days
     for name, history in histories.items():
         if f"forecast.{name}" in settings and (forecast := inputs.outside(history, request)):
             inputs.notices += completed(

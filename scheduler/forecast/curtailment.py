@@ -30,12 +30,14 @@ def restore_curtailed(quantity: Quantity, metered: PowerSeries, held: Mask) -> P
     if not np.isfinite(metered.kw).any():
         return metered
     held = (held | _flat_topped(quantity, metered)) & np.isfinite(metered.kw)
-    free, index = np.where(held, np.nan, metered.kw), np.flatnonzero(held)
+    free = np.where(held, np.nan, metered.kw)
+    index = np.flatnonzero(held)
     back = index[:, None] - np.arange(1, _MEMORY_DAYS + 1) * (DAY // metered.step)
     earlier = free[np.maximum(back, 0)]
     higher = (back >= 0) & (earlier >= metered.kw[index, None])
     higher &= np.cumsum(higher, axis=1) <= _DAYS_COMPARED
-    counts, restored = higher.sum(axis=1), metered.kw.copy()
+    counts = higher.sum(axis=1)
+    restored = metered.kw.copy()
     means = np.where(higher, earlier, 0.0).sum(axis=1) / np.maximum(counts, 1)
     restored[index] = np.where(counts > 0, means, metered.kw[index])
     return PowerSeries(metered.start, metered.step, restored)
@@ -43,7 +45,9 @@ def restore_curtailed(quantity: Quantity, metered: PowerSeries, held: Mask) -> P
 
 def _flat_topped(quantity: Quantity, metered: PowerSeries) -> Mask:
     """Hours on end at one value, well under what it can give: weather is not so steady."""
-    kw, span, per_day = metered.kw, _FLAT_HOURS * HOUR // metered.step, DAY // metered.step
+    kw = metered.kw
+    span = _FLAT_HOURS * HOUR // metered.step
+    per_day = DAY // metered.step
     steady = lasting((np.abs(np.diff(kw)) <= _FLAT * kw[1:]) & (kw[1:] > 0), span - 1)
     flat = np.zeros(len(kw), dtype=bool)
     if not steady.any():

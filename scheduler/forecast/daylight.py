@@ -16,7 +16,8 @@ LIT_SHARE = 0.002
 _TWILIGHT_DEG = -6.0
 _WAKING_DEG = 5.0
 _MARGIN_HOURS = 0.5  # for the equation of time, and for how a logger labels its intervals
-_LIT_DAYS, _LIT_MIDNIGHTS = 0.25, 0.6
+_LIT_DAYS = 0.25
+_LIT_MIDNIGHTS = 0.6
 
 
 def sun_is_down(quantity: Quantity, grid: Grid) -> Mask:
@@ -64,7 +65,8 @@ def dark_steps(quantity: Quantity, history: PowerSeries, grid: Grid) -> Mask:
     """The steps with no sun: by the site's coordinates, or else by the array's own history."""
     if quantity.site.latitude is not None and quantity.site.longitude is not None:
         return sun_is_down(quantity, grid)
-    per_day, season = DAY // grid.step, history.since(grid.start - SEASON_DAYS * DAY)
+    per_day = DAY // grid.step
+    season = history.since(grid.start - SEASON_DAYS * DAY)
     known = season if np.isfinite(season.kw).sum() * season.step >= DAY else history
     start = grid.start + (known.start - grid.start) // DAY * DAY
     days = max(1, -((start - known.end) // DAY))

@@ -15,7 +15,8 @@ from scheduler.settings.quantities import Quantity
 _SPELL_HALF_LIFE_DAYS = 7
 _SPELL_PRIOR_DAYS = 5  # the window's own mean counts as this many recent days
 _CLEAR_SKY_DAYS = 14
-_ALIKE_SHARE, _FEWEST_ALIKE = 0.25, 40
+_ALIKE_SHARE = 0.25
+_FEWEST_ALIKE = 40
 _ABOVE_CEILING = 1.1
 _LEAST_LOAD = 0.1  # errors grow with the load, but do not vanish with it
 _FAINT = 0.02
@@ -128,7 +129,8 @@ def _scaled_to_recent_size(errors: Floats) -> Floats:
     side. Likewise, half is of the same step and half of the whole day.
     """
     known = np.isfinite(errors)
-    size, rescaled = np.nan_to_num(np.abs(errors)), np.where(known, 0.0, np.nan)
+    size = np.nan_to_num(np.abs(errors))
+    rescaled = np.where(known, 0.0, np.nan)
     seen = _until_each_day(known.astype(float))
     for side in (np.fmax(errors, 0.0), np.fmin(errors, 0.0)):
         evidence = np.abs(side) + size / 2

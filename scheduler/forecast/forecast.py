@@ -63,7 +63,8 @@ def hours_to_steps(hourly_kw: Floats, hours: Grid, grid: Grid) -> Floats:
         return hourly_kw
     position = np.clip((np.arange(hours.count * per_hour) + 0.5) / per_hour - 0.5, 0, None)
     left = position.astype(int)
-    right, share = np.minimum(left + 1, hours.count - 1), position - left
+    right = np.minimum(left + 1, hours.count - 1)
+    share = position - left
     line = hourly_kw[..., left] * (1 - share) + hourly_kw[..., right] * share
     by_hour: Floats = line.reshape(*hourly_kw.shape, per_hour)
     by_hour *= (hourly_kw / np.maximum(by_hour.mean(axis=-1), 1e-9))[..., None]

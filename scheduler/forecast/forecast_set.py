@@ -52,7 +52,8 @@ class ForecastRequest:
 
     def grid_for(self, name: str, zone: ZoneInfo) -> Grid:
         """In whole steps. To be compared with readings, a forecast must begin before them."""
-        grid, start = self.grid, self.grid.start
+        grid = self.grid
+        start = self.grid.start
         if self.readings and self.starts_from_readings(name):
             start = min(start, step_start(self.readings.now - HOUR, HOUR, zone))
         more_steps = -((start - grid.start) // grid.step)
@@ -139,7 +140,8 @@ def forecast_set(
 def _expectation(
     request: ForecastRequest, history: History, outside: Forecast | None, days: int
 ) -> _Expectation:
-    quantity, name = history.quantity, history.quantity.name
+    quantity = history.quantity
+    name = history.quantity.name
     grid = request.grid_for(name, quantity.site.zone)
     past = history.available if outside else history.learnt
     try:

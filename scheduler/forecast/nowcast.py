@@ -128,7 +128,8 @@ class Nowcast:
 
     def _earlier_means_kw(self, until: datetime) -> Floats:
         """On each earlier day, the mean over one interval's length up to this time of day."""
-        past, days = self.past, len(self.forecast.earlier_kw)
+        past = self.past
+        days = len(self.forecast.earlier_kw)
         start = until - past.step - days * DAY
         per_day = DAY // past.step
         return past.means(start, past.step, days * per_day)[::per_day]

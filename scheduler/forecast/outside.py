@@ -33,7 +33,8 @@ def forecast_from_issues(
 
     Where no such issue was kept, what `latest` has for that day stands.
     """
-    times, earlier_kw = [issue.issued_at for issue in earlier], latest.earlier_kw.copy()
+    times = [issue.issued_at for issue in earlier]
+    earlier_kw = latest.earlier_kw.copy()
     for row, days_ago in enumerate(range(len(earlier_kw), 0, -1)):
         index = bisect_right(times, then := issued_at - days_ago * DAY + HOUR / 2)
         if index and (times[index - 1] > then - DAY or np.isnan(earlier_kw[row]).all()):

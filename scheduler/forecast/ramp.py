@@ -28,7 +28,8 @@ class Distribution:
             return cls(np.zeros(1), np.ones(1))
         spread = max(float(np.ptp(samples_kw)), 1e-9)
         bins = np.minimum(((samples_kw - samples_kw.min()) / spread * _BINS).astype(int), _BINS - 1)
-        counts, sums = np.bincount(bins), np.bincount(bins, samples_kw)
+        counts = np.bincount(bins)
+        sums = np.bincount(bins, samples_kw)
         used = counts > 0
         return cls(sums[used] / counts[used], counts[used] / counts.sum())
 
@@ -65,7 +66,8 @@ def net_load(
 
 def _beside(load: PowerSeries, renewable: PowerSeries) -> Floats:
     """Its power in the load's hours, from another year beyond its ends. Its gaps stay gaps."""
-    count, index = len(load.kw), np.arange(len(load.kw))
+    count = len(load.kw)
+    index = np.arange(len(load.kw))
     kw = renewable.means(load.start, HOUR, count)
     years_apart = round((load.end - renewable.end) / DAY / YEAR_DAYS)
     outside = index < (renewable.start - load.start) / HOUR

@@ -140,7 +140,8 @@ class Hindcast:
 
     def _slots(self) -> tuple[Indices, Indices]:
         """Each origin's target hours and its last known hour, counted by the clock."""
-        slots, origins = self.clock - self.clock[0], self._origins()
+        slots = self.clock - self.clock[0]
+        origins = self._origins()
         return slots[origins + self.leads], slots[origins - 1]
 
     def _brief(self) -> Floats:
@@ -216,7 +217,8 @@ def _latest(
 
 def _median_of_three(values: Floats) -> Floats:
     """Of each hour and the two before it. Beside a gap, the hour itself."""
-    last, before = lagged(values, 1), lagged(values, 2)
+    last = lagged(values, 1)
+    before = lagged(values, 2)
     median = np.clip(values, np.minimum(last, before), np.maximum(last, before))
     return np.where(np.isnan(median), values, median)
 
@@ -253,7 +255,8 @@ def _holiday_factors(ratio: Floats, is_holiday: np.typing.NDArray[np.bool_]) -> 
 def _departures(values: Floats, expected: Floats, half_lives: tuple[float, ...]) -> Floats:
     """The share by which the last hours ran above the expected, at several lengths of memory."""
     known = np.isfinite(values + expected)
-    excess, level = np.where(known, values - expected, 0.0), np.where(known, expected, 0.0)
+    excess = np.where(known, values - expected, 0.0)
+    level = np.where(known, expected, 0.0)
     floor = _FAINT * np.cumsum(level) / np.arange(1, len(level) + 1) + 1e-9
     shares = [
         fading_sum(excess, hours) / (fading_sum(level, hours) + floor / (1 - 0.5 ** (1 / hours)))

@@ -25,9 +25,12 @@ _USUAL_CONFIDENCE = 0.95
 _SUREST = 0.9999
 _MISSES_PLANNED = 0.88  # of those allowed: tomorrow is never quite like the days before it
 _UNSEEN_DAYS = 5  # a window of n days has not seen all weathers: its reserve grows by this over n
-_FEEDBACK_DAYS, _FEEDBACK_GAIN, _FEEDBACK_RANGE = 120, 0.15, (0.8, 2.0)
+_FEEDBACK_DAYS = 120
+_FEEDBACK_GAIN = 0.15
+_FEEDBACK_RANGE = (0.8, 2.0)
 # Standard deviations, as shares of the forecast, that stand in until errors have been seen.
-_ASSUMED_LOAD_ERROR, _ASSUMED_RENEWABLE_ERROR = 0.12, 0.5
+_ASSUMED_LOAD_ERROR = 0.12
+_ASSUMED_RENEWABLE_ERROR = 0.5
 # A real load's error, as measured at 5 MW on El Hierro. By Ouessant's, it grows as the fourth root
 # of how much smaller a load is.
 _REAL_LOAD_ERROR = 0.06
@@ -126,7 +129,8 @@ def confidence_warnings(confidence: float, days: int) -> list[Notice]:
 
 
 def _from_errors(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneInfo) -> _Sizing:
-    net_kw, load_kw = evidence.net_errors_kw, evidence.load_errors_kw
+    net_kw = evidence.net_errors_kw
+    load_kw = evidence.load_errors_kw
     known = np.isfinite(net_kw)
     days = int(known.sum(axis=0).min())
     # A tenth is allowed for, since hours that were repaired differ even from a perfect forecast.
@@ -148,14 +152,16 @@ def _from_errors(table: ReserveTable, evidence: Evidence, grid: Grid, zone: Zone
 
 
 def _error_quantile(errors_kw: Floats) -> Quantile:
-    ordered, counts = np.sort(errors_kw, axis=0), np.isfinite(errors_kw).sum(axis=0)
+    ordered = np.sort(errors_kw, axis=0)
+    counts = np.isfinite(errors_kw).sum(axis=0)
     steps = np.arange(len(counts))
 
     def ranked(confidence: float) -> Floats:
         # A new error is as likely to fall in any of the n + 1 gaps between the n old ones.
         place = np.clip((counts + 1) * confidence - 1, 0, counts - 1)
         below = place.astype(int)
-        low, high = ordered[below, steps], ordered[np.minimum(below + 1, counts - 1), steps]
+        low = ordered[below, steps]
+        high = ordered[np.minimum(below + 1, counts - 1), steps]
         kw: Floats = np.maximum(0.0, low + (high - low) * (place - below))
         return kw
 
@@ -173,7 +179,8 @@ def _feedback(errors_kw: Floats, reserve_kw: Floats) -> float:
     """
     recent = errors_kw[-_FEEDBACK_DAYS:] / (reserve_kw + 1e-9)
     allowed = _MISSES_PLANNED * (1 - _USUAL_CONFIDENCE)
-    factor, (least, most) = 1.0, _FEEDBACK_RANGE
+    factor = 1.0
+    (least, most) = _FEEDBACK_RANGE
     for day, count in zip(
         np.sort(recent).tolist(), np.isfinite(recent).sum(axis=1).tolist(), strict=True
     ):
@@ -269,5 +276,6 @@ def _from_ramps(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneI
         steps = [distributions[limits_kw][direction][hour] for limits_kw, hour in pairs]
         return lambda level: np.array([step.quantile_kw(level) for step in steps])
 
-    up, down = by_step(0), by_step(1)
+    up = by_step(0)
+    down = by_step(1)
     return _Sizing("ramp", up, up, down, days, notices)

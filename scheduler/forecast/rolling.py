@@ -29,7 +29,8 @@ def lagged(values: Floats, count: int, before: float = np.nan) -> Floats:
 
 def trailing_max(values: Floats, count: int) -> Floats:
     """The greatest of each row and the `count - 1` before it. Gaps are passed over."""
-    greatest, reach = values.copy(), 1
+    greatest = values.copy()
+    reach = 1
     while reach < count:
         shift = min(reach, count - reach)
         greatest[shift:] = np.fmax(greatest[shift:], greatest[:-shift])
@@ -54,7 +55,8 @@ def trailing_median(values: Floats, count: int, fewest: int) -> Floats:
 
 def fading_sum(values: Floats, half_life: float) -> Floats:
     """The sum of the rows so far, each halving in weight every `half_life` rows."""
-    total, shift = values.copy(), 1
+    total = values.copy()
+    shift = 1
     while shift < min(len(values), _FORGOTTEN_AFTER_HALF_LIVES * half_life):
         total[shift:] += 0.5 ** (shift / half_life) * total[:-shift]
         shift *= 2
@@ -64,7 +66,8 @@ def fading_sum(values: Floats, half_life: float) -> Floats:
 def fading_mean(values: Floats, half_life: float) -> Floats:
     """The mean of the rows so far, each halving in weight every `half_life` known rows."""
     known = np.isfinite(values)
-    total, kept = np.where(known, values, 0.0), np.where(known, 0.5 ** (1 / half_life), 1.0)
+    total = np.where(known, values, 0.0)
+    kept = np.where(known, 0.5 ** (1 / half_life), 1.0)
     weight = (1 - 0.5 ** (np.cumsum(known, axis=0) / half_life)) / (1 - 0.5 ** (1 / half_life))
     shift = 1
     while shift < len(values):  # each pass doubles how far back the sums reach

@@ -14,8 +14,10 @@ def seasonal_means(
 ) -> tuple[Floats, bool]:
     """The forecast, and whether the history has the season. If not, its nearest weeks serve."""
     known = np.isfinite(known_kw)
-    kw, clock = known_kw[known], known_clock[known]
-    forecast, in_season = np.full(len(target_clock), np.nan), True
+    kw = known_kw[known]
+    clock = known_clock[known]
+    forecast = np.full(len(target_clock), np.nan)
+    in_season = True
     for index, target in enumerate(target_clock):
         alike = (clock - target) % (168 if weekly else 24) == 0
         if not alike.any():

@@ -22,11 +22,14 @@ def repeated(screening: Screening, hours: float, above_kw: float) -> Mask:
     kw = screening.kw
     starts, ends = level_runs(kw, _SAME * abs(percentile(kw, 0.9, 0.0)))
     counted = kw[starts] > above_kw
-    starts, ends = starts[counted], ends[counted]
+    starts = starts[counted]
+    ends = ends[counted]
     lengths = ends - starts
     usual = percentile(lengths * 1.0, 0.97, 0.0)
     long = lengths >= max(screening.count(hours * HOUR), 2 * usual)
-    starts, ends, lengths = starts[long], ends[long], lengths[long]
+    starts = starts[long]
+    ends = ends[long]
+    lengths = lengths[long]
     rests = Counter(kw[starts].tolist())
     longest_rest = {value: np.median(lengths[kw[starts] == value]) for value in rests}
     odd = [

@@ -17,7 +17,8 @@ from scheduler.settings.quantities import Quantity
 _MOST_NAMED = 3
 _MATTERS_AFTER = 2 * HOUR
 _WEEK = 7 * DAY
-_CLOCK_SLACK, _WIDEST_ZONE = timedelta(minutes=20), 14 * HOUR
+_CLOCK_SLACK = timedelta(minutes=20)
+_WIDEST_ZONE = 14 * HOUR
 
 
 def screen_history(quantity: Quantity, series: PowerSeries) -> Screening:
@@ -70,7 +71,8 @@ def future_notices(quantity: Quantity, series: PowerSeries, now: datetime) -> li
     same_as_forecast = quantity.forecast == quantity.history
     if last <= now + _CLOCK_SLACK or same_as_forecast or not quantity.is_metered:
         return []
-    zone, ahead = quantity.site.zone, series.since(now).before(last + series.step)
+    zone = quantity.site.zone
+    ahead = series.since(now).before(last + series.step)
     fills_the_day = time() in (ahead.end.astimezone(z).time() for z in (zone, UTC))
     shifted = last - now <= _WIDEST_ZONE and np.isfinite(ahead.kw).all() and not fills_the_day
     text = (
@@ -90,7 +92,8 @@ def future_notices(quantity: Quantity, series: PowerSeries, now: datetime) -> li
 
 def _leave_a_whole_day(screening: Screening) -> None:
     """Guess at the times of day of which nothing sound is left: a degraded plan beats none."""
-    kw, step = screening.kw, screening.raw.step
+    kw = screening.kw
+    step = screening.raw.step
     unknown = ~np.isfinite(by_day(kw, step)).any(axis=0)
     lost = np.resize(unknown, len(kw)) & np.isfinite(screening.raw.kw)
     if lost.any():

@@ -20,21 +20,28 @@ from scheduler.forecast.rolling import (
 from scheduler.guard.frozen import FROZEN, repeated
 from scheduler.guard.screening import Screening, kw_text
 
-_LEAST_LOAD, _MOST_LOAD = 0.003, 1.5  # shares of all that the plant can supply
+# Shares of all that the plant can supply.
+_LEAST_LOAD = 0.003
+_MOST_LOAD = 1.5
 _WRONG_UNIT = 20  # times that. Less may be a plant too small for its load
 _NEXT_TO_NOTHING = 0.02  # of the usual load
 _FROZEN_HOURS = 4
-_USUAL_DAYS, _FEWEST_DAYS = 7, 3
+_USUAL_DAYS = 7
+_FEWEST_DAYS = 3
 # The least factor from the usual, and the least multiple of the site's own spread, that make a
 # value odd; a stretch of some hours suspect; and a single value suspect.
-_ODD, _SHIFTED, _SPIKE = (1.25, 2), (1.55, 5), (2.3, 7)
-_SHIFT_LASTS, _BELIEVED_AFTER = 4 * HOUR, 2 * DAY
+_ODD = (1.25, 2)
+_SHIFTED = (1.55, 5)
+_SPIKE = (2.3, 7)
+_SHIFT_LASTS = 4 * HOUR
+_BELIEVED_AFTER = 2 * DAY
 _MOST_CHANGES = 8
 
 
 def fits_the_plant(screening: Screening) -> bool:
     """Whether at least a part of the load is of the plant's scale. If not, it says so."""
-    kw, plant_kw = screening.kw, screening.quantity.capacity_kw
+    kw = screening.kw
+    plant_kw = screening.quantity.capacity_kw
     if _plausible(screening).sum() >= min(screening.count(DAY), 0.25 * np.isfinite(kw).sum()):
         return True
     usual_kw = percentile(kw, 0.5)
@@ -50,7 +57,8 @@ def fits_the_plant(screening: Screening) -> bool:
 
 def screen_load(screening: Screening, *, metered: bool) -> None:
     """Set aside what no load could be; and, of a real meter, what this one's past belies."""
-    kw, plant_kw = screening.kw, screening.quantity.capacity_kw
+    kw = screening.kw
+    plant_kw = screening.quantity.capacity_kw
     if not fits_the_plant(screening):
         np.abs(kw, out=kw)  # there is nothing sounder to fall back on, and the plan is degraded
         return
@@ -73,7 +81,8 @@ def screen_load(screening: Screening, *, metered: bool) -> None:
 
 
 def _plausible(screening: Screening) -> Mask:
-    kw, plant_kw = screening.kw, screening.quantity.capacity_kw
+    kw = screening.kw
+    plant_kw = screening.quantity.capacity_kw
     return (kw >= _LEAST_LOAD * plant_kw) & (kw <= _WRONG_UNIT * plant_kw)
 
 
@@ -87,7 +96,8 @@ def _recurring_peak_kw(screening: Screening) -> float:
 
 def _set_aside_next_to_nothing(screening: Screening) -> None:
     """A dead meter, a blackout or a change of unit. None of them says what the island needs."""
-    kw, step = screening.kw, screening.raw.step
+    kw = screening.kw
+    step = screening.raw.step
     usual_kw = percentile(kw[_plausible(screening)], 0.5)
     low = kw < _NEXT_TO_NOTHING * usual_kw
     if not low.any():
@@ -100,15 +110,19 @@ def _set_aside_next_to_nothing(screening: Screening) -> None:
     screening.blackout = low & np.resize(served, len(kw))
     # A moment at zero is a true outage, and stays; the newest reading cannot yet be known for one.
     low = lasting(np.append(low, [low[-1]] * screening.count(DAY)), screening.count(2 * HOUR))
-    low, fault = low[: len(kw)], f"where about {kw_text(usual_kw)} is usual"
+    low = low[: len(kw)]
+    fault = f"where about {kw_text(usual_kw)} is usual"
     screening.set_aside(low & (kw == 0), fault, "Unless this was a blackout, check the meter.")
     screening.set_aside(low, fault, "Check the meter, and whether its unit has changed to MW.")
 
 
 def _set_aside_unlike_the_past(screening: Screening) -> None:
     """Spikes and shifts of level. A shift that lasts is believed, and the past is rescaled."""
-    kw, count = screening.kw, len(screening.kw)
-    rebasing, judged_from, earlier = np.ones(count), 0, 0.0
+    kw = screening.kw
+    count = len(screening.kw)
+    rebasing = np.ones(count)
+    judged_from = 0
+    earlier = 0.0
     for _ in range(_MOST_CHANGES):
         usual_kw, suspect, odd = _suspects(screening, kw * rebasing)
         ratio = np.log(np.where(kw > 0, kw * rebasing, np.nan) / usual_kw)
@@ -132,7 +146,9 @@ def _set_aside_unlike_the_past(screening: Screening) -> None:
             return
         start, shift, is_return = change
         rebasing[:start] *= np.exp(shift)
-        screening.rebasing, judged_from, earlier = rebasing, start + 1, 0.0 if is_return else shift
+        screening.rebasing = rebasing
+        judged_from = start + 1
+        earlier = 0.0 if is_return else shift
         _remark_on_change(screening, start, float(np.exp(shift)))
 
 
@@ -147,11 +163,13 @@ def _remark_on_change(screening: Screening, start: int, factor: float) -> None:
 
 def _suspects(screening: Screening, kw: Floats) -> tuple[Floats, list[tuple[int, int]], float]:
     """The usual load, the stretches that are far from it, and the log ratio that counts as odd."""
-    count, reach = len(kw), screening.count(HOUR)
+    count = len(kw)
+    reach = screening.count(HOUR)
     kw = np.where(kw > 0, kw, np.nan)
     days = by_day(kw, screening.raw.step)
     usual_kw = trailing_median(days, _USUAL_DAYS, _FEWEST_DAYS).ravel()[:count]
-    level, usual = np.log(kw), np.log(usual_kw)
+    level = np.log(kw)
+    usual = np.log(usual_kw)
     spread = percentile(np.abs(level - usual), 0.75, 0.0) / 1.15  # as a normal distribution's
     odd, shifted, spike = (max(log(least), n * spread) for least, n in (_ODD, _SHIFTED, _SPIKE))
     # Load that comes an hour early or late is not odd, nor is what came a week before.

@@ -15,11 +15,15 @@ from scheduler.guard.renewable import NOTICEABLE, set_aside_impossible
 from scheduler.guard.screening import Screening, kw_text
 
 _FEWEST_DAYS = 7
-_UNLIKE, _IMPLAUSIBLE = 1.4, 2.0  # factors beyond the highest or lowest day on record
+# Factors beyond the highest or lowest day on record.
+_UNLIKE = 1.4
+_IMPLAUSIBLE = 2.0
 _LOGGER_CODE = 5  # times what the plant can supply. Less may be a true overload
 _NEXT_TO_NOTHING = 0.1  # of the lowest loads on record
 _FLAT = 0.05  # a usual day that varies by less than this share has no shape to go by
-_SAME_SHAPE, _OTHER_SHAPE = 0.85, 0.2  # correlations with the usual day
+# Correlations with the usual day.
+_SAME_SHAPE = 0.85
+_OTHER_SHAPE = 0.2
 _SUNNY_DAY = 0.2  # mean power, as a share of an array's rating
 _MOST_NAMED = 3
 _FOLLOWED = "The plan follows it. Check that it is meant."
@@ -58,7 +62,8 @@ def screen_forecast(
 
 def _screen_load(screening: Screening, history: History) -> Mask:
     """Returns the steps that are kept, though unlike any day on record."""
-    kw, plant_kw = screening.kw, screening.quantity.capacity_kw
+    kw = screening.kw
+    plant_kw = screening.quantity.capacity_kw
     record_kw = _record(history)
     if not fits_the_plant(screening) and record_kw.size:
         sound = Screening(screening.setting, screening.quantity, history.metered)
@@ -67,7 +72,8 @@ def _screen_load(screening: Screening, history: History) -> Mask:
     screening.set_aside(kw < 0, "which is negative", f"{_INSTEAD} sign.")
     if record_kw.size < _FEWEST_DAYS:
         return np.zeros(len(kw), dtype=bool)
-    low_kw, high_kw = record_kw.min(), record_kw.max()
+    low_kw = record_kw.min()
+    high_kw = record_kw.max()
     fault = f"unlike any day on record ({kw_text(low_kw)} to {kw_text(high_kw)} on average)"
     nothing = kw < _NEXT_TO_NOTHING * percentile(history.metered.kw, 0.02)
     suspect = nothing | (kw > _LOGGER_CODE * max(plant_kw, high_kw))
@@ -88,7 +94,8 @@ def _screen_load(screening: Screening, history: History) -> Mask:
 
 def _screen_the_load_s_hours(screening: Screening, history: History) -> None:
     """Set aside a day that has the usual shape, but many hours early or late."""
-    step, per_day = screening.raw.step, screening.count(DAY)
+    step = screening.raw.step
+    per_day = screening.count(DAY)
     start = screening.raw.start + (history.metered.end - screening.raw.start) // DAY * DAY
     past_kw = by_day(history.metered.means(start - 14 * DAY, step, 14 * per_day), step)
     whole = np.isfinite(past_kw).all(axis=1)
@@ -113,7 +120,8 @@ def _shapes(days_kw: Floats) -> Floats:
 
 def _screen_renewable(screening: Screening, history: History) -> Mask:
     """Returns the steps that are kept, though unlike any day on record."""
-    quantity, kw = screening.quantity, screening.kw
+    quantity = screening.quantity
+    kw = screening.kw
     rated_kw = quantity.capacity_kw
     set_aside_impossible(screening)
     fault = f"though it is rated {kw_text(rated_kw)}"
@@ -141,7 +149,9 @@ def _screen_renewable(screening: Screening, history: History) -> Mask:
 
 def _screen_the_dark(screening: Screening, history: History) -> None:
     """A little sun in the dark is dropped. Much of it shows a wrong clock, so its day goes too."""
-    quantity, kw, grid = screening.quantity, screening.kw, screening.grid
+    quantity = screening.quantity
+    kw = screening.kw
+    grid = screening.grid
     dark = sun_is_down(quantity, grid)
     if not dark.any():  # the history tells of the coming night only, not of other seasons'
         last = max(0, grid.count - screening.count(14 * DAY))

@@ -29,16 +29,22 @@ _NEVER_REACHED = 0.05
 _BRIGHT = 0.1
 
 _POLAR_DEG = 60
-_NOON_HOURS, _WRONG_NOON_HOURS, _TURNED_HOURS = 1.2, 2.0, 1.5
+_NOON_HOURS = 1.2
+_WRONG_NOON_HOURS = 2.0
+_TURNED_HOURS = 1.5
 _BELIEVED_AFTER = 3 * DAY
-_BRIGHTER, _DULL, _NOTHING = 1.5, 0.15, 0.005  # times a clear sky
+# Times a clear sky.
+_BRIGHTER = 1.5
+_DULL = 0.15
+_NOTHING = 0.005
 _COARSE_METER = 0.01  # the share of readings that repeat the one before
 _LONG_CALM = 2 * DAY
 
 
 def screen_renewable(screening: Screening, *, metered: bool) -> None:
     """Set aside what the equipment could not give; and, of a real meter, what its past belies."""
-    quantity, kw = screening.quantity, screening.kw
+    quantity = screening.quantity
+    kw = screening.kw
     if metered and quantity.is_solar:
         screening.set_aside(repeated(screening, 20, NOTICEABLE * quantity.capacity_kw), *FROZEN)
     set_aside_impossible(screening)
@@ -53,7 +59,8 @@ def screen_renewable(screening: Screening, *, metered: bool) -> None:
 
 def set_aside_impossible(screening: Screening) -> None:
     """Power well above the rating or well below zero, with the rest of any spell of it."""
-    kw, rated_kw = screening.kw, screening.quantity.capacity_kw
+    kw = screening.kw
+    rated_kw = screening.quantity.capacity_kw
     faint = kw <= LIT_SHARE * rated_kw
     if (over := kw > OVER_RATING * rated_kw).any():
         fault = f"though it is rated {kw_text(rated_kw)}"
@@ -80,8 +87,10 @@ def _with_its_spell(screening: Screening, suspect: Mask, alike: Mask) -> Mask:
 
 def _is_unusable(screening: Screening) -> bool:
     """Whether the source is wrong as a whole. If so, it is taken to give nothing."""
-    raw_kw, rated_kw = screening.raw.kw, screening.quantity.capacity_kw
-    working, left = np.abs(raw_kw) > NOTICEABLE * rated_kw, screening.kw > NOTICEABLE * rated_kw
+    raw_kw = screening.raw.kw
+    rated_kw = screening.quantity.capacity_kw
+    working = np.abs(raw_kw) > NOTICEABLE * rated_kw
+    left = screening.kw > NOTICEABLE * rated_kw
     high_kw = percentile(raw_kw, 0.99)
     compared = f"often reaches {kw_text(high_kw)}, but {_rating(screening)} is {rated_kw:,.0f}"
     if left.sum() >= min(screening.count(12 * HOUR), 0.25 * working.sum()):
@@ -111,8 +120,10 @@ def _rating(screening: Screening) -> str:
 
 
 def _screen_sun(screening: Screening, *, metered: bool) -> None:
-    quantity, kw = screening.quantity, screening.kw
-    down, unlit = sun_is_down(quantity, screening.grid), usually_dark(quantity, screening.series)
+    quantity = screening.quantity
+    kw = screening.kw
+    down = sun_is_down(quantity, screening.grid)
+    unlit = usually_dark(quantity, screening.series)
     dark = down if down.any() else unlit
     if metered:
         _check_the_clock(screening, down)
@@ -131,7 +142,9 @@ def _screen_sun(screening: Screening, *, metered: bool) -> None:
 
 def _check_the_clock(screening: Screening, down: Mask) -> None:
     """Sun that is at the wrong time of day throughout the last two months."""
-    quantity, site, per_day = screening.quantity, screening.quantity.site, screening.count(DAY)
+    quantity = screening.quantity
+    site = screening.quantity.site
+    per_day = screening.count(DAY)
     first = max(0, len(screening.kw) - 60 * per_day)
     kw = np.nan_to_num(screening.kw[first:])
     grid = Grid(screening.grid.time(first), screening.raw.step, per_day)
@@ -164,7 +177,9 @@ def _check_the_clock(screening: Screening, down: Mask) -> None:
 
 def _set_aside_unlike_the_sun(screening: Screening) -> None:
     """Days brighter than a clear sky, a meter stuck past its hour, and one that has died."""
-    kw, step, rated_kw = screening.kw, screening.raw.step, screening.quantity.capacity_kw
+    kw = screening.kw
+    step = screening.raw.step
+    rated_kw = screening.quantity.capacity_kw
     clear_kw = lagged(brightest(screening.series), screening.count(_BELIEVED_AFTER))
     clear_kw[: screening.count(10 * DAY)] = np.nan  # a clear day may not have been seen yet
     faint = ~(clear_kw > _BRIGHT * rated_kw)
@@ -174,7 +189,8 @@ def _set_aside_unlike_the_sun(screening: Screening) -> None:
         best_kw = np.repeat(np.fmax.reduce(by_day(clear_kw, step), axis=1), screening.count(DAY))
         above &= kw > _BRIGHTER * best_kw[: len(kw)]
         suspect = _with_its_spell(screening, above, kw > LIT_SHARE * rated_kw)
-        fault, cure = "far above a clear day's", "Check its scale. New panels are believed in days."
+        fault = "far above a clear day's"
+        cure = "Check its scale. New panels are believed in days."
         screening.set_aside(suspect, fault, cure, faint)
     if faint.all():
         clear_kw = brightest(screening.series)
@@ -186,33 +202,38 @@ def _set_aside_dead_sun(screening: Screening, clearness: Floats) -> None:
     """Daylight hours far darker than any cloud has made them. After days, the array is out."""
     settled = clearness[: -screening.count(_BELIEVED_AFTER)]
     darkest = percentile(settled[settled > _NOTHING], 0.02, 0.0)
-    kw, unjudged = screening.kw, np.isnan(clearness)
+    kw = screening.kw
+    unjudged = np.isnan(clearness)
     dead = _for_daylight_hours(screening, clearness < _NOTHING, unjudged, 4)
     if np.isfinite(settled).sum() > screening.count(100 * HOUR):
         dim = clearness < min(0.5 * darkest, _DULL)
         dead |= _for_daylight_hours(screening, dim, unjudged, 10)
     starts, ends = runs(dead)
     if len(starts) and unjudged[ends[-1] :].all():
-        start, ends[-1] = starts[-1], len(kw)
+        start = starts[-1]
+        ends[-1] = len(kw)
         if len(kw) - start >= screening.count(_BELIEVED_AFTER):
             out = np.arange(len(kw)) >= start
             cure = "It is taken to be out of service. If it is not, check the meter and its unit."
             screening.remark(out & np.isfinite(kw), "far below a dull day's", cure)
             screening.rebasing = np.where(out, 1.0, percentile(clearness[start:], 0.9))
-            starts, ends = starts[:-1], ends[:-1]
+            starts = starts[:-1]
+            ends = ends[:-1]
     cure = "Check the inverters, the meter and its unit."
     screening.set_aside(covered(starts, ends, len(kw)), "far below a dull day's", cure)
 
 
 def _for_daylight_hours(screening: Screening, dull: Mask, night: Mask, hours: int) -> Mask:
     """The stretches that are dull for that many hours on end, nights apart."""
-    counts, (starts, ends) = np.append(0, np.cumsum(dull)), runs(bridged(dull, night))
+    counts = np.append(0, np.cumsum(dull))
+    (starts, ends) = runs(bridged(dull, night))
     long = counts[ends] - counts[starts] >= screening.count(hours * HOUR)
     return covered(starts[long], ends[long], len(dull))
 
 
 def _screen_wind(screening: Screening) -> None:
-    kw, rated_kw = screening.kw, screening.quantity.capacity_kw
+    kw = screening.kw
+    rated_kw = screening.quantity.capacity_kw
     turning = kw[1:] > NOTICEABLE * rated_kw
     top_kw = min(0.9 * rated_kw, 0.98 * percentile(kw, 1.0))
     repeats = (np.diff(kw) == 0) & turning & (kw[1:] < top_kw)

@@ -91,9 +91,12 @@ class Screening:
         self.findings.append(Finding(*times, f"{self.setting} {text}", set_aside))
 
     def _reading(self, start: int, end: int, suspect: Mask) -> str:
-        kw, zone = self.raw.kw[start:end][suspect[start:end]], self.quantity.site.zone
-        first, last = self.grid.time(int(start)), self.grid.time(int(end))
-        low, high = kw_text(float(np.nanmin(kw))), kw_text(float(np.nanmax(kw)))
+        kw = self.raw.kw[start:end][suspect[start:end]]
+        zone = self.quantity.site.zone
+        first = self.grid.time(int(start))
+        last = self.grid.time(int(end))
+        low = kw_text(float(np.nanmin(kw)))
+        high = kw_text(float(np.nanmax(kw)))
         if end - start == 1:
             return f"reads {high} at {local_text(first, zone)}"
         values = high if low == high else f"{low.removesuffix(' kW')} to {high}"

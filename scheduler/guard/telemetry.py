@@ -28,7 +28,8 @@ _SHARE_NOISE = 0.03  # rounding, and the small corrections that a BMS makes all 
 _NO_GLITCH = timedelta(seconds=5)
 _PERSISTS = timedelta(minutes=5)
 # A level that is left this often within so many samples is one of two, and either may be true.
-_DEPARTURES, _AMONG_SAMPLES = 3, 8
+_DEPARTURES = 3
+_AMONG_SAMPLES = 8
 _SAMPLES_THAT_SETTLE = 3
 _FUTURE_SAMPLES_OF_A_WRONG_CLOCK = 3
 # A charge is frozen if it stays the same this long while this share of the battery goes through.
@@ -105,7 +106,8 @@ class TelemetryGuard:
 
     def judge(self, observations: Iterable[Observation], now: datetime) -> Telemetry:
         """What may be believed at `now`."""
-        series, telemetry = self._by_signal(observations), Telemetry()
+        series = self._by_signal(observations)
+        telemetry = Telemetry()
         findings: dict[tuple[str, str, bool, bool], list[str]] = defaultdict(list)
         for (name, signal), samples in series.items():
             past = [Sample(min(at, now), v) for at, v in samples if at <= now + CLOCK_SKEW]
@@ -170,7 +172,8 @@ class TelemetryGuard:
         most_per_hour = _OVERLOAD * rating.power_kw / (energy_kwh or inf)
         believed = _without_jumps(sound, most_per_hour)
         while contested := _interleaved_until(sound, believed):
-            (one, other), sound = sound[contested - 2 : contested], sound[contested:]
+            (one, other) = sound[contested - 2 : contested]
+            sound = sound[contested:]
             if len(sound) < _SAMPLES_THAT_SETTLE:
                 return [], (
                     f"alternates between {one.value:.0%} and {other.value:.0%}; check that only "
@@ -209,7 +212,8 @@ class TelemetryGuard:
         energy_kwh = self.ratings[name].energy_kwh
         if signal not in CHARGE_SIGNALS or not (sound and energy_kwh):
             return None, False
-        since, (until, value) = _steady_since(sound), sound[-1]
+        since = _steady_since(sound)
+        (until, value) = sound[-1]
         if until - since < _SUSPECT_BY_PLAN[0]:
             return None, False
         power, _ = self._sound(name, "power_kw", series.get((name, "power_kw"), []))
@@ -257,7 +261,8 @@ def _without_jumps(samples: list[Sample], most_per_hour: float) -> list[Sample]:
         reach = _SHARE_NOISE + most_per_hour * ((later.at - earlier.at) / HOUR)
         return abs(later.value - earlier.value) <= reach
 
-    believed, rival = samples[:1], list[Sample]()
+    believed = samples[:1]
+    rival: list[Sample] = []
     for sample in samples[1:]:
         if follows(believed[-1], sample):
             believed.append(sample)
@@ -305,7 +310,8 @@ def _steady_since(samples: list[Sample]) -> datetime:
 
 
 def _notice(names: list[str], signal: str, why: str, lost: bool, grave: bool) -> Notice:
-    subject, instead = ", ".join(names), "Its last sound value is used."
+    subject = ", ".join(names)
+    instead = "Its last sound value is used."
     if lost:
         instead = "The plan starts from the expected value instead."
     text = f"Telemetry for {subject}: the {_LABELS[signal]} {why}. {instead}"

@@ -46,7 +46,8 @@ class Commissioning:
 
     def run(self) -> Document:
         """The `points` and `register_map` of `check`'s document."""
-        modbus, mqtt = self.settings.modbus, self.settings.mqtt
+        modbus = self.settings.modbus
+        mqtt = self.settings.mqtt
         with ThreadPoolExecutor(len(modbus.devices) + 1) as pool:
             work = [pool.submit(self._device, table) for table in modbus.devices]
             work += [pool.submit(self._broker, mqtt)] if mqtt else []
@@ -65,7 +66,8 @@ class Commissioning:
     def _device(self, table: ModbusDevice) -> list[_Reading]:
         from scheduler.link.modbus.device import Device
 
-        signals, source = signals_of(self.settings), f"{table.host}:{table.port}/{table.unit_id}"
+        signals = signals_of(self.settings)
+        source = f"{table.host}:{table.port}/{table.unit_id}"
         readings = [_Reading(signals[key], source, _place(p)) for key, p in table.points.items()]
         with closing(Device(table)) as device:
             try:
@@ -79,7 +81,8 @@ class Commissioning:
     def _register(self, device: "Device", reading: _Reading, point: ModbusPoint) -> None:
         from scheduler.link.modbus.device import RefusedError
 
-        signal, probe = reading.signal, partial(_probe, device)
+        signal = reading.signal
+        probe = partial(_probe, device)
         try:
             reading.words = device.read(point.table, point.address, point.size)
         except RefusedError as refusal:
@@ -123,7 +126,8 @@ class Commissioning:
 
     def _judge(self, reading: _Reading, point: Point, raw: float, probe: Probe) -> None:
         signal = reading.signal
-        reading.raw, reading.value = raw, float(f"{signal.value_of(raw, point):.7g}")
+        reading.raw = raw
+        reading.value = float(f"{signal.value_of(raw, point):.7g}")
         if not is_likely(signal, reading.value):
             self.warnings.append(
                 f"{signal.key} reads {reading.value:,.6g}, which is not likely for this plant. "

@@ -68,7 +68,8 @@ def disagreements(settings: Settings, values: Mapping[str, float]) -> Iterator[s
 
 
 def _imbalance(load_kw: float, given_kw: Mapping[str, float]) -> Iterator[str]:
-    total_kw, tolerance_kw = sum(given_kw.values()), _BALANCE_TOLERANCE * load_kw
+    total_kw = sum(given_kw.values())
+    tolerance_kw = _BALANCE_TOLERANCE * load_kw
     if abs(total_kw - load_kw) <= tolerance_kw:
         return
     reversed_ = [

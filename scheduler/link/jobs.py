@@ -34,7 +34,8 @@ _SAVED_EVERY = timedelta(minutes=1)  # to spare the disk
 @contextmanager
 def plant_link(daemon: DaemonView) -> Iterator[None]:
     """Read the plant and offer it setpoints, as far as the settings ask. Enter before serving."""
-    server, plant = _ModbusServer(daemon), _PlantConnection(daemon)
+    server = _ModbusServer(daemon)
+    plant = _PlantConnection(daemon)
     with ExitStack() as stack:
         stack.callback(server.close)
         stack.callback(plant.close)
@@ -50,7 +51,9 @@ class _ModbusServer:
     """The server, with the registers that it gives out."""
 
     def __init__(self, daemon: DaemonView) -> None:
-        self._daemon, self._heartbeat, self._running = daemon, Heartbeat(), ExitStack()
+        self._daemon = daemon
+        self._heartbeat = Heartbeat()
+        self._running = ExitStack()
         self._table: ModbusServerTable | None = None
         self._offer = ModbusOffer(daemon.clock, self._heartbeat)
         self._mapped: tuple[Settings, RegisterMap] | None = None
@@ -106,7 +109,9 @@ class _PlantConnection:
     """The devices and the broker. One connection to the broker both reads and publishes."""
 
     def __init__(self, daemon: DaemonView) -> None:
-        self._daemon, self._metering, self._running = daemon, Metering(), ExitStack()
+        self._daemon = daemon
+        self._metering = Metering()
+        self._running = ExitStack()
         self._settings: Settings | None = None
         self._configured: object = None
         self._saved_at = daemon.clock()
@@ -120,13 +125,15 @@ class _PlantConnection:
             signals = signals_read(settings)
             if (wanted := (settings.modbus.devices, settings.mqtt, signals)) != self._configured:
                 self._connect(settings, signals)
-            self._settings, self._configured = settings, wanted
+            self._settings = settings
+            self._configured = wanted
 
     def _connect(self, settings: Settings, signals: list[Signal]) -> None:
         daemon = self._daemon
         self._configured = self._mqtt = self._offered = None
         self._running.close()
-        samples, site = Samples(signals, daemon.clock, daemon.wake), settings.site.name
+        samples = Samples(signals, daemon.clock, daemon.wake)
+        site = settings.site.name
         publishes = settings.mqtt and settings.mqtt.publish
         availability = site_topic(site, "availability") if publishes else None
         broker = self._running.enter_context(reading_plant(settings, samples, availability))
@@ -142,7 +149,8 @@ class _PlantConnection:
     def meter(self) -> None:
         daemon = self._daemon
         self.configure(daemon.settings)
-        now, telemetry = daemon.clock(), daemon.monitor.latest.telemetry
+        now = daemon.clock()
+        telemetry = daemon.monitor.latest.telemetry
         if not telemetry.bus_is_dead:  # which says nothing of the load or the weather
             # The guard's powers add those in InfluxDB, and the nothing of a sleeping inverter.
             powers = {history_key(name): kw for name, kw in telemetry.power_kw.items()}
@@ -155,7 +163,8 @@ class _PlantConnection:
     def offer(self) -> None:
         if not (mqtt := self._mqtt):
             return
-        health, now = self._daemon.health(), self._daemon.clock()
+        health = self._daemon.health()
+        now = self._daemon.clock()
         setpoint = health.setpoint(now)
         orders = setpoint and {key: setpoint[key] for key in setpoint.keys() - {"measured"}}
         plans = [(part.run.id, part.stale) for part in health.parts]
@@ -175,7 +184,8 @@ class _PlantConnection:
             raise SourceDownError(f"Setpoints may not reach MQTT: {mqtt.broker.trouble}.")
 
     def _offer_the_rest(self, mqtt: MqttOffer, health: ServedHealth, now: datetime) -> None:
-        daemon, view = self._daemon, None if health.is_advice else health.view
+        daemon = self._daemon
+        view = None if health.is_advice else health.view
         mqtt.publish("schedule", plan_document(view) if view else None, now, expiry="end")
         with daemon.monitor.record() as record:
             status = status_document(record, health)

@@ -34,7 +34,8 @@ class Metering:
 
     def _worth_keeping(self, settings: Settings, values: Mapping[str, float]) -> dict[str, float]:
         if settings is not self._settings:
-            self._settings, self._load_terms = settings, load_terms(settings)
+            self._settings = settings
+            self._load_terms = load_terms(settings)
         tables = *settings.renewables, *settings.flexible_loads
         histories = (LOAD, *(f"{name}.power_kw" for table in tables for name in table.names))
         units = (name for group in settings.generators for name in group.names)  # for `review`

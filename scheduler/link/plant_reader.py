@@ -26,7 +26,9 @@ def reading_plant(
     settings: Settings, samples: Samples, availability: str | None = None
 ) -> Iterator["Broker | None"]:
     """Fill `samples` in the background. Gives the connection to the broker, if there is one."""
-    signals, stopping, broker = signals_of(settings), Event(), None
+    signals = signals_of(settings)
+    stopping = Event()
+    broker = None
     with ExitStack() as stack:
         stack.callback(stopping.set)
         for device in settings.modbus.devices:

@@ -15,7 +15,8 @@ from scheduler.settings.signals import LOAD, Signal
 _RECENT = 30
 # Older samples are thinned to the last of each minute: six hours of a battery's, to judge its
 # charge by, and the half hour of any other power that plans start from.
-_BATTERY_MINUTES, _POWER_MINUTES = 360, 35
+_BATTERY_MINUTES = 360
+_POWER_MINUTES = 35
 _MOST_NAMED = 6
 
 
@@ -40,7 +41,9 @@ class Samples:
         on_switch: Callable[[], None] = lambda: None,
     ) -> None:
         """`on_switch` is called when a yes-or-no signal changes."""
-        self.clock, self._on_switch, self._lock = clock, on_switch, Lock()
+        self.clock = clock
+        self._on_switch = on_switch
+        self._lock = Lock()
         self._traces = {signal: _Trace() for signal in signals}
 
     def add(
@@ -54,7 +57,8 @@ class Samples:
         with self._lock:
             trace = self._traces[signal]
             switched = signal.is_flag and (value != trace.value or not trace.recent)
-            trace.value, trace.trouble = value, None
+            trace.value = value
+            trace.trouble = None
             trace.good_until = time.monotonic() + good_for_seconds
             _keep(trace, signal, at or self.clock())
         if switched:
@@ -69,7 +73,8 @@ class Samples:
         """Say why the signal has no value from now on."""
         with self._lock:
             trace = self._traces[signal]
-            trace.trouble, trace.good_until = why, float("-inf")
+            trace.trouble = why
+            trace.good_until = float("-inf")
 
     def current(self) -> dict[str, float]:
         """The value of each signal that is not lost, by its key."""
@@ -83,7 +88,8 @@ class Samples:
 
     def wait_for_all(self, seconds: float) -> None:
         """Return once each signal has been heard of, for good or ill, or the time is up."""
-        deadline, traces = time.monotonic() + seconds, self._traces.values()
+        deadline = time.monotonic() + seconds
+        traces = self._traces.values()
         while (now := time.monotonic()) < deadline:
             if all(trace.trouble or now < trace.good_until for trace in traces):
                 return
@@ -92,7 +98,8 @@ class Samples:
     def telemetry(self, now: datetime) -> tuple[list[Observation], list[Notice]]:
         """The samples of the signals that are not lost, and a notice for those that are."""
         observations: list[Observation] = []
-        lost, instant = defaultdict(list), time.monotonic()
+        lost = defaultdict(list)
+        instant = time.monotonic()
         with self._lock:
             for signal, trace in self._traces.items():
                 if instant < trace.good_until:

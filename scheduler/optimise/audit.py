@@ -55,7 +55,8 @@ def _lists_the_plant(problem: Problem, step: Step) -> bool:
 
 
 def _balance_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
-    step, tally = evidence.steps[t], evidence.tallies[t]
+    step = evidence.steps[t]
+    tally = evidence.tallies[t]
     if step.load_kw != evidence.problem.load_kw[t]:
         yield t, "the load is not the forecast"
     if evidence.differs(tally.supply_kw + step.unserved_kw, step.load_kw + step.surplus_kw):
@@ -73,7 +74,9 @@ def _balance_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
 
 
 def _grid_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
-    step, tally, rules = evidence.steps[t], evidence.tallies[t], evidence.rules
+    step = evidence.steps[t]
+    tally = evidence.tallies[t]
+    rules = evidence.rules
     forming = {0: 1 + rules.n_minus_1, 1: rules.n_minus_1_batteries}.get(tally.grid_formers, 0)
     if step.units_needed != max(rules.min_running_units, forming):
         yield t, "the number of units needed is misstated"
@@ -82,7 +85,9 @@ def _grid_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
 
 
 def _reserve_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
-    problem, step, tally = evidence.problem, evidence.steps[t], evidence.tallies[t]
+    problem = evidence.problem
+    step = evidence.steps[t]
+    tally = evidence.tallies[t]
     firm_kw = problem.firm_up_kw or problem.reserve_up_kw
     needs_kw = [firm_kw[t], problem.reserve_up_kw[t] - tally.curtailed_kw]
     if t < len(problem.swing_kw) and problem.swing_kw[t]:
@@ -101,7 +106,8 @@ def _reserve_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
 
 def _cap_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     """A controller that obeys the cap must be able to follow the plan, and keep its reserve."""
-    problem, step = evidence.problem, evidence.steps[t]
+    problem = evidence.problem
+    step = evidence.steps[t]
     delivered_kw = sum(step.assets[name].power_kw for name in problem.available_kw)
     rated_kw = sum(problem.plant.by_name[name].rated_kw for name in problem.available_kw)
     cap_kw = step.policy.renewable_cap_kw
@@ -115,8 +121,10 @@ def _cap_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
 
 
 def _battery_policy_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
-    step, floor = evidence.steps[t], evidence.tallies[t].soc_floor
-    mode, stated_floor = step.policy.battery_mode, step.policy.soc_floor
+    step = evidence.steps[t]
+    floor = evidence.tallies[t].soc_floor
+    mode = step.policy.battery_mode
+    stated_floor = step.policy.soc_floor
     if floor is None:
         if (mode, stated_floor) != (None, None):
             yield t, "there is a policy for a battery, and no battery"
@@ -130,7 +138,8 @@ def _battery_policy_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
 
 
 def _sum_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
-    step, tally = evidence.steps[t], evidence.tallies[t]
+    step = evidence.steps[t]
+    tally = evidence.tallies[t]
     if step.starts != tally.starts:
         yield t, "the number of starts is misstated"
     # What no asset has added to, such as the wind of a plant with none, must be nothing.

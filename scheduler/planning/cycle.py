@@ -72,8 +72,10 @@ class Cycle:
 
     def plan(self, period: PlanningPeriod, now: datetime, run_id: str) -> Draft:
         """Forecast, solve and audit the period. Nothing is stored."""
-        settings, record = self.settings, self.record
-        follows, bookings = record.plans.newest_id(), record.windows.between(FAR_PAST, FAR_FUTURE)
+        settings = self.settings
+        record = self.record
+        follows = record.plans.newest_id()
+        bookings = record.windows.between(FAR_PAST, FAR_FUTURE)
         period, grid = self._on_grid(period)
         live = is_live(period.start, now)
         telemetry = read_telemetry(record, self.feeds, now) if live else PlantTelemetry()
@@ -119,7 +121,8 @@ class Cycle:
 
     def store(self, draft: Draft, now: datetime | None = None) -> None:
         """Put the run on the timeline, or raise OvertakenError. `now` is when it was ready."""
-        run, record = draft.run, self.record
+        run = draft.run
+        record = self.record
         with record.db.transaction():
             self._check_in_time(draft, now or run.created_at)
             record.add_run(run)
@@ -139,7 +142,8 @@ class Cycle:
 
     def _plant(self) -> Plant:
         """With each source at the size that is supposed."""
-        plant, scales = self.record.plant, self.supposed_scales
+        plant = self.record.plant
+        scales = self.supposed_scales
         assets = (
             replace(asset, rated_kw=asset.rated_kw * scale)
             if (scale := scales.get(name))
@@ -149,7 +153,8 @@ class Cycle:
         return replace(plant, assets=tuple(assets)) if scales else plant
 
     def _check_in_time(self, draft: Draft, now: datetime) -> None:
-        run, plans = draft.run, self.record.plans
+        run = draft.run
+        plans = self.record.plans
         if plans.newest_id() != draft.follows:
             raise OvertakenError("Another plan was stored while this one was being made.")
         late = now - max(run.start, run.created_at) > LATEST_STORED and run.created_at < run.end
@@ -158,7 +163,8 @@ class Cycle:
 
     def _flag_what_it_missed(self, draft: Draft) -> None:
         """Operators and telemetry do not wait for a solve, so it may already be stale."""
-        run, record = draft.run, self.record
+        run = draft.run
+        record = self.record
         changed = draft.bookings ^ set(record.windows.between(FAR_PAST, FAR_FUTURE))
         since = [booking.window.start for booking in changed]
         since += [c.applies_from for c in record.corrections.all() if c.id > run.last_correction]
@@ -201,7 +207,8 @@ def _short_runs(problem: Problem, schedule: Schedule, end: datetime) -> list[Not
     """Only a window can make a plan cut a minimum run short."""
     if not problem.windows:
         return []
-    notices, state = [], problem.state
+    notices = []
+    state = problem.state
     for step in (step for step in schedule.steps if step.start < end):
         after = problem.plant.advance(state, step.assets, step.start, step.end)
         notices += short_runs(problem.plant, state, after, "is stopped by a window")

@@ -24,7 +24,8 @@ _AFTER_LOSS = timedelta(minutes=5)
 _AFTER_DEPARTURE = timedelta(minutes=20)
 _LIMIT_CHANGE = 0.1  # the share of its rating by which a BMS's limit must move
 # Net load has departed once it is off by this share of the reserve, and this share of the load.
-_OF_RESERVE, _OF_LOAD = 0.5, 0.1
+_OF_RESERVE = 0.5
+_OF_LOAD = 0.1
 
 CHARGE_DRIFTED = "the measured charge has drifted from the plan"
 TOO_LITTLE_SPARE = "the meters show too little spare power"
@@ -57,7 +58,8 @@ class Departures:
 
     def replan(self) -> Replan | None:
         """Why a better plan could be made, if one could."""
-        follows, shortage = self.record.plans.newest_id(), self.health.shortage
+        follows = self.record.plans.newest_id()
+        shortage = self.health.shortage
         reason = self._drift() or self._switching() or self._wider_limit() or self._return()
         if reason := reason or self._net_load():
             return Replan(reason, self._now, follows)
@@ -86,7 +88,9 @@ class Departures:
         """A rise counts by its mean over some minutes, or at once if it is twice as large. A fall
         counts once it has lasted half an hour.
         """
-        readings, run, step = self.telemetry.readings, self.part.run, self.part.step_at(self._now)
+        readings = self.telemetry.readings
+        run = self.part.run
+        step = self.part.step_at(self._now)
         answers_meters = run.reason in (TOO_LITTLE_SPARE, NEXT_STEP_SHORT, NET_LOAD_DEPARTED)
         wait = _AFTER_DEPARTURE if answers_meters else _AFTER_SHORTAGE
         if not (readings and readings.are_current) or self._age < wait:
@@ -104,21 +108,24 @@ class Departures:
 
     def _planned_net_load_kw(self, seconds: Floats) -> Floats:
         """On a line through the steps' middles, and level before the first."""
-        steps, sources = self.part.run.schedule.steps, self.part.run.problem.available_kw
+        steps = self.part.run.schedule.steps
+        sources = self.part.run.problem.available_kw
         middles = [(step.start.timestamp() + step.end.timestamp()) / 2 for step in steps]
         kw = [s.load_kw - sum(s.assets[name].power_kw for name in sources) for s in steps]
         planned_kw: Floats = np.interp(seconds, middles, kw)
         return planned_kw
 
     def _drift(self) -> str | None:
-        record, most = self.record, self.record.settings.plan.replan_soc_drift
+        record = self.record
+        most = self.record.settings.plan.replan_soc_drift
         seen = [each for each in self.telemetry.observations if each.has_charge]
         if most >= 1 or not seen or self._age < _MOMENT:
             return None
         tracker = StateTracker(record.settings, record)
         # Just after now, so that a plan which begins at this very instant is the one compared.
         moment = self._now + timedelta(milliseconds=1)
-        run, actual = self.part.run, tracker.at(moment, seen).state
+        run = self.part.run
+        actual = tracker.at(moment, seen).state
         expected = run.state_at(moment) if run.advisory else tracker.at(moment).state
         names = [b.name for b in record.plant.storage if b.name in expected]
         if any(abs(actual[name].soc - expected[name].soc) > most for name in names):
@@ -127,7 +134,8 @@ class Departures:
 
     def _switching(self) -> str | None:
         """A unit started or stopped against the plan, and not merely ahead of the next step."""
-        run, now = self.part.run, self._now
+        run = self.part.run
+        now = self._now
         if not self.telemetry.changed_at or self._age < _AFTER_SWITCHING:
             return None
         steps = [s for s in self.part.steps if now < s.end and s.start < now + START_ALLOWANCE]
@@ -158,10 +166,13 @@ class Departures:
         """For each limit of a BMS: its battery, its change as a share of the rating, whether the
         step goes beyond it, and whether the plan knew of one.
         """
-        problem, step, changes = self.part.run.problem, self.part.step_at(self._now), []
+        problem = self.part.run.problem
+        step = self.part.step_at(self._now)
+        changes = []
         known = [window for window in problem.windows if window.touches(step.start, step.end)]
         for battery in problem.plant.storage:
-            name, power_kw = battery.name, step.assets[battery.name].power_kw
+            name = battery.name
+            power_kw = step.assets[battery.name].power_kw
             for signal, direction, rated_kw, used_kw in (
                 ("charge_limit_kw", "intake", battery.ratings_kw[0], -power_kw),
                 ("discharge_limit_kw", "output", battery.ratings_kw[1], power_kw),

@@ -106,11 +106,14 @@ class _Assessment:
         telemetry: PlantTelemetry,
         now: datetime,
     ) -> None:
-        self._in_force, self._telemetry, self._now = in_force, telemetry, now
+        self._in_force = in_force
+        self._telemetry = telemetry
+        self._now = now
         self._seen_running = {name: bool(s.value) for name, s in telemetry.of("running").items()}
         self._windows = [*self._booked_windows(), *live_outages(telemetry, now)]
         self._parts = [self._cut(part) for part in parts]
-        self._run, self._step = self._parts[0].run, self._parts[0].step_at(now)
+        self._run = self._parts[0].run
+        self._step = self._parts[0].step_at(now)
         planned = parts[0].step_at(now).assets
         self._cut_names = [
             name
@@ -171,7 +174,8 @@ class _Assessment:
             yield Notice("setpoint-cut", text, degrades=True, subject=names)
 
     def _check_now(self) -> SpareCheck:
-        plant, state = self._run.problem.plant, self._run.state_at(self._now)
+        plant = self._run.problem.plant
+        state = self._run.state_at(self._now)
         for observation in self._telemetry.observations:
             state = plant.observed(state, observation.signals)
         return SpareCheck(self._run, self._step, self._now, state, self._limits(self._now))
@@ -219,7 +223,8 @@ class _Assessment:
 
     def _until_relieved(self, check: SpareCheck, net_load: NetLoad) -> dict[datetime, list[str]]:
         """No unit is told to stop before those that are to take its load are on line."""
-        on_line, ordered = self._on_line(), set(self._step.running)
+        on_line = self._on_line()
+        ordered = set(self._step.running)
         if ordered <= on_line or self._in_force.settings.plan.advisory:
             return {}
         is_short = check.spare(net_load.kw, on_line & ordered).short_kw
@@ -254,7 +259,8 @@ class _Assessment:
 
     def _reserve_up_kw(self, actual: Spare) -> float | None:
         """Not known if it rests on a forecast: of the load, or of a source that has no meter."""
-        readings, kw = self._telemetry.readings, self._telemetry.power_kw
+        readings = self._telemetry.readings
+        kw = self._telemetry.power_kw
         sources = (source.name for source in self._run.problem.plant.of(Renewable))
         all_read = all(name in kw or not self._step.assets[name].power_kw for name in sources)
         is_known = ("load" in kw and all_read) or (readings and readings.carried_is_metered)
@@ -287,7 +293,9 @@ class _Assessment:
 
     def _notices_of_excess(self, ordered: Spare) -> Iterator[Notice]:
         """No plan answers a fall at once, so only a clear lack of room counts."""
-        problem, step, read_kw = self._run.problem, self._step, self._telemetry.power_kw
+        problem = self._run.problem
+        step = self._step
+        read_kw = self._telemetry.power_kw
         sources = problem.available_kw
         delivered_kw = sum(read_kw.get(name, step.assets[name].power_kw) for name in sources)
         room_kw = ordered.down_kw + _CLEARLY * read_kw.get("load", step.load_kw)

@@ -22,8 +22,8 @@ from scheduler.planning.plausibility import length_warnings, size_warnings
 from scheduler.record.forecast_archive import ForecastArchive
 from scheduler.settings.quantities import Quantity, quantities
 from scheduler.settings.schema import Settings
-from scheduler.settings.signals import reads_curtailment
-from scheduler.settings.sources import FromHistory, InfluxSource, MeasuredSource
+from scheduler.settings.signals import curtailment_source
+from scheduler.settings.sources import FromHistory, InfluxSource
 from scheduler.sources.feeds import Delivery, Request, SeriesFeeds, Source
 
 _LOOK_FOR_FUTURE_POINTS = 14 * DAY
@@ -55,7 +55,8 @@ class Inputs:
         """Forecasts and reserve for a plan, from what is known when it is made."""
         start = request.grid.start
         known_until = min(self.now, start) if is_live(start, self.now) else start
-        histories, outside = self.histories(known_until), {}
+        histories = self.histories(known_until)
+        outside = {}
         for name, history in histories.items():
             if forecast := self.outside(history, request):
                 outside[name] = forecast
@@ -95,7 +96,8 @@ class Inputs:
         self, known: Mapping[str, PowerSeries], start: datetime, until: datetime
     ) -> dict[str, History]:
         """Histories as read for that period, less what is suspect and with curtailment put back."""
-        named, histories = quantities(self.settings), {}
+        named = quantities(self.settings)
+        histories = {}
         screenings = {name: screen_history(named[name], series) for name, series in known.items()}
         renewables = [found.series for name, found in screenings.items() if name != "load"]
         signal = self._curtailment_signal(start, until) if renewables else None
@@ -124,7 +126,8 @@ class Inputs:
 
     def outside(self, history: History, asked: ForecastRequest) -> Forecast | None:
         """What is sound of the forecast that others made, if one is set and can be had."""
-        quantity, days = history.quantity, self.settings.reserve.window_days
+        quantity = history.quantity
+        days = self.settings.reserve.window_days
         if isinstance(quantity.forecast, FromHistory):
             return None
         grid = asked.grid_for(quantity.name, quantity.site.zone)
@@ -164,7 +167,8 @@ class Inputs:
         return series.since(series.end - (until - start))
 
     def _age_notices(self, quantity: Quantity, log: PowerSeries, at: datetime) -> list[Notice]:
-        end, most_hours = log.before(at).trimmed().end, self.settings.history.max_age_hours
+        end = log.before(at).trimmed().end
+        most_hours = self.settings.history.max_age_hours
         age_hours = (at - end) / HOUR
         if age_hours <= most_hours / 2:
             return []
@@ -177,8 +181,7 @@ class Inputs:
         return [Notice("source-stopped", text, degrades=age_hours > most_hours, subject=setting)]
 
     def _curtailment_signal(self, start: datetime, until: datetime) -> PowerSeries | None:
-        points = MeasuredSource(source="measured") if reads_curtailment(self.settings) else None
-        if not (source := self.settings.history.curtailment or points):
+        if not (source := curtailment_source(self.settings)):
             return None
         try:
             return self.read("curtailment", source, start, until)

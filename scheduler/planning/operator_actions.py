@@ -25,7 +25,8 @@ def correct_state(record: Record, seen: Observation, note: str, now: datetime) -
         )
     seen = replace(seen, at=whole_second(min(seen.at, now)))
     with record.db.transaction():
-        before, covering = record.plans.latest_before(seen.at), record.plans.covering(seen.at)
+        before = record.plans.latest_before(seen.at)
+        covering = record.plans.covering(seen.at)
         if not before and record.health.between(FAR_PAST, seen.at):
             raise InputError("The record no longer has the plans of that time. Give a later --at.")
         # With no plan in force the plant is taken to rest, so this holds for the whole gap.
@@ -70,7 +71,8 @@ def find_windows(record: Record, which: str, at: datetime) -> list[Booking]:
 
 def end_window(record: Record, booking: Booking, at: datetime, now: datetime) -> Booking:
     """End a window at `at`, keeping what came before on record."""
-    window, at = booking.window, whole_second(at)
+    window = booking.window
+    at = whole_second(at)
     if not window.start <= at < window.end:
         cure = "has ended by then" if at >= window.end else "has not begun by then: clear it"
         raise InputError(f"Window {booking.id} {cure}.")

@@ -15,7 +15,9 @@ from scheduler.record.record import Record
 from scheduler.record.windows import Booking, Cause
 
 # An asset is back once it has been sound this long, doubled for each recent outage of its own.
-_FIRST_HOLD, _LONGEST_HOLD, _RECENT = timedelta(seconds=15), timedelta(minutes=30), 6 * HOUR
+_FIRST_HOLD = timedelta(seconds=15)
+_LONGEST_HOLD = timedelta(minutes=30)
+_RECENT = 6 * HOUR
 # Beyond this, the plant is not following the plans, and every unit in turn would be booked out.
 _MOST_FAILED_STARTS = 2
 
@@ -62,7 +64,8 @@ class OutageWatch:
     def _is_back(
         self, record: Record, booking: Booking, telemetry: Telemetry, now: datetime
     ) -> bool:
-        name, start = booking.window.target, booking.window.start
+        name = booking.window.target
+        start = booking.window.start
         available, running = (telemetry.of(signal).get(name) for signal in ("available", "running"))
         if available and not available.value:
             return False
@@ -106,6 +109,7 @@ def _is_needed(
     """Whether the plan still has the unit running, and no twin runs in its place."""
     part = record.plans.covering(now)
     planned = set(part.step_at(now).running if part else ())
-    seen, group = telemetry.of("running"), twins(record.plant, unit)
+    seen = telemetry.of("running")
+    group = twins(record.plant, unit)
     running = [name for name in group if (seen[name].value if name in seen else name in planned)]
     return unit.name in planned and len(running) < len(group & planned - explained)

@@ -38,7 +38,9 @@ def whole_day(day: date, settings: Settings, reason: str) -> PlanningPeriod:
 
 def from_instant(moment: datetime, settings: Settings, plans: Plans, reason: str) -> PlanningPeriod:
     """From that very second to the end of what is planned or, if nothing is, of its day."""
-    start, step, zone = whole_second(moment), settings.plan.step, settings.site.zone
+    start = whole_second(moment)
+    step = settings.plan.step
+    zone = settings.site.zone
     end = plans.covered_until(start)
     if end == start:
         end = max(

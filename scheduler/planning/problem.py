@@ -10,7 +10,8 @@ from scheduler.plant.problem import Problem, Scenario
 
 # Each step's errors are cut into this many equal groups. Those with most to spare are scenarios;
 # one for a deficit made plans keep charge that was then spilt.
-_GROUPS, _SCENARIOS = 5, 2
+_GROUPS = 5
+_SCENARIOS = 2
 _FEWEST_DAYS = 20
 
 

@@ -59,13 +59,15 @@ class Replay:
         self.time = end
 
     def _run(self, step: Step | None, start: datetime, end: datetime) -> None:
-        plant, planned = self.plant, step.assets if step else {}
+        plant = self.plant
+        planned = step.assets if step else {}
         running = self._ordered(step) if step and step.start == start else plant.running(self.state)
         told: dict[str, Setpoint] = {n: s for n, s in planned.items() if n not in plant.units}
         told = within_windows(told | dict.fromkeys(running, _RUN), plant, self.windows, start, end)
         after = plant.advance(self.state, told, start, end)
         for battery in plant.storage:  # the BMS stops it at its limits
-            before, state = self.state[battery.name].soc, after[battery.name]
+            before = self.state[battery.name].soc
+            state = after[battery.name]
             floor, ceiling = battery.soc_limits(state.soh)
             soc = min(max(state.soc, min(floor, before)), max(ceiling, before))
             after[battery.name] = replace(state, soc=soc)
@@ -77,7 +79,8 @@ class Replay:
         What was seen in the step comes after its orders. A unit that was started off the plan
         keeps its minimum run, and stands in for a twin that the plan would start.
         """
-        ordered, running = set(step.running), set(self.plant.running(self.state))
+        ordered = set(step.running)
+        running = set(self.plant.running(self.state))
         self._off_plan &= running
         for unit in self.plant.units.values():
             if unit.name in self._off_plan - ordered:
@@ -110,7 +113,8 @@ def within_windows(
     """The setpoints, cut to what outages and deratings leave of them in a period."""
     possible = dict(setpoints)
     for name in {window.target for window in windows} & possible.keys() & plant.by_name.keys():
-        told, own = possible[name], [window for window in windows if window.target == name]
+        told = possible[name]
+        own = [window for window in windows if window.target == name]
         step = under_windows(Conditions(start, end), own)
         takes = told.power_kw * plant.by_name[name].sign < 0
         limit_kw = step.intake_limit_kw if takes else step.output_limit_kw

@@ -50,7 +50,8 @@ class GuardedSolver:
     """Each solve gets a fresh process, which also hands all of its memory back."""
 
     def __init__(self, command: Sequence[str] = WORKER, deadline: float | None = None) -> None:
-        self._command, self._deadline = command, deadline
+        self._command = command
+        self._deadline = deadline
         self._idle: list[Worker] = []
         self._busy: set[Worker] = set()
 
@@ -64,7 +65,8 @@ class GuardedSolver:
 
     def __call__(self, problem: Problem, limits: SolverLimits) -> Solved:
         self.warm_up()
-        worker, deadline = self._idle.pop(), self._deadline or deadline_seconds(limits)
+        worker = self._idle.pop()
+        deadline = self._deadline or deadline_seconds(limits)
         self._busy.add(worker)
         try:
             reply, stderr = worker.communicate(pickle.dumps((problem, limits)), deadline)

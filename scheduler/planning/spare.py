@@ -86,20 +86,24 @@ class SpareCheck:
         taken_kw: Mapping[str, float] | None = None,
     ) -> Spare:
         """With the step's own units and loads, or else these units, and loads at these powers."""
-        problem, setpoints = self.run.problem, self._setpoints(running, taken_kw or {})
-        plant, rules = problem.plant, problem.plant.rules
+        problem = self.run.problem
+        setpoints = self._setpoints(running, taken_kw or {})
+        plant = problem.plant
+        rules = problem.plant.rules
         after = plant.advance(self.state, setpoints, self.start, self.step.end)
         up_kw = down_kw = at_risk_kw = 0.0
         unplanned_kw = net_load_kw  # what the setpoints leave to reserve
         for name, asset in plant.by_name.items():
-            setpoint, step = setpoints.get(name, OFF), self._conditions(asset)
+            setpoint = setpoints.get(name, OFF)
+            step = self._conditions(asset)
             if part := asset.contribution(self.state[name], after[name], setpoint, step, rules):
                 up_kw += part.up_kw + part.interruptible_kw
                 down_kw += part.down_kw
                 at_risk_kw = max(at_risk_kw, part.at_risk_kw)
             if name not in problem.available_kw:
                 unplanned_kw -= asset.sign * setpoint.power_kw
-        index, curtailed_kw = self.run.index_of(self.step), self.step.total("curtailed_kw")
+        index = self.run.index_of(self.step)
+        curtailed_kw = self.step.total("curtailed_kw")
         share_kw = LEAST_SHARE * float(problem.for_errors_kw(index, curtailed_kw))
         return Spare(
             up_kw=up_kw - unplanned_kw,
@@ -124,7 +128,8 @@ class SpareCheck:
             if name in plant.by_name and plant.by_name[name].sign < 0:
                 setpoints[name] = Setpoint(kw, running=kw > 0)
         for battery in plant.storage:  # it gives no more than it holds
-            step, planned = self._conditions(battery), setpoints[battery.name]
+            step = self._conditions(battery)
+            planned = setpoints[battery.name]
             low_kw, high_kw = battery.range_kw(self.state[battery.name], step)
             if planned.running:
                 kw = min(max(planned.power_kw - battery.resting_kw(step), low_kw), high_kw)

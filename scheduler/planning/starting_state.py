@@ -67,7 +67,8 @@ class StateTracker:
 
     def at(self, moment: datetime, measured: Sequence[Observation] = ()) -> StartingState:
         """The state at the instant, before the orders of any step that starts at it."""
-        anchor, corrections = self._anchor(moment), self.record.corrections.all()
+        anchor = self._anchor(moment)
+        corrections = self.record.corrections.all()
         measured = [_without_starting_units(observation, moment) for observation in measured]
         since, seen = self._to_replay(moment, corrections, measured)
         parts = self.record.plans.active(since, moment + timedelta(milliseconds=1))
@@ -84,7 +85,8 @@ class StateTracker:
         origin = _origin("guessed" if gap else "planned" if anchor else "initial", seen)
         if gap:
             origin = replace(origin, soc="guessed")
-        state, last_correction = replay.state, corrections[-1].id if corrections else 0
+        state = replay.state
+        last_correction = corrections[-1].id if corrections else 0
         if self.settings.plan.advisory or (anchor and anchor.run.advisory):
             state |= self._metered_units(state, anchor, measured, moment)
             replay.notices.clear()
@@ -154,7 +156,8 @@ class StateTracker:
         return self.record.plans.latest_before(moment) or self.record.plans.covering(moment)
 
     def _planned(self, moment: datetime) -> PlantState:
-        anchor, initial = self._anchor(moment), initial_state(self.settings)
+        anchor = self._anchor(moment)
+        initial = initial_state(self.settings)
         if anchor is None:
             return initial
         known_until = min(moment, anchor.until)
@@ -198,7 +201,8 @@ class StateTracker:
         return [n for b in self.plant.storage for n in self._outside_limits(b, state[b.name])]
 
     def _outside_limits(self, battery: Storage, state: StorageState) -> list[Notice]:
-        soc, (floor, ceiling) = state.soc, battery.soc_limits(state.soh)
+        soc = state.soc
+        (floor, ceiling) = battery.soc_limits(state.soh)
         if floor - SOC_SLIP <= soc <= ceiling + SOC_SLIP:
             return []
         text = (

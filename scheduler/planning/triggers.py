@@ -76,5 +76,6 @@ class Triggers:
         return step_start(moment, self.settings.plan.step, self.settings.site.zone)
 
     def _on_interval(self, boundary: datetime) -> bool:
-        local, hours = boundary.astimezone(self.settings.site.zone), self.settings.plan.replan_hours
+        local = boundary.astimezone(self.settings.site.zone)
+        hours = self.settings.plan.replan_hours
         return hours > 0 and local.minute == 0 and local.hour % hours == 0

@@ -17,7 +17,8 @@ def window_notices(
     """A sentence for each outage that telemetry booked, and each window on a name that is gone."""
     notices = []
     for booking in (booking for booking in bookings if booking.window.end > start):
-        window, number = booking.window, booking.id
+        window = booking.window
+        number = booking.id
         if window.target not in plant.by_name:
             text = (
                 f"Window {number} is for {window.target}, which the site file no longer has, so "

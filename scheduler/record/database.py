@@ -29,7 +29,8 @@ class Database:
     """A connection to one site's SQLite record."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
-        self._connection, self._path = connection, path
+        self._connection = connection
+        self._path = path
 
     @classmethod
     def in_memory(cls, site: str) -> "Database":

@@ -11,7 +11,8 @@ from scheduler.record.database import Database, moment
 
 # Values of the `clear` column beside 0: old points may be left, and the new ones are not sent yet;
 # or they are, and only the old ones remain to be removed.
-_CLEAR, _CLEAR_ONLY = 1, 2
+_CLEAR = 1
+_CLEAR_ONLY = 2
 
 
 @dataclass(frozen=True)

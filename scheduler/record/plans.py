@@ -51,7 +51,8 @@ class Plans:
 
     def restore(self, part: ActivePlan, fingerprint: str) -> None:
         """Keep an active plan just as it stands in another record."""
-        run, stale = part.run, part.stale
+        run = part.run
+        stale = part.stale
         self.db.run(
             "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             *(run.id, run.created_at, run.start, part.until),

@@ -98,7 +98,8 @@ class Record:
             following and same_state(run.state_at(run.end), following.run.problem.state)
         ):
             # A plan for a past day changes nothing that the plant has done since.
-            now, later = run.created_at, self.plans.slots(run.end, FAR_FUTURE)
+            now = run.created_at
+            later = self.plans.slots(run.end, FAR_FUTURE)
             for slot in takewhile(lambda slot: not slot.was_lived(now), later):
                 self.mark_stale(slot.start, slot.until, "the plan before it has changed", now)
 
@@ -117,7 +118,8 @@ class Record:
         reached = newest_run_at if newest_run_at < now + DAY else FAR_PAST
         bookings = []
         for booking in self.windows.between(FAR_PAST, FAR_FUTURE):
-            window, latest = booking.window, max(booking.made_at, reached)
+            window = booking.window
+            latest = max(booking.made_at, reached)
             if now + _CLOCK_SLIP < window.start <= latest < window.end:
                 booking = replace(booking, window=replace(window, start=whole_second(now)))
             bookings.append(booking)

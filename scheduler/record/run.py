@@ -65,7 +65,8 @@ class Run:
 
     def state_at(self, moment: datetime, steps: Sequence[Step] | None = None) -> PlantState:
         """The state that the plan gives for an instant, or that other steps in its place do."""
-        state, plant = self.problem.state, self.problem.plant
+        state = self.problem.state
+        plant = self.problem.plant
         own = self.steps_between(self.start, moment)
         for step in own if steps is None else steps[: len(own)]:
             state = plant.advance(state, step.assets, step.start, min(step.end, moment))
@@ -105,7 +106,8 @@ class ActivePlan:
 
     def _cut_short(self, step: Step) -> Step:
         """A later run may take over within a step."""
-        run, problem = self.run, self.run.problem
+        run = self.run
+        problem = self.run.problem
         before = run.state_at(step.start)
         part, _ = take_step(problem, run.index_of(step), before, step.dispatch, self.until)
         assets = {

@@ -89,7 +89,8 @@ def _field_names(dataclass: Any) -> list[str]:
 
 @cache
 def _reader(hint: Any) -> Reader:
-    origin, inner = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    inner = get_args(hint)
     if origin is Asset:
         return _read_asset
     if origin in (Union, UnionType):

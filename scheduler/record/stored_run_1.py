@@ -54,7 +54,8 @@ def run_from_version_1(old: Any) -> Run:
 
 
 def _problem(old: Any, step: timedelta) -> Problem:
-    plant, state = old["plant"], old["state"]
+    plant = old["plant"]
+    state = old["state"]
     assets = tuple(_assets(plant, max(old["pv_kw"])))
     states: dict[str, Any] = {asset.name: None for asset in assets}
     states |= {name: UnitState(**unit) for name, unit in state["units"].items()}
@@ -115,7 +116,8 @@ def _curve(old: Any) -> Curve:
 
 
 def _step(old: Any, plant: Plant) -> Step:
-    told, assets = old["setpoints"], _asset_steps(old, plant)
+    told = old["setpoints"]
+    assets = _asset_steps(old, plant)
     totals = {"curtailed_kw": told["curtailed_kw"]}
     for kind, members in plant.by_kind.items():
         totals |= (
@@ -151,7 +153,8 @@ def _asset_steps(old: Any, plant: Plant) -> dict[str, AssetStep]:
         figures = {"available_kw": old["pv_kw"], "curtailed_kw": told["curtailed_kw"]}
         assets["pv"] = AssetStep(kw, kw > 0, figures)
     for battery in plant.of(Battery):
-        kw, state = told["battery_kw"], StorageState(**old["battery"])
+        kw = told["battery_kw"]
+        state = StorageState(**old["battery"])
         figures = {"loss_kw": round(old["battery_loss_kw"], 6), **state.figures}
         figures["soc_floor"] = battery.soc_limits(state.soh)[0]
         assets["battery"] = AssetStep(kw, kw != 0, figures)

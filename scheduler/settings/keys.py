@@ -33,7 +33,9 @@ def source_name(table: type[Table]) -> str | None:
 
 def locate(root: type[Table], location: Sequence[str | int]) -> tuple[str, type[Table]]:
     """For a place that pydantic reports, its name in the site file and the table it is in."""
-    name, table, kinds = "", root, [root]
+    name = ""
+    table = root
+    kinds = [root]
     for part in location:
         selected = [kind for kind in kinds if source_name(kind) == part]
         if selected and len(kinds) > 1:

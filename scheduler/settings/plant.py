@@ -10,7 +10,8 @@ from scheduler.settings.schema import Settings
 
 def plant_of(settings: Settings) -> Plant:
     """The site's assets, and the rules that they are run by."""
-    reserve, fuel = settings.reserve, settings.fuel
+    reserve = settings.reserve
+    fuel = settings.fuel
     site = SiteContext(
         settings.site.zone, fuel.price_per_litre if fuel else 0.0, settings.plan.lookahead_hours > 0
     )

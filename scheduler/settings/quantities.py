@@ -58,7 +58,9 @@ class Quantity:
 
 def quantities(settings: Settings) -> dict[str, Quantity]:
     """The load and then each renewable source, by name."""
-    site, history, forecast = settings.site, settings.history, settings.forecast
+    site = settings.site
+    history = settings.history
+    forecast = settings.forecast
     supply_kw = sum(group.count * group.max_kw for group in settings.generators)
     supply_kw += sum(battery.power_kw for battery in settings.battery)
     supply_kw += sum(table.capacity_kw for table in settings.renewables)

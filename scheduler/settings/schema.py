@@ -105,7 +105,8 @@ class Settings(Table):
             yield "reserve.min_running_units is more than the plant has."
 
     def _source_conflicts(self) -> Iterator[str]:
-        history, forecast = self.history, self.forecast
+        history = self.history
+        forecast = self.forecast
         yield from self._renewable_source_conflicts()
         renewables = *history.renewables.values(), *forecast.renewables.values()
         sources = history.load, history.curtailment, forecast.load, *renewables

@@ -12,11 +12,12 @@ from scheduler.plant.storage import Storage
 from scheduler.plant.unit import GeneratingUnit
 from scheduler.settings.link import ModbusPoint, Point
 from scheduler.settings.schema import Settings
-from scheduler.settings.sources import MeasuredSource
+from scheduler.settings.sources import MeasuredSource, Metered
 
 Kind = Literal["unit", "battery", "renewable", "consumer"]
 
-LOAD, CURTAILED = "load_kw", "curtailed"
+LOAD = "load_kw"
+CURTAILED = "curtailed"
 _MOST_UNITS_SERVED = 990  # ten registers each, from 100 up to 10000
 _OVERLOAD = 1.25  # what an engine or an inverter can give for a moment, as a share of its rating
 _IDLE_DRAW = 0.1  # and what it can take
@@ -153,6 +154,12 @@ def history_key(name: str) -> str:
 def reads_curtailment(settings: Settings) -> bool:
     """Whether any array or wind farm has a `curtailed` point."""
     return any(key.endswith(f".{CURTAILED}") for key, _ in points_of(settings))
+
+
+def curtailment_source(settings: Settings) -> Metered | MeasuredSource | None:
+    """Where it is known from that sun or wind was held back: the site file's table, or points."""
+    points = MeasuredSource(source="measured") if reads_curtailment(settings) else None
+    return settings.history.curtailment or points
 
 
 def measured_conflicts(settings: Settings) -> Iterator[str]:

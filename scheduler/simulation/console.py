@@ -18,19 +18,23 @@ from scheduler.simulation.trial_site import ForecastWeather
 from scheduler.sources.cache import Cache
 from scheduler.views.plan_summary import units_text
 
-_TICK_SECONDS, _REPORT_EVERY_SECONDS = 0.5, 30.0
+_TICK_SECONDS = 0.5
+_REPORT_EVERY_SECONDS = 30.0
 
 
 class Simulation:
     """The plant on Modbus, as a site file's `[modbus]` describes it."""
 
     def __init__(self, settings: Settings, cache: Cache, say: Callable[[str], None]) -> None:
-        self._settings, self._say, now = settings, say, datetime.now(UTC)
+        self._settings = settings
+        self._say = say
+        now = datetime.now(UTC)
         weather = ForecastWeather(settings, cache)
         plant = plant_of(settings)
         self._units = list(plant.units)
         self._plant = LivePlant(plant, initial_state(settings), weather, now)
-        self._devices, self._client = PlayedDevices(settings), SetpointClient(settings)
+        self._devices = PlayedDevices(settings)
+        self._client = SetpointClient(settings)
         self._devices.show(self._plant.advance(now, None))
         self._reported: tuple[object, float] = None, 0.0
         self.commands: SimpleQueue[str] = SimpleQueue()
@@ -66,7 +70,8 @@ class Simulation:
                 self._say(self._plant.command(self.commands.get()))
             except InputError as error:
                 self._say(str(error))
-        registers, now = self._client.setpoints(), datetime.now(UTC)
+        registers = self._client.setpoints()
+        now = datetime.now(UTC)
         self._devices.show(self._plant.advance(now, registers))
         if registers is None:
             lacking = "valid setpoints" if self._client.hears_heartbeat else "heartbeat"
@@ -76,7 +81,8 @@ class Simulation:
             orders = f"told to run {units_text(ordered)}"
         step = self._plant.step
         assert step is not None
-        facts, (last, last_at) = (orders, step.running), self._reported
+        facts = (orders, step.running)
+        (last, last_at) = self._reported
         if facts != last or time.monotonic() - last_at > _REPORT_EVERY_SECONDS:
             self._reported = facts, time.monotonic()
             self._say(

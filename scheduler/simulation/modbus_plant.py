@@ -24,7 +24,8 @@ class PlayedDevices:
     """Every device of a site file, holding each signal just where and how its point says."""
 
     def __init__(self, settings: Settings) -> None:
-        self._devices, self._signals = settings.modbus.devices, signals_of(settings)
+        self._devices = settings.modbus.devices
+        self._signals = signals_of(settings)
         self._words: dict[_Place, int] = {}
 
     def show(self, values: Mapping[str, float]) -> None:
@@ -50,7 +51,8 @@ class PlayedDevices:
             yield
 
     def _read(self, port: int, unit: int, table: str, address: int, count: int) -> list[int] | None:
-        words, places = self._words, [(port, unit, table, address + n) for n in range(count)]
+        words = self._words
+        places = [(port, unit, table, address + n) for n in range(count)]
         return [words[place] for place in places] if all(p in words for p in places) else None
 
 
@@ -72,10 +74,12 @@ class SetpointClient:
         table = ModbusDevice.model_construct(
             host=host, port=server.port, timeout_seconds=1.0, points={}
         )
-        self._daemon, self._map = Device(table), RegisterMap(settings)
+        self._daemon = Device(table)
+        self._map = RegisterMap(settings)
         self._held: dict[str, float] | None = None
         self._expires = 0.0
-        self._beat, self._beat_at = -1.0, float("-inf")
+        self._beat = -1.0
+        self._beat_at = float("-inf")
 
     @property
     def hears_heartbeat(self) -> bool:
@@ -87,7 +91,8 @@ class SetpointClient:
         now = time.monotonic()
         if registers := self._read():
             if registers["heartbeat"] != self._beat:
-                self._beat, self._beat_at = registers["heartbeat"], now
+                self._beat = registers["heartbeat"]
+                self._beat_at = now
             self._held = registers if registers["status"] else None
             self._expires = now + registers["seconds_left"]
         return self._held if self.hears_heartbeat and now < self._expires else None

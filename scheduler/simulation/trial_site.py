@@ -17,7 +17,8 @@ from scheduler.settings.sources import DemoSource, FromHistory, InfluxSource, Me
 from scheduler.sources.cache import Cache
 from scheduler.sources.feeds import LiveFeeds
 
-_DEMO_MEAN_KW, _USUAL_LOADING = 5000.0, 0.3
+_DEMO_MEAN_KW = 5000.0
+_USUAL_LOADING = 0.3
 
 
 def has_local_link(settings: Settings) -> bool:
@@ -70,7 +71,8 @@ class ForecastWeather:
     """The site's own forecast taken as the truth, so that any site can be tried at any date."""
 
     def __init__(self, settings: Settings, cache: Cache) -> None:
-        self._settings, self._cache = _self_contained(settings), cache
+        self._settings = _self_contained(settings)
+        self._cache = cache
         self._grid: Grid | None = None
 
     def __call__(self, now: datetime) -> tuple[float, Mapping[str, float]]:
@@ -78,7 +80,8 @@ class ForecastWeather:
         if not (self._grid and self._grid.start <= now < self._grid.end):
             self._forecast(now)
         assert self._grid is not None
-        place, steps = (now - self._grid.start) / HOUR - 0.5, np.arange(self._grid.count)
+        place = (now - self._grid.start) / HOUR - 0.5
+        steps = np.arange(self._grid.count)
         load_kw = float(np.interp(place, steps, self._found.load_kw))
         available = self._found.available_kw.items()
         return load_kw, {name: float(np.interp(place, steps, kw)) for name, kw in available}
@@ -89,5 +92,6 @@ class ForecastWeather:
         record = Record.in_memory(settings)
         feeds = LiveFeeds(settings, self._cache, metered=record.metered.series)
         inputs = Inputs(settings, feeds, record.forecast_archive, now)
-        self._found, self._grid = inputs.forecasts(ForecastRequest(grid, grid.end)), grid
+        self._found = inputs.forecasts(ForecastRequest(grid, grid.end))
+        self._grid = grid
         record.close()

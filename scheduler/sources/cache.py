@@ -47,7 +47,8 @@ class Cache:
 
     def save(self, key: str, copy: Copy) -> None:
         """Keep a copy in place of the last one under that key."""
-        series, path = copy.series, self._path(key)
+        series = copy.series
+        path = self._path(key)
         header = [
             series.start.timestamp(),
             series.step.total_seconds(),

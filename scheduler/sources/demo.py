@@ -15,7 +15,8 @@ _LIPARI = (38.47, 14.95)
 _MEAN_LOAD_KW = 5000.0
 _HOURS_OF_DAY = (0, 4, 7, 10, 13, 16, 20, 22, 24)
 _DAILY_SHAPE = (0.88, 0.74, 0.88, 1.06, 1.08, 1.0, 1.25, 1.12, 0.88)
-_MEAN_WIND_SPEED, _WIND_HEIGHT_M = 7.5, 60
+_MEAN_WIND_SPEED = 7.5
+_WIND_HEIGHT_M = 60
 _SEED = 0x9E3779B97F4A7C15
 
 
@@ -59,7 +60,8 @@ def demo_wind(table: WindTable, start: datetime, end: datetime) -> PowerSeries:
 
 
 def _hours(start: datetime, end: datetime) -> tuple[Grid, Floats]:
-    first, last = int(start.timestamp() // 3600), int(-(-end.timestamp() // 3600))
+    first = int(start.timestamp() // 3600)
+    last = int(-(-end.timestamp() // 3600))
     grid = Grid(datetime.fromtimestamp(first * 3600, UTC), HOUR, last - first)
     return grid, np.arange(first, last, dtype=float)
 

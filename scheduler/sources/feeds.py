@@ -155,11 +155,14 @@ class LiveFeeds:
 
     def _measured(self, source: MeasuredSource, request: Request) -> Delivery:
         """Only the past has a copy: the record is never down."""
-        measured, past, notices = self._metered(request), None, list[Notice]()
+        measured = self._metered(request)
+        past = None
+        notices: list[Notice] = []
         try:
             if source.past:
                 earlier = self.series(replace(request, source=source.past))
-                past, notices = Reading(earlier.series), [*earlier.notices]
+                past = Reading(earlier.series)
+                notices = [*earlier.notices]
         except (SourceDownError, InputError) as error:
             if not (self.unattended and is_enough(measured)):
                 raise
@@ -248,7 +251,8 @@ class LiveFeeds:
         return next((table for table in self.settings.renewables if table.name == name), None)
 
     def _demo(self, request: Request) -> PowerSeries:
-        table, period = self._table(request), (request.start, request.end)
+        table = self._table(request)
+        period = (request.start, request.end)
         if isinstance(table, WindTable):
             return demo_wind(table, *period)
         if isinstance(table, PvTable):
@@ -258,7 +262,8 @@ class LiveFeeds:
     def _open_meteo(self, request: Request) -> "OpenMeteo":
         from scheduler.sources.open_meteo import OpenMeteo
 
-        source, table = request.source, self._table(request)
+        source = request.source
+        table = self._table(request)
         assert isinstance(source, OpenMeteoSource) and isinstance(table, PvTable | WindTable)
         return OpenMeteo(source, table, self.settings)
 

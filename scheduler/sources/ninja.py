@@ -22,11 +22,13 @@ from scheduler.sources.files.reader import read_series
 from scheduler.sources.web import fetch
 
 _SERVICE = "Renewables.ninja"
-_ANONYMOUS_YEAR, _FIRST_YEAR = 2019, 1980
+_ANONYMOUS_YEAR = 2019
+_FIRST_YEAR = 1980
 _ASK_AGAIN_AFTER = 30 * DAY  # for a year that was not served yet
 _REST_AFTER_FAILURE = 6 * HOUR  # while an earlier year serves almost as well
 _YEARS_SEARCHED = 15
-_TURBINE, _LOWEST_HUB_M = "Vestas V90 2000", 10
+_TURBINE = "Vestas V90 2000"
+_LOWEST_HUB_M = 10
 _NOTHING = np.empty(0)
 
 
@@ -53,11 +55,13 @@ class Ninja:
         if not self.settings.ninja.token:
             wanted = _ANONYMOUS_YEAR
         year, series = self._newest(wanted)
-        kw, start = series.kw, series.start
+        kw = series.kw
+        start = series.start
         if self.settings.ninja.token and series.end > before and year > _FIRST_YEAR:
             _, earlier = self._newest(year - 1)
             if earlier.end == start:
-                kw, start = np.append(earlier.kw, kw), earlier.start
+                kw = np.append(earlier.kw, kw)
+                start = earlier.start
         note = f"Simulated by {_SERVICE} for {year} (CC BY-NC 4.0: not for commercial use)."
         size = self.table.capacity_kw if self.table else 1.0
         scaled = PowerSeries(start, HOUR, kw * size * self.source.scale)
@@ -111,7 +115,9 @@ class Ninja:
         return json.dumps([_SERVICE, *self._request(year)], sort_keys=True)
 
     def _request(self, year: int) -> tuple[str, dict[str, str | float]]:
-        site, table, source = self.settings.site, self.table, self.source
+        site = self.settings.site
+        table = self.table
+        source = self.source
         params: dict[str, str | float] = {
             "lat": site.latitude or 0.0,
             "lon": site.longitude or 0.0,

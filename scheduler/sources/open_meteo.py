@@ -22,8 +22,11 @@ _SERVICE = "Open-Meteo"
 _AIR_C_IF_UNKNOWN = 20.0
 _HEIGHTS_M = (80, 100, 120)
 _METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mp/h": 0.44704, "kn": 0.51444}
-_DAY_BEFORE, _ARCHIVED_HEIGHT_M, _ARCHIVED_FROM = "_previous_day1", 100, 2024
-_ASK_AGAIN_AFTER, _REST_AFTER_FAILURE = 7 * DAY, DAY
+_DAY_BEFORE = "_previous_day1"
+_ARCHIVED_HEIGHT_M = 100
+_ARCHIVED_FROM = 2024
+_ASK_AGAIN_AFTER = 7 * DAY
+_REST_AFTER_FAILURE = DAY
 
 Params = dict[str, str | float]
 
@@ -58,7 +61,8 @@ class OpenMeteo:
         place = self.settings.site.latitude, self.settings.site.longitude
         service = f"{_SERVICE} {self.settings.open_meteo.base_url} {_DAY_BEFORE}"
         key = json.dumps([service, year, place, self.table.model_dump(), self.source.scale])
-        copy, failure = cache.load(key), cache.load(service)
+        copy = cache.load(key)
+        failure = cache.load(service)
         kept = copy.series if copy else PowerSeries(now, HOUR, np.empty(0))
         if copy and (copy.fetched_at.year > year or abs(now - copy.fetched_at) < _ASK_AGAIN_AFTER):
             return kept
@@ -100,7 +104,8 @@ class OpenMeteo:
         }
 
     def _download(self, host: str, weather: Params) -> str:
-        table, site = self.settings.open_meteo, self.settings.site
+        table = self.settings.open_meteo
+        site = self.settings.site
         key = table.api_key.get_secret_value() if table.api_key else None
         params: Params = weather | {
             "latitude": site.latitude or 0.0,
@@ -119,7 +124,8 @@ class OpenMeteo:
 
     def _kw(self, reply: Any, suffix: str) -> Floats:
         """The mean power of the hour before each time."""
-        hourly, table = reply["hourly"], self.table
+        hourly = reply["hourly"]
+        table = self.table
         if isinstance(table, PvTable):
             irradiance = np.array(hourly[f"global_tilted_irradiance{suffix}"], dtype=float)
             air_c = np.array(hourly.get(f"temperature_2m{suffix}", np.nan), dtype=float)

@@ -31,7 +31,8 @@ def turbine_kw(table: WindTable, speed: Floats) -> Floats:
 
     A curve for one turbine of several is multiplied by their number.
     """
-    speeds, kw = np.array(_SPEEDS, dtype=float), np.array(_SHARES) * table.rated_kw
+    speeds = np.array(_SPEEDS, dtype=float)
+    kw = np.array(_SHARES) * table.rated_kw
     if table.power_curve:
         speeds, kw = np.array(table.power_curve).T
         kw = kw * max(1, round(table.rated_kw / kw.max())) if kw.any() else kw

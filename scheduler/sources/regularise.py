@@ -147,7 +147,8 @@ def _phase(times: Floats, step: int) -> int:
 def _fill_short_gaps(start: int, step: int, grid: Floats, notes: list[str]) -> None:
     known = np.flatnonzero(~np.isnan(grid))
     lengths = np.diff(known) - 1
-    short, long = (lengths > 0) & (lengths * step <= _LONGEST_FILL), lengths * step > _LONGEST_FILL
+    short = (lengths > 0) & (lengths * step <= _LONGEST_FILL)
+    long = lengths * step > _LONGEST_FILL
     if short.any():
         cells = np.flatnonzero(np.isnan(grid))[np.repeat(short, lengths)]
         grid[cells] = np.interp(cells, known, grid[known])

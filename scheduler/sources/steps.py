@@ -6,7 +6,9 @@ from numpy.typing import NDArray
 from scheduler.core.series import Floats
 
 LONGEST_STEP = 3600
-FINEST_STEP, AVERAGED_STEP = 300, 900  # a finer step is averaged: this bounds the grid
+# A finer step is averaged: this bounds the grid.
+FINEST_STEP = 300
+AVERAGED_STEP = 900
 
 _DAY = 86_400
 _LEAST_UNEVEN = 3
@@ -43,7 +45,8 @@ def are_uneven(seconds: Floats, gaps_count: bool) -> bool:
     if len(spacings) < _LEAST_UNEVEN or (spacings <= LONGEST_STEP).mean() < 0.2:
         return False
     steps = find_steps(times)[:-1]
-    ratios, days = spacings / steps, float(np.minimum(spacings, _DAY).sum()) / _DAY
+    ratios = spacings / steps
+    days = float(np.minimum(spacings, _DAY).sum()) / _DAY
     off_step = np.abs(ratios - np.maximum(1, ratios.round())) * (steps <= LONGEST_STEP)
     if (off_step > 0.4).sum() >= max(_LEAST_UNEVEN, 0.01 * len(spacings)):
         return True

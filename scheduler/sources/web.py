@@ -28,7 +28,8 @@ def fetch(
 
     Lost connections, 5xx and `passing` replies are tried again. A service that hangs is not.
     """
-    pauses, deadline = list(PAUSES_SECONDS), time.monotonic() + LONGEST_SECONDS
+    pauses = list(PAUSES_SECONDS)
+    deadline = time.monotonic() + LONGEST_SECONDS
     while True:
         try:
             status, text = _get_by(deadline, url, params, headers)
@@ -45,7 +46,8 @@ def fetch(
             # The error's own text holds the address, and with it any key in the query.
             trouble = "cannot be reached"
             if isinstance(error, requests.Timeout | TimeoutError) or "timed out" in str(error):
-                trouble, pauses = "did not answer in time", []
+                trouble = "did not answer in time"
+                pauses = []
         if not pauses or time.monotonic() + pauses[0] > deadline:
             raise SourceDownError(f"{service} {trouble}. Check the link, or try again later.")
         time.sleep(pauses.pop(0))

@@ -20,7 +20,8 @@ from scheduler.views.verdict import Verdict
 Line = tuple[str, str]
 """A label, and its sentences."""
 
-WRONG, CURE = "Wrong", "What to do"
+WRONG = "Wrong"
+CURE = "What to do"
 
 _DUE_FOR = timedelta(minutes=15)
 _MOST_UNITS_LISTED = 8
@@ -52,7 +53,8 @@ def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list
 
 
 def _units(view: PlanView, run: Run, step: Step) -> Iterator[Line]:
-    names, reasons = list(step.running), view.reasons(run, step)
+    names = list(step.running)
+    reasons = view.reasons(run, step)
     few = len(names) <= _MOST_UNITS_LISTED
     listing = ", ".join(names) if few else units_text(names)
     now = f"Run {listing}." if names else "Run no diesel."
@@ -105,10 +107,12 @@ def _switching(view: PlanView, windows: list[Document], now: datetime) -> Iterat
 
 def _batteries(run: Run, step: Step, states: Document, out: set[str]) -> Iterator[Line]:
     for battery in run.problem.plant.storage:
-        name, own = battery.name, step.assets[battery.name]
+        name = battery.name
+        own = step.assets[battery.name]
         if "soc" not in (state := states.get(name, {})):
             continue  # the site file has lost it since
-        rated, usable = f"{state['soc']:z.0%}", f"{state['soc_usable']:.0%}"
+        rated = f"{state['soc']:z.0%}"
+        usable = f"{state['soc_usable']:.0%}"
         charge = f"Charge about {rated}" + (f" ({usable} on its BMS)." if usable != rated else ".")
         kw = f"{kw_text(abs(own.power_kw))} kW"
         doing = f"discharging at {kw}" if own.power_kw > 0 else f"charging at {kw}"
@@ -124,10 +128,8 @@ def _batteries(run: Run, step: Step, states: Document, out: set[str]) -> Iterato
 
 
 def _sources_and_loads(view: PlanView, run: Run, step: Step, out: set[str]) -> Iterator[Line]:
-    available_kw, cap_kw = (
-        run.problem.renewable_kw(run.index_of(step)),
-        step.policy.renewable_cap_kw,
-    )
+    available_kw = run.problem.renewable_kw(run.index_of(step))
+    cap_kw = step.policy.renewable_cap_kw
     if available_kw >= VISIBLE_KW:
         cap = "Take all there is." if cap_kw is None else f"Cap at {kw_text(cap_kw)} kW."
         why = view.curtailment_reason(run, step) or ""

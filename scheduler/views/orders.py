@@ -24,7 +24,8 @@ class Order:
 
 def orders_of(view: PlanView) -> list[Order]:
     """In the order in which to do them: at any one time, starts come before stops."""
-    orders, before = list[Order](), set[str]()
+    orders: list[Order] = []
+    before = set[str]()
     for index, (run, step) in enumerate(view.runs_and_steps):
         plant = run.problem.plant
         names = [*plant.units, *(load.name for load in plant.switched_loads)]

@@ -24,7 +24,8 @@ _LATER_COLUMNS = ("flexible_kw", "wind_kw", "soc_floor", "renewable_cap_kw")
 
 def plan_document(view: PlanView, remarks: Sequence[str] = ()) -> Document:
     """The whole plan, with any remarks on how it was stored."""
-    run, battery = view.run, view.initial_battery
+    run = view.run
+    battery = view.initial_battery
     return {
         "run_id": run.id,
         "site": view.site.name,
@@ -57,7 +58,8 @@ def cost_document(cost: Cost) -> dict[str, float]:
 
 def step_document(view: PlanView, run: Run, step: Step) -> Document:
     """One step: its numbers, its policy, each asset's own setpoint and state, and the reasons."""
-    running_kw, reasons = step.running_kw, view.reasons(run, step)
+    running_kw = step.running_kw
+    reasons = view.reasons(run, step)
     return {
         "time": utc_text(step.start),
         **step_numbers(step),

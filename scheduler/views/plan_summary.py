@@ -38,7 +38,8 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
             ("Fuel", f"{totals['fuel_litres']:,.0f} litres, {totals['co2_kg']:,.0f} kg of CO2")
         )
     facts += _energy_facts(totals)
-    first, last = view.initial_battery, view.final_battery
+    first = view.initial_battery
+    last = view.final_battery
     if first and last:
         origin = _ORIGINS[view.run.origin.soc if view.start <= view.run.start else "planned"]
         facts.append(("Charge", f"{first.soc:.0%} ({origin}) to {last.soc:.0%}"))

@@ -60,7 +60,8 @@ class Reason:
         return CAUSES[self.cause][1].format(self.detail)
 
 
-_MARGINAL, _SHARING = Reason("marginal"), Reason("sharing")
+_MARGINAL = Reason("marginal")
+_SHARING = Reason("sharing")
 # Charge that one step leaves unused serves another, so these alone do not call for a unit at once.
 _OF_CHARGE = ("keeps_charge", "charging")
 
@@ -69,7 +70,9 @@ class Reasons:
     """The reasons of one solve. A step's are worked out when they are first asked for."""
 
     def __init__(self, problem: Problem, steps: Sequence[Step], zone: ZoneInfo) -> None:
-        self._problem, self._steps, self._zone = problem, steps, zone
+        self._problem = problem
+        self._steps = steps
+        self._zone = zone
         self._plant = problem.plant
         self._margins: dict[int, Margins] = {}
         self._own: dict[int, dict[str, Reason]] = {}
@@ -85,7 +88,8 @@ class Reasons:
     def margins(self, index: int) -> Margins:
         """What the rest of the plant could do in that step."""
         if index not in self._margins:
-            step, before = self._steps[index], self._states[index]
+            step = self._steps[index]
+            before = self._states[index]
             self._margins[index] = Margins(self._problem, index, step, before)
         return self._margins[index]
 
@@ -106,7 +110,8 @@ class Reasons:
 
     def _within_step(self, index: int) -> dict[str, Reason]:
         if index not in self._own:
-            margins, reasons = self.margins(index), dict[str, Reason]()
+            margins = self.margins(index)
+            reasons: dict[str, Reason] = {}
             rest = sorted(
                 (self._plant.units[name] for name in self._steps[index].running),
                 key=lambda unit: self._permanence(unit, index),
@@ -132,7 +137,8 @@ class Reasons:
     def _reason(
         self, unit: GeneratingUnit, rest: list[GeneratingUnit], index: int, margins: Margins
     ) -> Reason:
-        state, step = self._states[index][unit.name], self._steps[index]
+        state = self._states[index][unit.name]
+        step = self._steps[index]
         if self._problem.conditions[unit.name][index].must_run:
             return Reason("window")
         broken = self._broken_rule(rest, index, margins)
@@ -145,7 +151,8 @@ class Reasons:
     def _broken_rule(
         self, rest: list[GeneratingUnit], index: int, margins: Margins
     ) -> Reason | None:
-        step, rules = self._steps[index], self._plant.rules
+        step = self._steps[index]
+        rules = self._plant.rules
         rest_kw = sum(unit.continuous_kw for unit in rest)
         if not self._carries_load(rest_kw, index):
             needed = (load for load in self._plant.switched_loads if load not in margins.optional)

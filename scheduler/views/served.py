@@ -28,7 +28,8 @@ class ServedHealth(Health):
         """From the start of the run in force to the end of what is planned."""
         if not self.parts:
             return None
-        start, end = self.parts[0].run.start, self.parts[-1].until
+        start = self.parts[0].run.start
+        end = self.parts[-1].until
         return PlanView(self.settings.site, self.parts, start, end, self.notices, self.kept_on)
 
     def with_notices(self, *notices: Notice) -> Self:

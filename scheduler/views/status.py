@@ -46,8 +46,11 @@ def current_view(record: Record, now: datetime) -> PlanView | None:
 
 def status_document(record: Record, health: ServedHealth) -> Document:
     """What `status` gives."""
-    settings, now, view = record.settings, health.now, health.view
-    newest, coverage = record.plans.newest(), record.measured.coverage(now)
+    settings = record.settings
+    now = health.now
+    view = health.view
+    newest = record.plans.newest()
+    coverage = record.measured.coverage(now)
     bookings = [booking for booking in record.bookings_as_of(now) if booking.window.end > now]
     about_windows = window_notices(bookings, record.plant, now, now, settings.site.zone)
     status = {
@@ -126,7 +129,8 @@ def _state_document(
     last = record.plans.latest_before(now)
     seen = [correction.observation.at for correction in record.corrections.all()]
     at = min(now, max([last.until, *seen])) if last else now
-    starting, plant = StateTracker(settings, record).at(at), record.plant
+    starting = StateTracker(settings, record).at(at)
+    plant = record.plant
     battery = combined_state(plant.storage, starting.state)
     out = {b.window.target for b in bookings if b.window.kind == "out" and b.window.start <= now}
     return {

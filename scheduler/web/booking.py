@@ -46,7 +46,8 @@ log = structlog.get_logger()
 Entries = Mapping[str, str]
 """What was typed into a form, by field."""
 
-_LONGEST_FORM_BYTES, _LONGEST_NOTE = 8192, 200
+_LONGEST_FORM_BYTES = 8192
+_LONGEST_NOTE = 200
 
 
 def booking_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
@@ -62,7 +63,8 @@ def booking_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
 
     @routes.post("/operator")
     async def act(request: Request, action: str = "") -> Response:
-        token, client = _operator_token(daemon), request.client and request.client.host
+        token = _operator_token(daemon)
+        client = request.client and request.client.host
         if _is_cross_site(request):
             log.warning("a request from another site is refused", client=client)
             raise HTTPException(403, "This must be sent from the scheduler's own page.")
@@ -142,18 +144,21 @@ def _trip(record: Record, entries: Entries, now: datetime) -> Document:
 
 def _tripped(record: Record, entries: Entries, now: datetime) -> tuple[Window, str]:
     """A trip is a fact, so unlike a booked outage it overrules any must-run window."""
-    name, plant = entries.get("target", ""), record.plant
+    name = entries.get("target", "")
+    plant = record.plant
     if name not in plant.by_name:
         check_unit(name, plant, [other for other in plant.by_name if other not in plant.units])
     for booking in record.windows.in_force(now):
         if booking.is_open and (booking.window.target, booking.window.kind) == (name, "out"):
             raise InputError(f"{name} is out already.")
-    window, note = Window(name, "out", whole_second(now), FAR_FUTURE), _note(entries)
+    window = Window(name, "out", whole_second(now), FAR_FUTURE)
+    note = _note(entries)
     return window, f"tripped: {note}" if note else "tripped"
 
 
 def _book(record: Record, entries: Entries, now: datetime) -> Document:
-    zone, kind = record.settings.site.zone, entries.get("kind", "out")
+    zone = record.settings.site.zone
+    kind = entries.get("kind", "out")
     if kind not in get_args(WindowKind):
         raise InputError(f"A window is one of {', '.join(get_args(WindowKind))}.")
     if ("limit_kw" in entries) != (kind == "derated"):
@@ -176,7 +181,8 @@ def _end(record: Record, entries: Entries, now: datetime) -> Document:
 
 
 def _charge(record: Record, entries: Entries, now: datetime) -> Document:
-    name, percent = entries.get("battery", Battery.kind), _number(entries, "percent")
+    name = entries.get("battery", Battery.kind)
+    percent = _number(entries, "percent")
     if not isinstance(record.plant.by_name.get(name), Battery):
         raise InputError(f"The plant has no battery {name!r}.")
     if not 0 <= percent <= 100 or 0 < percent < 1:

@@ -39,7 +39,8 @@ def booking_page(
     """`typed` refills the form of an action that was refused."""
     site = daemon.settings.site
     with daemon.monitor.record() as record:
-        plant, bookings = record.plant, record.windows.between(now - _LOGGED_FOR, FAR_FUTURE)
+        plant = record.plant
+        bookings = record.windows.between(now - _LOGGED_FOR, FAR_FUTURE)
         corrections = [c for c in record.corrections.all() if c.made_at > now - _LOGGED_FOR]
     current = [booking for booking in bookings if booking.window.end > now]
     blocks: list[Block] = [outcome]

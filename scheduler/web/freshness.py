@@ -5,7 +5,8 @@ import asyncio
 from scheduler.views.daemon_view import DaemonView
 
 NO_STORE = {"Cache-Control": "no-store"}  # a cached setpoint is an expired one waiting to happen
-_LONGEST_WAIT_SECONDS, _POLL_SECONDS = 0.7, 0.01
+_LONGEST_WAIT_SECONDS = 0.7
+_POLL_SECONDS = 0.01
 
 
 async def catch_up(daemon: DaemonView) -> None:

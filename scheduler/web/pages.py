@@ -89,7 +89,8 @@ def served_day(daemon: DaemonView, day: date) -> PlanView | None:
 
 def respond(daemon: DaemonView, make: Callable[[datetime], Page]) -> HTMLResponse:
     """The page with the site's links or, if it cannot be made, one that says why."""
-    now, settings = daemon.clock(), daemon.settings
+    now = daemon.clock()
+    settings = daemon.settings
     try:
         page = make(now)
     except SchedulerError as error:
@@ -122,7 +123,8 @@ def _now(daemon: DaemonView, now: datetime) -> Page:
         # The plan's own banner, just above, has what is wrong and its cure.
         Facts([line for line in lines if line[0] not in (WRONG, CURE)], lead=("Now", "Next")),
     ]
-    step, telemetry = next(s for s in view.steps if now < s.end), daemon.monitor.latest.telemetry
+    step = next(s for s in view.steps if now < s.end)
+    telemetry = daemon.monitor.latest.telemetry
     powers = {history_key(name): kw for name, kw in telemetry.power_kw.items()}
     flags = {f"{name}.running": flag.value for name, flag in telemetry.of("running").items()}
     if readings := flags | powers | daemon.readings:
@@ -152,7 +154,8 @@ def _day(daemon: DaemonView, text: str, now: datetime) -> Page:
     view = served_day(daemon, day)
     with daemon.monitor.record() as record:
         fade = record.health.between(FAR_PAST, view.end) if view else []
-    title, links = f"Plan for {site.name}, {day:%A %d %B}", _days_beside(day, "./")
+    title = f"Plan for {site.name}, {day:%A %d %B}"
+    links = _days_beside(day, "./")
     if view is None:
         return Page(title, [_no_plan_for(daemon, day, now)], "", links, 404, refreshes=True)
     links["Run sheet"] = f"./sheet?date={day}"
@@ -167,7 +170,8 @@ def _sheet(daemon: DaemonView, text: str | None, now: datetime) -> Page:
     day = parse_day(text or "today", "The date", site.zone, now)
     health = daemon.health()
     view = served_day(daemon, day) if text else health.view if health.setpoint(now) else None
-    title, links = f"Run sheet for {site.name}", _days_beside(day, "./sheet")
+    title = f"Run sheet for {site.name}"
+    links = _days_beside(day, "./sheet")
     if view is None:
         box, status = (_no_plan_for(daemon, day, now), 404) if text else (_NO_PLAN, 503)
         return Page(title, [box], "", links, status)
@@ -189,7 +193,8 @@ def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: da
         links = _days_beside(first, "./review") | {"Its month": f"./review?month={first:%Y-%m}"}
     else:
         first, last = _month(daemon, month, now)
-        before, after = first - DAY, last + DAY
+        before = first - DAY
+        after = last + DAY
         links = {
             f"← {before:%B}": f"./review?month={before:%Y-%m}",
             f"{after:%B} →": f"./review?month={after:%Y-%m}",
@@ -223,7 +228,8 @@ def _download(daemon: DaemonView, month: str | None) -> HTMLResponse:
     """A month's review with no links, to be sent on."""
     now = daemon.clock()
     try:
-        page, (first, _) = _review(daemon, None, month, now), _month(daemon, month, now)
+        page = _review(daemon, None, month, now)
+        (first, _) = _month(daemon, month, now)
     except InputError as error:
         raise HTTPException(422, str(error)) from None
     html = light_page(page.title, daemon.settings.site.timezone, page.blocks)
@@ -237,7 +243,8 @@ def _month(daemon: DaemonView, text: str | None, now: datetime) -> tuple[date, d
 
 
 def _days_beside(day: date, address: str) -> dict[str, str]:
-    before, after = day - DAY, day + DAY
+    before = day - DAY
+    after = day + DAY
     return {
         f"← {before:%a %d}": f"{address}?date={before}",
         f"{after:%a %d} →": f"{address}?date={after}",

@@ -50,8 +50,10 @@ _SOURCES = {"load": "load", "pv": "PV"}
 
 def present_backtest(backtest: Backtest) -> Presentation:
     """The verdict against the rules, then each policy's cost, wear and security."""
-    document, period = backtest_document(backtest), backtest.period
-    policies, coverage = document["policies"], document["coverage"]
+    document = backtest_document(backtest)
+    period = backtest.period
+    policies = document["policies"]
+    coverage = document["coverage"]
     errors = {key.removesuffix("_mae_kw"): kw for key, kw in document["forecast"].items() if kw}
     error_text = ", ".join(
         f"{_SOURCES.get(name, name)} {kw:,.1f} kW" for name, kw in errors.items()
@@ -162,7 +164,8 @@ def _charts(backtest: Backtest) -> list[Chart]:
 
 
 def _lines(backtest: Backtest, series: dict[str, np.ndarray]) -> go.Figure:
-    grid, zone = backtest.period.grid, backtest.period.settings.site.zone
+    grid = backtest.period.grid
+    zone = backtest.period.settings.site.zone
     shown = np.unique(np.linspace(0, grid.count - 1, _MOST_POINTS).round().astype(int))
     times = [local_text(grid.time(int(index) + 1), zone) for index in shown]
     return go.Figure(

@@ -21,6 +21,7 @@ from scheduler.plant.plant import Plant
 from scheduler.record.record import Record
 from scheduler.settings.quantities import quantities
 from scheduler.settings.schema import Settings
+from scheduler.settings.signals import curtailment_source
 from scheduler.settings.sources import FromHistory, OpenMeteoSource
 from scheduler.simulation.plant import Actual
 from scheduler.sources.feeds import Delivery, Feeds, Request, Source
@@ -98,7 +99,8 @@ def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: 
         raise InputError("--to must be on or after --from, and less than ten years after it.")
     if settings.plan.horizon_hours < 24:
         raise InputError("A backtest plans whole days. Set plan.horizon_hours to 24 or more.")
-    zone, warnings = settings.site.zone, list[str]()
+    zone = settings.site.zone
+    warnings: list[str] = []
     grid = Grid.spanning(day_start(first, zone), day_start(last + DAY, zone), settings.plan.step)
     sources = _read_sources(settings, feeds, grid, now, warnings)
     settings = _without_absent_weather(settings, sources, grid, warnings)
@@ -131,11 +133,13 @@ def _finest_step(sources: dict[str, PowerSeries], step: timedelta) -> timedelta:
 def _read_sources(
     settings: Settings, feeds: Feeds, grid: Grid, now: datetime, warnings: list[str]
 ) -> dict[str, PowerSeries]:
-    start, sources = grid.start - history_needed(settings.reserve.window_days), {}
+    start = grid.start - history_needed(settings.reserve.window_days)
+    sources = {}
     wanted: dict[str, Source | FromHistory | None] = {}
     for name, quantity in quantities(settings).items():
         wanted |= {f"history.{name}": quantity.history, f"forecast.{name}": quantity.forecast}
-    for setting, source in (wanted | {"history.curtailment": settings.history.curtailment}).items():
+    wanted["history.curtailment"] = curtailment_source(settings)
+    for setting, source in wanted.items():
         if source and not isinstance(source, FromHistory):
             end = grid.end if source.source == "ninja" else grid.end + _BEYOND_THE_END
             delivery = feeds.series(Request(setting, source, start, end, now, past_only=True))
@@ -178,7 +182,8 @@ def _actual_kw(
         by_time_of_day = np.arange(grid.count) % (DAY // grid.step)
         never_known = set(by_time_of_day) - set(by_time_of_day[np.isfinite(kw)])
         if np.isnan(kw).mean() > MOST_FILLED or never_known:
-            whole, zone = sources[f"history.{name}"], settings.site.zone
+            whole = sources[f"history.{name}"]
+            zone = settings.site.zone
             raise InputError(
                 f"history.{name} lacks {np.isnan(kw).mean():.0%} of the period. It runs from "
                 f"{local_day(whole.start, zone)} to {local_day(whole.end - whole.step, zone)}; "

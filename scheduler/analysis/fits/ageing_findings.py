@@ -52,12 +52,14 @@ def _error(errors: ArrayLike) -> Row:
 
 
 def _error_fact(details: Row) -> tuple[str, str]:
-    rms, most = details["error_rms"], details["error_max"]
+    rms = details["error_rms"]
+    most = details["error_max"]
     return "Error", f"{rms:.2%} of capacity (RMS), {most:.2%} at most"
 
 
 def _calendar_details(fit: CalendarFit) -> Row:
-    rows, own_rates = fit.check_ups, dict(fit.pairs)
+    rows = fit.check_ups
+    own_rates = dict(fit.pairs)
     tests = []
     for soc in np.unique(rows["soc"]).tolist():
         test = rows[rows["soc"] == soc]
@@ -97,7 +99,8 @@ def _storage_chart(fit: CalendarFit) -> Chart:
     rows = fit.check_ups
     for soc, colour in zip(np.unique(rows["soc"]), cycle(charts.PALETTE), strict=False):
         test = rows[rows["soc"] == soc]
-        shown, days = test[:: len(test) // _MOST_MARKERS + 1], np.linspace(0, 1, 40) ** 2
+        shown = test[:: len(test) // _MOST_MARKERS + 1]
+        days = np.linspace(0, 1, 40) ** 2
         days *= test["days"].max()
         style = {"name": f"At {100 * soc:g}%", "legendgroup": str(soc), "marker_color": colour}
         figure.add_scatter(x=shown["days"], y=shown["fade"], mode="markers", **style)

@@ -87,7 +87,8 @@ def _pairs(slopes: dict[float, float], notes: list[str]) -> Pairs:
         for soc, slope in slopes.items()
         if slope < 0
     ]
-    (lowest, rate), (highest, _) = pairs[0], pairs[-1]
+    (lowest, rate) = pairs[0]
+    (highest, _) = pairs[-1]
     if len(pairs) == 1:
         notes.append(f"Only {lowest:.0%} charge was tested, so its rate is used at every charge.")
         return [(0.0, rate), (1.0, rate)]

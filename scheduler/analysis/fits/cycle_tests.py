@@ -59,7 +59,8 @@ def read_cycle_test(file: Measurements, index: int, end_of_life_soh: float) -> C
 
 def _by_cycle(file: Measurements, index: int, column: int) -> pd.DataFrame:
     """A time series has many rows for a cycle; its capacity and its end are the largest."""
-    cycle, capacity = file.numbers(index), np.abs(file.numbers(column))
+    cycle = file.numbers(index)
+    capacity = np.abs(file.numbers(column))
     file.refuse(cycle % 1 > 0, index, "is not a cycle's number. Count them 1, 2, 3")
     rows = pd.DataFrame({"cycle": cycle, "days": file.days(), "capacity": capacity})
     rows = rows.dropna().drop_duplicates()
@@ -84,7 +85,8 @@ def _full_discharges(file: Measurements, capacity: Floats) -> Mask:
         ratios[cycle] = discharged / median(recent[-5:])
         if abs(ratios[cycle] - 1) <= _FULL_WITHIN:
             recent.append(discharged)
-    above, below = ratios > 1 + _FULL_WITHIN, ratios < 1 - _FULL_WITHIN
+    above = ratios > 1 + _FULL_WITHIN
+    below = ratios < 1 - _FULL_WITHIN
     if too_many(int(above.sum()), int((~below).sum())):
         raise InputError(
             f"{file.path}: {counted(int(above.sum()), 'cycle')} discharge far more than the first. "

@@ -100,7 +100,8 @@ def _efficiency_chart(fit: EfficiencyFit) -> Chart:
 
 def _loss_chart(fit: EfficiencyFit) -> Chart:
     figure = go.Figure(layout={"xaxis": _POWER_AXIS, "yaxis_tickformat": ".2~%"})
-    measured, default = fit.measured, {"color": charts.ORANGE, "dash": "dash"}
+    measured = fit.measured
+    default = {"color": charts.ORANGE, "dash": "dash"}
     figure.add_scatter(x=measured.x, y=measured.y, name="Measured", mode="markers", marker_size=8)
     figure.add_scatter(x=fit.losses.x, y=fit.losses.y, **_FITTED)
     figure.add_scatter(

@@ -41,7 +41,8 @@ def _efficiency_columns(file: Measurements) -> dict[int, str | list[str | None]]
             if column not in named and column != _power_column(file):
                 _note_unused(file, column)
         return {column: file.table.names[column] for column in named}
-    efficiency, soc = file.find(_EFFICIENCY), file.find(SOC)
+    efficiency = file.find(_EFFICIENCY)
+    soc = file.find(SOC)
     if efficiency is None:
         raise file.lacks("round-trip efficiency", "efficiency", "soc_50")
     if soc is None:

@@ -41,7 +41,8 @@ class Measurements:
     """`notes` grows as columns are read, with whatever was left out or assumed."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.table = path, read_table(path)
+        self.path = path
+        self.table = read_table(path)
         self.words = [_words(name) for name in self.table.names]
         self.notes = [f"{path.name}: {note}" for note in self.table.notes]
 
@@ -75,7 +76,8 @@ class Measurements:
         columns = list(self.table.columns)
         columns[column] = np.strings.rstrip(columns[column], "% \xa0\u202f")
         numbers = read_numbers(replace(self.table, columns=tuple(columns)), column)
-        unreadable, empty = numbers.unreadable, np.isnan(numbers.values) & ~numbers.unreadable
+        unreadable = numbers.unreadable
+        empty = np.isnan(numbers.values) & ~numbers.unreadable
         if too_many(int(unreadable.sum()), len(unreadable)):
             self.refuse(unreadable, column, "is not a number. Put only numbers in that column")
         if np.isnan(numbers.values).all():
@@ -119,7 +121,8 @@ class Measurements:
     def leave_out(self, rows: Mask, column: int, what: str) -> None:
         """Note that these rows are not used, if there are any."""
         if rows.any():
-            count, place = counted(int(rows.sum()), what), self.table.first_of(rows, column)
+            count = counted(int(rows.sum()), what)
+            place = self.table.first_of(rows, column)
             self.note(f"Left out {count} under {self.name(column)}, first at {place}.")
 
 

@@ -23,7 +23,8 @@ def read_storage_test(file: Measurements) -> pd.DataFrame:
     if soc is None:
         raise file.lacks("state of charge (a storage test) or cycles", "soc", "Cycle_Index")
     column, capacity, is_share = _capacity(file)
-    cell, temperature_c = file.find(_CELL), _temperature_c(file)
+    cell = file.find(_CELL)
+    temperature_c = _temperature_c(file)
     rows = pd.DataFrame({"days": file.days(), "soc": file.shares(soc).round(3)})
     rows["cell"] = "" if cell is None else file.table.columns[cell].tolist()
     rows["temperature_c"] = np.nan if temperature_c is None else temperature_c

@@ -73,7 +73,8 @@ def _curve(study: AgeingStudy, name: str) -> Document:
 
 
 def _result(study: AgeingStudy, name: str) -> Document:
-    outcome, base = study.outcomes[name], study.outcomes[BASE]
+    outcome = study.outcomes[name]
+    base = study.outcomes[BASE]
     assert outcome.battery and outcome.trace and base.battery
     savings = study.cost_without_battery - outcome.cost.total
     return {

@@ -57,7 +57,8 @@ def read_lookup_table(path: Path, rated_kw: float | None) -> EfficiencyTable:
 def efficiencies(trace: Trace, rated_kw: float) -> tuple[Floats, Floats, Floats]:
     """Power, state of charge and one-way efficiency of the steps that Eq. 19 counts."""
     counted = np.abs(trace.power_kw) > LEAST_POWER_PU * rated_kw
-    ac_kw, loss_kw = np.abs(trace.power_kw[counted]), trace.loss_kw[counted]
+    ac_kw = np.abs(trace.power_kw[counted])
+    loss_kw = trace.loss_kw[counted]
     one_way = np.where(trace.power_kw[counted] > 0, ac_kw / (ac_kw + loss_kw), 1 - loss_kw / ac_kw)
     return ac_kw / rated_kw, trace.soc[counted], one_way
 

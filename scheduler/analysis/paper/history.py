@@ -47,7 +47,8 @@ class Year:
 
 def read_year(feeds: LiveFeeds, number: int | None, now: datetime) -> Year:
     """That local year. By default the newest with enough data, or else the last 365 days."""
-    settings, zone = feeds.settings, feeds.settings.site.zone
+    settings = feeds.settings
+    zone = feeds.settings.site.zone
     inputs = Inputs(settings, feeds, Record.in_memory(settings).forecast_archive, now)
 
     def read(names: list[str], start: datetime, end: datetime) -> dict[str, PowerSeries]:

@@ -64,7 +64,9 @@ class Horizon:
         """
         if not (battery := battery_of(self.plant)):
             return
-        pace_kw, stored_kwh, first = _UNHURRIED * _most_efficient_kw(battery), self.start_kwh, 0
+        pace_kw = _UNHURRIED * _most_efficient_kw(battery)
+        stored_kwh = self.start_kwh
+        first = 0
         for index, net_kw in enumerate((self.load_kw - self.pv_kw).tolist()):
             was_empty = not stored_kwh
             stored_kwh -= min(net_kw, pace_kw) * self.grid.step_hours

@@ -26,7 +26,8 @@ def lifetime(trace: Trace, end_of_life_soh: float, year_hours: int) -> Lifetime 
         return Lifetime((int(worn[0]) + 1) * HOUR, extrapolated=False)
     hours = len(trace.soc)
     calendar, cycle = (np.append(0.0, fade) for fade in (trace.calendar_fade, trace.cycle_fade))
-    now, year_ago = hours / 24, (hours - year_hours) / 24
+    now = hours / 24
+    year_ago = (hours - year_hours) / 24
     per_root_day = (calendar[-1] - calendar[-1 - year_hours]) / (sqrt(now) - sqrt(year_ago))
     per_day = (cycle[-1] - cycle[-1 - year_hours]) / (now - year_ago)
     days = np.arange(np.ceil(now), _LONGEST_DAYS)

@@ -12,8 +12,10 @@ from scheduler.core.errors import InputError
 from scheduler.plant.asset import ReserveRules
 from scheduler.plant.plant import Plant
 
-NO_BATTERY, FULL = "no-battery", "full"
-SLACK, SUN = "slack-1", "sun and wind"
+NO_BATTERY = "no-battery"
+FULL = "full"
+SLACK = "slack-1"
+SUN = "sun and wind"
 NO_FLEXIBLE_LOADS = "Flexible loads are left out, since the paper's plant has none."
 
 

@@ -48,9 +48,16 @@ class StudyResult:
 
 def run_horizon(horizon: Horizon) -> StudyResult:
     """Solve a horizon window by window, and add up what happened."""
-    started, hours = perf_counter(), horizon.grid.step_hours
-    columns, batteries = np.zeros((5, horizon.grid.count)), horizon.plant.of(Battery)
-    cost, curtailed_kwh, unproven, timed_out, done, battery = Cost(), 0.0, 0.0, 0, 0, None
+    started = perf_counter()
+    hours = horizon.grid.step_hours
+    columns = np.zeros((5, horizon.grid.count))
+    batteries = horizon.plant.of(Battery)
+    cost = Cost()
+    curtailed_kwh = 0.0
+    unproven = 0.0
+    timed_out = 0
+    done = 0
+    battery = None
     for piece in roll(horizon):
         if battery := battery_at_end(batteries, piece.steps[-1].assets):
             rows = [_row(step.assets[batteries[0].name]) for step in piece.steps]

@@ -21,7 +21,8 @@ from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Dispatch, Schedule
 from scheduler.plant.storage import battery_at_end
 
-_KEPT_HOURS, _OVERLAP_HOURS = 48, 48
+_KEPT_HOURS = 48
+_OVERLAP_HOURS = 48
 
 # What a solve may leave unproven each day, in hours of the battery's rated power. solver.gap is a
 # share of the whole cost, most of which no battery can change, and would blur the models together.
@@ -29,7 +30,8 @@ _TOLERATED_HOURS_A_DAY = 0.002
 _LOOSEST_GAP = 0.02
 _WINDOW_SECONDS = 10.0
 _WORN_OUT_SOH = 0.3
-_SOC_ABOVE_FLOOR, _LEAST_SPARE_SOC = 0.0005, 0.02
+_SOC_ABOVE_FLOOR = 0.0005
+_LEAST_SPARE_SOC = 0.02
 
 
 def roll(horizon: Horizon) -> Iterator[Schedule]:
@@ -60,7 +62,8 @@ def solve_window(problem: Problem, seconds: float = _WINDOW_SECONDS) -> Schedule
 
 def _pieces(horizon: Horizon) -> Iterator[tuple[int, int, int, bool]]:
     """Each one's first step, its end, how many steps of it stand, and whether it needs solving."""
-    first, count = 0, horizon.grid.count
+    first = 0
+    count = horizon.grid.count
     for spell in chain(horizon.busy_spells(), [range(count, count)]):
         while first < spell.stop:
             busy = first >= spell.start
@@ -99,15 +102,16 @@ def _at_rest(problem: Problem) -> Schedule:
 
 def _gap(problem: Problem) -> float:
     """The tolerated amount, as a share of the least that the window could cost."""
-    plant, battery = problem.plant, battery_of(problem.plant)
+    plant = problem.plant
+    battery = battery_of(problem.plant)
     if battery is None:
         return 0.0
-    fuel, curtailment = fuel_cost_per_kwh(plant), plant.curtailment_cost_per_kwh
-    net_kw, days = (
-        np.subtract(problem.load_kw, problem.available_kw[SUN]),
-        max(1, problem.grid.count / 24),
-    )
-    deficit_kwh, excess_kwh = net_kw.clip(min=0).sum(), (-net_kw).clip(min=0).sum()
+    fuel = fuel_cost_per_kwh(plant)
+    curtailment = plant.curtailment_cost_per_kwh
+    net_kw = np.subtract(problem.load_kw, problem.available_kw[SUN])
+    days = max(1, problem.grid.count / 24)
+    deficit_kwh = net_kw.clip(min=0).sum()
+    excess_kwh = (-net_kw).clip(min=0).sum()
     shifted_kwh = min(deficit_kwh, excess_kwh, days * battery.energy_kwh)
     least = fuel * (deficit_kwh - shifted_kwh) + curtailment * (excess_kwh - shifted_kwh)
     tolerated = _TOLERATED_HOURS_A_DAY * days * battery.rated_kw * (fuel + curtailment)

@@ -24,7 +24,8 @@ from scheduler.settings.schema import Settings
 
 CONFIDENCES = (0.0, 0.5, 0.8, 0.9, 0.95, 0.99, 1.0)
 
-_POWER_FACTORS, _DURATION_FACTORS = (0.25, 0.5, 1.0), (0.5, 1.0, 2.0)
+_POWER_FACTORS = (0.25, 0.5, 1.0)
+_DURATION_FACTORS = (0.5, 1.0, 2.0)
 _STAND_IN_HOURS = 2
 
 
@@ -63,7 +64,8 @@ class Sweep:
 
     def relative_cost(self, size: Size, confidence: float) -> float | None:
         """Eq. 47: per cent of the same battery's cost at a confidence of 0."""
-        cost, base = self.points[size][confidence].cost, self.points[size][0.0].cost
+        cost = self.points[size][confidence].cost
+        base = self.points[size][0.0].cost
         return 100 * cost / base if cost is not None and base else None
 
 
@@ -118,7 +120,8 @@ def _size(table: BatteryTable | None) -> Size:
 
 def _problem(settings: Settings, day: SweepDay, confidence: float) -> Problem:
     up_kw, down_kw = day.reserve_kw[confidence]
-    plant, state = plant_of(settings), initial_state(settings)
+    plant = plant_of(settings)
+    state = initial_state(settings)
     # They are curtailed alike, so the first source stands for all.
     available_kw = {
         t.name: (0.0,) * day.grid.count if k else day.pv_kw
@@ -130,7 +133,8 @@ def _problem(settings: Settings, day: SweepDay, confidence: float) -> Problem:
 def _solve(limits: SolverLimits, zone: ZoneInfo, problem: Problem) -> Point:
     schedule = solve_here(problem, limits).schedule
     audit(problem, schedule)
-    plant, steps = problem.plant, schedule.steps
+    plant = problem.plant
+    steps = schedule.steps
     short = (*shortfall_notices(steps, plant, zone), *final_shortfall_notices(steps[-1], plant))
     return Point(
         cost=None if short else schedule.cost.total,

@@ -40,7 +40,8 @@ class YearStudy:
 
     def efficiency_error(self, name: str) -> float | None:
         """How far a model's efficiency is from the measured table's, if there is one."""
-        trace, battery = self.outcomes[name].trace, battery_of(self.plant)
+        trace = self.outcomes[name].trace
+        battery = battery_of(self.plant)
         if not (trace and battery and self.table):
             return None
         return efficiency_error(trace, battery.rated_kw, self.table)

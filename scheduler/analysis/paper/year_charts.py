@@ -67,7 +67,8 @@ def _charge(study: YearStudy, trace: Trace) -> Chart:
     days = len(trace.soc) // 24
     highest = trace.soc[: 24 * days].reshape(days, 24).max(axis=1).repeat(24)
     figure = go.Figure(layout={"yaxis": {"tickformat": ".0%", "range": [0, 1.02]}})
-    first_day, edge = study.year.first_day, {"color": charts.INK, "dash": "dash", "width": 1}
+    first_day = study.year.first_day
+    edge = {"color": charts.INK, "dash": "dash", "width": 1}
     figure.add_scatter(
         **daily(highest, first_day),
         name="Each day's highest",

@@ -57,12 +57,14 @@ def present_year(study: YearStudy) -> Presentation:
         "that vary with power, and ageing. Unproven: about what a longer search could still save.",
     )
     rows = [{"model": name, **model} for name, model in models.items()]
-    title, site = "A year with each battery model", site_line(study.settings.site)
+    title = "A year with each battery model"
+    site = site_line(study.settings.site)
     return Presentation(title, site, document, rows, [Facts(facts), table, *year_charts(study)])
 
 
 def _model(study: YearStudy, name: str) -> Document:
-    outcome, savings = study.outcomes[name], study.savings(name)
+    outcome = study.outcomes[name]
+    savings = study.savings(name)
     battery = outcome.battery
     return {
         "cost": outcome.cost.total,
@@ -83,7 +85,8 @@ def _model(study: YearStudy, name: str) -> Document:
 def _end_of_life(study: YearStudy) -> Document | None:
     if not study.settings.battery:
         return None
-    table, life = study.settings.battery[0], study.lifetime
+    table = study.settings.battery[0]
+    life = study.lifetime
     return {
         "soh": table.end_of_life_soh,
         "years": life and life.age / _YEAR,

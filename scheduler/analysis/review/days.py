@@ -60,16 +60,19 @@ def review_days(
     """
     if not days:
         return
-    zone, first = record.settings.site.zone, days[0].replace(day=1)
+    zone = record.settings.site.zone
+    first = days[0].replace(day=1)
     inputs = Inputs(record.settings, feeds, record.forecast_archive, now)
     until = min(now, day_start(days[-1] + DAY, zone))
     histories = inputs.histories(until, since=day_start(first, zone))
     for _, month in groupby(
         planned_days(record, first, days[-1], now), lambda d: (d.year, d.month)
     ):
-        followed, rule = Simulation(), Simulation(Rule())
+        followed = Simulation()
+        rule = Simulation(Rule())
         for day in month:
-            start, end = day_start(day, zone), min(now, day_start(day + DAY, zone))
+            start = day_start(day, zone)
+            end = min(now, day_start(day + DAY, zone))
             steps = [
                 (part.run, step)
                 for part in record.plans.active(start, end)
@@ -180,7 +183,8 @@ def _forecast_errors(past: Sequence[PastStep]) -> Figures:
 
 def _coverage(past: Sequence[PastStep]) -> Figures:
     """The share of the time in which the forecast's error was within the reserve sized for it."""
-    up, down = [], []
+    up = []
+    down = []
     for step in past:
         load_kw = step.actual.load_kw - step.planned.load_kw
         net_kw = load_kw - _source_error_kw(step)
@@ -205,7 +209,8 @@ def _mean(past: Sequence[PastStep], values: ArrayLike) -> float | None:
 
 
 def _step_document(step: PastStep, diesel_kw: float | None, rule_kw: float | None) -> Document:
-    planned, renewable_kw = step.planned, sum(step.actual.available_kw.values())
+    planned = step.planned
+    renewable_kw = sum(step.actual.available_kw.values())
     powers = {
         "load_kw": step.actual.load_kw,
         "planned_load_kw": planned.load_kw,

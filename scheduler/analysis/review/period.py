@@ -142,7 +142,8 @@ def _means(days: Sequence[DayReview], group: str) -> Figures:
 
 
 def _gaps(whole: Document) -> list[str]:
-    hours, planned = whole["hours"], whole["hours_planned"]
+    hours = whole["hours"]
+    planned = whole["hours_planned"]
     if not hours:
         return [
             "The history does not cover these plans, so only they are shown. `check` says how far "

@@ -93,7 +93,8 @@ def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
     yield from _allowance(review)
     if len(days := [day["date"] for day in review["days"] if day["hours"]]) > 1:
         yield "Covers", f"{len(days)} days, from {days[0]} to {days[-1]}."
-    errors, coverage = review["forecast"], review["coverage"]
+    errors = review["forecast"]
+    coverage = review["coverage"]
     named = {"the load": "load_mae_kw", "the sun": "pv_mae_kw", "the wind": "wind_mae_kw"}
     means = (
         f"{errors[k]:,.0f} kW for {name}" for name, k in named.items() if errors[k] is not None
@@ -104,7 +105,8 @@ def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
 
 
 def _verdict(review: Document, key: str, baseline: str, its_name: str, site: SiteTable) -> str:
-    saving, rule = review[key], review[baseline]
+    saving = review[key]
+    rule = review[baseline]
     if saving["cost"] is None:
         return "Not known."
     name, unit = _fuel_measure(review)
@@ -134,7 +136,8 @@ def _fuel_measure(review: Document) -> tuple[str, str]:
 
 
 def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
-    basis, currency = review["actual"]["basis"], f", {site.currency}" if site.currency else ""
+    basis = review["actual"]["basis"]
+    currency = f", {site.currency}" if site.currency else ""
     columns = {
         "planned": "Planned",
         "actual": f"Actual\n({basis or 'not known'})",
@@ -233,7 +236,8 @@ def _stairs(
     edges = [[datetime.fromisoformat(step[key]) for key in ("time", "end")] for step in steps]
     figure = go.Figure(layout={"height": 260, "showlegend": True})
     for name, (key, colour, dash) in lines.items():
-        x, y = list[float | None](), list[float | None]()
+        x: list[float | None] = []
+        y: list[float | None] = []
         for step, ends in zip(steps, edges, strict=True):
             hours = [(moment - start) / HOUR for moment in ends]
             gap = [None] * bool(x and x[-1] != hours[0])

@@ -44,7 +44,8 @@ def answer(
             feeds = feeds_with_link(replace(site, settings=supposed), keeps_copies=False)
         # The guard doubts a load beyond the plant's size, which must not shrink with the plant.
         real = {"generators": site.settings.generators, "battery": site.settings.battery}
-        forecasting, changed_record = supposed.model_copy(update=real), Record(record.db, supposed)
+        forecasting = supposed.model_copy(update=real)
+        changed_record = Record(record.db, supposed)
         scales = changes.scales_by_name(changed_record.plant)
         cycle = Cycle(
             forecasting,
@@ -67,7 +68,8 @@ def _notes(changes: Changes, base: Run, changed: Run) -> list[str]:
             "The changes alter nothing that this day is planned from. (The `initial` settings "
             "count only before the very first plan.)"
         ]
-    before, after = base.problem, changed.problem
+    before = base.problem
+    after = changed.problem
     return [
         f"The forecast of {name} comes from its own data, and does not follow its new rating. "
         f"Use --{after.plant.by_name[name].kind}-scale for a plant of another size."

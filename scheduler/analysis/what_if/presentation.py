@@ -43,7 +43,8 @@ def what_if_document(answer: Answer) -> Document:
 
 def what_if_rows(answer: Answer) -> list[Document]:
     """A row for each figure that is compared."""
-    base, changed = _figures(answer.base), _figures(answer.changed)
+    base = _figures(answer.base)
+    changed = _figures(answer.changed)
     return [
         {"figure": name, "base": old, "changed": new}
         | {"difference": None if old is None or new is None else new - old}
@@ -54,7 +55,8 @@ def what_if_rows(answer: Answer) -> list[Document]:
 
 def print_what_if(answer: Answer) -> None:
     """The verdict, the figures, the times at which other units run, and each plan's warnings."""
-    base, out = answer.base, console()
+    base = answer.base
+    out = console()
     period = period_text(base.start, base.end, base.zone)
     changes = ", ".join(answer.changes.phrases) or "no change"
     out.print(f"What if, for {base.site.name}, {period}: {changes}", style="bold")
@@ -122,7 +124,8 @@ def _cells(row: Document, view: PlanView) -> list[str]:
 
 def _other_line_ups(answer: Answer) -> list[list[str]]:
     """The times in which the plans run different units. Their steps may differ in length."""
-    base, views = answer.base, (answer.base, answer.changed)
+    base = answer.base
+    views = (answer.base, answer.changed)
     times = sorted({step.start for view in views for step in view.steps})
     layout = "%a %H:%M" if base.end - base.start > DAY + HOUR else "%H:%M"
 

@@ -30,7 +30,8 @@ def audit(evidence: Evidence, batteries: Sequence[Battery]) -> Iterator[Fault]:
     for t, step, _ in evidence.each_step():
         own = [(step.assets[battery.name], battery.standby_kw) for battery in batteries]
         powers_kw = [each.power_kw + standby_kw for each, standby_kw in own if each.running]
-        into_kw, out_kw = -min(powers_kw, default=0), max(powers_kw, default=0)
+        into_kw = -min(powers_kw, default=0)
+        out_kw = max(powers_kw, default=0)
         if min(into_kw, out_kw) > evidence.tolerance_kw:
             yield t, "one battery charges from another"
 
@@ -40,7 +41,10 @@ class _Replay:
 
     def __init__(self, evidence: Evidence, battery: Battery, t: int, before: StorageState) -> None:
         step = evidence.steps[t]
-        self.evidence, self.battery, self.t, self.before = evidence, battery, t, before
+        self.evidence = evidence
+        self.battery = battery
+        self.t = t
+        self.before = before
         self.own = step.assets[battery.name]
         self.in_kw = self._rating_kw(battery.charge.limit_kw, "intake", battery.standby_kw)
         self.out_kw = self._rating_kw(battery.discharge.limit_kw, "output", 0.0)
@@ -64,7 +68,9 @@ class _Replay:
         return kw if kw > self.battery.least_power_kw else 0.0
 
     def power_faults(self) -> Iterator[Fault]:
-        evidence, t, name = self.evidence, self.t, self.battery.name
+        evidence = self.evidence
+        t = self.t
+        name = self.battery.name
         low_kw, high_kw = (-self.in_kw, self.out_kw) if self.own.running else (0, 0)
         yield from evidence.range_faults(t, name, self.kw, low_kw, high_kw)
         too_small = abs(self.kw) < self.battery.least_power_kw - evidence.tolerance_kw
@@ -75,19 +81,23 @@ class _Replay:
             yield t, f"{name} runs at {self.kw:g} kW, below its minimum power"
 
     def state_faults(self) -> Iterator[Fault]:
-        t, name, soc = self.t, self.battery.name, self.after.soc
+        t = self.t
+        name = self.battery.name
+        soc = self.after.soc
         figures = {"loss_kw": self.loss_kw, "soc_usable": self.soc_usable, **asdict(self.after)}
         yield from self.evidence.figure_faults(t, name, figures)
         if soc < min(self.floor, self.before.soc) - _SOC_TOLERANCE:
             yield t, f"{name} is drawn down to {soc:.4f}, below {self.floor:.4f}"
         if soc > max(self.ceiling, self.before.soc) + _SOC_TOLERANCE:
             yield t, f"{name} is charged to {soc:.4f}, above {self.ceiling:.4f}"
-        floor, highest = self.own.figures.get("soc_floor"), max(soc, self.floor)
+        floor = self.own.figures.get("soc_floor")
+        highest = max(soc, self.floor)
         if floor is None or not self.floor - _SOC_TOLERANCE <= floor <= highest + _SOC_TOLERANCE:
             yield t, f"the floor of {name} is not between its limit and its planned charge"
 
     def add_to_tally(self, share: float) -> None:
-        tally, battery = self.evidence.tallies[self.t], self.battery
+        tally = self.evidence.tallies[self.t]
+        battery = self.battery
         up_kw, down_kw = self._reserve_kw()
         tally.supply_kw += self.own.power_kw
         tally.standby_kw += self.standby_kw
@@ -108,10 +118,12 @@ class _Replay:
         tally.soc_floor = (tally.soc_floor or 0.0) + share * floor
 
     def _reserve_kw(self) -> tuple[float, float]:
-        battery, socs = self.battery, (self.before.soc, self.after.soc)
+        battery = self.battery
+        socs = (self.before.soc, self.after.soc)
         spare_kwh = max(0.0, min(socs) - self.floor) * battery.energy_kwh
         room_kwh = max(0.0, self.ceiling - max(socs)) * battery.energy_kwh
-        out_kw, in_kw = battery.discharge.limit_kw, battery.charge.limit_kw
+        out_kw = battery.discharge.limit_kw
+        in_kw = battery.charge.limit_kw
         hours = self.evidence.rules.duration_hours
         lasting_up_kw = spare_kwh / hours * out_kw / (out_kw + _loss_kw(battery, out_kw))
         lasting_down_kw = room_kwh / hours * in_kw / (in_kw - _loss_kw(battery, -in_kw))

@@ -19,7 +19,8 @@ from scheduler.core.timegrid import day_start
 from scheduler.plant.asset import AnyAsset
 from scheduler.plant.storage import LEAST_SOH, StorageState
 
-_MOST_IDLE_LOSS, _STEEPEST_LOSS = 0.04, 0.5
+_MOST_IDLE_LOSS = 0.04
+_STEEPEST_LOSS = 0.5
 
 
 class BatteryTable(AssetTable):
@@ -104,7 +105,8 @@ class BatteryTable(AssetTable):
 
     def battery(self, zone: ZoneInfo) -> Battery:
         """The battery that the table describes."""
-        losses, midway = self._losses(), (self.soc_min + self.soc_max) / 2
+        losses = self._losses()
+        midway = (self.soc_min + self.soc_max) / 2
         return Battery(
             name=self.name,
             rated_kw=self.power_kw,
@@ -155,7 +157,8 @@ class BatteryTable(AssetTable):
         return Curve.through(list(({0.0: points[0][1], 1.0: points[-1][1]} | dict(points)).items()))
 
     def _ageing(self) -> Ageing:
-        points, per_cycle = self.calendar_ageing, self.cycle_ageing
+        points = self.calendar_ageing
+        per_cycle = self.cycle_ageing
         return Ageing(
             _over_whole_range(Curve.through(points)) if points else PAPER_AGEING.calendar,
             PAPER_AGEING.per_full_cycle if per_cycle is None else per_cycle,

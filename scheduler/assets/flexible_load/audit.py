@@ -37,7 +37,9 @@ def audit(evidence: Evidence, loads: Sequence[FlexibleLoad]) -> Iterator[Fault]:
 
 def _running_hours(load: FlexibleLoad, grid: Grid) -> _Hours:
     """For every day that could touch the grid, in any time zone."""
-    zone, hours, day = ZoneInfo(load.timezone), _Hours(), grid.start.date() - 2 * DAY
+    zone = ZoneInfo(load.timezone)
+    hours = _Hours()
+    day = grid.start.date() - 2 * DAY
     while day <= grid.end.date() + 2 * DAY:
         last_day = day if load.opens < load.closes else day + DAY
         opens = datetime.combine(day, load.opens, zone).astimezone(UTC)
@@ -56,7 +58,9 @@ def _most_kw(evidence: Evidence, load: FlexibleLoad, hours: _Hours, step: Step) 
 def _run_faults(evidence: Evidence, load: FlexibleLoad, limits_kw: list[float]) -> Iterator[Fault]:
     """Only a run that began before the plan may be cut short, and the step must then say so."""
     state = evidence.problem.state[load.name]
-    was_running, hours, inherited = state.running, state.hours_running, state.running
+    was_running = state.running
+    hours = state.hours_running
+    inherited = state.running
     for t, step, _ in evidence.each_step():
         running = step.assets[load.name].running
         early = was_running and not running and hours < load.min_up_hours - 1e-6
@@ -64,7 +68,8 @@ def _run_faults(evidence: Evidence, load: FlexibleLoad, limits_kw: list[float]) 
             yield t, f"{load.name} stops after {hours:g} h, short of its minimum run"
         figures = {"running": running, "stopped_early": early and limits_kw[t] > 0}
         yield from evidence.figure_faults(t, load.name, {k: float(v) for k, v in figures.items()})
-        was_running, inherited = running, inherited and running
+        was_running = running
+        inherited = inherited and running
         hours = (hours + step.hours) * running
 
 
@@ -81,7 +86,8 @@ def _last_run_faults(evidence: Evidence, load: FlexibleLoad, hours: _Hours) -> I
 
 
 def _energy_faults(evidence: Evidence, load: FlexibleLoad, hours: _Hours) -> Iterator[Fault]:
-    state, need_kwh = evidence.problem.state[load.name], load.energy_kwh_per_day
+    state = evidence.problem.state[load.name]
+    need_kwh = load.energy_kwh_per_day
     given_kwh = defaultdict(float, {state.opened: state.delivered_kwh})
     # The last run may have to overshoot, as it cannot be shorter or lower than its minimums.
     overshoot_kwh = load.min_kw * (load.min_up_hours + evidence.problem.grid.step_hours)
@@ -89,7 +95,8 @@ def _energy_faults(evidence: Evidence, load: FlexibleLoad, hours: _Hours) -> Ite
         opened = max(opens for opens in hours if opens < step.end)
         given_kwh[opened] += step.assets[load.name].power_kw * step.hours
         ended = (opens for opens, closes in hours.items() if step.start < closes <= step.end)
-        least_kwh, kwh = min((given_kwh[o] for o in ended), default=need_kwh), given_kwh[opened]
+        least_kwh = min((given_kwh[o] for o in ended), default=need_kwh)
+        kwh = given_kwh[opened]
         short_kwh = need_kwh - least_kwh if least_kwh < 0.9999 * need_kwh else 0.0
         figures = {"delivered_kwh": kwh, "short_kwh": short_kwh}
         yield from evidence.figure_faults(t, load.name, figures)

@@ -49,8 +49,11 @@ def _add_unit(tally: Tally, unit: Genset, kw: float, hours: float) -> None:
 
 
 def _timing_faults(evidence: Evidence, unit: Genset) -> Iterator[Fault]:
-    name, state = unit.name, evidence.problem.state[unit.name]
-    was_running, hours, spell_was_chosen = state.running, state.hours_since_switch, False
+    name = unit.name
+    state = evidence.problem.state[unit.name]
+    was_running = state.running
+    hours = state.hours_since_switch
+    spell_was_chosen = False
     for t, step, tally in evidence.each_step():
         running = name in step.running
         kinds = {window.kind for window in evidence.windows(name, step)} - {"derated"}
@@ -63,5 +66,7 @@ def _timing_faults(evidence: Evidence, unit: Genset) -> Iterator[Fault]:
                 yield t, f"{name} switches after {hours:g} h, short of its {minimum:g} h minimum"
             tally.starts += running
             tally.cost["start"] += unit.start_cost * running
-            was_running, hours, spell_was_chosen = running, 0.0, not kinds
+            was_running = running
+            hours = 0.0
+            spell_was_chosen = not kinds
         hours += step.hours

@@ -11,7 +11,8 @@ def audit(evidence: Evidence, sources: Sequence[Renewable]) -> Iterator[Fault]:
     for source in sources:
         name = source.name
         for t, step, tally in evidence.each_step():
-            kw, forecast_kw = step.assets[name].power_kw, evidence.problem.available_kw[name][t]
+            kw = step.assets[name].power_kw
+            forecast_kw = evidence.problem.available_kw[name][t]
             available_kw = min(forecast_kw, evidence.limit_kw(name, step, "output"))
             figures = {"available_kw": available_kw, "curtailed_kw": available_kw - kw}
             yield from evidence.range_faults(t, name, kw, 0, available_kw)

@@ -109,7 +109,8 @@ def poll(
     table: ModbusDevice, signals: Mapping[str, Signal], samples: Samples, stopping: Event
 ) -> None:
     """Read the device into `samples` until `stopping` is set. Give each device its own thread."""
-    device, last_trouble = Device(table), None
+    device = Device(table)
+    last_trouble = None
     while not stopping.is_set():
         began = time.monotonic()
         trouble = _poll_once(device, signals, samples)
@@ -121,7 +122,8 @@ def poll(
 
 
 def _poll_once(device: Device, signals: Mapping[str, Signal], samples: Samples) -> str | None:
-    table, began = device.table, time.monotonic()
+    table = device.table
+    began = time.monotonic()
     try:
         replies = dict(device.read_all())
     except SourceDownError as error:
@@ -131,7 +133,8 @@ def _poll_once(device: Device, signals: Mapping[str, Signal], samples: Samples) 
     cycle_seconds = max(table.poll_seconds, 1.25 * (time.monotonic() - began))
     good_for_seconds = (_POLLS_MISSED + 1) * cycle_seconds + table.timeout_seconds
     for key, point in table.points.items():
-        signal, reply = signals[key], replies[point]
+        signal = signals[key]
+        reply = replies[point]
         if isinstance(reply, RefusedError):
             samples.miss(signal, f"is refused by {table.label}: {reply}")
         elif (raw := decode(reply, point)) is None:

@@ -58,7 +58,8 @@ class ModbusOffer:
     """A read is answered from memory, from one step of one plan, and never after its expiry."""
 
     def __init__(self, clock: Clock, heartbeat: Heartbeat) -> None:
-        self._clock, self._heartbeat = clock, heartbeat
+        self._clock = clock
+        self._heartbeat = heartbeat
         self._image = _Image((), {}, ())
 
     def update(self, register_map: RegisterMap, setpoints: Sequence[Document]) -> None:
@@ -78,10 +79,13 @@ class ModbusOffer:
 
     def read(self, _unit: int, _table: str, address: int, count: int) -> list[int] | None:
         """The registers asked for; None if they are not all on the map."""
-        image, asked = self._image, range(address, address + count)
+        image = self._image
+        asked = range(address, address + count)
         if not any(asked[0] in mapped and asked[-1] in mapped for mapped in image.ranges):
             return None
-        now, words, live = self._clock(), image.no_plan, {HEARTBEAT: self._heartbeat.count}
+        now = self._clock()
+        words = image.no_plan
+        live = {HEARTBEAT: self._heartbeat.count}
         for step in image.steps:
             if step.start <= now < step.expires:
                 words = step.words

@@ -12,8 +12,13 @@ from scheduler.settings.schema import Settings
 from scheduler.settings.signals import Equipment, equipment_of
 
 VERSION = 1
-HEARTBEAT, STATUS, SECONDS_LEFT, SETPOINT_ID = 1, 2, 3, 16
-FIRST_UNIT, FIRST_OTHER_ASSET, STRIDE = 100, 10_000, 10
+HEARTBEAT = 1
+STATUS = 2
+SECONDS_LEFT = 3
+SETPOINT_ID = 16
+FIRST_UNIT = 100
+FIRST_OTHER_ASSET = 10_000
+STRIDE = 10
 
 
 _NEXT = "1: run in the next step"
@@ -74,7 +79,8 @@ class RegisterMap:
         """What a controller makes of the registers, by name."""
         values = {}
         for register in self.registers:
-            high, is_float = words[register.address], register.type == "float32"
+            high = words[register.address]
+            is_float = register.type == "float32"
             pair = struct.pack(">HH", high, words[register.address + is_float])
             values[register.name] = struct.unpack(">f", pair)[0] if is_float else high
         return values
@@ -150,12 +156,14 @@ def _asset_registers(first: int, asset: Equipment) -> Iterator[Register]:
     def kw(step: Document | None) -> float:
         return float(own(step).get("power_kw", 0.0))
 
-    name, sense = asset.name, _SENSES[asset.kind]
+    name = asset.name
+    sense = _SENSES[asset.kind]
     yield Register(first, "uint16", f"{name}.run", "1: run now", lambda now, _: kw(now) != 0)
     yield Register(first + 1, "uint16", f"{name}.run_next", _NEXT, lambda _, then: kw(then) != 0)
     yield Register(first + 2, "float32", f"{name}.power_kw", sense, lambda now, _: kw(now))
     if asset.kind == "battery":
-        target, floor = f"{name}.soc_target", f"{name}.soc_floor"
+        target = f"{name}.soc_target"
+        floor = f"{name}.soc_floor"
         yield Register(first + 4, "float32", target, _TARGET, lambda n, _: _target_percent(own(n)))
         yield Register(first + 6, "float32", floor, _FLOOR, lambda n, _: _floor_percent(own(n)))
 

@@ -46,7 +46,8 @@ def blocks(points: Iterable[ModbusPoint]) -> list[Block]:
     """The fewest reads that span no gap, since one unmapped address fails a whole read."""
     found: list[Block] = []
     for point in sorted(points, key=lambda point: (point.table, point.address)):
-        last, end = found[-1] if found else None, point.address + point.size
+        last = found[-1] if found else None
+        end = point.address + point.size
         adjoins = last and last.table == point.table and point.address <= last.end
         if last and adjoins and end - last.start <= MOST_PER_READ:
             last.end = max(last.end, end)

@@ -26,7 +26,9 @@ FRAME_SECONDS = 5.0  # to finish a request once it is begun, and to take the rep
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
 _LONGEST_FRAME = 254
 _MOST_BITS_PER_READ = 2000
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
+_ILLEGAL_FUNCTION = 1
+_ILLEGAL_ADDRESS = 2
+_ILLEGAL_VALUE = 3
 _REFUSALS_LOGGED_EVERY_SECONDS = 60.0
 
 TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
@@ -55,7 +57,8 @@ def serving(
     functions: Sequence[int] = (3, 4),
 ) -> Iterator[None]:
     """Answer reads in a thread of its own. If `allow` lists clients, no other is answered."""
-    loop, stopping = asyncio.new_event_loop(), asyncio.Event()
+    loop = asyncio.new_event_loop()
+    stopping = asyncio.Event()
     server = _Server(read, allow, functions)
     thread = Thread(target=loop.run_until_complete, args=(server.run(listener, stopping),))
     thread.daemon = True
@@ -70,7 +73,8 @@ def serving(
 
 class _Server:
     def __init__(self, read: Read, allow: Sequence[str], functions: Sequence[int]) -> None:
-        self._read, self._functions = read, functions
+        self._read = read
+        self._functions = functions
         self._allow = [ip_network(text, strict=False) for text in allow]
         # Whether each client has ever been answered, and when it was last heard.
         self._clients: dict[asyncio.StreamWriter, tuple[bool, float]] = {}

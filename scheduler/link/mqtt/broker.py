@@ -46,12 +46,18 @@ class Broker:
         self.trouble: str | None = None
         """Why the broker cannot be used, if it has been tried."""
         self.connections = 0
-        self._table, self._topics, self._availability = table, topics, availability
-        self._on_message, self._on_trouble, self._closing = on_message, on_trouble, False
+        self._table = table
+        self._topics = topics
+        self._availability = availability
+        self._on_message = on_message
+        self._on_trouble = on_trouble
+        self._closing = False
         # Under one id, the broker sends an old connection's will before the new one says "online".
         self._client = client = Client(CallbackAPIVersion.VERSION2, availability, protocol=MQTTv5)
-        client.on_connect, client.on_disconnect = self._connected, self._disconnected
-        client.on_connect_fail, client.on_message = self._not_reached, self._received
+        client.on_connect = self._connected
+        client.on_disconnect = self._disconnected
+        client.on_connect_fail = self._not_reached
+        client.on_message = self._received
         client.on_publish = lambda *reply: self._acknowledged("publish", reply[3])
         client.on_subscribe = lambda *reply: self._acknowledged("subscribe", *reply[3])
         client.suppress_exceptions = True  # nothing in a message may end the network thread

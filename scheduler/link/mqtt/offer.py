@@ -23,14 +23,16 @@ class MqttOffer:
     """Publishes only what has changed, and everything again after a lost connection."""
 
     def __init__(self, broker: "Broker", site: str) -> None:
-        self.broker, self._site = broker, site
+        self.broker = broker
+        self._site = site
         self._sent: dict[str, tuple[int, Document | None]] = {}
 
     def publish(
         self, name: str, document: Document | None, now: datetime, expiry: str | None = None
     ) -> None:
         """Retain a document until the time under its key `expiry`. With none, remove the last."""
-        connection, seconds = self.broker.connections, None
+        connection = self.broker.connections
+        seconds = None
         if self._sent.get(name) == (connection, document):
             return
         if document and expiry:

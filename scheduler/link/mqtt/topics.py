@@ -16,7 +16,8 @@ class Topics:
     """The points of `[mqtt.points]`, by topic."""
 
     def __init__(self, table: MqttTable, signals: Mapping[str, Signal], samples: Samples) -> None:
-        self._max_age_seconds, self._samples = table.max_age_seconds, samples
+        self._max_age_seconds = table.max_age_seconds
+        self._samples = samples
         self.points: dict[str, list[tuple[Signal, MqttPoint]]] = defaultdict(list)
         for key, point in table.points.items():
             self.points[point.topic].append((signals[key], point))

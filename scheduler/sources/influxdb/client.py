@@ -44,7 +44,8 @@ class Influx:
 
     def write(self, lines: Sequence[str]) -> None:
         """Store points, given in line protocol with times in nanoseconds."""
-        table, body = self._table, "\n".join(lines).encode()
+        table = self._table
+        body = "\n".join(lines).encode()
         if table.bucket:
             self._post("/api/v2/write", {"org": table.org, "bucket": table.bucket}, body)
         else:
@@ -66,7 +67,8 @@ class Influx:
         reply = self._post("/query", query, None)
         try:
             result = json.loads(reply)["results"][0]
-            error, series = result.get("error"), list(result.get("series", []))
+            error = result.get("error")
+            series = list(result.get("series", []))
         except (ValueError, LookupError, TypeError, AttributeError):
             raise InfluxError(f"{self._name} is not InfluxDB. Check influxdb.url.") from None
         if error and re.search("(database|retention policy) not found", str(error)):
@@ -93,7 +95,8 @@ class Influx:
         return at_start.get_secret_value() if at_start else None
 
     def _post(self, path: str, query: Mapping[str, str | None], body: bytes | None) -> bytes:
-        table, secret = self._table, self._secret()
+        table = self._table
+        secret = self._secret()
         options = {
             "token": f"{table.username}:{secret}" if table.username else secret,
             "auth_basic": bool(table.username),

@@ -21,7 +21,8 @@ _CLOCK_SKEW = timedelta(minutes=1)
 _NEWEST_POINTS = 30
 _FUTURE_POINTS = 3
 # A frozen or recalibrated charge shows only over hours, so its older points are read thinned.
-_THINNED_PERIOD, _THINNED_EVERY = 8 * HOUR, "1m"
+_THINNED_PERIOD = 8 * HOUR
+_THINNED_EVERY = "1m"
 _POWER_PERIOD = timedelta(minutes=35)
 _SHARES = ("soc", "soc_usable", "soh")
 
@@ -110,7 +111,8 @@ class InfluxTelemetry:
             ("available", "battery_available_field", None),
         ):
             if name := getattr(table, setting):
-                label, measurement = _LABELS.get(setting, setting), table.measurement
+                label = _LABELS.get(setting, setting)
+                measurement = table.measurement
                 yield _Field(
                     signal, label, measurement, name, by_battery, batteries, *place, period
                 )
@@ -130,7 +132,8 @@ class InfluxTelemetry:
 
     def _points(self, where: _Field, since: datetime, now: datetime) -> dict[str, Points]:
         """By the field's tag. Future points are read apart, so that they hide no others."""
-        value, soon = identifier(where.name), now + _CLOCK_SKEW
+        value = identifier(where.name)
+        soon = now + _CLOCK_SKEW
         newest = f"ORDER BY time DESC LIMIT {_NEWEST_POINTS}"
         points = self._select(where, value, since, soon, newest)
         full = [own[-1][0] for own in points.values() if len(own) == _NEWEST_POINTS]

@@ -23,7 +23,8 @@ def deletions(
 
     There is at most one for each measurement. It may take good points too: write `lines` after it.
     """
-    wanted, where = dict(map(_parsed, lines)), conditions({"site": site}, start, end)
+    wanted = dict(map(_parsed, lines))
+    where = conditions({"site": site}, start, end)
     times_ns = defaultdict(list)
     for key, fields in _stored(influx, where):
         if not fields <= wanted.get(key, set()):

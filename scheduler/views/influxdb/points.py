@@ -88,7 +88,8 @@ def _step_lines(site: SiteTable, run: Run, step: Step, flags: Fields) -> Iterato
 
 def _schedule_fields(run: Run, step: Step) -> Fields:
     """A field cannot be taken back, so with no cap the rating of the sources stands in."""
-    cap_kw, plant = step.policy.renewable_cap_kw, run.problem.plant
+    cap_kw = step.policy.renewable_cap_kw
+    plant = run.problem.plant
     if cap_kw is None:
         cap_kw = sum(plant.by_name[name].rated_kw for name in run.problem.available_kw)
     return {

@@ -30,7 +30,9 @@ class Publisher:
 
     def __init__(self, settings: Settings, record: Record) -> None:
         assert settings.influxdb is not None
-        self._settings, self._record, self._influx = settings, record, Influx(settings.influxdb)
+        self._settings = settings
+        self._record = record
+        self._influx = Influx(settings.influxdb)
 
     def send_backlog(self, keep_going: Callable[[], bool] = lambda: True) -> int:
         """Write, then clear. Raises InfluxError, losing nothing, if InfluxDB is down."""
@@ -66,7 +68,8 @@ class Publisher:
         """The days whose plans have been removed from the record."""
         slots = self._record.plans.slots(FAR_PAST, FAR_FUTURE)
         days = self._record.health.between(FAR_PAST, slots[0].start) if slots else []
-        site, step = self._settings.site, self._settings.plan.step
+        site = self._settings.site
+        step = self._settings.plan.step
         self._write([health_line(site, midnight - step, state) for midnight, state in days])
         own = self._record.health.by_battery(FAR_PAST, slots[0].start) if slots else []
         self._write([line("asset", site, at - step, s.figures, asset=name) for at, name, s in own])
@@ -74,7 +77,8 @@ class Publisher:
     def _work_through(
         self, entries: list[Entry], work: Callable[[Entry], None], keep_going: Callable[[], bool]
     ) -> int:
-        outbox, done = self._record.outbox, 0
+        outbox = self._record.outbox
+        done = 0
         for entry in entries:
             if not keep_going():
                 break
@@ -98,7 +102,8 @@ class Publisher:
         self._record.outbox.note_written(entry)
 
     def _clear_entry(self, entry: Entry) -> None:
-        lines, site = self._lines(entry), self._settings.site.name
+        lines = self._lines(entry)
+        site = self._settings.site.name
         try:
             for statement in deletions(self._influx, site, entry.start, entry.end, lines):
                 self._influx.query(statement)

@@ -25,7 +25,8 @@ def plan_page(view: PlanView, health: Sequence[Reading], now: datetime) -> str:
 
 def plan_period_text(view: PlanView) -> str:
     """When the plan is for, and by which clock."""
-    start, end = view.steps[0].start, view.steps[-1].end
+    start = view.steps[0].start
+    end = view.steps[-1].end
     offsets = {step.start.astimezone(view.zone).utcoffset() for step in view.steps}
     change = "; the clocks change" if len(offsets) > 1 else ""
     return f"{period_text(start, end, view.zone)} ({view.site.timezone}{change})"

@@ -20,7 +20,8 @@ from scheduler.views.plan_view import PlanView
 LONGEST_LABEL = 18
 
 _TICK_HOURS = (1, 2, 3, 4, 6, 12, 24, 48, 96)
-_MOST_TICKS, _MOST_TICKS_ON_A_PHONE = 16, 4
+_MOST_TICKS = 16
+_MOST_TICKS_ON_A_PHONE = 4
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,11 @@ class Timeline:
     """A view's steps as they are charted, and where the present is among them."""
 
     def __init__(self, view: PlanView, now: datetime) -> None:
-        self.view, self.zone, self.now = view, view.zone, now
-        self.start, self.end = view.steps[0].start, view.steps[-1].end
+        self.view = view
+        self.zone = view.zone
+        self.now = now
+        self.start = view.steps[0].start
+        self.end = view.steps[-1].end
         self.slots = [Slot(run, step) for run, step in view.runs_and_steps]
         self.current = next((slot for slot in self.slots if slot.start <= now < slot.end), None)
         self.gaps = [(a.end, b.start) for a, b in pairwise(self.slots) if a.end < b.start]

@@ -77,7 +77,8 @@ def _reserve_lines(slot: Slot) -> list[str]:
 
 
 def _area(timeline: Timeline, flow: Flow) -> go.Scatter:
-    colour, hatch = _COLOURS.get(flow.name, _OTHER_COLOUR), "/" * (flow.name == "Curtailed")
+    colour = _COLOURS.get(flow.name, _OTHER_COLOUR)
+    hatch = "/" * (flow.name == "Curtailed")
     hatching = {"shape": hatch, "fgcolor": colour, "bgcolor": "white", "size": 6}
     return go.Scatter(
         **timeline.stairs(lambda slot: flow.sign * flow.kw(slot.step), in_gaps=0.0),

@@ -18,16 +18,25 @@ _KEY = (
     "there, and let the diesels take the swings. Follow: let it take them, down to the charge "
     "shown. Charge is as the BMS shows it, at the row's end."
 )
-_MOST_WARNINGS, _LONGEST_WARNING, _WIDEST_CELL = 6, 300, 24
+_MOST_WARNINGS = 6
+_LONGEST_WARNING = 300
+_WIDEST_CELL = 24
 # A4 within its margins, less the heading. A character's width allows for wide system fonts.
-_WIDTH_PT, _HEIGHT_PT, _CHARACTER_EM, _LARGEST_PT = 535, 735, 0.64, 10.0
-_LINE_EM, _ROW_PADDING_EM, _CELL_PADDING_EM = 1.2, 0.45, 0.8  # as in page.css
+_WIDTH_PT = 535
+_HEIGHT_PT = 735
+_CHARACTER_EM = 0.64
+_LARGEST_PT = 10.0
+# As in page.css.
+_LINE_EM = 1.2
+_ROW_PADDING_EM = 0.45
+_CELL_PADDING_EM = 0.8
 
 
 def run_sheet(whole: PlanView, now: datetime, *, on_screen: bool = True) -> Sheet:
     """The first day's worth of the view. Without `on_screen`, it appears only in print."""
     view = _first_day(whole)
-    table, warnings = _table(view), _warnings(view, now)
+    table = _table(view)
+    warnings = _warnings(view, now)
     totals = "; ".join(f"{label}: {text}" for label, text in summary_facts(view)[:2])
     made = f"Printed {local_text(now, view.zone)} from run {view.run.id}. Newer plans replace it."
     period = period_text(view.steps[0].start, view.steps[-1].end, view.zone)

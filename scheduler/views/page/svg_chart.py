@@ -99,7 +99,8 @@ class Drawing:
             return [Tick(100 * self._down(y), text) for y, text in pairs]
         low, high = self._y_range
         step = self._y_axis.get("dtick") or _tick_step(high - low)
-        decimals, suffix = max(0, -floor(log10(step))), self._y_axis.get("ticksuffix", "")
+        decimals = max(0, -floor(log10(step)))
+        suffix = self._y_axis.get("ticksuffix", "")
         return [
             Tick(100 * self._down(n * step), f"{n * step:z,.{decimals}f}{suffix}")
             for n in range(ceil(low / step - 1e-6), floor(high / step + 1e-6) + 1)
@@ -165,14 +166,18 @@ def _lines(trace: Spec) -> list[list[Point]]:
 
 
 def _bars(trace: Spec, name: str) -> Iterator[Mark]:
-    lying, half, marker = trace.get("orientation") == "h", trace["width"] / 2, trace["marker"]
+    lying = trace.get("orientation") == "h"
+    half = trace["width"] / 2
+    marker = trace["marker"]
     colour = (
         translucent(marker["pattern"]["fgcolor"], 0.4) if "pattern" in marker else marker["color"]
     )
     places, sizes = (trace["y"], trace["x"]) if lying else (trace["x"], trace["y"])
     bases = trace.get("base") or [0] * len(places)
     for place, size, base, tip in zip(places, sizes, bases, trace["hovertext"], strict=True):
-        near, far, end = place - half, place + half, base + (size or 0)
+        near = place - half
+        far = place + half
+        end = base + (size or 0)
         corners = [(near, base), (near, end), (far, end), (far, base)]
         yield Mark(name, [[(b, a) for a, b in corners] if lying else corners], colour, tip=tip)
 

@@ -12,7 +12,8 @@ from scheduler.views.page.plan_timeline import LONGEST_LABEL, Slot, Timeline
 from scheduler.views.plan_summary import units_text
 
 _TITLE = "Diesels"
-_RUNNING, _OUT = "Running", "Out of service"
+_RUNNING = "Running"
+_OUT = "Out of service"
 _MARKERS: dict[str, dict[str, Any]] = {
     _RUNNING: {"color": charts.GREY},
     _OUT: {"color": "white", "pattern": {"shape": "/", "fgcolor": charts.VERMILION, "size": 6}},

@@ -10,8 +10,11 @@ from scheduler.views.plan_summary import units_text
 from scheduler.views.terminal.console import console, print_facts, print_warnings
 from scheduler.views.terminal.link_table import print_points, print_register_map
 
-_BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
-_SHADES, _PLAIN_SHADES = "·░▒█", ".-+#"  # none known, some, most, all
+_BARS = "▁▂▃▄▅▆▇█"
+_PLAIN_BARS = "_.:-=+*#"
+# None known, some, most, all.
+_SHADES = "·░▒█"
+_PLAIN_SHADES = ".-+#"
 
 
 def print_check(check: Document) -> None:
@@ -28,7 +31,8 @@ def print_check(check: Document) -> None:
 
 
 def _facts(check: Document) -> Iterator[tuple[str, str]]:
-    plant, zone = check["plant"], ZoneInfo(check["timezone"])
+    plant = check["plant"]
+    zone = ZoneInfo(check["timezone"])
     yield "Site", f"{check['site']} ({check['timezone']})"
     yield "Diesels", f"{units_text(plant['units'])}: {plant['diesel_kw']:,.0f} kW in all"
     yield from _equipment(plant["assets"])
@@ -79,8 +83,10 @@ def _average_day(kw: list[float | None]) -> Iterator[tuple[str, str]]:
     known = {hour: value for hour, value in enumerate(kw) if value is not None}
     if not known:
         return
-    low, high = min(known, key=known.__getitem__), max(known, key=known.__getitem__)
-    floor, bars = known[low], _drawable(_BARS, _PLAIN_BARS)
+    low = min(known, key=known.__getitem__)
+    high = max(known, key=known.__getitem__)
+    floor = known[low]
+    bars = _drawable(_BARS, _PLAIN_BARS)
     per_kw = (len(bars) - 1) / (known[high] - floor or 1)
     yield (
         "  average day",

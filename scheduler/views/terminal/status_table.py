@@ -59,7 +59,9 @@ def print_windows(windows: list[Document], zone: ZoneInfo) -> None:
 
 
 def _facts(status: Document, zone: ZoneInfo) -> Iterator[tuple[str, str]]:
-    plan, last, state = status["plan"], status["last_run"], status["state"]
+    plan = status["plan"]
+    last = status["last_run"]
+    state = status["state"]
     yield "Site", f"{status['site']}, at {_local(status['time'], zone)}"
     if plan:
         reach = f"{status['hours_covered']:.1f} hours, until {_local(plan['end'], zone)}"

@@ -134,3 +134,11 @@ def test_a_boiler_takes_spare_sun_under_every_policy_and_is_no_part_of_the_load(
         assert cost.totals["curtailed_kwh"] < before["curtailed_kwh"] / 4
         assert cost.totals["boiler_kwh"] > 10
         assert cost.spent["heat"] == pytest.approx(-0.05 * cost.totals["boiler_kwh"])
+
+
+def test_a_site_whose_inverter_reports_curtailment_can_be_backtested(tmp_path):
+    device = {"host": "127.0.0.1", "points": {"pv.curtailed": {"address": 0}}}
+    site = noisy_site(tmp_path, modbus={"devices": [device]})
+    days = "--from", "2017-06-05", "--to", "2017-06-05", "--output", tmp_path / "b.html"
+    found = site.json("backtest", *days, "--policies", "load-following")
+    assert found["policies"]["load-following"]["load_kwh"] > 2000
