@@ -140,7 +140,7 @@ def test_from_a_site_file_it_reaches_influxdb_the_terminal_and_the_page(site, in
         pv={"peak_kw": 600},
         battery=None,
         influxdb=influx.settings,
-        boilers=[BOILER | {"demand_kw": 15}],
+        boilers=[BOILER | {"demand_kw": 15, "sheddable": False}],
     )
     plan = site.plan("2017-06-15")
     assert max(step["boiler_kw"] for step in plan["steps"]) == approx(15)

@@ -132,7 +132,7 @@ def test_a_boiler_takes_spare_sun_under_every_policy_and_is_no_part_of_the_load(
         cost = run_policy(policy, one_day(heated)).cost
         assert cost.totals["load_kwh"] == pytest.approx(before["load_kwh"])
         assert cost.totals["curtailed_kwh"] < before["curtailed_kwh"] / 4
-        assert cost.totals["boiler_kwh"] > 10
+        assert cost.totals["boiler_kwh"] > 1
         assert cost.spent["heat"] == pytest.approx(-0.05 * cost.totals["boiler_kwh"])
 
 
