@@ -29,7 +29,14 @@ SUBJECTS = {
         ["optimise/test_audit.py"],
     ),
     "physics": (
-        ["assets/*/physics.py", "plant/plant.py", "plant/windows.py", "optimise/simulate.py"],
+        [
+            "assets/*/physics.py",
+            "plant/storage.py",
+            "plant/unit.py",
+            "plant/plant.py",
+            "plant/windows.py",
+            "optimise/simulate.py",
+        ],
         ["assets/test_*_physics.py", "plant/test_plant.py", "optimise/test_audit.py"],
     ),
     "state": (

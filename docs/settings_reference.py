@@ -27,7 +27,9 @@ def reference():
     parts, sources = [OPENING], {}
     for name in Settings.model_fields:
         (table,) = tables_under(Settings, name)
-        title = f"[[{name}]]" if name in ("generators", "flexible_loads") else f"[{name}]"
+        title = (
+            f"[[{name}]]" if name in ("generators", "flexible_loads", "boilers") else f"[{name}]"
+        )
         parts += [_section(f"## `{title}`", table), *_inner_sections(name, table)]
         for key in table.model_fields:
             for kind in filter(source_name, tables_under(table, key)):

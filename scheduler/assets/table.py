@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 from zoneinfo import ZoneInfo
 
 from scheduler.core.table import Table
@@ -16,6 +17,8 @@ class SiteContext:
     zone: ZoneInfo
     fuel_price_per_litre: float
     looks_ahead: bool = False
+    diesel_cost_per_kwh: float = inf
+    """What one more kWh costs from the cheapest running unit."""
 
 
 class AssetTable(Table):

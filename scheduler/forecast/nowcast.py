@@ -105,7 +105,8 @@ class Nowcast:
     def _persistence(self, until: datetime) -> tuple[Floats, Floats]:
         """The share of a departure that is left in each step, and each earlier day's departure.
 
-        Those are of the history's last interval up to this time of day, and 0 where unknown.
+        An earlier day's is that of its last interval up to this time of day, or 0 if unknown. Rows
+        are days, with today last.
         """
         middle = np.array([(until - self.past.step / 2).timestamp()])
         expected_kw = self._at(self._rows_kw, middle)[:-1, 0]

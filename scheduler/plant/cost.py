@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-COST_NAMES = ["fuel", "start", "curtailment", "wear"]
+_FIRST_NAMES = ("fuel", "start", "curtailment", "wear")
+COST_NAMES = list(_FIRST_NAMES)
 """The parts of a cost that every plan states. Each kind of asset adds its `cost_names`."""
 
 
@@ -31,3 +32,8 @@ class Cost(dict[str, float]):
                 if amount:
                     whole[name] += amount
         return whole
+
+
+def added_cost_names() -> list[str]:
+    """The parts that kinds of asset have added, which tables show only if they are not zero."""
+    return COST_NAMES[len(_FIRST_NAMES) :]

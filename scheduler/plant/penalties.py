@@ -35,8 +35,8 @@ class Penalties:
     """Fuel prices and curtailment, a kWh and hour. It is above any saving, so that a battery
     beyond its limits comes back."""
     early_full_charge: float = 0.03
-    """A credit, in the fuel for one whole charge. A day with spare sun takes it; charging by diesel
-    loses more than that, and so waits until a full charge is due."""
+    """In the fuel for one whole charge, for passing up one that is not yet due. A day with spare
+    sun takes it; charging by diesel loses more than that, and so waits."""
     late_full_charge: float = 0.05
     """In the fuel and curtailment of one whole charge, for each hour past the due time."""
     missed_full_charge: float = 2.0

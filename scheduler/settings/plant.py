@@ -1,6 +1,7 @@
 """The plant that the settings describe."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from scheduler.assets.table import SiteContext
 from scheduler.plant.asset import ReserveRules
@@ -15,6 +16,8 @@ def plant_of(settings: Settings) -> Plant:
     site = SiteContext(
         settings.site.zone, fuel.price_per_litre if fuel else 0.0, settings.plan.lookahead_hours > 0
     )
+    units = Plant(tuple(unit for table in settings.generators for unit in table.assets(site))).units
+    site = replace(site, diesel_cost_per_kwh=min(u.marginal_cost_per_kwh for u in units.values()))
     return Plant(
         assets=tuple(asset for table in settings.equipment for asset in table.assets(site)),
         rules=ReserveRules(

@@ -15,7 +15,7 @@ import numpy as np
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
 from scheduler.optimise.simulate import simulate
-from scheduler.plant.asset import AssetStep, Contribution, Setpoint
+from scheduler.plant.asset import AnyAsset, AssetStep, Contribution, Setpoint
 from scheduler.plant.problem import Problem
 from scheduler.plant.response import Response, WhenSpare
 from scheduler.plant.schedule import Dispatch, Step
@@ -60,6 +60,8 @@ class _Choice:
     unit_kw: dict[str, float]
     """By group."""
     battery_kw: float
+    kept_free_kw: float
+    """The room in boilers and the like that must stay unused, as downward reserve."""
 
 
 class _Dispatchable:
@@ -67,31 +69,50 @@ class _Dispatchable:
 
     def __init__(self, expected: Problem) -> None:
         self._problem = expected
-        self.responses: dict[str, Response] = {}
+        self._responses: dict[str, Response] = {}
         self._loads_up_kw = 0.0
         self._sources_up_kw = 0.0
-        self._room_kw: dict[str, float] = {}
+        self._source_room_kw: dict[str, float] = {}
+        self._sink_room_kw: dict[str, float] = {}
         self.dump_kw = 0.0
         """What can still be taken once sun and wind are curtailed."""
         for asset in expected.dispatchable:
-            state = expected.state[asset.name]
-            step = expected.conditions[asset.name][0]
-            timed_kw = asset.unplanned_kw(state, step)
-            response = asset.response(state, AssetStep(timed_kw, timed_kw > 0), step, False)
-            up_kw = self._contribution(asset.name, timed_kw).up_kw
-            if asset.sign > 0:
-                self._sources_up_kw += up_kw
-                most_kw = max(response.when_short.values(), default=timed_kw)
-                self._room_kw[asset.name] = most_kw - timed_kw
-            else:  # a rule plans to shed no load
-                response = replace(response, when_short={})
-                self._loads_up_kw += up_kw
-            last = [kw for line, kw in response.when_spare.items() if line > WhenSpare.CURTAILMENT]
-            self.dump_kw += response.ordered_kw - min(last, default=response.ordered_kw)
-            self.responses[asset.name] = response
-        self.power_kw = sum(each.ordered_kw for each in self.responses.values())
-        self.sources_kw = sum(self._room_kw.values())
-        """What more the sources among them could give."""
+            self._add(asset)
+        self.power_kw = sum(each.ordered_kw for each in self._responses.values())
+        self.sources_kw = sum(self._source_room_kw.values())
+        """What more the sources could give."""
+        self.sinks_kw = sum(self._sink_room_kw.values())
+        """What more can be taken before anything is curtailed, by loads that count as reserve."""
+
+    def _add(self, asset: AnyAsset) -> None:
+        name = asset.name
+        state = self._problem.state[name]
+        step = self._problem.conditions[name][0]
+        timed_kw = asset.unplanned_kw(state, step)
+        response = asset.response(state, AssetStep(timed_kw, timed_kw > 0), step, False)
+        reserve = self._contribution(name, timed_kw)
+        if asset.sign > 0:
+            self._sources_up_kw += reserve.up_kw
+            self._source_room_kw[name] = (
+                max(response.when_short.values(), default=timed_kw) - timed_kw
+            )
+            self._responses[name] = response
+            return
+        self._loads_up_kw += reserve.up_kw
+        self._responses[name] = replace(response, when_short={})  # a rule plans to shed no load
+        if any(line > WhenSpare.CURTAILMENT for line in response.when_spare):
+            self.dump_kw += reserve.down_kw
+        else:
+            self._sink_room_kw[name] = reserve.down_kw
+
+    def responses(self, kept_free_kw: float) -> dict[str, Response]:
+        """Each one's, with that much of the sinks' room held back."""
+        responses = dict(self._responses)
+        for name, room_kw in self._sink_room_kw.items():
+            free_kw = kept_free_kw * room_kw / (self.sinks_kw or 1.0)
+            when_spare = {line: kw + free_kw for line, kw in responses[name].when_spare.items()}
+            responses[name] = replace(responses[name], when_spare=when_spare)
+        return responses
 
     def up_kw(self, given_kw: Floats) -> Floats:
         """Their upward reserve, once the sources give that much more."""
@@ -101,7 +122,7 @@ class _Dispatchable:
         """What the sources cost when they give that much more, each the same share of its room."""
         share = given_kw / (self.sources_kw or 1.0)
         powers_kw = {
-            n: self.responses[n].ordered_kw + share * kw for n, kw in self._room_kw.items()
+            n: self._responses[n].ordered_kw + share * kw for n, kw in self._source_room_kw.items()
         }
         return sum(self._contribution(name, kw).cost.total for name, kw in powers_kw.items())
 
@@ -157,7 +178,12 @@ class _Decision:
         trial = _Trial(self, units)
         missing = max(self.problem.units_needed[0], fewest_units) - len(units)
         missing_units = np.full_like(trial.battery_kw, missing)
-        shortfalls = [trial.unserved_kw, trial.surplus_kw, missing_units, trial.reserve_short_kw()]
+        shortfalls = [
+            trial.lacking_kw,
+            trial.excess_kw - self.others.dump_kw,
+            missing_units,
+            trial.reserve_short_kw(),
+        ]
         shortfalls = list(np.maximum(0.0, shortfalls).round(3))
         wasted_kw = (trial.curtailed_kw + trial.excess_kw).round(3)
         aim_kw = trial.battery_kw if charge else trial.diesel_kw + trial.sources_kw
@@ -166,7 +192,9 @@ class _Decision:
         cost = self._cost(units, unit_kw, float(trial.curtailed_kw[best]))
         cost += self.others.cost(float(trial.sources_kw[best]))
         least_shortfalls = tuple(each[best] for each in shortfalls)
-        return _Choice(least_shortfalls, cost, units, unit_kw, float(trial.battery_kw[best]))
+        battery_kw = float(trial.battery_kw[best])
+        kept_free_kw = float(trial.kept_free_kw[best])
+        return _Choice(least_shortfalls, cost, units, unit_kw, battery_kw, kept_free_kw)
 
     def _cost(self, units: _LineUp, unit_kw: Mapping[str, float], curtailed_kw: float) -> float:
         per_hour = sum(unit.cost_per_hour.at(unit_kw[unit.group]) for unit in units)
@@ -181,7 +209,7 @@ class _Decision:
         for store, kw in zip(self.plant.storage, map(float, shares_kw), strict=True):
             resting_kw = store.resting_kw(self.conditions[store.name])
             setpoints[store.name] = Setpoint(kw + resting_kw, running=kw != 0)
-        responses = dict(self.others.responses)
+        responses = self.others.responses(choice.kept_free_kw)
         for name in self.problem.available_kw:
             step = self.conditions[name]
             uncapped = AssetStep(step.available_kw)
@@ -204,18 +232,30 @@ class _Trial:
         self._least_kw = least_kw = sum(unit.min_kw for unit in units)
         most_kw = sum(unit.continuous_kw for unit in units)
         self.battery_kw = self._battery_levels_kw(most_kw)
-        self._storage_reserve_kw = decision.storage.reserve_kw(self.battery_kw, problem.plant.rules)
+        rules = problem.plant.rules
+        self._up_kw, storage_down_kw, self._at_risk_kw = decision.storage.reserve_kw(
+            self.battery_kw, rules
+        )
         left_kw = decision.net_load_kw - self.battery_kw
         # Diesels run above their minimum, at the cost of curtailment, only for downward reserve.
-        lacking_kw = problem.reserve_down_kw[0] - self._storage_reserve_kw[1] - others.dump_kw
-        lift_kw = 0.0 if problem.plant.rules.pv_counts_down else np.maximum(lacking_kw, 0.0)
-        lifted_kw = np.minimum(least_kw + lift_kw, left_kw + decision.renewable_kw)
-        self.diesel_kw = np.clip(np.maximum(left_kw, lifted_kw), least_kw, most_kw)
+        uncovered_kw = (
+            problem.reserve_down_kw[0] - storage_down_kw - others.dump_kw - others.sinks_kw
+        )
+        for_reserve_kw = least_kw + (0.0 if rules.pv_counts_down else np.maximum(uncovered_kw, 0.0))
+        for_reserve_kw = np.minimum(for_reserve_kw, left_kw + decision.renewable_kw)
+        self.diesel_kw = np.clip(np.maximum(left_kw, for_reserve_kw), least_kw, most_kw)
         self.sources_kw = np.clip(left_kw - self.diesel_kw, 0.0, others.sources_kw)
-        self.unserved_kw = left_kw - self.diesel_kw - self.sources_kw
+        self.lacking_kw = np.maximum(left_kw - self.diesel_kw - self.sources_kw, 0.0)
         self.curtailed_kw = np.clip(self.diesel_kw - left_kw, 0.0, decision.renewable_kw)
+        """Before any of it goes to a boiler or the like."""
         self.excess_kw = np.maximum(self.diesel_kw - left_kw - self.curtailed_kw, 0.0)
-        self.surplus_kw = self.excess_kw - others.dump_kw
+        """Diesel power that is left over even then."""
+        down_kw = storage_down_kw + self.diesel_kw - least_kw
+        down_kw += np.maximum(others.dump_kw - self.excess_kw, 0.0)
+        if rules.pv_counts_down:
+            down_kw += decision.renewable_kw - self.curtailed_kw
+        self.kept_free_kw = np.clip(problem.reserve_down_kw[0] - down_kw, 0.0, others.sinks_kw)
+        self._down_kw = down_kw + self.kept_free_kw
 
     def _battery_levels_kw(self, most_kw: float) -> Floats:
         """An even range, with rest and the two powers that put the units at their limits."""
@@ -230,19 +270,17 @@ class _Trial:
 
     def reserve_short_kw(self) -> Floats:
         """Up and down together."""
-        decision = self._decision
-        problem = decision.problem
-        rules = problem.plant.rules
+        problem = self._decision.problem
+        others = self._decision.others
         ratings_kw = [unit.rated_kw for unit in self._units]
-        up_kw, down_kw, at_risk_kw = self._storage_reserve_kw
-        up_kw = up_kw + sum(ratings_kw) - self.diesel_kw + decision.others.up_kw(self.sources_kw)
-        down_kw = down_kw + self.diesel_kw - self._least_kw + np.maximum(-self.surplus_kw, 0.0)
-        if rules.pv_counts_down:
-            down_kw = down_kw + decision.renewable_kw - self.curtailed_kw
-        if rules.n_minus_1:
+        absorbed_kw = np.minimum(self.curtailed_kw, others.sinks_kw - self.kept_free_kw)
+        up_kw = self._up_kw + sum(ratings_kw) - self.diesel_kw
+        up_kw += others.up_kw(self.sources_kw) + absorbed_kw
+        at_risk_kw = self._at_risk_kw
+        if problem.plant.rules.n_minus_1:
             at_risk_kw = np.maximum(at_risk_kw, max(ratings_kw, default=0.0))
-        up_short_kw = problem.up_required_kw(0, self.curtailed_kw, at_risk_kw) - up_kw
-        down_short_kw = problem.reserve_down_kw[0] - down_kw
+        up_short_kw = problem.up_required_kw(0, self.curtailed_kw - absorbed_kw, at_risk_kw) - up_kw
+        down_short_kw = problem.reserve_down_kw[0] - self._down_kw
         short_kw: Floats = up_short_kw.clip(min=0) + down_short_kw.clip(min=0)
         return short_kw
 

@@ -36,7 +36,6 @@ CAUSES = {
     "keeps_charge": ("keeps charge", "It keeps the battery's charge for {}."),
     "charging": ("charging", "It charges the battery for {}."),
     "wear": ("spares battery", "Its fuel is cheaper than the battery's losses and wear."),
-    "paying_load": ("pays its fuel", "What {} takes is worth more than the fuel."),
     "sharing": ("saves fuel", "Sharing the load with it is cheaper than leaving it to the others."),
     "marginal": ("marginal", "No rule needs it, and the plan would cost much the same without it."),
 }
@@ -204,9 +203,6 @@ class Reasons:
             return Reason(cause, self._use_of_charge(index))
         if gap_kw > battery_kw + margins.tolerance_kw:
             return Reason("charging", self._use_of_charge(index))
-        paying = _taking_power((load for load in margins.optional if load.is_switched), step)
-        if paying and gap_kw + sum(paying.values()) > battery_kw + margins.tolerance_kw:
-            return Reason("paying_load", " and ".join(paying))
         diesel_kw = step.unit_kw
         if rest and _cost_per_hour([*rest, unit], diesel_kw) < _cost_per_hour(rest, diesel_kw):
             return _SHARING

@@ -171,8 +171,44 @@ def test_its_registers_are_followed_and_its_meter_limits_its_reserve(site):
 
 @pytest.mark.parametrize(
     ("keys", "words"),
-    [({"demand_kw": [5, 6, 7]}, "has 3 figures"), ({"min_kw": 70}, "min_kw is above max_kw")],
+    [
+        ({"demand_kw": [5, 6, 7]}, "has 3 figures"),
+        ({"min_kw": 70}, "min_kw is above max_kw"),
+        ({"min_kw": 30, "demand_kw": 20}, "could never run"),
+    ],
 )
 def test_a_mistake_in_its_table_is_named(site, keys, words):
     result = site.change(boilers=[BOILER | keys]).run("check")
     assert (result.code, words in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("by", ["plan", "rule"])
+@pytest.mark.parametrize(("load_kw", "expected"), [(30, (80, 50)), (48, (98, 50)), (70, (100, 30))])
+def test_one_that_pays_for_diesel_gives_way_only_to_spare_a_start(by, load_kw, expected):
+    day = day_with(boiler(value=1.2, pays_for_diesel=True), [40], units={"dg-1": UnitState(True)})
+    policy = by_plans(solved(day).steps) if by == "plan" else by_rule(Rule(), [day])
+    actual = Actual(START, START + HOUR, load_kw, {"pv": 0})
+    ((step,),) = drive(SimulatedPlant(day.plant, day.state), policy, [[actual]])
+    assert (step.unit_kw, step.total("boiler_kw")) == approx(expected)
+
+
+@pytest.mark.parametrize("sheddable", [True, False])
+@pytest.mark.parametrize("reserve", [{"down": 25, "pv": 90}, {"up": 120, "pv": 200}])
+def test_a_rule_counts_it_as_reserve_just_as_a_plan_does(sheddable, reserve):
+    day = day_with(boiler(sheddable=sheddable), [60], **reserve)
+    ruled, (planned,) = Rule().orders(day), solved(day).steps
+    for name in ("diesel_kw", "boiler_kw"):
+        assert ruled.total(name) == approx(planned.total(name))
+
+
+def test_review_and_what_if_show_its_heat(site):
+    site.change(battery=None, boilers=[BOILER | {"value_per_kwh": 0.9, "max_kw": 10}])
+    assert "which pays for diesel" in site.run("check").out
+    heat = site.plan("2017-06-15")["cost"]["heat"]
+    assert heat == approx(-0.9 * 240, rel=0.15)
+    days = "--from", "2017-06-15", "--to", "2017-06-15"
+    assert site.json("review", *days)["planned"]["heat_cost"] == approx(heat)
+    assert "Heat cost" in site.run("review", *days).out
+    asked = "what-if", "--date", "2017-06-15", "--out", "school"
+    assert site.json(*asked)["difference"]["heat_cost"] == approx(-heat)
+    assert "Heat cost" in site.run(*asked).out

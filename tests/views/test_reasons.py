@@ -11,7 +11,6 @@ from scheduler.plant.asset import ReserveRules
 from scheduler.plant.unit import UnitState
 from scheduler.views.reasons import CAUSES, Reasons
 from tests.plants import (
-    boiler,
     flexible,
     group,
     ideal_battery,
@@ -94,12 +93,6 @@ CASES = [
         0,
         problem(plant(flexible(40, between=(0, 1))), [80]),
         problem(plant(), [80]),
-    ),
-    (
-        "paying_load",
-        0,
-        problem(plant_with([group(per_hour=5)], [ideal_battery(10), boiler(value=3)]), [10], pv=10),
-        problem(plant_with([group(per_hour=5)], [ideal_battery(10), boiler(value=1)]), [10], pv=10),
     ),
     (
         "min_up",

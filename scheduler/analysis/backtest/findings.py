@@ -10,14 +10,14 @@ from scheduler.analysis.backtest.policies import POLICIES, RULES
 from scheduler.analysis.backtest.results import Backtest, backtest_document
 from scheduler.core.document import Document
 from scheduler.core.timegrid import local_text, period_text
-from scheduler.plant.asset import KINDS
+from scheduler.plant.cost import added_cost_names
 from scheduler.plant.schedule import Step
 from scheduler.views.page.charts import PALETTE
 from scheduler.views.page.html_page import Block, Chart, Facts, Table, Warnings
 from scheduler.views.presentation import Presentation, change, figure, site_line
 
 _MOST_POINTS = 400
-_ADDED_COSTS = [name for kind in KINDS.values() for name in kind.cost_names]
+_ADDED_COSTS = added_cost_names()
 _SHOWN_UNLESS_ZERO = {"unmet_kwh", *(f"{name}_cost" for name in _ADDED_COSTS)}
 _SHORTFALLS = {
     "unserved_kwh": "It SHEDS {:,.0f} kWh more than that controller.",
@@ -90,7 +90,7 @@ def verdict(policies: Document, currency: str | None) -> Warnings | None:
     wins = True
     for rule in rules:
         saved = policies[rule]["cost"] - ours["cost"]
-        share = abs(change(ours["cost"], policies[rule]["cost"]) or 0.0)
+        share = abs(_against(ours, policies[rule]) or 0.0)
         amount = f"{abs(saved):,.0f} {currency or ''}".strip()
         verb = "saves" if saved >= 0 else "COSTS an extra"
         texts.append(f"It {verb} {amount} ({share:.1%}) against a {rule} controller.")
@@ -104,10 +104,16 @@ def verdict(policies: Document, currency: str | None) -> Warnings | None:
     return Warnings(texts, "The scheduler DOES NOT BEAT the usual rules on these days", "alarm")
 
 
+def _against(figures: Document, base: Document) -> float | None:
+    """The difference in cost, as a share of what the base spent before any credit for heat."""
+    credits = sum(min(0.0, base.get(f"{name}_cost", 0.0)) for name in _ADDED_COSTS)
+    return change(figures["cost"] - credits, base["cost"] - credits)
+
+
 def _cost_table(policies: Document) -> Table:
     base = next(iter(policies))
     compared = {
-        name: figures | {"against": change(figures["cost"], policies[base]["cost"])}
+        name: figures | {"against": _against(figures, policies[base])}
         for name, figures in policies.items()
     }
     columns = (("Cost", "cost", ",.0f"), (f"Against\n{base}", "against", "+z.2%"), *_COST_COLUMNS)

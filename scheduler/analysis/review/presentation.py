@@ -5,6 +5,7 @@ from datetime import datetime
 
 import plotly.graph_objects as go
 
+from scheduler.analysis.review.operation import ADDED_COSTS
 from scheduler.core.document import Document
 from scheduler.core.timegrid import HOUR
 from scheduler.settings.operation import SiteTable
@@ -15,6 +16,7 @@ from scheduler.views.terminal.console import console, print_facts, print_table, 
 _ROWS = {
     "fuel_litres": "Fuel, litres",
     "fuel_cost": "Fuel cost",
+    **{key: f"{name.capitalize()} cost" for key, name in ADDED_COSTS.items()},
     "cost": "All costs",
     "diesel_kwh": "Diesel, kWh",
     "diesel_hours": "Running hours",
@@ -39,7 +41,8 @@ _FOLLOWED = (
 _METHOD = (
     "Load following is simulated on the same load, weather, outages and reserve, with a battery "
     "of its own. The saving allows for the charge that each gains and the load that it sheds. "
-    "All costs are fuel, starts, wear and curtailment, at the site file's prices."
+    "All costs are fuel, starts, wear and curtailment, less any boiler's heat, at the site file's "
+    "prices."
 )
 _IF_FOLLOWED = "If followed"
 _MOST_DAYS_LISTED = 62
@@ -150,7 +153,9 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
             [label + currency * ("cost" in name), *(_number(review[c].get(name)) for c in columns)]
             for name, label in _ROWS.items()
             if review["planned"].get(name) is not None
-            and (name != "unmet_kwh" or any(review[c].get(name) for c in columns))
+            and (
+                name not in ("unmet_kwh", *ADDED_COSTS) or any(review[c].get(name) for c in columns)
+            )
         ],
         "The period as a whole",
         wrapped=(0,),

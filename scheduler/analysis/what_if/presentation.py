@@ -8,12 +8,14 @@ from scheduler.core.document import Document
 from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import DAY, HOUR, period_text
 from scheduler.plant.asset import Figures
+from scheduler.plant.cost import added_cost_names
 from scheduler.views.notices import notice_fields
 from scheduler.views.plan_document import plan_document
 from scheduler.views.plan_summary import units_text
 from scheduler.views.plan_view import PlanView
 from scheduler.views.terminal.console import console, print_table, print_warnings
 
+_ADDED_COSTS = {f"{name}_cost": name for name in added_cost_names()}
 _ROWS = {
     "cost": ("Cost", ",.0f"),
     "fuel_litres": ("Fuel, litres", ",.0f"),
@@ -25,6 +27,7 @@ _ROWS = {
     "unserved_kwh": ("Load shed, kWh", ",.0f"),
     "reserve_short_hours": ("Hours short of reserve", ",.1f"),
     "least_spare_kw": ("Least reserve to spare, kW", ",.0f"),
+    **{key: (f"{name.capitalize()} cost", ",.0f") for key, name in _ADDED_COSTS.items()},
 }
 
 
@@ -61,7 +64,7 @@ def print_what_if(answer: Answer) -> None:
     changes = ", ".join(answer.changes.phrases) or "no change"
     out.print(f"What if, for {base.site.name}, {period}: {changes}", style="bold")
     out.print(f"{_verdict(answer)}\n")
-    rows = [_cells(row, base) for row in what_if_rows(answer) if row["difference"] is not None]
+    rows = [_cells(row, base) for row in what_if_rows(answer) if _is_shown(row)]
     print_table(("", "As it is", "Changed", "Difference"), rows)
     out.print()
     if line_ups := _other_line_ups(answer):
@@ -79,6 +82,7 @@ def _figures(view: PlanView) -> Figures:
     least_kw = 1e-5 * view.run.problem.plant.largest_unit_kw
     return view.totals | {
         "cost": view.cost.total,
+        **{key: view.cost[name] for key, name in _ADDED_COSTS.items()},
         "final_soc": view.final_battery.soc if view.final_battery else None,
         "reserve_short_hours": sum(
             step.hours
@@ -110,6 +114,11 @@ def _verdict(answer: Answer) -> str:
     if answer.changed.shortfalls:
         return f"AT RISK: the load is served, but other rules are broken; see below. {price}"
     return f"The load is served and reserve is held. {price}"
+
+
+def _is_shown(row: Document) -> bool:
+    is_unused = row["figure"] in _ADDED_COSTS and not (row["base"] or row["changed"])
+    return row["difference"] is not None and not is_unused
 
 
 def _cells(row: Document, view: PlanView) -> list[str]:

@@ -175,8 +175,10 @@ class _Store:
         )
 
     def _add_reserve(self, above_floor: ByStep, below_ceiling: ByStep) -> None:
-        """Only power beyond the plan's own needs energy (or room), and that must still be there
-        after what the step itself takes. These rows also keep the charge within its limits.
+        """Backs its reserve with energy and room, and so keeps the charge within its limits.
+
+        Only power beyond the plan's own needs any, and it must still be there after the step's own.
+        On each converter's curve, x is the power and y the loss.
         """
         block = self.block
         pu = self.pu

@@ -80,7 +80,9 @@ class ChargeLimits:
         return short
 
     def _room(self, name: str, distances: ByStep, most_beyond: float, outwards: ByStep) -> ByStep:
-        """The distance to one limit. From a start beyond it, that is zero until it is back."""
+        """The distance to one limit. From a start beyond it, that is zero until it is back, and
+        the time beyond adds to `energy_hours_outside`. `outwards` is 1 while it moves that way.
+        """
         if most_beyond <= 0:
             return distances
         block = pyo.Block()

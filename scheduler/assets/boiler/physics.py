@@ -13,9 +13,10 @@ from scheduler.plant.response import Response, WhenShort, WhenSpare
 READING_HOLDS_HOURS = 1.0
 """For this long, a boiler is upward reserve for no more than its meter read."""
 
-# It is turned down before storage or an engine is called on, and takes only what they cannot.
-_WHEN_SHORT = WhenShort.CURTAILED_POWER + 5
-_WHEN_SPARE = WhenSpare.STORAGE + 5
+# Its lines when short and when spare. It takes only what storage and the engines leave over.
+_ON_SPARE_POWER = WhenShort.CURTAILED_POWER + 5, WhenSpare.STORAGE + 5
+# Unless its heat pays for their fuel: running engines are then raised first, and lowered last.
+_ON_DIESEL = WhenShort.UNITS + 5, WhenSpare.UNITS - 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,13 +46,17 @@ class Boiler(Asset[BoilerState]):
     """For each month, from January."""
     timezone: str
     sheddable: bool = False
+    pays_for_diesel: bool = False
+    """Whether its heat is worth more than one more kWh from a running engine."""
 
     @property
     def description(self) -> str:
         lowest_kw = min(self.demand_kw)
         highest_kw = max(self.demand_kw)
         demand = " to ".join(dict.fromkeys((f"{lowest_kw:,.0f}", f"{highest_kw:,.0f}")))
-        text = f"{self.rated_kw:,.0f} kW, for {demand} kW of heat at {self.value_per_kwh:g} a kWh"
+        text = f"{self.min_kw:,.0f} to {self.rated_kw:,.0f} kW, for {demand} kW of heat"
+        text += f" at {self.value_per_kwh:g} a kWh"
+        text += ", which pays for diesel" if self.pays_for_diesel else ""
         return f"{text}, sheddable" if self.sheddable else text
 
     def limit_kw(self, step: Conditions) -> float:
@@ -59,6 +64,10 @@ class Boiler(Asset[BoilerState]):
         month = step.start.astimezone(ZoneInfo(self.timezone)).month
         most_kw = min(self.rated_kw, self.demand_kw[month - 1], step.intake_limit_kw)
         return most_kw if most_kw >= self.min_kw else 0.0
+
+    def unplanned_kw(self, state: BoilerState, step: Conditions) -> float:
+        """One that pays for diesel is simply left on."""
+        return self.limit_kw(step) if self.pays_for_diesel else 0.0
 
     def advance(
         self, state: BoilerState, setpoint: Setpoint, start: datetime, end: datetime
@@ -100,9 +109,10 @@ class Boiler(Asset[BoilerState]):
         self, state: BoilerState, ordered: AssetStep, step: Conditions, storage_follows: bool
     ) -> Response:
         limit_kw = self.limit_kw(step)
+        short_line, spare_line = _ON_DIESEL if self.pays_for_diesel else _ON_SPARE_POWER
         return Response(
             -min(ordered.power_kw, limit_kw),
-            when_short={_WHEN_SHORT: 0.0},
-            when_spare={_WHEN_SPARE: -limit_kw},
+            when_short={short_line: 0.0},
+            when_spare={spare_line: -limit_kw},
             least_kw=self.min_kw,
         )

@@ -43,6 +43,8 @@ class BoilerTable(AssetTable):
     def _limits_agree(self) -> Self:
         if self.min_kw > self.max_kw:
             raise ValueError("min_kw is above max_kw.")
+        if self.demand_kw and self.min_kw > max(self.demand_kw):
+            raise ValueError("min_kw is above demand_kw, so it could never run. Lower min_kw.")
         return self
 
     @property
@@ -59,6 +61,7 @@ class BoilerTable(AssetTable):
             demand_kw=tuple(demand_kw * (_MONTHS // len(demand_kw))),
             timezone=site.zone.key,
             sheddable=self.sheddable,
+            pays_for_diesel=self.value_per_kwh > site.diesel_cost_per_kwh,
         )
         return [boiler]
 

@@ -154,13 +154,14 @@ class _Commitment:
         the plan, or in another window.
         """
         unit = self.unit
-        forced = self.pool.forced
+        forced = self.pool.forced  # by step: True to run, False to rest, None if it is free
+        the_opposite = not running
         minimum_hours = unit.min_up_hours if running else unit.min_down_hours
         switches = self.starts if running else self.stops
         elapsed_hours = [0.0, *accumulate(self.pu.hours[:t])]
 
         def is_overruled_since(first: int) -> bool:
-            return (not running) in forced[first : t + 1]
+            return the_opposite in forced[first : t + 1]
 
         from_before_the_plan = sum(
             state.running == running
@@ -172,7 +173,7 @@ class _Commitment:
             switches[earlier]
             for earlier in range(t + 1)
             if elapsed_hours[t] - elapsed_hours[earlier] < minimum_hours - _TOLERANCE_HOURS
-            and not (forced[earlier] is running and is_overruled_since(earlier))
+            and not (forced[earlier] == running and is_overruled_since(earlier))
         )
 
     def _at_risk(self) -> ByStep:

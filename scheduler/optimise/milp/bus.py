@@ -48,6 +48,7 @@ class Bus:
         self._add_reserve()
         self._add_swing()
         self._add_live_grid()
+        self._add_idling()
         self.operating_cost = self._operating_cost()
 
     def _gather_offers(self) -> list[Offer]:
@@ -123,12 +124,14 @@ class Bus:
 
         @constraints(self.model, self.pu.steps)
         def live_grid(t: int) -> Relation:
-            """running units >= those needed; if none is, a unit or a converter forms the grid"""
+            """running units >= those needed; with none needed, a unit or a converter runs"""
             running = self.running[t] + self.units_short[t]
             if problem.units_needed[t]:
                 return running >= problem.units_needed[t]
             return running + self._converters_forming(t) / converters_needed >= 1
 
+    def _add_idling(self) -> None:
+        problem = self.pu.problem
         idling = [each.needs_no_unit for each in self.ranges if each.needs_no_unit]
         steps = [t for t in self.pu.steps if idling and not problem.units_needed[t]]
         self.model.no_unit = no_unit = pyo.Var(steps, domain=pyo.Binary)

@@ -185,7 +185,11 @@ def _add_excesses(block: Block, bus: Bus, steps: dict[int, _Step]) -> None:
 
     @constraints(block, steps if any(each.lowering for each in bus.ranges) else ())
     def line_up_needs_sink(t: int) -> Relation:
-        """as line_up_excess, for the least excess, with a sink that is on taking all of that"""
+        """e (binaries of what takes power) + other power taken + surplus >= e (share in excess)
+
+        e is the least excess of any line-up. So an excess switches a converter on in full, where
+        the relaxation would pay only a sliver of its no-load loss.
+        """
         has_excess = steps[t].excess > _TINY
         if not has_excess.any():
             return None
