@@ -140,7 +140,10 @@ def test_a_charge_outside_its_limits_is_kept_and_mentioned(station, soc, said):
         "The plan goes no further out, and brings it back when it can."
     )
     assert station.soc(0, seen(0, battery=soc)) == soc
-    assert station.at(0, seen(0, battery=soc)).notices == (Notice("other", text),) * said
+    assert (
+        station.at(0, seen(0, battery=soc)).notices
+        == (Notice("charge-outside-limits", text, subject="battery"),) * said
+    )
 
 
 # Time with no plan
@@ -158,7 +161,7 @@ def test_with_no_plan_the_battery_rests_units_stay_and_the_charge_is_a_guess(sta
         "There was no plan from 2026-06-01 01:00 to 04:00, so the state of charge (SoC) is a "
         "guess. Check the plant, and correct it with `state set`."
     )
-    assert start.notices == (Notice("other", text, degrades=True),)
+    assert start.notices == (Notice("state-guessed", text, degrades=True),)
 
 
 def test_a_guess_is_flagged_until_its_day_ends(station):
