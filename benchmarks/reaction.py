@@ -70,10 +70,10 @@ def measure(site, influx, pid):
             f"{trip.__name__}: unit dropped within {max(dropped):.2f} s; new setpoint after "
             f"{statistics.median(replanned):.1f} s (median), {max(replanned):.1f} s (worst)"
         )
-    time.sleep(5)
+    time.sleep(20)  # for tomorrow's plan, and for publishing
     before = cpu_seconds(pid)
-    time.sleep(10)
-    print(f"idle: {(cpu_seconds(pid) - before) / 10:.1%} of a core")
+    time.sleep(20)
+    print(f"idle: {(cpu_seconds(pid) - before) / 20:.1%} of a core")
 
 
 def main():

@@ -32,7 +32,7 @@ def encode(run: Run) -> bytes:
     return zlib.compress(text.encode())
 
 
-@lru_cache(maxsize=8)  # the daemon reads the same few runs many times a minute
+@lru_cache(maxsize=32)  # twice a second, the daemon reads every run that stood in the last hour
 def decode(document: bytes) -> Run:
     """A run of any released version. Raises ValueError if the document is damaged."""
     try:
