@@ -11,7 +11,7 @@ import numpy as np
 from scheduler.analysis.series_profile import series_profile
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError, SchedulerError
-from scheduler.core.notice import Notice, as_notices
+from scheduler.core.notice import Notice, as_notices, said_once
 from scheduler.core.series import PowerSeries, Reading
 from scheduler.core.timegrid import DAY, FAR_FUTURE, HOUR, Grid, local_day, utc_text
 from scheduler.forecast.forecast_set import ForecastRequest, forecast_set
@@ -66,11 +66,7 @@ class Check:
             "record": self._record(),
         }
         errors = list(dict.fromkeys(map(str, self.errors)))
-        return (
-            document
-            | notice_fields({n.text: n for n in self.notices}.values())
-            | {"errors": errors}
-        )
+        return document | notice_fields(said_once(self.notices)) | {"errors": errors}
 
     @property
     def exit_status(self) -> int:

@@ -62,3 +62,11 @@ class Notice:
 def as_notices(code: Code, texts: Iterable[str], subject: str = "") -> tuple[Notice, ...]:
     """A notice for each sentence. None of them degrades a plan."""
     return tuple(Notice(code, text, subject=subject) for text in texts)
+
+
+def said_once(notices: Iterable[Notice]) -> list[Notice]:
+    """Of those with the same text, only the first."""
+    by_text: dict[str, Notice] = {}
+    for notice in notices:
+        by_text.setdefault(notice.text, notice)
+    return list(by_text.values())

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from zoneinfo import ZoneInfo
 
-from scheduler.core.notice import Code, Notice
+from scheduler.core.notice import Code, Notice, said_once
 from scheduler.core.timegrid import period_text
 from scheduler.plant.plant import Plant
 from scheduler.plant.schedule import Step
@@ -58,7 +58,7 @@ def shortfall_notices(steps: Sequence[Step], plant: Plant, zone: ZoneInfo) -> li
         for name, own in step.assets.items():
             texts = plant.by_name[name].shortfalls(own, step.end, zone)
             notices += [Notice("asset-short", text, degrades=True, subject=name) for text in texts]
-    return list({notice.text: notice for notice in notices}.values())
+    return said_once(notices)
 
 
 def final_shortfall_notices(last: Step, plant: Plant) -> list[Notice]:

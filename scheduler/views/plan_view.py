@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from scheduler.core.notice import Notice
+from scheduler.core.notice import Notice, said_once
 from scheduler.core.timegrid import local_text
 from scheduler.optimise.shortfalls import shortfall_notices
 from scheduler.plant.cost import Cost
@@ -108,7 +108,7 @@ class PlanView:
             notices += (
                 n for n in part.run.notices if n.code != "telemetry" or n.subject not in superseded
             )
-        return sorted(dict.fromkeys(notices), key=lambda notice: not notice.degrades)
+        return said_once(sorted(notices, key=lambda notice: not notice.degrades))
 
     @property
     def shortfalls(self) -> list[str]:

@@ -18,7 +18,7 @@ def test_json_gives_each_warning_as_a_notice_too(site):
     first, *_, last = plan["notices"]
     assert (first["code"], first["severity"], first["subject"]) == ("load-shed", "degraded", None)
     assert "warn customers" in first["cure"]
-    demo = next(notice for notice in plan["notices"] if "synthetic" in notice["text"])
+    (demo,) = (notice for notice in plan["notices"] if "synthetic" in notice["text"])
     assert (demo["subject"], demo["cure"], last["severity"]) == ("history.load", None, "warning")
     for command in ("status", "check"):
         document = site.json(command)

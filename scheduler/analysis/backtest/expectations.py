@@ -9,7 +9,7 @@ import numpy as np
 from scheduler.analysis.backtest.period import Period, ReplayFeeds
 from scheduler.analysis.workers import report_share
 from scheduler.core.clock import wall_hours
-from scheduler.core.notice import Notice
+from scheduler.core.notice import Notice, said_once
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
 from scheduler.forecast.forecast_set import ForecastRequest
@@ -110,4 +110,4 @@ def _expectations(
         steps += [problem.one_step(index, *grid.period(index)) for index in range(grid.count)]
         notices += forecasts.notices
         report_share(len(steps) / period.grid.count)
-    return Expectations(steps, tuple(dict.fromkeys(notices))[:3])
+    return Expectations(steps, tuple(said_once(notices)[:3]))
