@@ -92,13 +92,19 @@ def verdict(policies: Document, currency: str | None) -> Warnings | None:
         saved = policies[rule]["cost"] - ours["cost"]
         share = abs(_against(ours, policies[rule]) or 0.0)
         amount = f"{abs(saved):,.0f} {currency or ''}".strip()
-        verb = "saves" if saved >= 0 else "COSTS an extra"
-        texts.append(f"It {verb} {amount} ({share:.1%}) against a {rule} controller.")
-        wins &= saved > 0
-        for key, wording in _SHORTFALLS.items():
-            if (more_kwh := ours[key] - policies[rule][key]) > 0.5:
-                texts.append(wording.format(more_kwh))
-                wins = False
+        shortfalls = [
+            wording.format(more_kwh)
+            for key, wording in _SHORTFALLS.items()
+            if (more_kwh := ours[key] - policies[rule][key]) > 0.5
+        ]
+        if saved < 0:
+            texts.append(f"It COSTS an extra {amount} ({share:.1%}) against a {rule} controller.")
+        elif shortfalls:
+            texts.append(f"It costs {amount} less than a {rule} controller, but serves less.")
+        else:
+            texts.append(f"It saves {amount} ({share:.1%}) against a {rule} controller.")
+        texts += shortfalls
+        wins &= saved > 0 and not shortfalls
     if wins:
         return Warnings(texts, "The scheduler beats the usual rules on these days", "ok")
     return Warnings(texts, "The scheduler DOES NOT BEAT the usual rules on these days", "alarm")

@@ -100,6 +100,7 @@ def test_the_verdict_owns_up_to_a_loss(ours, title, text):
     ours = rule | ours
     said = verdict({"scheduler": ours, "load-following": rule}, "EUR")
     assert (title in said.title, text in " ".join(said.texts)) == (True, True)
+    assert ("saves" in " ".join(said.texts)) == (title == "beats")
 
 
 @pytest.mark.parametrize(
