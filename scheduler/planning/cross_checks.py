@@ -77,7 +77,7 @@ def _is_relieved(plant: Plant, telemetry: Telemetry, name: str, stopped_at: date
 
 def storage_limits(
     plant: Plant, telemetry: Telemetry, step: Step | None, now: datetime
-) -> Iterator[tuple[Window, str]]:
+) -> Iterator[tuple[Window, Notice]]:
     """What a battery cannot be relied on for in the coming hour, each with the reason."""
     for store in plant.storage:
         name = store.name
@@ -86,20 +86,16 @@ def storage_limits(
             state = store.observed(StorageState(0.0, soh), signals)
             _, kw = store.range_kw(state, Conditions(now, now + HOUR))
             if kw < store.ratings_kw[1]:
-                yield _derated(store, kw, now), "its charge may be as low as its BMS now says"
+                yield _derated(store, kw, now, "its charge may be as low as its BMS now says")
         if step and name in step.assets and _fails_to_give(plant, telemetry, store, step, now):
             kw = max(0.0, telemetry.powers[name][-1].value)
-            yield _derated(store, kw, now), "the engines carry what it should give. Check it"
+            yield _derated(store, kw, now, "the engines carry what it should give. Check it")
 
 
-def limit_notice(window: Window, why: str) -> Notice:
-    """A remark on one of `storage_limits`."""
-    text = f"{window.target} is counted on for only {kw_text(window.limit_kw)}: {why}."
-    return Notice("storage-doubted", text, subject=window.target)
-
-
-def _derated(store: Storage, kw: float, now: datetime) -> Window:
-    return Window(store.name, "derated", now, now + HOUR, kw, "output")
+def _derated(store: Storage, kw: float, now: datetime, why: str) -> tuple[Window, Notice]:
+    window = Window(store.name, "derated", now, now + HOUR, kw, "output")
+    text = f"{store.name} is counted on for only {kw_text(kw)}: {why}."
+    return window, Notice("storage-doubted", text, subject=store.name)
 
 
 def _fails_to_give(

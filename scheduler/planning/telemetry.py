@@ -12,14 +12,13 @@ from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.assets.renewable.physics import Renewable, SolarArray
 from scheduler.core.observation import TelemetrySource
 from scheduler.core.timegrid import FAR_FUTURE, HOUR, Grid
-from scheduler.forecast.daylight import sun_is_low
+from scheduler.forecast.daylight import LIT_SHARE, sun_is_low
 from scheduler.forecast.readings import Readings
 from scheduler.guard.meters import Meters
 from scheduler.guard.telemetry import MAX_AGE, Rating, Sample, Telemetry, TelemetryGuard
 from scheduler.planning.cross_checks import (
     disregard_dead_bus,
     doubt_stops,
-    limit_notice,
     storage_limits,
 )
 from scheduler.planning.unit_telemetry import interpret_units
@@ -33,7 +32,6 @@ from scheduler.record.record import Record
 # This near to full or empty, a BMS's limit comes from the charge, and goes when that moves.
 _NEAR_AN_END = 0.15
 _AT_LIMIT = 0.97  # a source that gives this share of what it may is taken to be held back
-_FAINT = 0.002  # of an array's rating
 _NIGHT_BY_THE_CLOCK = (18, 7)
 
 
@@ -86,9 +84,9 @@ def _cross_check(
         disregard_dead_bus(record.plant, telemetry)
     elif step:
         doubt_stops(record.plant, telemetry, step, flagged_stopped)
-    for window, why in storage_limits(record.plant, telemetry, step, now):
+    for window, notice in storage_limits(record.plant, telemetry, step, now):
         telemetry.storage_limits.append(window)
-        telemetry.notices.append(limit_notice(window, why))
+        telemetry.notices.append(notice)
 
 
 def _ratings(plant: Plant) -> dict[str, Rating]:
@@ -121,7 +119,7 @@ def _may_sleep(record: Record, array: SolarArray, now: datetime) -> bool:
         problem = part.run.problem
         steps = zip(problem.grid.periods(), problem.available_kw.get(array.name, ()), strict=False)
         near_kw = [kw for (start, end), kw in steps if now - HOUR < end and start < now + HOUR]
-        if near_kw and min(near_kw) <= _FAINT * array.rated_kw:
+        if near_kw and min(near_kw) <= LIT_SHARE * array.rated_kw:
             return True
     dusk, dawn = _NIGHT_BY_THE_CLOCK
     return not (record.plans.covering(now) or dawn <= now.astimezone(site.zone).hour < dusk)

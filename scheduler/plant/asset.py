@@ -27,7 +27,7 @@ KINDS: dict[str, type["Asset[Any]"]] = {}
 
 @dataclass(frozen=True, slots=True)
 class Setpoint:
-    """What one asset is setpoint to do in one step."""
+    """What one asset is told to do in one step."""
 
     power_kw: float = 0.0
     """What a source gives or a load takes. A battery is a source: it charges below zero."""

@@ -34,6 +34,6 @@ class Cost(dict[str, float]):
         return whole
 
 
-def added_cost_names() -> list[str]:
-    """The parts that kinds of asset have added, which tables show only if they are not zero."""
-    return COST_NAMES[len(_FIRST_NAMES) :]
+def added_costs() -> dict[str, str]:
+    """The parts that kinds of asset have added, by their key among a period's figures."""
+    return {f"{name}_cost": name for name in COST_NAMES[len(_FIRST_NAMES) :]}

@@ -1,6 +1,6 @@
 """A backtest for people: its tables and charts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -10,15 +10,14 @@ from scheduler.analysis.backtest.policies import POLICIES, RULES
 from scheduler.analysis.backtest.results import Backtest, backtest_document
 from scheduler.core.document import Document
 from scheduler.core.timegrid import local_text, period_text
-from scheduler.plant.cost import added_cost_names
-from scheduler.plant.schedule import Step
+from scheduler.plant.cost import added_costs
 from scheduler.views.page.charts import PALETTE
 from scheduler.views.page.html_page import Block, Chart, Facts, Table, Warnings
 from scheduler.views.presentation import Presentation, change, figure, site_line
 
 _MOST_POINTS = 400
-_ADDED_COSTS = added_cost_names()
-_SHOWN_UNLESS_ZERO = {"unmet_kwh", *(f"{name}_cost" for name in _ADDED_COSTS)}
+_ADDED_COSTS = added_costs()
+_SHOWN_UNLESS_ZERO = {"unmet_kwh", *_ADDED_COSTS}
 _SHORTFALLS = {
     "unserved_kwh": "It SHEDS {:,.0f} kWh more than that controller.",
     "unmet_kwh": "It leaves flexible loads SHORT by {:,.0f} kWh more than that controller.",
@@ -28,7 +27,7 @@ _COST_COLUMNS = (
     ("Diesel\nkWh", "diesel_kwh", ",.0f"),
     ("Fuel\nlitres", "fuel_litres", ",.0f"),
     ("Curtailed\nkWh", "curtailed_kwh", ",.0f"),
-    *((f"{name.capitalize()}\ncost", f"{name}_cost", "z,.0f") for name in _ADDED_COSTS),
+    *((f"{name.capitalize()}\ncost", key, "z,.0f") for key, name in _ADDED_COSTS.items()),
 )
 _WEAR_COLUMNS = (
     ("Starts", "starts", ",d"),
@@ -112,7 +111,7 @@ def verdict(policies: Document, currency: str | None) -> Warnings | None:
 
 def _against(figures: Document, base: Document) -> float | None:
     """The difference in cost, as a share of what the base spent before any credit for heat."""
-    credits = sum(min(0.0, base.get(f"{name}_cost", 0.0)) for name in _ADDED_COSTS)
+    credits = sum(min(0.0, base.get(key, 0.0)) for key in _ADDED_COSTS)
     return change(figures["cost"] - credits, base["cost"] - credits)
 
 
@@ -146,16 +145,15 @@ def _charts(backtest: Backtest) -> list[Chart]:
         for name, outcome in backtest.outcomes.items()
     }
 
-    def running_total(value: Callable[[Step], float]) -> dict[str, np.ndarray]:
-        outcomes = backtest.outcomes.items()
-        return {
-            name: np.cumsum([value(step) for step in o.steps])[ends[name]] for name, o in outcomes
-        }
-
     costs = {name: np.array(outcome.running_cost) for name, outcome in backtest.outcomes.items()}
     base = next(iter(costs))
     extra = {name: cost - costs[base] for name, cost in costs.items()}
-    curtailed = running_total(lambda step: step.total("curtailed_kw") * step.hours)
+    curtailed = {
+        name: np.cumsum([step.total("curtailed_kw") * step.hours for step in outcome.steps])[
+            ends[name]
+        ]
+        for name, outcome in backtest.outcomes.items()
+    }
     charts = [
         Chart(f"Cost above {base}", _lines(backtest, extra), "Added up, with stored charge valued.")
         if len(costs) > 1

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from scheduler.plant.asset import Figures
-from scheduler.plant.cost import Cost, added_cost_names
+from scheduler.plant.cost import Cost, added_costs
 from scheduler.plant.schedule import Step
 from scheduler.simulation.period_cost import PeriodCost
 
@@ -12,7 +12,7 @@ _TOTALS = (
     *("diesel_kwh", "fuel_litres", "starts", "diesel_hours", "curtailed_kwh", "unserved_kwh"),
     "unmet_kwh",
 )
-ADDED_COSTS = {f"{name}_cost": name for name in added_cost_names()}
+ADDED_COSTS = added_costs()
 FIGURES = ("cost", "fuel_cost", *_TOTALS, "stored_kwh", *ADDED_COSTS)
 
 
@@ -34,8 +34,8 @@ def figures_of(spent: Cost, totals: Figures, gained_kwh: float) -> Figures:
     """FIGURES, in which the cost is what was spent."""
     energies = {name: totals[name] for name in _TOTALS}
     costs = {"cost": spent.total, "fuel_cost": spent["fuel"]}
-    added_costs = {key: spent[name] for key, name in ADDED_COSTS.items()}
-    return {**costs, **energies, "stored_kwh": gained_kwh, **added_costs}
+    by_kind = {key: spent[name] for key, name in ADDED_COSTS.items()}
+    return {**costs, **energies, "stored_kwh": gained_kwh, **by_kind}
 
 
 def stored_kwh(steps: Sequence[Step]) -> float:

@@ -8,14 +8,14 @@ from scheduler.core.document import Document
 from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import DAY, HOUR, period_text
 from scheduler.plant.asset import Figures
-from scheduler.plant.cost import added_cost_names
+from scheduler.plant.cost import added_costs
 from scheduler.views.notices import notice_fields
 from scheduler.views.plan_document import plan_document
 from scheduler.views.plan_summary import units_text
 from scheduler.views.plan_view import PlanView
 from scheduler.views.terminal.console import console, print_table, print_warnings
 
-_ADDED_COSTS = {f"{name}_cost": name for name in added_cost_names()}
+_ADDED_COSTS = added_costs()
 _ROWS = {
     "cost": ("Cost", ",.0f"),
     "fuel_litres": ("Fuel, litres", ",.0f"),
