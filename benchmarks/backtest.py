@@ -1,85 +1,132 @@
-"""The tables of docs/backtest.md: every site and policy in each season, and the named periods.
+"""The tables of docs/backtest.md: what the scheduler saves against a start-stop controller.
 
-Defaults were chosen on 2016. Ouessant has no other year, so it is reported on other days of it.
+Settings are the defaults, with `reserve.auto_start` wherever a site gives `start_minutes`. The
+defaults were chosen on 2016, and for the forecast sites on the time before November 2012.
 """
 
 import argparse
+from dataclasses import dataclass
 from datetime import date
 
-from sites import SITES, period_of
+from sites import SITES, changed, period_of, with_auto_start, without_forecasts
 
-from scheduler.analysis.backtest.policies import POLICIES, run_policy
+from scheduler.analysis.backtest.policies import run_policy
 from scheduler.analysis.backtest.results import policy_figures
 from scheduler.analysis.workers import run_all
 from scheduler.cli.logs import configure_logs
 from scheduler.core.timegrid import DAY
 
-MAIN = ("scheduler", "load-following", "perfect-foresight")
-SEASON_MONTHS = (2, 4, 8, 11)
-NAMED = {
-    "Ouessant solar, 1-14 April 2016": ("Ouessant solar", date(2016, 4, 1), 14),
-    "The same with pv_counts_down": ("Ouessant solar, pv_counts_down", date(2016, 4, 1), 14),
-    "Sunny island, 10-15 March 2017": ("sunny island", date(2017, 3, 10), 6),
+VARIANTS = {
+    "lean start-stop": (
+        "start-stop",
+        lambda settings: changed(settings, station={"reserve_renewable_share": 0.3}),
+    ),
+    "scheduler, no auto_start": (
+        "scheduler",
+        lambda settings: changed(settings, reserve={"auto_start": False}),
+    ),
+    "scheduler, no weather forecast": ("scheduler", without_forecasts),
 }
-YEAR = {"The benchmark island, 2017": ("island", date(2017, 1, 1), 365)}
+WIND_WEEKS = [date(2017, month, 6) for month in (1, 4, 7, 10)]
+FORECAST_DAYS = {
+    "forecast wind": [date(2013, month, 4) for month in (1, 3, 7, 10)],
+    "forecast solar": [date(2012, 11, 4), date(2012, 12, 4), date(2013, 2, 4), date(2013, 4, 4)],
+}
+SEASONS = {
+    "forecast wind": [date(2013, month, 16) for month in (2, 4, 8, 11)],
+    "forecast solar": [date(2012, 11, 16), date(2013, 2, 16), date(2013, 4, 16)],
+    "Chevak": [date(2017, 12, 3)],
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    site: str
+    first: date
+    days: int
+    policy: str
 
 
 def figures(task):
-    site, first, days, policy = task
-    period = period_of(SITES[site](), first, first + (days - 1) * DAY)
+    policy, change = VARIANTS.get(task.policy, (task.policy, lambda settings: settings))
+    settings = change(with_auto_start(SITES[task.site]()))
+    period = period_of(settings, task.first, task.first + (task.days - 1) * DAY)
     outcome = run_policy(policy, period)
-    return policy_figures(outcome, period) | outcome.expectations.coverage(period)
+    valued = outcome.cost.valued
+    fuel = valued["diesel_kwh"] if valued["fuel_litres"] is None else valued["fuel_litres"]
+    return policy_figures(outcome, period) | {"fuel": fuel}
 
 
-def run(tasks):
-    return dict(zip(tasks, run_all(figures, tasks, label="Backtests"), strict=True))
+def run(site, starts, days, policies):
+    """By policy, its figures in each period."""
+    tasks = [Task(site, first, days, policy) for policy in policies for first in starts]
+    results = dict(zip(tasks, run_all(figures, tasks, label=site), strict=True))
+    return {p: [results[Task(site, first, days, p)] for first in starts] for p in policies}
+
+
+def total(runs, key):
+    return sum(each[key] or 0.0 for each in runs)
+
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def coverage(runs):
+    return f"{total(runs, 'coverage_up') / len(runs):.1%}" if runs[0]["coverage_up"] else ""
+
+
+def compare(site, starts, days, policies):
+    results = run(site, starts, days, [*policies, "start-stop", "perfect-foresight"])
+    station = total(results["start-stop"], "cost")
+    gap = station - total(results["perfect-foresight"], "cost")
+    row(site, "Cost", "By period", "Fuel", "Starts", "Unserved kWh", "Gap closed", "Covered")
+    for policy, runs in results.items():
+        row(
+            policy,
+            f"{total(runs, 'cost'):,.0f}",
+            "; ".join(f"{each['cost']:,.0f}" for each in runs),
+            *(f"{total(runs, key):,.0f}" for key in ("fuel", "starts", "unserved_kwh")),
+            f"{(station - total(runs, 'cost')) / gap:.0%}" if gap > 1 else "",
+            coverage(runs),
+        )
 
 
 def seasons(sites, days):
-    def starts(site):
-        return [date(2016 if "Ouessant" in site else 2017, month, 16) for month in SEASON_MONTHS]
-
-    others = [policy for policy in POLICIES if policy != "load-following"]
-    print("| Site |", " | ".join([*others, "By season", "Covered", "Unserved"]), "|")
+    row("Site", "Fuel", "By season", "Cost", "By season", "Unserved kWh", "Covered")
     for site in sites:
-        results = run([(site, first, days, p) for p in POLICIES for first in starts(site)])
-        by = {p: [results[site, first, days, p] for first in starts(site)] for p in POLICIES}
-        cost = {policy: sum(each["cost"] for each in runs) for policy, runs in by.items()}
-        ours, rule = by["scheduler"], by["load-following"]
-        cells = [f"{cost[policy] / cost['load-following'] - 1:+.1%}" for policy in others]
-        pairs = zip(ours, rule, strict=True)
-        cells.append(
-            ", ".join(f"{(a['cost'] - b['cost']) / abs(b['cost']):+.1%}" for a, b in pairs)
-        )
-        cells.append(f"{sum(each['up'] for each in ours) / len(ours):.1%}")
-        cells.append(f"{sum(each['unserved_kwh'] for each in ours):.0f} kWh")
-        print(f"| {site} |", " | ".join(cells), "|", flush=True)
-
-
-def named(periods):
-    results = run([(*period, policy) for policy in MAIN for period in periods.values()])
-    keys = ("cost", "diesel_kwh", "curtailed_kwh", "starts", "unplanned_starts", "unserved_kwh")
-    for title, period in periods.items():
-        for policy in MAIN:
-            result = results[(*period, policy)]
-            cells = [f"{key} {result[key]:,.0f}" for key in keys]
-            cells += [f"{key} {result[key]:.1%}" for key in ("up", "worst_hour_up", "down")]
-            print(f"{title}, {policy}:", ", ".join(cells), flush=True)
+        year = 2016 if site.startswith(("Ouessant", "slow")) else 2017
+        starts = SEASONS.get(site, [date(year, month, 16) for month in (2, 4, 8, 11)])
+        results = run(site, starts, days, ["scheduler", "start-stop"])
+        ours, station = results.values()
+        cells = []
+        for key in ("fuel", "cost"):
+            # Of the whole, since a windy or sunny season may burn next to nothing.
+            mean = abs(total(station, key)) / len(starts)
+            changes = [(a[key] - b[key]) / mean for a, b in zip(ours, station, strict=True)]
+            cells.append(f"**{sum(changes) / len(changes):+z.1%}**")
+            cells.append(", ".join(f"{change:+z.1%}" for change in changes))
+        unserved = f"{total(ours, 'unserved_kwh'):.0f} to {total(station, 'unserved_kwh'):.0f}"
+        row(site, *cells, unserved, coverage(ours))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["seasons", "named", "year"])
+    parser.add_argument("--only", choices=["wind", "forecasts", "log", "seasons"])
     parser.add_argument("--sites", nargs="+", choices=list(SITES), default=list(SITES))
-    parser.add_argument("--days", type=int, default=4, help="in each season")
+    parser.add_argument("--days", type=int, default=3, help="in each season")
     args = parser.parse_args()
     configure_logs()
+    if args.only in (None, "wind"):
+        policies = ["scheduler", "scheduler, no auto_start", "lean start-stop"]
+        compare("El Hierro wind, 10 minutes", WIND_WEEKS, 7, policies)
+    if args.only in (None, "forecasts"):
+        for site, starts in FORECAST_DAYS.items():
+            compare(site, starts, 10, ["scheduler", "scheduler, no weather forecast"])
+    if args.only in (None, "log"):
+        compare("Chevak", SEASONS["Chevak"], 5, ["scheduler", "as-run"])
     if args.only in (None, "seasons"):
         seasons(args.sites, args.days)
-    if args.only in (None, "named"):
-        named(NAMED)
-    if args.only in (None, "year"):
-        named(YEAR)
 
 
 if __name__ == "__main__":

@@ -50,18 +50,51 @@ def counting_pv(settings):
     return changed(settings, reserve={"pv_counts_down": True})
 
 
+def with_auto_start(settings):
+    """With `reserve.auto_start`, if the site says how long its engines take to start."""
+    is_known = all(group.start_minutes for group in settings.generators)
+    return changed(settings, reserve={"auto_start": is_known and bool(settings.battery)})
+
+
+def without_forecasts(settings):
+    return settings.model_copy(update={"forecast": ForecastTable()})
+
+
+def chevak():
+    """With each engine's logged power, which is in columns 40 to 42."""
+    settings = shared("chevak")
+    load = settings.history.load
+    logs = {f"g{n}": load.model_copy(update={"column": str(39 + n)}) for n in (1, 2, 3)}
+    return changed(settings, history=logs)
+
+
+def shared(name):
+    return load_settings(DATA / "sites" / f"{name}.toml")
+
+
+def example(name):
+    return load_settings(ROOT / "configs" / f"{name}.toml")
+
+
 SITES = {
     "island": island,
     "island, pv_counts_down": lambda: counting_pv(island()),
     "sunny island": sunny_island,
-    "El Hierro wind": lambda: load_settings(DATA / "sites" / "el_hierro_wind.toml"),
-    "Ouessant": lambda: load_settings(DATA / "sites" / "ouessant.toml"),
-    "Ouessant solar": lambda: load_settings(DATA / "sites" / "ouessant_solar.toml"),
-    "Ouessant solar, pv_counts_down": lambda: counting_pv(SITES["Ouessant solar"]()),
-    "demo": lambda: load_settings(ROOT / "configs" / "demo.toml"),
-    "village": lambda: load_settings(ROOT / "configs" / "village.toml"),
-    "homestead": lambda: load_settings(ROOT / "configs" / "homestead.toml"),
-    "wind island": lambda: load_settings(ROOT / "configs" / "wind_island.toml"),
+    "El Hierro wind": lambda: shared("el_hierro_wind"),
+    "El Hierro wind, 10 minutes": lambda: shared("el_hierro_wind_10min"),
+    "forecast wind": lambda: shared("forecast_wind"),
+    "forecast solar": lambda: shared("forecast_solar"),
+    "Ouessant": lambda: shared("ouessant"),
+    "Ouessant solar": lambda: shared("ouessant_solar"),
+    "Ouessant solar, pv_counts_down": lambda: counting_pv(shared("ouessant_solar")),
+    "Chevak": chevak,
+    "slow, one group": lambda: shared("slow_one_group"),
+    "slow, N-1": lambda: shared("slow_n_minus_1"),
+    "slow, six engines": lambda: shared("slow_six_engines"),
+    "demo": lambda: example("demo"),
+    "village": lambda: example("village"),
+    "homestead": lambda: example("homestead"),
+    "wind island": lambda: example("wind_island"),
 }
 
 

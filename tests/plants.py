@@ -19,7 +19,7 @@ from scheduler.optimise.simulate import simulate
 from scheduler.optimise.solve import optimise
 from scheduler.plant.asset import ReserveRules, Setpoint
 from scheduler.plant.plant import Plant
-from scheduler.plant.problem import Problem, Scenario, SolverLimits
+from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Dispatch
 from scheduler.plant.storage import StorageState
 from scheduler.plant.unit import UnitState
@@ -132,10 +132,10 @@ def random_problem(seed, steps=12, most_units=4):
         groups,
         _random_battery(rng, size_kw) if rng.random() < 0.8 else None,
         ReserveRules(
-            rng.choice([0.25, 1, 2]),
-            rng.random() < 0.3,
-            rng.random() < 0.3,
-            rng.choice([0, 0, 1, 2]),
+            duration_hours=rng.choice([0.25, 1, 2]),
+            pv_counts_down=rng.random() < 0.3,
+            n_minus_1=rng.random() < 0.3,
+            min_running_units=rng.choice([0, 0, 1, 2]),
         ),
         dump_load_kw=rng.choice([0, 0, 0.1 * size_kw]),
         curtailment_cost_per_kwh=rng.choice([0, 0.6]),
@@ -170,20 +170,24 @@ def rich_problem(seed, steps=10):
         more.append(boiler(size_kw / 4, rng.uniform(0.05, 0.6), least_kw, sheddable=seed % 8 == 1))
     assets = tuple(_with_more_rules(rng, asset, seed) for asset in (*day.plant.assets, *more))
     rules = replace(day.plant.rules, n_minus_1_batteries=rng.random() < 0.3)
+    if seed % 2 == 0:
+        rules = replace(rules, bridge_hours=10 / 60)
+        slow = {"start_time": timedelta(minutes=5)}
+        assets = tuple(replace(a, **slow) if isinstance(a, Genset) else a for a in assets)
     plant = replace(day.plant, assets=assets, rules=rules)
     state = problem(plant, [0]).state | day.state
     for name in (battery.name for battery in plant.of(Battery)):
         state[name] = replace(state[name], hours_since_full=rng.uniform(0, 60))
     if seed % 16 == 1:
         state["boiler"] = BoilerState(True, size_kw / 30, 0.1)
-    errors = [tuple(sign * 0.2 * kw for kw in day.available_kw["pv"]) for sign in (-1, -2)]
     return replace(
         day,
         plant=plant,
         state=state,
         mode="forecast-error",
         firm_up_kw=tuple(kw / 2 for kw in day.reserve_up_kw),
-        scenarios=tuple(Scenario(0.2, error_kw) for error_kw in errors),
+        discounts=tuple(0.97**t for t in range(steps)) if seed % 5 == 2 else (),
+        in_manual=("g0-1",) if seed % 6 == 0 else (),
     )
 
 

@@ -23,6 +23,7 @@ from scheduler.planning.inputs import Inputs
 from scheduler.planning.planning_period import whole_day
 from scheduler.planning.plausibility import (
     advice_on_setting_up,
+    auto_start_advice,
     length_warnings,
     size_warnings,
 )
@@ -100,9 +101,9 @@ class Check:
         for name, quantity in quantities(settings).items():
             for table, source in (("history", quantity.history), ("forecast", quantity.forecast)):
                 sources[table][name] = self._source(feeds, f"{table}.{name}", source, recorded)
-        if signal := settings.history.curtailment:
-            summary = self._source(feeds, "history.curtailment", signal, recorded)
-            sources["history"]["curtailment"] = summary
+        for name in ("curtailment", *settings.unit_histories.values()):
+            if log := getattr(settings.history, name):
+                sources["history"][name] = self._source(feeds, f"history.{name}", log, recorded)
         inputs = Inputs(settings, recorded, Record.in_memory(settings).forecast_archive, self.now)
         read = {setting: delivery.series for setting, delivery in recorded.deliveries.items()}
         for name, earlier in self._judge(inputs, read).items():
@@ -144,8 +145,9 @@ class Check:
                     self.notices.append(Notice("forecast-gap", text, subject=f"forecast.{name}"))
         if "load" in histories:
             with suppress(InputError):  # too short a history, which has been warned of
-                days = forecast_set(settings, request, histories, outside).reserve.days
-                inputs.notices += confidence_warnings(settings.reserve.confidence, days)
+                reserve = forecast_set(settings, request, histories, outside).reserve
+                inputs.notices += confidence_warnings(settings.reserve.confidence, reserve.days)
+                inputs.notices += auto_start_advice(settings, float(np.mean(reserve.up_kw)))
         return {name: earlier_findings(found) for name, found in inputs.screenings.items()}
 
     def _judge_calendar(self) -> None:

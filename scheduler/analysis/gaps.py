@@ -1,10 +1,22 @@
-"""ActivePlan in for the steps that a history lacks, since a simulation needs every one."""
+"""A history made ready for a simulation: how fine its intervals are, and none left out."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from math import gcd
 
 import numpy as np
 
-from scheduler.core.series import Floats
+from scheduler.core.series import Floats, PowerSeries
 
 MOST_FILLED = 0.1
+_SHORTEST_PART = timedelta(minutes=5)
+
+
+def finest_step(histories: Iterable[PowerSeries], step: timedelta) -> timedelta:
+    """The longest interval that divides a plan's step and that of every history."""
+    steps = [step, *(history.step for history in histories)]
+    finest = timedelta(seconds=gcd(*(int(each.total_seconds()) for each in steps)))
+    return max(finest, _SHORTEST_PART)
 
 
 def from_nearest_day(kw: Floats, steps_per_day: int) -> Floats:

@@ -27,8 +27,9 @@ def backtest(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="Some of scheduler, paper, constant-efficiency, load-following, cycle-charging "
-            "and perfect-foresight. Default: all.",
+            help="Some of scheduler, as-run, start-stop, load-following, cycle-charging and "
+            "perfect-foresight; for study, paper and constant-efficiency. Default: all that the "
+            "site has, and the last two in JSON and CSV only.",
         ),
     ] = None,
     config: ConfigOption = None,
@@ -42,9 +43,9 @@ def backtest(
     from scheduler.analysis.backtest.results import chosen_policies, run_backtest
 
     site = open_site(config, state_dir)
-    names = chosen_policies(policies)
     zone = site.settings.site.zone
     feeds = site.feeds(keeps_copies=False)
     days = parse_day(first, "--from", zone), parse_day(last, "--to", zone)
     period = load_period(site.settings, feeds, *days, datetime.now(UTC))
+    names = chosen_policies(policies, period, for_people=output_format is Format.TABLE)
     give_out(present_backtest(run_backtest(period, names)), report, output_format)

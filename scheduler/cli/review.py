@@ -40,7 +40,8 @@ def review(
     state_dir: StateDirOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Set past plans beside what happened, and what load following would have burnt."""
+    """Set past plans beside what happened, and what a start-stop controller would have burnt."""
+    from scheduler.analysis.review.log import findings_in_log
     from scheduler.analysis.review.period import fresh_reviews, review_document
     from scheduler.analysis.review.presentation import print_review, review_blocks, review_title
     from scheduler.record.reviews import review_figures
@@ -53,13 +54,16 @@ def review(
     if publish and not site.settings.influxdb:
         raise InputError("The site file has no [influxdb] table, so there is nowhere to publish.")
     with site.reading() as record:
-        days = fresh_reviews(record, site.feeds(keeps_copies=False), first, last, now)
+        feeds = site.feeds(keeps_copies=False)
+        days = fresh_reviews(record, feeds, first, last, now)
         if not days:
             raise SchedulerError(
                 f"{site.path} holds no plan for a time that has passed from {first} to {last}. "
                 "Give other days with --from and --to; `backtest` tries unplanned days."
             )
-        document = review_document(about, first, last, days)
+        document = review_document(
+            about, first, last, days, findings_in_log(record, feeds, days, now)
+        )
         rows = [review_figures(day) for day in days]
         emit(output_format, document, lambda: print_review(document, about), rows)
         if file:

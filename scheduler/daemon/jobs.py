@@ -318,8 +318,10 @@ class Daemon:
         self.state_dir.check_disk()  # no plan is worth solving that cannot be stored
         record.flag_other_settings(self.clock())
         cycle = Cycle(settings, record, self._feeds(settings), self._solver, unattended=True)
-        calls = self.monitor.latest.replan, self._files.replan
-        self._planner.plan_what_is_due(self.state_dir, cycle, calls)
+        look = self.monitor.latest
+        fresh_data_at = max(look.telemetry.newest_at, self._files.grown_at)
+        calls = look.replan, self._files.replan
+        self._planner.plan_what_is_due(self.state_dir, cycle, calls, fresh_data_at)
 
     def _stored(self) -> None:
         self.last_tick = time.monotonic()

@@ -38,14 +38,19 @@ class Planner:
     _lock_held_since: datetime | None = field(default=None, init=False)
 
     def plan_what_is_due(
-        self, state_dir: StateDir, cycle: Cycle, calls: Sequence[Replan | None]
+        self,
+        state_dir: StateDir,
+        cycle: Cycle,
+        calls: Sequence[Replan | None],
+        fresh_data_at: datetime,
     ) -> None:
         """With another process planning, wait a little, except to mend the step under way."""
         with ExitStack() as stack:
             deferring = self._defers_to_another(state_dir, stack)
             for _ in range(_MOST_PLANS_A_TICK):
                 now = self.clock()
-                period = Triggers(cycle.settings, cycle.record, self.lead).due(now, *calls)
+                triggers = Triggers(cycle.settings, cycle.record, self.lead, fresh_data_at)
+                period = triggers.due(now, *calls)
                 if not (period and self.keep_going()) or (deferring and period.start > now):
                     return
                 self._run_cycle(cycle, period, now)

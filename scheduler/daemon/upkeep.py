@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
-from scheduler.core.timegrid import whole_second
+from scheduler.core.timegrid import FAR_PAST, whole_second
 from scheduler.forecast.forecast_set import ForecastRequest, completed
 from scheduler.planning.departures import Replan
 from scheduler.planning.inputs import Inputs
@@ -64,6 +64,9 @@ class FileCheck:
     """Judges the site's data files as a plan would, and calls for one if that has changed."""
 
     replan: Replan | None = None
+    grown_at: datetime = FAR_PAST
+    """When a history file was last found to have newer rows."""
+    _ends: dict[str, datetime] = field(default_factory=dict)
     _pace: _Pace = field(default_factory=lambda: _Pace(timedelta(seconds=20)))
     _found: _Findings | None = None
 
@@ -71,8 +74,11 @@ class FileCheck:
         part = record.plans.covering(now)
         if not (part and self._pace.begin(now)):
             return
-        notices, settings = _judge_files(record, feeds, part.run, now)
+        notices, settings, ends = _judge_files(record, feeds, part.run, now)
         self._pace.done(now)
+        if any(end > self._ends.get(name, end) for name, end in ends.items()):
+            self.grown_at = now
+        self._ends |= ends
         found, known = (_findings(each, settings) for each in (notices, part.run.notices))
         if found not in (self._found, known):  # each finding calls for one plan at most
             if any(degrades for *_, degrades in found - known):
@@ -84,8 +90,10 @@ class FileCheck:
 
 def _judge_files(
     record: Record, feeds: LiveFeeds, run: Run, now: datetime
-) -> tuple[list[Notice], set[str]]:
-    """What a plan would say of the sources that are files, and their settings."""
+) -> tuple[list[Notice], set[str], dict[str, datetime]]:
+    """What a plan would say of the sources that are files, their settings, and where each
+    history among them ends.
+    """
     named = quantities(record.settings)
     settings = {
         f"{table}.{name}"
@@ -108,9 +116,11 @@ def _judge_files(
     try:
         histories = inputs.histories(now, names=names) if names else {}
     except InputError as error:  # there is no copy either
-        return [
-            Notice("source-down", str(error), degrades=True, subject=each) for each in settings
-        ], settings
+        return (
+            [Notice("source-down", str(error), degrades=True, subject=each) for each in settings],
+            settings,
+            {},
+        )
     request = ForecastRequest(run.problem.grid, run.end)
     days = record.settings.reserve.window_days
     for name, history in histories.items():
@@ -119,7 +129,8 @@ def _judge_files(
                 forecast, history, request.whole_steps, request, days
             ).notices
     judged = {setting for setting in settings if setting.partition(".")[2] in histories}
-    return inputs.notices, judged
+    ends = {n: h.metered.end for n, h in histories.items() if f"history.{n}" in settings}
+    return inputs.notices, judged, ends
 
 
 def _findings(notices: Iterable[Notice], settings: set[str]) -> _Findings:

@@ -41,6 +41,14 @@ def rescaled_errors(quantity: Quantity, forecast: Forecast, actual_kw: Floats) -
     return rescaled_kw.clip(-forecast.kw, np.maximum(most_kw - forecast.kw, 0.0))
 
 
+def is_faultless(errors_kw: Floats) -> bool:
+    """Whether a forecast has equalled the history on its earlier days, if it has had two."""
+    known = np.isfinite(errors_kw)
+    # A tenth is allowed for, since hours that were repaired differ even from a perfect forecast.
+    wrong = np.abs(errors_kw) >= 1e-3
+    return bool(known.sum(axis=0).min() > 1 and wrong.sum() < 0.1 * known.sum())
+
+
 def error_scale_kw(quantity: Quantity, forecasts_kw: Floats, actual_kw: Floats) -> Floats:
     """What each step's error is a share of: the load's forecast, or a source's ceiling."""
     if quantity.is_load:

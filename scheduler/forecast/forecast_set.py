@@ -11,13 +11,16 @@ from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import HOUR, Grid, local_text, step_start
+from scheduler.forecast.calibration import calibrated
 from scheduler.forecast.daylight import dark_steps
 from scheduler.forecast.errors import rescaled_errors
 from scheduler.forecast.forecast import Forecast, History, interpolated, same_steps_earlier
 from scheduler.forecast.from_history import forecast_from_history
 from scheduler.forecast.nowcast import Nowcast
+from scheduler.forecast.ramp import net_load
 from scheduler.forecast.readings import HOLD, Readings
 from scheduler.forecast.reserve import Evidence, Requirement, size_reserve
+from scheduler.forecast.stored_worth import PAST_DAYS
 from scheduler.plant.asset import Conditions
 from scheduler.plant.windows import Window, under_windows
 from scheduler.settings.schema import Settings
@@ -70,6 +73,10 @@ class ForecastSet:
     reserve: Requirement
     swing_kw: tuple[float, ...]
     """See `Problem.swing_kw`."""
+    net_load_kw: Floats
+    """The load, less the sun and wind that are in service."""
+    past_net_load: PowerSeries
+    """The same by the hour, over the last weeks."""
     errors_kw: Floats
     """Actual less forecast net load on each earlier day, rescaled to today's conditions.
 
@@ -86,6 +93,8 @@ class _Expectation:
     limit_kw: Floats
     """What outages and deratings leave of a source."""
     errors_kw: Floats
+    assumed_error_share: Floats
+    """Below 1 where it starts from readings."""
     past: PowerSeries
     unmoved_kw: Floats
     """The forecast on `unmoved_grid`, before any reading or scale was applied."""
@@ -119,19 +128,26 @@ def forecast_set(
         net_errors_kw=load.errors_kw - sum(each.errors_kw for each in sources.values()),
         load_errors_kw=load.errors_kw,
         load_forecast_kw=load.kw,
-        renewable_forecast_kw=renewable_kw,
+        load_in_doubt_kw=load.kw * load.assumed_error_share,
+        renewable_in_doubt_kw=sum(
+            (each.in_service_kw * each.assumed_error_share for each in sources.values()),
+            np.zeros(len(load.kw)),
+        ),
         load=load.past,
         renewables=[each.past for each in sources.values()],
         limits_kw=[each.limit_kw for each in sources.values()],
         load_is_smooth=histories["load"].is_smooth,
     )
     reserve = size_reserve(settings.reserve, evidence, request.whole_steps, settings.site.zone)
+    first_hour = Grid(step_start(request.grid.start, HOUR, settings.site.zone), HOUR, 1)
     notices = [notice for each in expected.values() for notice in each.notices]
     return ForecastSet(
         load_kw=tuple(load.kw.tolist()),
         available_kw={name: tuple(each.kw.tolist()) for name, each in sources.items()},
         reserve=reserve,
         swing_kw=_swing_kw(request, expected, load.kw - renewable_kw),
+        net_load_kw=load.kw - renewable_kw,
+        past_net_load=net_load(evidence.load, evidence.renewables, first_hour, PAST_DAYS),
         errors_kw=evidence.net_errors_kw,
         notices=(*notices, *reserve.notices),
     )
@@ -144,24 +160,26 @@ def _expectation(
     name = history.quantity.name
     grid = request.grid_for(name, quantity.site.zone)
     past = history.available if outside else history.learnt
+
+    def on(steps: Grid) -> Forecast:
+        given = outside and _last_steps(outside, steps.count)
+        return _within_physics(completed(given, history, steps, request, days), history, steps)
+
     try:
-        unmoved = completed(outside, history, grid, request, days)
+        unmoved = on(grid)
     except InputError:  # a history of only a day cannot spare its last hours
         grid = request.whole_steps
-        unmoved = completed(
-            outside and _last_steps(outside, grid.count), history, grid, request, days
-        )
-    unmoved = _within_physics(unmoved, history, grid)
+        unmoved = on(grid)
     forecast = _last_steps(unmoved, request.grid.count)
+    share = np.ones(request.grid.count)
     if request.readings and request.starts_from_readings(name):
         nowcast = Nowcast(unmoved, grid, history, past, request.readings)
         if nowcast.is_telling:
             moved = _within_physics(nowcast.moved(), history, grid)
             forecast = _last_steps(moved, request.grid.count)
-        elif outside is None:  # the last hours of the history then say more
-            own = forecast_from_history(history.learnt, quantity, request.whole_steps, days)
-            forecast = _within_physics(own, history, request.whole_steps)
-
+            share = nowcast.assumed_error_share[-request.grid.count :]
+        else:  # the last hours of the history then say more
+            forecast = on(request.whole_steps)
     scale = request.scales.get(name, 1.0)
     kw = np.round(scale * forecast.kw, 3)
     actual_kw = same_steps_earlier(past, request.grid, days)
@@ -171,7 +189,7 @@ def _expectation(
         errors_kw = np.minimum(kw + errors_kw, limit_kw) - np.minimum(kw, limit_kw)
     ramps = history.learnt if quantity.is_load else history.available
     scaled = PowerSeries(ramps.start, ramps.step, scale * ramps.kw)
-    return _Expectation(kw, limit_kw, errors_kw, scaled, unmoved.kw, grid, forecast.notices)
+    return _Expectation(kw, limit_kw, errors_kw, share, scaled, unmoved.kw, grid, forecast.notices)
 
 
 def _last_steps(forecast: Forecast, count: int) -> Forecast:
@@ -227,13 +245,17 @@ def _swing_kw(
 def completed(
     outside: Forecast | None, history: History, grid: Grid, request: ForecastRequest, days: int
 ) -> Forecast:
-    """The outside forecast, with one from history for the steps that it lacks."""
-    if outside and np.isfinite(outside.kw).all():
-        return outside
+    """The outside forecast once it is calibrated, with our own for the steps that it lacks."""
     quantity = history.quantity
-    own = forecast_from_history(history.learnt, quantity, grid, days)
+    try:
+        own = forecast_from_history(history.learnt, quantity, grid, days)
+    except InputError:
+        if outside is None or np.isnan(outside.kw).any():
+            raise
+        return calibrated(outside, None, history, grid)
     if outside is None:
         return own
+    outside = calibrated(outside, own, history, grid)
     lacking = np.isnan(outside.kw)
     kw = np.where(lacking, own.kw, outside.kw)
     earlier_kw = np.where(lacking, own.earlier_kw, outside.earlier_kw)

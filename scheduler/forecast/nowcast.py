@@ -19,8 +19,9 @@ from scheduler.forecast.forecast import Forecast, History, interpolated, same_st
 from scheduler.forecast.readings import AVERAGED, HOLD, Readings
 
 # With no past to learn from, a departure fades over this long. That counts as some days' evidence.
-_ASSUMED_FADE_HOURS = 3.0
+ASSUMED_FADE_HOURS = 3.0
 _ASSUMED_DAYS = 5
+_LEAST_LEAD_HOURS = 0.25  # a reading is itself off the level around it
 _LEAST_DEPARTURE = 0.01
 _SUDDEN_FALL = 0.2  # of the load before it
 _FAR_FROM_FORECAST = 1.55  # a factor: the one from which the guard suspects a load's history
@@ -51,6 +52,13 @@ class Nowcast:
             return False
         is_exact = low_kw[newest] == high_kw[newest]
         return bool(is_exact or not low_kw[newest] <= expected_kw <= high_kw[newest])
+
+    @property
+    def assumed_error_share(self) -> Floats:
+        """How much of a forecast's error the readings leave in each step, by the assumed fade."""
+        lead_hours = self._lead_hours.clip(min=_LEAST_LEAD_HOURS)
+        share: Floats = np.sqrt(1 - np.exp(-2 * lead_hours / ASSUMED_FADE_HOURS))
+        return share
 
     def moved(self) -> Forecast:
         """The forecast, and those of earlier days, once the readings are taken in."""
@@ -122,7 +130,7 @@ class Nowcast:
         products = np.where(usable, departures[:, None] * errors, 0.0).sum(axis=0)
         mean_square = squares / np.maximum(usable.sum(axis=0), 1)
         ridge = _ASSUMED_DAYS * np.maximum(mean_square, _LEAST_DEPARTURE**2)
-        assumed = np.exp(-self._lead_hours / _ASSUMED_FADE_HOURS)
+        assumed = np.exp(-self._lead_hours / ASSUMED_FADE_HOURS)
         weights = ((products + ridge * assumed) / (squares + ridge)).clip(0.0, 1.0)
         weights[self._middles < middle] = 1.0
         return np.minimum.accumulate(weights), np.nan_to_num(departures)

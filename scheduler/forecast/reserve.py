@@ -14,6 +14,7 @@ from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import HOUR, Grid, local_text, step_start
+from scheduler.forecast.errors import is_faultless
 from scheduler.forecast.ramp import net_load, ramp_distributions
 from scheduler.settings.operation import ReserveTable
 
@@ -65,7 +66,9 @@ class Evidence:
     net_errors_kw: Floats
     load_errors_kw: Floats
     load_forecast_kw: Floats
-    renewable_forecast_kw: Floats
+    load_in_doubt_kw: Floats
+    renewable_in_doubt_kw: Floats
+    """Each forecast, less the share of it that readings make surer: what assumed errors are of."""
     load: PowerSeries
     renewables: Sequence[PowerSeries]
     limits_kw: Sequence[Floats] = ()
@@ -131,10 +134,8 @@ def confidence_warnings(confidence: float, days: int) -> list[Notice]:
 def _from_errors(table: ReserveTable, evidence: Evidence, grid: Grid, zone: ZoneInfo) -> _Sizing:
     net_kw = evidence.net_errors_kw
     load_kw = evidence.load_errors_kw
-    known = np.isfinite(net_kw)
-    days = int(known.sum(axis=0).min())
-    # A tenth is allowed for, since hours that were repaired differ even from a perfect forecast.
-    faultless = days > 1 and (np.abs(net_kw) >= 1e-3).sum() < 0.1 * known.sum()
+    days = int(np.isfinite(net_kw).sum(axis=0).min())
+    faultless = is_faultless(net_kw)
     if days >= _FEWEST_ERRORS and not faultless:
         quantiles = map(_error_quantile, (net_kw, load_kw, -load_kw))
         return _Sizing("forecast-error", next(quantiles), next(quantiles), next(quantiles), days)
@@ -194,10 +195,10 @@ def _cautious(ramps: _Sizing, evidence: Evidence) -> _Sizing:
     """Until errors have been seen: the ramps, or errors as large as a poor forecast's if more."""
 
     def load(confidence: float) -> Floats:
-        return _normal_quantile_kw(_ASSUMED_LOAD_ERROR, evidence.load_forecast_kw, confidence)
+        return _normal_quantile_kw(_ASSUMED_LOAD_ERROR, evidence.load_in_doubt_kw, confidence)
 
     def up(confidence: float) -> Floats:
-        forecast_kw = evidence.renewable_forecast_kw
+        forecast_kw = evidence.renewable_in_doubt_kw
         lost_kw = np.minimum(
             _normal_quantile_kw(_ASSUMED_RENEWABLE_ERROR, forecast_kw, confidence), forecast_kw
         )

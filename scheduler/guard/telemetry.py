@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 from scheduler.core.notice import Notice
 from scheduler.core.observation import CHARGE_SIGNALS, Observation
-from scheduler.core.timegrid import HOUR
+from scheduler.core.timegrid import FAR_PAST, HOUR
 
 CLOCK_SKEW = timedelta(minutes=1)
 MAX_AGE = timedelta(minutes=15)  # unless `[telemetry]` sets another
 MOST_SHARE = 1.05  # a BMS may report a little over full
 _LEAST_SOH = 0.3
 _SHARES = (*CHARGE_SIGNALS, "soh")
-_FLAGS = ("running", "available", "curtailed")
+_FLAGS = ("running", "available", "auto", "curtailed")
 _LIMITS = ("charge_limit_kw", "discharge_limit_kw")
 _OVERLOAD = 1.5  # power beyond this many ratings is no reading
 _SHARE_NOISE = 0.03  # rounding, and the small corrections that a BMS makes all the time
@@ -44,6 +44,7 @@ _LABELS = {
     "soh": "state of health (SoH)",
     "running": "running signal",
     "available": "availability",
+    "auto": "auto signal",
     "curtailed": "curtailment signal",
     "power_kw": "power",
     "charge_limit_kw": "charge limit",
@@ -83,6 +84,17 @@ class Telemetry:
     def of(self, signal: str) -> dict[str, Sample]:
         """One signal's sample for each asset that has it."""
         return {name: sample for (name, key), sample in self.samples.items() if key == signal}
+
+    @property
+    def in_manual(self) -> tuple[str, ...]:
+        """The units that say that they are not in auto."""
+        return tuple(sorted(name for name, flag in self.of("auto").items() if not flag.value))
+
+    @property
+    def newest_at(self) -> datetime:
+        """The time of the newest sample of any signal."""
+        newest = [*self.samples.values(), *(own[-1] for own in self.powers.values())]
+        return max((sample.at for sample in newest), default=FAR_PAST)
 
     @property
     def observations(self) -> list[Observation]:

@@ -11,7 +11,7 @@ from math import inf, isclose
 from scheduler.core.errors import SchedulerError
 from scheduler.core.timegrid import utc_text
 from scheduler.plant.asset import by_folder
-from scheduler.plant.evidence import Evidence, Fault
+from scheduler.plant.evidence import Evidence, Fault, Tally
 from scheduler.plant.problem import LEFT_AT_PEAK, Problem
 from scheduler.plant.schedule import Schedule, Step
 
@@ -69,6 +69,9 @@ def _balance_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     )
     if tally.discharges and evidence.differs(step.surplus_kw, 0):
         yield t, "a battery discharges into a surplus"
+    curtails = evidence.differs(tally.curtailed_kw, 0)
+    if tally.discharges and curtails and t >= evidence.problem.steps_to_make_room:
+        yield t, "a battery discharges while sun or wind is turned away"
     if min(step.surplus_kw, step.unserved_kw) > evidence.tolerance_kw:
         yield t, "load is shed beside a surplus"
 
@@ -88,20 +91,35 @@ def _reserve_faults(evidence: Evidence, t: int) -> Iterator[Fault]:
     problem = evidence.problem
     step = evidence.steps[t]
     tally = evidence.tallies[t]
+    up_kw, at_risk_kw = _with_standing_reserve(evidence, tally)
     firm_kw = problem.firm_up_kw or problem.reserve_up_kw
     needs_kw = [firm_kw[t], problem.reserve_up_kw[t] - tally.curtailed_kw]
     if t < len(problem.swing_kw) and problem.swing_kw[t]:
         kept_kw = LEFT_AT_PEAK * problem.reserve_up_kw[t]
-        left_kw = max(kept_kw, evidence.rules.floor_up_kw, *tally.at_risk_kw)
+        left_kw = max(kept_kw, evidence.rules.floor_up_kw, at_risk_kw)
         needs_kw.append(problem.swing_kw[t] + left_kw - tally.curtailed_kw)
     for name, stated_kw, true_kw in (
-        ("upward reserve held", step.up.held_kw, max(0.0, tally.up_kw)),
+        ("upward reserve held", step.up.held_kw, max(0.0, up_kw)),
+        ("standing reserve", step.standing_kw, tally.standing_kw),
         ("downward reserve held", step.down.held_kw, max(0.0, tally.down_kw)),
-        ("upward reserve required", step.up.required_kw, max(*needs_kw, *tally.at_risk_kw)),
+        ("upward reserve required", step.up.required_kw, max(*needs_kw, at_risk_kw)),
         ("downward reserve required", step.down.required_kw, problem.reserve_down_kw[t]),
     ):
         if evidence.differs(stated_kw, true_kw):
             yield t, f"the {name} is misstated"
+
+
+def _with_standing_reserve(evidence: Evidence, tally: Tally) -> tuple[float, float]:
+    """The upward reserve with what the batteries can bridge, and the most that a failure takes."""
+    rules = evidence.rules
+    # Each kW that is bridged uses up charge, which then holds less reserve of its own.
+    most_kw = tally.standing_kw * (rules.duration_hours - rules.bridge_hours) / rules.duration_hours
+    bridging_kw = sum(kw for _, kw in tally.bridging_kw)
+    added_kw = min(bridging_kw, most_kw)
+    at_risk_kw = [0.0, *tally.at_risk_kw]
+    for reach_kw, own_kw in tally.bridging_kw if rules.n_minus_1_batteries else ():
+        at_risk_kw.append(reach_kw + added_kw - min(bridging_kw - own_kw, most_kw))
+    return tally.up_kw + added_kw, max(at_risk_kw)
 
 
 def _cap_faults(evidence: Evidence, t: int) -> Iterator[Fault]:

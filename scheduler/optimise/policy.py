@@ -37,7 +37,7 @@ def _with_battery_policy(plant: Plant, step: Step, keep_kwh: float) -> Step:
 def _mode(plant: Plant, step: Step) -> Literal["follow", "fixed"]:
     """The battery follows when the plan wants no more of the engines than they must give."""
     running = (plant.units[name] for name in step.running)
-    least_kw = sum(unit.min_kw + 1e-5 * unit.rated_kw for unit in running)
+    least_kw = sum(unit.min_kw + 1e-4 * unit.rated_kw for unit in running)
     return "follow" if step.unit_kw <= least_kw else "fixed"
 
 
@@ -67,7 +67,9 @@ def _charge_to_keep_kwh(problem: Problem, steps: Sequence[Step]) -> list[float]:
         # With the units at their rating; below zero, the batteries could be charged.
         deficit_kw = sum(step.assets[store.name].power_kw for store in plant.storage) - unused_kw
         reserve_kw = max(0.0, step.up.required_kw + min(deficit_kw, 0.0))
-        reserve_kwh = reserve_kw * plant.rules.duration_hours * drawn_per_kwh
+        bridged_kw = min(reserve_kw, step.standing_kw)
+        reserve_kwh = bridged_kw * plant.rules.bridge_hours * drawn_per_kwh
+        reserve_kwh += (reserve_kw - bridged_kw) * plant.rules.duration_hours * drawn_per_kwh
         keep_kwh.append(max(needed_later_kwh, reserve_kwh))
         if deficit_kw > 0:
             drawn_kw = deficit_kw * drawn_per_kwh

@@ -11,6 +11,7 @@ from scheduler.plant.cost import Cost
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Dispatch, Reserve, Step
+from scheduler.plant.standing_reserve import upward_reserve_kw
 
 
 def simulate(problem: Problem, dispatch: Sequence[Dispatch]) -> tuple[Step, ...]:
@@ -48,7 +49,8 @@ def take_step(
     running = plant.running(after)
     curtailed_kw = sum((part.curtailed_kw for part in parts), 0.0)
     curtailment_cost = plant.curtailment_cost_per_kwh * curtailed_kw * ((end - start) / HOUR)
-    at_risk_kw = max((part.at_risk_kw for part in parts), default=0.0)
+    standing_kw = problem.standing_kw(problem.conditions_in(index), before, running)
+    up_kw, at_risk_kw = upward_reserve_kw(parts, standing_kw, plant.rules)
     required_up_kw = float(problem.up_required_kw(index, curtailed_kw, at_risk_kw))
     step = Step(
         start=start,
@@ -59,11 +61,12 @@ def take_step(
         surplus_kw=dispatch.surplus_kw,
         unserved_kw=dispatch.unserved_kw,
         totals={"curtailed_kw": curtailed_kw, **_totals(plant, assets)},
-        up=Reserve(required_up_kw, max(0.0, sum(part.up_kw for part in parts))),
+        up=Reserve(required_up_kw, max(0.0, up_kw)),
         down=Reserve(problem.reserve_down_kw[index], max(0.0, sum(part.down_kw for part in parts))),
         units_needed=problem.units_needed[index],
         starts=sum(not before[name].running for name in running),
         cost=Cost.sum([Cost(curtailment=curtailment_cost), *(part.cost for part in parts)]),
+        standing_kw=standing_kw,
     )
     return step, after
 

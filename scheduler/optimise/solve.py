@@ -8,6 +8,7 @@ from scheduler.optimise.milp.bus import Bus
 from scheduler.optimise.milp.highs import Effort
 from scheduler.optimise.milp.line_ups import add_line_ups
 from scheduler.optimise.milp.search import Search
+from scheduler.optimise.milp.storing import curtails_too_soon, settle_all_but_storing
 from scheduler.optimise.simulate import simulate
 from scheduler.plant.penalties import PENALTIES
 from scheduler.plant.per_unit import PerUnitProblem
@@ -17,6 +18,9 @@ from scheduler.plant.schedule import Dispatch, Schedule
 _EXACT_ROUNDS = 3
 _LEAST_SHORTFALL_SECONDS = 5.0  # the first answer found might shed everything
 _NEGLIGIBLE = 1e-7
+_STORING_GAP = 1e-4
+_STORING_NODES = 20
+_STORING_SECONDS = 5.0
 
 
 def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
@@ -31,7 +35,21 @@ def optimise(problem: Problem, limits: SolverLimits) -> Schedule:
             dispatch, gap = _with_least_shortfalls(search, limits)
         else:
             dispatch = bus.dispatch()
-        return Schedule(simulate(problem, dispatch), gap, search.timed_out)
+        timed_out = search.timed_out
+        steps = simulate(problem, dispatch)
+        if gap < 1 and curtails_too_soon(problem, steps) and _stores_sooner(search):
+            steps = simulate(problem, bus.dispatch())
+        return Schedule(steps, gap, timed_out)
+
+
+def _stores_sooner(search: Search) -> bool:
+    """Whether the model now holds a plan that does."""
+    objective = settle_all_but_storing(search.bus)
+    search.bus.model.del_component("line_ups")  # they only help to choose units
+    effort = Effort(
+        _STORING_GAP, _STORING_SECONDS, nodes=_STORING_NODES, scale=search.bus.gap_scale
+    )
+    return search.minimise(objective, effort, exact_rounds=0) is not None
 
 
 def _with_least_shortfalls(search: Search, limits: SolverLimits) -> tuple[list[Dispatch], float]:

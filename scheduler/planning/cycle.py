@@ -22,7 +22,7 @@ from scheduler.planning.telemetry import PlantTelemetry, live_limits, live_outag
 from scheduler.planning.window_notices import limit_notice, window_notices
 from scheduler.plant.plant import Plant
 from scheduler.plant.problem import Problem, SolverLimits
-from scheduler.plant.schedule import Schedule
+from scheduler.plant.schedule import Schedule, Step
 from scheduler.plant.windows import Window
 from scheduler.record.record import Record
 from scheduler.record.run import Run
@@ -89,7 +89,12 @@ class Cycle:
         forecasts = inputs.forecasts(request)
         starting = StateTracker(record.settings, record).at(period.start, telemetry.observations)
         problem = problem_of(self._plant(), starting.state, grid, forecasts)
-        problem = replace(problem, windows=windows)
+        problem = replace(
+            problem,
+            windows=windows,
+            in_manual=telemetry.in_manual,
+            storage_before_kw=self._storage_before_kw(period.start),
+        )
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)
@@ -139,6 +144,18 @@ class Cycle:
         booked = {w.target for w in windows if w.kind == "out" and w.start <= grid.begins}
         windows += [w for w in live_outages(telemetry, grid.begins) if w.target not in booked]
         return windows + [Window(name, "out", grid.begins, grid.end) for name in self.supposed_out]
+
+    def _storage_before_kw(self, start: datetime) -> dict[str, float]:
+        just_before = start - timedelta(milliseconds=1)
+        if not (part := self.record.plans.covering(just_before)):
+            return {}
+        problem = part.run.problem
+        step = part.step_at(just_before)
+        conditions = problem.conditions_in(part.run.index_of(step))
+        return {
+            store.name: step.assets[store.name].power_kw - store.resting_kw(conditions[store.name])
+            for store in problem.plant.storage
+        }
 
     def _plant(self) -> Plant:
         """With each source at the size that is supposed."""
@@ -190,6 +207,8 @@ class Cycle:
             replace(notice, text=f"Just after this plan ends: {notice.text}", degrades=False)
             for notice in coming
         ]
+        published = schedule.steps[: len(schedule.steps) - len(beyond)]
+        notices += _on_one_converter(problem, published)
         notices += final_shortfall_notices(schedule.steps[-1], problem.plant)
         if schedule.timed_out or schedule.gap > max(_POOR_GAP, self.settings.solver.gap):
             cause = (
@@ -214,3 +233,21 @@ def _short_runs(problem: Problem, schedule: Schedule, end: datetime) -> list[Not
         notices += short_runs(problem.plant, state, after, "is stopped by a window")
         state = after
     return notices
+
+
+def _on_one_converter(problem: Problem, steps: Sequence[Step]) -> list[Notice]:
+    """Whoever asks for N-1 expects to survive any one failure, but it covers only the units."""
+    plant = problem.plant
+    if not plant.rules.n_minus_1 or plant.rules.n_minus_1_batteries:
+        return []
+    hours = 0.0
+    for index, step in enumerate(steps):
+        formers = (s for s in plant.storage if s.forms_grid(problem.conditions[s.name][index]))
+        is_alone = not step.running and sum(step.assets[s.name].running for s in formers) == 1
+        hours += step.hours * is_alone
+    text = (
+        f"For {hours:.3g} hours no engine runs, and the island rests on one battery's converter. "
+        "reserve.n_minus_1 covers only the engines: set reserve.n_minus_1_batteries to survive "
+        "its loss too."
+    )
+    return [Notice("one-converter", text)] if hours else []

@@ -61,7 +61,7 @@ class Departures:
         follows = self.record.plans.newest_id()
         shortage = self.health.shortage
         reason = self._drift() or self._switching() or self._wider_limit() or self._return()
-        if reason := reason or self._net_load():
+        if reason := reason or self._auto() or self._net_load():
             return Replan(reason, self._now, follows)
         if shortage and self._now < shortage.step.start and _is_news(shortage):
             made_just_before = shortage.run.created_at >= shortage.step.start - LOOK_AHEAD
@@ -146,6 +146,14 @@ class Departures:
             )
             if is_news and all((name in step.running) != sample.value for step in steps):
                 return f"{name} was {'started' if sample.value else 'stopped'} against the plan"
+        return None
+
+    def _auto(self) -> str | None:
+        """A unit counts as reserve only while it is in auto."""
+        problem = self.part.run.problem
+        changed = sorted({*self.telemetry.in_manual} ^ {*problem.in_manual})
+        if changed and problem.plant.rules.bridge_hours and self._age >= _AFTER_SHORTAGE:
+            return f"{changed[0]} was switched between auto and manual"
         return None
 
     def _tighter_limit(self) -> str | None:

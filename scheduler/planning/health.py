@@ -178,7 +178,14 @@ class _Assessment:
         state = self._run.state_at(self._now)
         for observation in self._telemetry.observations:
             state = plant.observed(state, observation.signals)
-        return SpareCheck(self._run, self._step, self._now, state, self._limits(self._now))
+        return SpareCheck(
+            self._run,
+            self._step,
+            self._now,
+            state,
+            self._limits(self._now),
+            self._telemetry.in_manual,
+        )
 
     def _limits(self, at: datetime) -> list[Window]:
         limits = live_limits(self._in_force.plant, self._telemetry, self._now)
@@ -207,7 +214,8 @@ class _Assessment:
         if run.problem.plant.by_name.keys() != check.state.keys():
             return None
         limits = self._limits(step.start)
-        return self._shortage(SpareCheck(run, step, step.start, check.state_at_end(), limits))
+        state = check.state_at_end()
+        return self._shortage(SpareCheck(run, step, step.start, state, limits, check.in_manual))
 
     def _on_line(self) -> set[str]:
         """The units that run: as seen, or else as ordered."""
@@ -235,7 +243,8 @@ class _Assessment:
         short = [(shortage.run, shortage.step)]
         if shortage.step is self._step:
             for run, step in self._later_steps():
-                check = SpareCheck(run, step, step.start, run.state_at(step.start), ())
+                state = run.state_at(step.start)
+                check = SpareCheck(run, step, step.start, state, (), self._telemetry.in_manual)
                 short += [(run, step)] if self._shortage(check) else []
         return self._running_on(short, self._may_be_on_line())
 

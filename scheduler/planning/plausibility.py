@@ -8,10 +8,11 @@ import numpy as np
 from scheduler.core.notice import Notice
 from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, local_day
-from scheduler.settings.plant import plant_of
+from scheduler.settings.plant import bridge_hours, plant_of
 from scheduler.settings.schema import Settings
 
 _ENOUGH_DAYS = 28
+_WORTH_FREEING = 0.02  # of the batteries' energy
 
 
 def size_warnings(settings: Settings) -> Iterator[Notice]:
@@ -40,8 +41,32 @@ def advice_on_setting_up(settings: Settings, now: datetime) -> Iterator[str]:
     plant = plant_of(settings)
     if plant.units_needed(sum(table.grid_forming for table in settings.battery)) > len(plant.units):
         yield "reserve.n_minus_1 cannot be met with one unit and no grid-forming battery."
+    if settings.reserve.auto_start and not (settings.battery and plant.rules.bridge_hours):
+        lack = "no unit starts twice within reserve.duration_hours" if settings.battery else ""
+        yield f"reserve.auto_start changes nothing: {lack or 'no battery can bridge a start'}."
     if not (settings.http.on_loopback or settings.http.token):
         yield "`serve` will not start: http.host is not loopback, and there is no http.token."
+
+
+def auto_start_advice(settings: Settings, reserve_up_kw: float) -> Iterator[Notice]:
+    """Where the batteries keep much charge for a reserve that a resting unit could take over."""
+    reserve = settings.reserve
+    plant = plant_of(settings)
+    hours = bridge_hours(settings)
+    if reserve.auto_start or not hours or not plant.storage:
+        return
+    needed_kw = max(reserve_up_kw, plant.largest_unit_kw * reserve.n_minus_1)
+    needed_kw = min(needed_kw, sum(store.ratings_kw[1] for store in plant.storage))
+    freed_kwh = needed_kw * (reserve.duration_hours - hours)
+    has_one_to_rest = len(plant.units) > plant.units_needed(len(plant.storage))
+    if has_one_to_rest and freed_kwh > _WORTH_FREEING * sum(s.energy_kwh for s in plant.storage):
+        text = (
+            f"A reserve of about {needed_kw:,.0f} kW takes a spare engine, or charge for "
+            f"{60 * reserve.duration_hours:g} minutes, though a unit starts in {30 * hours:g}. If "
+            "the controller starts a resting unit by itself, set reserve.auto_start = true: it "
+            "would save fuel."
+        )
+        yield Notice("could-save", text, subject="reserve.auto_start")
 
 
 def length_warnings(setting: str, series: PowerSeries) -> Iterator[Notice]:

@@ -9,9 +9,10 @@ import numpy as np
 from scheduler.core.series import Floats
 from scheduler.forecast.readings import Readings
 from scheduler.planning.telemetry import expected_powers_kw
-from scheduler.plant.asset import OFF, AnyAsset, Conditions, Setpoint
+from scheduler.plant.asset import OFF, AnyAsset, Conditions, Contribution, Setpoint
 from scheduler.plant.plant import PlantState
 from scheduler.plant.schedule import Step
+from scheduler.plant.standing_reserve import upward_reserve_kw
 from scheduler.plant.windows import Window, under_windows
 from scheduler.record.run import Run
 
@@ -78,6 +79,8 @@ class SpareCheck:
     state: PlantState
     windows: Sequence[Window]
     """Those that the run may not know."""
+    in_manual: tuple[str, ...]
+    """The units that are not in auto now."""
 
     def spare(
         self,
@@ -91,17 +94,22 @@ class SpareCheck:
         plant = problem.plant
         rules = problem.plant.rules
         after = plant.advance(self.state, setpoints, self.start, self.step.end)
-        up_kw = down_kw = at_risk_kw = 0.0
+        conditions = {name: self._conditions(asset) for name, asset in plant.by_name.items()}
+        parts = []
         unplanned_kw = net_load_kw  # what the setpoints leave to reserve
         for name, asset in plant.by_name.items():
             setpoint = setpoints.get(name, OFF)
-            step = self._conditions(asset)
-            if part := asset.contribution(self.state[name], after[name], setpoint, step, rules):
-                up_kw += part.up_kw + part.interruptible_kw
-                down_kw += part.down_kw
-                at_risk_kw = max(at_risk_kw, part.at_risk_kw)
+            states = self.state[name], after[name]
+            parts.append(
+                asset.contribution(*states, setpoint, conditions[name], rules) or Contribution()
+            )
             if name not in problem.available_kw:
                 unplanned_kw -= asset.sign * setpoint.power_kw
+        as_now = replace(problem, in_manual=self.in_manual)
+        standing_kw = as_now.standing_kw(conditions, self.state, plant.running(after))
+        up_kw, at_risk_kw = upward_reserve_kw(parts, standing_kw, rules)
+        up_kw += sum(part.interruptible_kw for part in parts)
+        down_kw = sum(part.down_kw for part in parts)
         index = self.run.index_of(self.step)
         curtailed_kw = self.step.total("curtailed_kw")
         share_kw = LEAST_SHARE * float(problem.for_errors_kw(index, curtailed_kw))

@@ -7,7 +7,14 @@ plan twice or skip one.
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from scheduler.core.timegrid import DAY, local_day, next_boundary, step_start, whole_second
+from scheduler.core.timegrid import (
+    DAY,
+    FAR_PAST,
+    local_day,
+    next_boundary,
+    step_start,
+    whole_second,
+)
 from scheduler.planning.departures import Replan
 from scheduler.planning.planning_period import PlanningPeriod, from_instant, horizon_end, whole_day
 from scheduler.record.record import Record
@@ -15,6 +22,7 @@ from scheduler.settings.schema import Settings
 
 # A regular re-plan takes effect at the next step, so it waits for the freshest data it can.
 REPLAN_LEAD = timedelta(minutes=5)
+_HOURS_WITH_NO_DATA = 3
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,8 @@ class Triggers:
     record: Record
     lead: timedelta = timedelta(0)
     """How soon a plan could be ready, where cycles are slow."""
+    fresh_data_at: datetime = FAR_PAST
+    """When meters, telemetry or a history file last had something new."""
 
     def due(self, now: datetime, *called_for: Replan | None) -> PlanningPeriod | None:
         """The most pressing thing, by the record and any calls; ask again once it is stored."""
@@ -62,10 +72,13 @@ class Triggers:
 
     def _refresh(self, now: datetime, soonest: datetime) -> PlanningPeriod | None:
         boundary = next_boundary(soonest, self.settings.plan.step, self.settings.site.zone)
-        if boundary - soonest > REPLAN_LEAD or not self._on_interval(boundary):
+        lead = self._time_to_start
+        if boundary - soonest > lead:
             return None
         slots = self.record.plans.unbroken_slots(boundary)
-        if not slots or slots[0].created_at >= boundary - REPLAN_LEAD - self.lead:
+        if not slots or slots[0].created_at >= boundary - lead - self.lead:
+            return None
+        if not is_regular(self.settings, boundary, self.fresh_data_at > slots[0].created_at):
             return None
         if slots[0].start == boundary and self.lead and slots[0].created_at <= now:
             return None  # slow cycles vary in length, and this may be that very re-plan
@@ -75,7 +88,19 @@ class Triggers:
         """An active plan may be on another grid, if the step or the zone has been changed."""
         return step_start(moment, self.settings.plan.step, self.settings.site.zone)
 
-    def _on_interval(self, boundary: datetime) -> bool:
-        local = boundary.astimezone(self.settings.site.zone)
-        hours = self.settings.plan.replan_hours
-        return hours > 0 and local.minute == 0 and local.hour % hours == 0
+    @property
+    def _time_to_start(self) -> timedelta:
+        """A unit that the next step needs must be ordered in time, if a step is long enough."""
+        slowest = max(unit.start_time for unit in self.record.plant.units.values())
+        return max(REPLAN_LEAD, min(slowest, self.settings.plan.step / 2))
+
+
+def is_regular(settings: Settings, boundary: datetime, has_fresh_data: bool) -> bool:
+    """Whether the step that begins then gets a new plan as a matter of course."""
+    hours = settings.plan.replan_hours
+    if hours is None:
+        if has_fresh_data:
+            return True
+        hours = _HOURS_WITH_NO_DATA
+    local = boundary.astimezone(settings.site.zone)
+    return hours > 0 and local.minute == 0 and local.hour % hours == 0

@@ -3,7 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from importlib import import_module
@@ -73,6 +73,13 @@ class ReserveRules:
     min_running_units: int = 0
     floor_up_kw: float = 0.0
     floor_down_kw: float = 0.0
+    bridge_hours: float = 0.0
+    """How long batteries must stand in for a resting unit: two starts. 0 if none counts."""
+
+    @property
+    def while_bridging(self) -> "ReserveRules":
+        """The rules for reserve that need last only until a unit has started."""
+        return replace(self, duration_hours=self.bridge_hours or self.duration_hours)
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +91,8 @@ class Contribution:
     curtailed_kw: float = 0.0
     interruptible_kw: float = 0.0
     """Power that it would stop taking at once, beyond what a plan may count in `up_kw`."""
+    bridging_kw: float = 0.0
+    """What more than `up_kw` it could give, if only until a resting unit had started."""
     at_risk_kw: float = 0.0
     """The upward reserve that the plant must hold to survive losing it, if it has to."""
     cost: Cost = field(default_factory=Cost)

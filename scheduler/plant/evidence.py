@@ -26,6 +26,10 @@ class Tally:
     curtailed_kw: float = 0.0
     standby_kw: float = 0.0
     at_risk_kw: list[float] = field(default_factory=list)
+    standing_kw: float = 0.0
+    """The ratings of the resting units that the controller could start."""
+    bridging_kw: list[tuple[float, float]] = field(default_factory=list)
+    """For each battery: its power with its reserve called, and what more it could bridge."""
     starts: int = 0
     grid_formers: int = 0
     """Converters that could hold the grid."""

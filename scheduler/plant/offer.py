@@ -92,11 +92,15 @@ class Offer:
     """What belongs to the horizon as a whole."""
     at_risk: ByStep | None = None
     """The upward reserve that the plant must hold to survive losing it, if it has to."""
+    standing: ByStep | None = None
+    """The ratings of its resting units that count as reserve."""
+    bridging: ByStep | None = None
+    """The part of `up` that lasts only until such a unit has started."""
     losses: ByStep | None = None
     curtailed: ByStep | None = None
     """Power that it turns away, and that would make up for a failing source."""
-    room: ByStep | None = None
-    """The energy that a store could still take, at each step's end."""
+    discharging: ByStep | None = None
+    """A store's binary for giving power."""
     slacks: dict[Shortfall, Sequence[Variable]] = field(default_factory=dict)
     """Bounded to zero. The search opens them if no plan exists without."""
     loss_curves: Sequence[Piecewise] = ()

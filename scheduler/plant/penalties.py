@@ -18,6 +18,12 @@ class Penalties:
     converter_loss: float = 0.02
     """Fuel prices a kWh lost, on top of what curtailing it would cost. Were losses the cheapest way
     to be rid of energy, some would be invented."""
+    curtailing_sooner: float = 0.1
+    """Fuel prices a kWh and hour, for sun or wind that is turned away sooner than it need be. It
+    counts only once all else is settled, and outweighs any loss or wear."""
+    switching: float = 0.01
+    """Fuel prices for an hour at its rating, each time that one of several batteries begins to
+    charge or to discharge. It is about an hour's no-load loss, so none takes over for nothing."""
     dumping: float = 0.01
     """Fuel prices a kWh, on top of curtailing it, so that sun and wind are curtailed first."""
     idling: float = 1e-4

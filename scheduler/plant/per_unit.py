@@ -21,6 +21,7 @@ class PerUnitProblem:
         self.hours = problem.grid.hours()
         self.zeros = [0.0] * problem.grid.count
         self.unbounded = [None] * problem.grid.count
+        self.discounts = problem.discounts or [1.0] * problem.grid.count
         self.base_kw = plant.largest_unit_kw
         self.base_per_kwh = max(unit.full_load_cost_per_kwh for unit in plant.units.values())
         self.curtailment_price = self.price(plant.curtailment_cost_per_kwh)
@@ -43,17 +44,17 @@ class PerUnitProblem:
     def stored_price(self) -> float:
         """What a stored kWh will save: an engine's kWh, unless spare power would have given it.
 
-        The chance of that is taken as the share of the time in which there may be power to spare.
+        With no past to tell the chance of that, it is the share of the steps with power to spare.
         """
-        spare_hours = sum(self.hours[t] for t in self.steps if self._may_have_spare_power(t))
-        share = max(1 - spare_hours / sum(self.hours), PENALTIES.least_worth_of_charge)
-        units = self.problem.plant.units.values()
-        return share * self.price(min(unit.marginal_cost_per_kwh for unit in units))
-
-    def _may_have_spare_power(self, t: int) -> bool:
         problem = self.problem
-        lowest_error_kw = min((each.error_kw[t] for each in problem.scenarios), default=0.0)
-        return problem.renewable_kw(t) > max(0.0, problem.load_kw[t] + lowest_error_kw)
+        worth = problem.final_worth
+        if worth is None:
+            spare = (t for t in self.steps if problem.renewable_kw(t) > problem.load_kw[t])
+            worth = 1 - sum(self.hours[t] for t in spare) / sum(self.hours)
+        worth = self.discounts[-1] * max(worth, PENALTIES.least_worth_of_charge)
+        return worth * self.price(
+            min(u.marginal_cost_per_kwh for u in problem.plant.units.values())
+        )
 
     def power(self, kw: float) -> float:
         """A power, or an energy in kWh, in per-unit terms."""

@@ -1,16 +1,19 @@
 """Everything that one solve depends on."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from math import ceil
 from typing import Literal
 
 import numpy as np
 
-from scheduler.core.timegrid import Grid
+from scheduler.core.timegrid import HOUR, Grid
 from scheduler.plant.asset import AnyAsset, Conditions, Contribution, Setpoint
 from scheduler.plant.plant import Plant, PlantState
-from scheduler.plant.storage import Kw, Storage
+from scheduler.plant.standing_reserve import Kw
+from scheduler.plant.storage import FULL_WITHIN_SOC, Storage
 from scheduler.plant.unit import GeneratingUnit
 from scheduler.plant.windows import Window, under_windows
 
@@ -26,7 +29,7 @@ Mode = Literal["forecast-error", "ramp", "paper"]
 
 With `forecast-error`, sun and wind are capped, so downward reserve is for a fall in load alone,
 and curtailed power covers a fall in theirs. With `ramp`, reserve must cover it all, as in the
-paper. `paper` also leaves out the preference for storing spare power soonest.
+paper. `paper` also leaves out the rules for storing spare power soonest, and for switching seldom.
 """
 
 
@@ -36,15 +39,6 @@ class SolverLimits:
 
     gap: float = 0.003
     seconds: float = 60.0
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """One way in which there may be more power to spare than forecast."""
-
-    probability: float
-    error_kw: Series
-    """The load less sun and wind: how much higher than forecast."""
 
 
 @dataclass(frozen=True)
@@ -63,13 +57,20 @@ class Problem:
     mode: Mode = "paper"
     firm_up_kw: Series = ()
     """The part of `reserve_up_kw` that curtailed power cannot cover. Empty if that is all of it."""
-    scenarios: tuple[Scenario, ...] = ()
+    discounts: Series = ()
+    """The weight of each step's costs, from 1 down: a later saving may never come. Empty is 1."""
+    final_worth: float | None = None
+    """The chance that a kWh left at the end will save fuel. None if the past does not show it."""
     swing_kw: Series = ()
     """For the first steps, how far the meters have lately shown net load above its forecast.
 
     The plant must be able to go that far and still hold its floor, cover its failures and keep
     `LEFT_AT_PEAK` of its reserve.
     """
+    in_manual: tuple[str, ...] = ()
+    """The units that the controller cannot start, since they are not in auto."""
+    storage_before_kw: dict[str, float] = field(default_factory=dict)
+    """What each converter was last told to give, so that none takes over for nothing."""
 
     @property
     def caps_renewables(self) -> bool:
@@ -87,7 +88,7 @@ class Problem:
             reserve_up_kw=self.reserve_up_kw[this],
             reserve_down_kw=self.reserve_down_kw[this],
             firm_up_kw=self.firm_up_kw[this],
-            scenarios=(),
+            discounts=(),
             swing_kw=self.swing_kw[this],
         )
 
@@ -114,6 +115,23 @@ class Problem:
         after = asset.advance(state[name], setpoint, step.start, step.end)
         part = asset.contribution(state[name], after, setpoint, step, self.plant.rules)
         return part or Contribution()
+
+    def may_stand_by(self, unit: GeneratingUnit) -> bool:
+        """Whether the unit counts as reserve while it is at rest, in service and free to start."""
+        return unit.starts_in_time(self.plant.rules) and unit.name not in self.in_manual
+
+    def standing_kw(
+        self, conditions: Mapping[str, Conditions], before: PlantState, running: Collection[str]
+    ) -> float:
+        """The ratings of the units that count so, in a step that begins in that state."""
+        resting = (u for u in self.plant.units.values() if u.name not in running)
+        return sum(
+            unit.rated_kw
+            for unit in resting
+            if self.may_stand_by(unit)
+            and conditions[unit.name].output_limit_kw
+            and not unit.hours_held(before[unit.name].after(False, 0.0))
+        )
 
     def covers(self, index: int, load_error_kw: float, net_error_kw: float) -> tuple[bool, bool]:
         """Whether a step's forecast errors were within the reserve sized for them, up and down."""
@@ -148,6 +166,26 @@ class Problem:
             sum(asset.forms_grid(self.conditions[asset.name][t]) for asset in self.plant.assets)
             for t in range(self.grid.count)
         ]
+
+    @cached_property
+    def steps_to_make_room(self) -> int:
+        """In how many of the first steps a battery may discharge while power is turned away.
+
+        Only one that begins above its limit, or too full for the downward reserve, may: it has no
+        other way to come down.
+        """
+        if self.mode == "paper":
+            return self.grid.count
+        duration_hours = self.plant.rules.duration_hours
+        hours = 0.0
+        for store in self.plant.storage:
+            state = self.state[store.name]
+            room = store.soc_limits(state.soh)[1] - state.soc
+            out_kw = max(min(store.ratings_kw[1], *self.load_kw), 1e-3)
+            needed_kwh = duration_hours * max(self.reserve_down_kw)
+            if (room - FULL_WITHIN_SOC) * store.energy_kwh < needed_kwh:
+                hours = max(hours, duration_hours + max(0.0, -room) * store.energy_kwh / out_kw)
+        return ceil((hours + self.grid.elapsed / HOUR) / self.grid.step_hours) if hours else 0
 
     def for_errors_kw(self, index: int, curtailed_kw: Kw) -> Kw:
         """The upward reserve that forecast errors call for in a step that curtails this much."""

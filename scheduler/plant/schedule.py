@@ -58,6 +58,8 @@ class Step:
     starts: int
     cost: Cost
     policy: Policy = Policy()
+    standing_kw: float = 0.0
+    """The ratings of the resting units that count as reserve, as far as batteries can bridge."""
 
     @property
     def hours(self) -> float:

@@ -4,15 +4,12 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from scheduler.plant.asset import Asset, AssetStep, Conditions, Figures, ReserveRules, figure
 from scheduler.plant.response import Response, WhenShort, WhenSpare
-
-Kw = Any
-"""A power, or an array of powers."""
+from scheduler.plant.standing_reserve import Kw, bridged_kw, lost_with_battery_kw
 
 # Fade moves the window's edge past a resting battery; that little is not worth a word.
 SOC_SLIP = 1e-3
@@ -161,16 +158,24 @@ class StorageTogether:
         of_discharging = np.maximum(kw, 0.0) / (self.highest_kw or 1.0)
         return [of_charging * low + of_discharging * high for low, high in self._ranges_kw]
 
-    def reserve_kw(self, kw: Kw, rules: ReserveRules) -> tuple[Kw, Kw, Kw]:
+    def reserve_kw(self, kw: Kw, rules: ReserveRules, standing_kw: float) -> tuple[Kw, Kw, Kw]:
         """At that power: reserve up, reserve down, and what a covered failure would take."""
         up_kw = down_kw = at_risk_kw = 0.0 * kw
+        reach_kw = []
+        bridging_kw = []
         for (store, state, step), own_kw in zip(self._stores, self.shares_kw(kw), strict=True):
             own_up_kw, own_down_kw = store.reserve_at_kw(state, own_kw, step, rules)
+            briefly_kw, _ = store.reserve_at_kw(state, own_kw, step, rules.while_bridging)
             up_kw = up_kw + own_up_kw
             down_kw = down_kw + own_down_kw
-            if rules.n_minus_1_batteries:
-                at_risk_kw = np.maximum(at_risk_kw, own_kw + own_up_kw)
-        return up_kw, down_kw, at_risk_kw
+            reach_kw.append(own_kw + own_up_kw)
+            bridging_kw.append(briefly_kw - own_up_kw)
+        all_kw = sum(bridging_kw)
+        if rules.n_minus_1_batteries:
+            for own_reach_kw, own_kw in zip(reach_kw, bridging_kw, strict=True):
+                lost_kw = lost_with_battery_kw(own_kw, all_kw, standing_kw, rules)
+                at_risk_kw = np.maximum(at_risk_kw, own_reach_kw + lost_kw)
+        return up_kw + bridged_kw(all_kw, standing_kw, rules), down_kw, at_risk_kw
 
 
 def energy_shares(batteries: Sequence[Storage]) -> list[tuple[Storage, float]]:

@@ -1,6 +1,6 @@
 """What a run of steps adds up to. These names are promised: add to them, never change them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from scheduler.plant.asset import KINDS, Figures
 from scheduler.plant.plant import Plant
@@ -26,3 +26,10 @@ def totals_of(steps: Sequence[Step], plant: Plant) -> Figures:
             own.figures.get("short_kwh") or 0.0 for s in steps for own in s.assets.values()
         ),
     }
+
+
+def added(parts: Iterable[Figures]) -> Figures:
+    """Each figure's sum; None where any part lacks it."""
+    parts = list(parts)
+    known = {name: [x for part in parts if (x := part.get(name)) is not None] for name in parts[-1]}
+    return {name: sum(each) if len(each) == len(parts) else None for name, each in known.items()}

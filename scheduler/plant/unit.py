@@ -7,7 +7,7 @@ from enum import IntEnum, auto
 
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import HOUR
-from scheduler.plant.asset import Asset, AssetStep, Conditions, Setpoint
+from scheduler.plant.asset import Asset, AssetStep, Conditions, ReserveRules, Setpoint
 from scheduler.plant.response import Response, WhenShort, WhenSpare
 
 _LONG_AGO_HOURS = 1e4
@@ -77,6 +77,10 @@ class GeneratingUnit(Asset[UnitState]):
         """How much longer its minimum time keeps the unit as it is."""
         minimum = self.min_up_hours if state.running else self.min_down_hours
         return max(0.0, round(minimum - state.hours_since_switch, 6))
+
+    def starts_in_time(self, rules: ReserveRules) -> bool:
+        """Whether batteries that keep to the rules outlast a failed start and a second one."""
+        return 0 < 2 * self.start_time / HOUR <= rules.bridge_hours
 
     def priority(self, state: UnitState) -> tuple[Readiness, float, int]:
         """The order in which twins are chosen to run: the readiest, and then the least run."""

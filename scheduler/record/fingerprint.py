@@ -9,7 +9,7 @@ from scheduler.settings.schema import Settings
 
 # Any other table counts, so a new setting makes plans stale without being listed anywhere.
 _NO_BEARING_ON_PLANS: dict[str, Any] = {
-    **dict.fromkeys(("http", "record", "influxdb"), True),
+    **dict.fromkeys(("http", "record", "influxdb", "station"), True),
     "modbus": {"server"},
 }
 
@@ -17,6 +17,8 @@ _NO_BEARING_ON_PLANS: dict[str, Any] = {
 def fingerprint(settings: Settings) -> str:
     """The same for two site files that can differ in no plan. It holds no secret."""
     tables = settings.model_dump(exclude=_NO_BEARING_ON_PLANS, exclude_defaults=True)
+    for name in settings.unit_histories.values():  # only `backtest` and `review` read them
+        del tables["history"][name]
     tables = {name: table for name, table in tables.items() if table}
     if not (settings.mqtt and settings.mqtt.points):
         tables.pop("mqtt", None)

@@ -67,8 +67,12 @@ def _bring_version_2_up_to_date(run: Any) -> None:
         problem |= {"firm_up_kw": [], "mode": "ramp" if curtails_last else "paper"}
     else:
         problem["mode"] = "forecast-error"
-    problem["swing_kw"] = []
-    problem["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0}
+    del problem["scenarios"]  # a preference among its plans, which discounts have replaced
+    problem |= {"swing_kw": [], "in_manual": [], "storage_before_kw": {}}
+    problem |= {"discounts": [], "final_worth": None}
+    problem["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0, "bridge_hours": 0.0}
+    for step in run["schedule"]["steps"]:
+        step["standing_kw"] = 0.0
     for notice in run["notices"]:
         notice |= {"code": "remark", "subject": ""}
 

@@ -65,6 +65,8 @@ class ReserveTable(Table):
     """Hold at least this much upward, for swings within a step."""
     floor_down_kw: Amount = 0.0
     """Hold at least this much downward."""
+    auto_start: bool = False
+    """The controller starts a resting unit by itself, so one counts while the batteries bridge."""
     n_minus_1: bool = False
     """Also hold enough to lose the largest running unit."""
     n_minus_1_batteries: bool = False
@@ -73,6 +75,19 @@ class ReserveTable(Table):
     """Keep at least this many diesels running."""
     pv_counts_down: bool = False
     """Count delivered sun and wind as downward reserve, if they can be cut within seconds."""
+
+
+class StationTable(Table):
+    """How the plant's own start-stop controller runs it. Savings are measured against this."""
+
+    reserve_kw: Amount = 0.0
+    """It keeps this much spare power, and the two shares below on top."""
+    reserve_load_share: float = Field(0.1, ge=0, le=2)
+    """A share of the measured load."""
+    reserve_renewable_share: float = Field(0.5, ge=0, le=1)
+    """A share of the measured sun and wind."""
+    bridge_minutes: float = Field(30.0, gt=0, le=1440)
+    """It counts a battery for the power that its charge could keep up for this long."""
 
 
 class PlanTable(Table):
@@ -86,8 +101,8 @@ class PlanTable(Table):
     """The length of each setpoint."""
     run_at: TimeOfDay = time(18)
     """The local time at which the daemon plans tomorrow."""
-    replan_hours: int = Field(3, ge=0, le=24)
-    """The daemon plans again this often, counting from midnight. 0: only when it has to."""
+    replan_hours: int | None = Field(None, ge=0, le=24)
+    """Plan again this often from midnight; 0, only if need be. Default: each step with new data."""
     replan_soc_drift: float = Field(0.1, gt=0, le=1)
     """It also plans again when measured charge is this far from the plan. 1: never."""
     advisory: bool = False

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 
 from scheduler.assets.table import SiteContext
+from scheduler.core.timegrid import HOUR
 from scheduler.plant.asset import ReserveRules
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.settings.schema import Settings
@@ -28,10 +30,17 @@ def plant_of(settings: Settings) -> Plant:
             min_running_units=reserve.min_running_units,
             floor_up_kw=reserve.floor_up_kw,
             floor_down_kw=reserve.floor_down_kw,
+            bridge_hours=bridge_hours(settings) if reserve.auto_start else 0.0,
         ),
         curtailment_cost_per_kwh=settings.costs.curtailment_per_kwh,
         co2_kg_per_litre=fuel.co2_kg_per_litre if fuel else 0.0,
     )
+
+
+def bridge_hours(settings: Settings) -> float:
+    """Two starts of the slowest unit that is quick enough to add to the batteries' own reserve."""
+    hours = (2 * timedelta(minutes=group.start_minutes) / HOUR for group in settings.generators)
+    return max((each for each in hours if each < settings.reserve.duration_hours), default=0.0)
 
 
 def initial_state(settings: Settings) -> PlantState:

@@ -67,7 +67,7 @@ def quantities(settings: Settings) -> dict[str, Quantity]:
     found = {"load": Quantity("load", site, supply_kw, history.load, forecast.load)}
     for table in settings.renewables:
         name = table.name
-        sources = history.renewables[name], forecast.renewables.get(name, FromHistory())
+        sources = history.by_asset[name], forecast.renewables.get(name, FromHistory())
         found[name] = Quantity(name, site, table.capacity_kw, *sources, table)
     return found
 

@@ -22,6 +22,7 @@ from scheduler.settings.operation import (
     ReserveTable,
     SiteTable,
     SolverTable,
+    StationTable,
 )
 from scheduler.settings.services import (
     HttpTable,
@@ -48,6 +49,7 @@ class Settings(Table):
     costs: CostsTable = Field(default_factory=CostsTable)
     reserve: ReserveTable = Field(default_factory=ReserveTable)
     plan: PlanTable = Field(default_factory=PlanTable)
+    station: StationTable = Field(default_factory=StationTable)
     solver: SolverTable = Field(default_factory=SolverTable)
     history: HistoryTable
     forecast: ForecastTable = Field(default_factory=ForecastTable)
@@ -70,6 +72,19 @@ class Settings(Table):
         """Every table that describes assets. A field above is all that registers a kind."""
         values = (value if isinstance(value, list) else [value] for _, value in self)
         return [table for tables in values for table in tables if isinstance(table, AssetTable)]
+
+    @property
+    def unit_histories(self) -> dict[str, str]:
+        """For each unit whose power is logged, the NAME in `[history.NAME]`."""
+        sources = {table.name for table in self.renewables}
+        named = (name for name in self.history.by_asset if name not in sources)
+        units = self._units_by_history_name
+        return {units[name]: name for name in named if name in units}
+
+    @property
+    def _units_by_history_name(self) -> dict[str, str]:
+        alone = {group.name: group.names[0] for group in self.generators if group.count == 1}
+        return alone | {name: name for group in self.generators for name in group.names}
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
@@ -101,6 +116,11 @@ class Settings(Table):
             yield "A fuel_curve needs a price. Add [fuel] with price_per_litre."
         if self.fuel and not curves:
             yield "[fuel] is only used with a fuel_curve. Add one, or remove the table."
+        if self.reserve.auto_start and not any(group.start_minutes for group in self.generators):
+            yield (
+                "reserve.auto_start needs to know how long a start takes. Give [[generators]] a "
+                "start_minutes above 0."
+            )
         if self.reserve.min_running_units > sum(group.count for group in self.generators):
             yield "reserve.min_running_units is more than the plant has."
 
@@ -108,7 +128,8 @@ class Settings(Table):
         history = self.history
         forecast = self.forecast
         yield from self._renewable_source_conflicts()
-        renewables = *history.renewables.values(), *forecast.renewables.values()
+        yield from self._unit_source_conflicts()
+        renewables = *history.by_asset.values(), *forecast.renewables.values()
         sources = history.load, history.curtailment, forecast.load, *renewables
         pasts = (source.past for source in sources if isinstance(source, MeasuredSource))
         kinds = {source.source for source in (*sources, *pasts) if source}
@@ -122,21 +143,41 @@ class Settings(Table):
         for name, kind in kinds.items():
             if name in ("load", "curtailment", "max_age_hours"):
                 yield f"[{kind}] cannot be named {name!r}, which [history] uses. Rename it."
-            elif name not in self.history.renewables:
+            elif name not in self.history.by_asset:
                 yield f"[{kind}] needs a [history.{name}] table that says where its data is."
         if self.history.curtailment and not kinds:
             yield "[history.curtailment] is set, but there is no [pv] or [wind]. Remove it."
-        for place, table in (("history", self.history), ("forecast", self.forecast)):
-            for name, source in table.renewables.items():
+        groups = [group.name for group in self.generators]
+        engines = {*groups, *self._units_by_history_name} - kinds.keys()
+        histories = {n: source for n, source in self.history.by_asset.items() if n not in engines}
+        for place, sources in (("history", histories), ("forecast", self.forecast.renewables)):
+            keys = type(getattr(self, place)).model_fields.keys()
+            for name, source in sources.items():
                 if name not in kinds:
                     lack = f"[{name}]" if name in ("pv", "wind") and not kinds else "such name"
-                    hint = did_you_mean(name, [*kinds, *type(table).model_fields.keys() - {name}])
+                    hint = did_you_mean(name, [*kinds, *keys - {name}, *engines - {name}])
                     cure = hint or " Add the equipment, or remove the source."
                     yield f"[{place}.{name}] is set, but there is no {lack}.{cure}"
                 elif kinds[name] not in ("pv", "wind") and not isinstance(
                     source, Metered | MeasuredSource
                 ):
                     yield f"{place}.{name} must come from a file or InfluxDB."
+
+    def _unit_source_conflicts(self) -> Iterator[str]:
+        logs = self.history.by_asset
+        sources = {table.name for table in self.renewables}
+        for group in (each for each in self.generators if each.name in logs.keys() - sources):
+            first = group.names[0]
+            if group.count > 1:
+                yield (
+                    f"[history.{group.name}] names a group of {group.count} units. Give each its "
+                    f"own table, such as [history.{first}]."
+                )
+            elif first in logs:
+                yield f"[history.{group.name}] and [history.{first}] are one unit's. Keep one."
+        for name in self.unit_histories.values():
+            if not isinstance(logs[name], Metered | MeasuredSource):
+                yield f"history.{name} is a log, so it must be a file, InfluxDB or `measured`."
 
     def _telemetry_conflicts(self) -> Iterator[str]:
         if not self.telemetry:

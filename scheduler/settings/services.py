@@ -130,6 +130,8 @@ class TelemetryTable(Table):
     """A field that is true, or above zero, while a unit runs. Its power will do."""
     available_field: Name | None = None
     """A field that is false, or zero, while a unit has tripped or cannot be started."""
+    auto_field: Name | None = None
+    """A field that is false, or zero, while a unit is not in auto. For `reserve.auto_start`."""
     unit_power_field: Name | None = None
     """The field with a unit's power in kW."""
     units_measurement: Name | None = None
@@ -145,7 +147,7 @@ class TelemetryTable(Table):
 
     @model_validator(mode="after")
     def _reads_something(self) -> Self:
-        of_units = self.running_field, self.available_field, self.unit_power_field
+        of_units = self.running_field, self.available_field, self.auto_field, self.unit_power_field
         if not (self.reads_batteries or any(of_units) or self.power_fields):
             raise ValueError("name at least one field, such as soc_field or running_field.")
         return self

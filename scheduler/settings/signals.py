@@ -60,7 +60,7 @@ class Signal:
     @property
     def is_flag(self) -> bool:
         """Whether it is a yes or a no."""
-        return self.name in ("running", "available", "curtailed")
+        return self.name in ("running", "available", "auto", "curtailed")
 
     @property
     def is_share(self) -> bool:
@@ -151,6 +151,12 @@ def history_key(name: str) -> str:
     return {"load": LOAD, "curtailment": CURTAILED}.get(name, f"{name}.power_kw")
 
 
+def measured_key(settings: Settings, name: str) -> str:
+    """The same, where a group of one unit may go by the group's name."""
+    units = {key: unit for unit, key in settings.unit_histories.items()}
+    return history_key(units.get(name, name))
+
+
 def reads_curtailment(settings: Settings) -> bool:
     """Whether any array or wind farm has a `curtailed` point."""
     return any(key.endswith(f".{CURTAILED}") for key, _ in points_of(settings))
@@ -167,7 +173,7 @@ def measured_conflicts(settings: Settings) -> Iterator[str]:
     read = {key for key, _ in points_of(settings)}
     read |= {CURTAILED} if reads_curtailment(settings) else set()
     for name, source in settings.history:
-        if not isinstance(source, MeasuredSource) or (key := history_key(name)) in read:
+        if not isinstance(source, MeasuredSource) or (key := measured_key(settings, name)) in read:
             continue
         cure = f"add a point for {key} under [[modbus.devices]] or [mqtt]"
         if key != LOAD:
@@ -192,6 +198,7 @@ def _signals_of(asset: Equipment) -> Iterator[Signal]:
     yield Signal(asset, "available")
     if asset.kind == "unit":
         yield Signal(asset, "running")
+        yield Signal(asset, "auto")
     if asset.kind == "renewable":
         yield Signal(asset, "curtailed")
     if asset.kind == "battery":

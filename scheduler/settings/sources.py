@@ -126,7 +126,7 @@ class SourcesTable(Table):
 
 
 class HistoryTable(SourcesTable):
-    """The past, for forecasts and reserve. A named array or wind farm has `[history.NAME]`."""
+    """The past. A named array or wind farm has `[history.NAME]`, and so may each unit."""
 
     __pydantic_extra__: dict[str, _History] = Field(init=False)
 
@@ -142,8 +142,8 @@ class HistoryTable(SourcesTable):
     """A meter's newest data, or a failed source's copy, degrades a plan past this; half warns."""
 
     @property
-    def renewables(self) -> dict[str, HistorySource]:
-        """Each renewable's source, by name."""
+    def by_asset(self) -> dict[str, HistorySource]:
+        """The source of each renewable and unit, by the name that its table has."""
         named = {"pv": self.pv, "wind": self.wind, **self.__pydantic_extra__}
         return {name: source for name, source in named.items() if source}
 

@@ -136,6 +136,7 @@ class LivePlant:
             signals[f"{name}.power_kw"] = own.power_kw
             signals[f"{name}.running"] = own.running
             signals[f"{name}.available"] = name not in self.tripped
+            signals[f"{name}.auto"] = True
             held_back = name in step.assets and step.assets[name].figures.get("curtailed_kw")
             signals[f"{name}.{CURTAILED}"] = bool(held_back)
         for store in self._plant.storage:

@@ -7,7 +7,7 @@ from scheduler.plant.asset import Figures
 from scheduler.plant.cost import Cost
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.schedule import Step
-from scheduler.plant.totals import totals_of
+from scheduler.plant.totals import added, totals_of
 from scheduler.plant.unit import GeneratingUnit
 
 MEASURES = ("cost", "fuel_cost", "diesel_kwh", "fuel_litres")
@@ -41,13 +41,14 @@ class PeriodCost:
     def valued(self) -> Figures:
         """MEASURES for the period, with those two counted. Load that was shed stands apart."""
         spent = self.totals | {"cost": self.spent.total, "fuel_cost": self.spent["fuel"]}
-        return _sum((1, spent), (1, self.owed), (1, self.unmet))
+        return added([spent, self.owed, self.unmet])
 
     def saving_against(self, other: "PeriodCost") -> Figures:
         """What the other spent beyond this, once whichever shed more load has made that up."""
         shed_kwh = (other.totals["unserved_kwh"] or 0.0) - (self.totals["unserved_kwh"] or 0.0)
         shed = _making(shed_kwh, self._units_by_price[0])
-        return _sum((1, other.valued), (1, shed), (-1, self.valued))
+        own = {name: value and -value for name, value in self.valued.items()}
+        return added([other.valued, shed, own])
 
     @property
     def _units_by_price(self) -> list[GeneratingUnit]:
@@ -72,12 +73,3 @@ def _making(kwh: float, unit: GeneratingUnit) -> Figures:
     curve = unit.litres_per_hour
     litres = kwh * curve.at(unit.rated_kw) / unit.rated_kw if curve else None
     return {"cost": cost, "fuel_cost": cost, "diesel_kwh": kwh, "fuel_litres": litres}
-
-
-def _sum(*terms: tuple[int, Figures]) -> Figures:
-    """Each of MEASURES, with the terms' signs; None where any term lacks it."""
-    whole: Figures = {}
-    for name in MEASURES:
-        known = [sign * value for sign, each in terms if (value := each[name]) is not None]
-        whole[name] = sum(known) if len(known) == len(terms) else None
-    return whole

@@ -37,6 +37,8 @@ class SimulatedPlant:
     plant: Plant
     state: PlantState
     unplanned_starts: int = 0
+    last_interval: Actual | None = None
+    """The load and weather that it last lived through."""
     _called: dict[str, datetime] = field(default_factory=dict)
     """The units that were started beyond the orders, and when each is ready."""
     _orders_start: datetime | None = None
@@ -57,6 +59,7 @@ class SimulatedPlant:
             step, self.state = take_step(problem, 0, self.state, dispatch)
             steps.append(step)
             now = until
+        self.last_interval = actual
         self._lived += steps
         while self._lived[0].end <= now - _METERS_KEPT:
             self._lived.popleft()

@@ -5,14 +5,11 @@ diesels as it can. Cycle charging, once they must run, loads them fully until th
 80%, though never at the cost of curtailment. Other loads run as on a timer, or on what is spare.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import product
-from math import prod
 
 import numpy as np
 
-from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
 from scheduler.optimise.simulate import simulate
 from scheduler.plant.asset import AnyAsset, AssetStep, Contribution, Setpoint
@@ -20,14 +17,11 @@ from scheduler.plant.problem import Problem
 from scheduler.plant.response import Response, WhenSpare
 from scheduler.plant.schedule import Dispatch, Step
 from scheduler.plant.storage import StorageTogether
-from scheduler.plant.unit import GeneratingUnit, Readiness
 from scheduler.simulation.controller import respond
+from scheduler.simulation.line_ups import LineUp, cost_per_hour, line_ups, merit_order_kw
 
 _CHARGED = 0.8  # of the way from the floor to the ceiling
 _BATTERY_LEVELS = 100
-_MOST_LINE_UPS = 5000
-
-_LineUp = Sequence[GeneratingUnit]
 
 
 @dataclass
@@ -56,7 +50,7 @@ class _Choice:
     shortfalls: tuple[float, ...]
     """Load, surplus, running units and reserve, in the order that the scheduler spares them."""
     cost: float
-    units: _LineUp
+    units: LineUp
     unit_kw: dict[str, float]
     """By group."""
     battery_kw: float
@@ -145,35 +139,12 @@ class _Decision:
         self.net_load_kw = expected.load_kw[0] - supplied_kw
 
     def best(self, fewest_units: int) -> _Choice:
-        choices = (self.choice(units, fewest_units) for units in self._line_ups())
-        return min(choices, key=lambda choice: (choice.shortfalls, round(choice.cost, 6)))
-
-    def _line_ups(self) -> list[_LineUp]:
-        """Those that minimum times allow, less any that could not help by having one unit more."""
-        units = self.plant.units.values()
-        booked = [unit for unit in units if self.conditions[unit.name].must_run]
-        groups: dict[str, list[GeneratingUnit]] = {}
-        for unit in sorted(units, key=lambda unit: unit.priority(self.state[unit.name])):
-            if self.conditions[unit.name].output_limit_kw and unit not in booked:
-                groups.setdefault(unit.group, []).append(unit)
-        options = [[booked], *(self._parts_of_group(group) for group in groups.values())]
-        if prod(map(len, options)) > _MOST_LINE_UPS:
-            raise InputError(
-                "This fleet has too many line-ups for the rules. Choose other --policies."
-            )
-        return [[unit for part in parts for unit in part] for parts in product(*options)]
-
-    def _parts_of_group(self, group: list[GeneratingUnit]) -> list[list[GeneratingUnit]]:
-        """Its readiest units, for each number of them that may run and could be of use."""
-        readiness = [unit.priority(self.state[unit.name])[0] for unit in group]
-        fewest = readiness.count(Readiness.HELD_ON)
-        allowed = len(group) - readiness.count(Readiness.HELD_OFF)
         demand_kw = self.net_load_kw + self.renewable_kw - self.storage.lowest_kw
         demand_kw += self.problem.reserve_up_kw[0]
-        enough = int(demand_kw / group[0].continuous_kw) + 2 + self.problem.units_needed[0]
-        return [group[:count] for count in range(fewest, min(allowed, max(enough, fewest)) + 1)]
+        choices = (self.choice(units, fewest_units) for units in line_ups(self.problem, demand_kw))
+        return min(choices, key=lambda choice: (choice.shortfalls, round(choice.cost, 6)))
 
-    def choice(self, units: _LineUp, fewest_units: int, *, charge: bool = False) -> _Choice:
+    def choice(self, units: LineUp, fewest_units: int, *, charge: bool = False) -> _Choice:
         """With the least shortfall and waste: least diesel, or with `charge` most stored."""
         trial = _Trial(self, units)
         missing = max(self.problem.units_needed[0], fewest_units) - len(units)
@@ -188,7 +159,7 @@ class _Decision:
         wasted_kw = (trial.curtailed_kw + trial.excess_kw).round(3)
         aim_kw = trial.battery_kw if charge else trial.diesel_kw + trial.sources_kw
         best = np.lexsort((aim_kw, wasted_kw, *shortfalls[::-1]))[0]
-        unit_kw = _merit_order_kw(units, float(trial.diesel_kw[best]))
+        unit_kw = merit_order_kw(units, float(trial.diesel_kw[best]))
         cost = self._cost(units, unit_kw, float(trial.curtailed_kw[best]))
         cost += self.others.cost(float(trial.sources_kw[best]))
         least_shortfalls = tuple(each[best] for each in shortfalls)
@@ -196,8 +167,8 @@ class _Decision:
         kept_free_kw = float(trial.kept_free_kw[best])
         return _Choice(least_shortfalls, cost, units, unit_kw, battery_kw, kept_free_kw)
 
-    def _cost(self, units: _LineUp, unit_kw: Mapping[str, float], curtailed_kw: float) -> float:
-        per_hour = sum(unit.cost_per_hour.at(unit_kw[unit.group]) for unit in units)
+    def _cost(self, units: LineUp, unit_kw: Mapping[str, float], curtailed_kw: float) -> float:
+        per_hour = cost_per_hour(units, unit_kw)
         per_hour += self.plant.curtailment_cost_per_kwh * curtailed_kw
         starts = sum(unit.start_cost for unit in units if not self.state[unit.name].running)
         return per_hour * self.problem.grid.step_hours + starts
@@ -224,7 +195,7 @@ class _Decision:
 class _Trial:
     """One line-up at each of many battery powers. Every figure has a value for each."""
 
-    def __init__(self, decision: _Decision, units: _LineUp) -> None:
+    def __init__(self, decision: _Decision, units: LineUp) -> None:
         self._decision = decision
         self._units = units
         problem = decision.problem
@@ -233,8 +204,10 @@ class _Trial:
         most_kw = sum(unit.continuous_kw for unit in units)
         self.battery_kw = self._battery_levels_kw(most_kw)
         rules = problem.plant.rules
+        running = [unit.name for unit in units]
+        standing_kw = problem.standing_kw(decision.conditions, problem.state, running)
         self._up_kw, storage_down_kw, self._at_risk_kw = decision.storage.reserve_kw(
-            self.battery_kw, rules
+            self.battery_kw, rules, standing_kw
         )
         left_kw = decision.net_load_kw - self.battery_kw
         # Diesels run above their minimum, at the cost of curtailment, only for downward reserve.
@@ -292,21 +265,3 @@ def _is_charged(problem: Problem) -> bool:
         if state.soc < floor + _CHARGED * (ceiling - floor):
             return False
     return True
-
-
-def _merit_order_kw(units: _LineUp, diesel_kw: float) -> dict[str, float]:
-    """Each running group's output a unit: all at their minimum, then the cheapest kWh first."""
-    groups = {unit.group: unit for unit in units}
-    unit_kw = {name: unit.min_kw for name, unit in groups.items()}
-    left_kw = diesel_kw - sum(unit.min_kw for unit in units)
-    segments = []
-    for name, unit in groups.items():
-        curve = unit.cost_per_hour
-        for (_, slope), end_kw in zip(curve.lines(), curve.x[1:], strict=True):
-            segments.append((slope, min(end_kw, unit.continuous_kw), name))
-    for _, end_kw, name in sorted(segments):
-        count = sum(unit.group == name for unit in units)
-        more_kw = max(0.0, min(end_kw - unit_kw[name], left_kw / count))
-        unit_kw[name] += more_kw
-        left_kw -= more_kw * count
-    return unit_kw

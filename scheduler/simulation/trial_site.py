@@ -50,6 +50,7 @@ def _self_contained(settings: Settings) -> Settings:
     diesel_kw = sum(group.count * group.max_kw for group in settings.generators)
     load = DemoSource(source="demo", scale=_USUAL_LOADING * diesel_kw / _DEMO_MEAN_KW)
     stand_ins = {"load": load, "curtailment": None}
+    stand_ins |= dict.fromkeys(settings.unit_histories.values())
     history = {}
     for name, source in settings.history:
         if isinstance(source, MeasuredSource | InfluxSource):

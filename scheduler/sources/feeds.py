@@ -15,7 +15,7 @@ from scheduler.core.timegrid import DAY, HOUR, local_text
 from scheduler.settings.file_source import FileSource
 from scheduler.settings.quantities import influx_meters
 from scheduler.settings.schema import Settings
-from scheduler.settings.signals import history_key
+from scheduler.settings.signals import measured_key
 from scheduler.settings.sources import (
     DemoSource,
     HistorySource,
@@ -188,7 +188,7 @@ class LiveFeeds:
 
     def _metered(self, request: Request) -> PowerSeries:
         assert self.metered is not None, "make these feeds with StateDir.feeds"
-        key = history_key(request.setting.partition(".")[2])
+        key = measured_key(self.settings, request.setting.partition(".")[2])
         return self.metered(key, request.start, request.end)
 
     def delivery_of(self, request: Request, reading: Reading) -> Delivery:

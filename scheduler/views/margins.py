@@ -74,7 +74,7 @@ class Margins:
     def holds_down_reserve_alone(self) -> bool:
         """Whether there would be enough downward reserve with no unit running."""
         battery_kw = max(self.net_load_kw, 0.0)
-        _, held_kw, _ = self._storage.reserve_kw(battery_kw, self._plant.rules)
+        _, held_kw, _ = self._storage.reserve_kw(battery_kw, self._plant.rules, 0.0)
         held_kw += sum(part.down_kw for part in self._others_reserve)
         delivered_kw = self._renewable_kw + min(self.net_load_kw, 0.0)
         held_kw += delivered_kw * self._plant.rules.pv_counts_down
@@ -134,7 +134,9 @@ class Margins:
         ratings_kw = [unit.rated_kw for unit in units]
         diesel_kw = max(self.net_load_kw - battery_kw, sum(unit.min_kw for unit in units))
         curtailed_kw = min(diesel_kw + battery_kw - self.net_load_kw, self._renewable_kw)
-        held_kw, _, at_risk_kw = self._storage.reserve_kw(battery_kw, rules)
+        running = [unit.name for unit in units]
+        standing_kw = self._problem.standing_kw(self._conditions, self._before, running)
+        held_kw, _, at_risk_kw = self._storage.reserve_kw(battery_kw, rules, standing_kw)
         held_kw += sum(ratings_kw) - diesel_kw + sum(part.up_kw for part in self._others_reserve)
         at_risk_kw = (
             max([at_risk_kw, *(ratings_kw if rules.n_minus_1 else ())]) if failures else 0.0

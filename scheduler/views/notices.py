@@ -42,6 +42,8 @@ CURES: dict[Code, Cure] = {
         "Be ready to cut sun or wind, or to stop a unit, if the load falls at those times."
     ),
     "too-few-units": _ATTEND,
+    "one-converter": _in_text("Set reserve.n_minus_1_batteries, or accept that risk."),
+    "could-save": _in_text("Change that setting if the plant allows it, and try it by `backtest`."),
     "asset-short": Cure(
         "Return any equipment that is out to service, or ask less of what falls short."
     ),

@@ -8,6 +8,7 @@ from functools import partial
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse, Response
 
+from scheduler.analysis.review.log import findings_in_log
 from scheduler.analysis.review.period import fresh_reviews, kept_reviews, review_document
 from scheduler.analysis.review.presentation import review_blocks, review_title
 from scheduler.core.errors import InputError, SchedulerError, SourceDownError
@@ -200,13 +201,13 @@ def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: da
             f"{after:%B} →": f"./review?month={after:%Y-%m}",
             "Yesterday": "./review?date=yesterday",
         }
-    days, trouble = _reviews(daemon, first, last, now)
+    days, findings, trouble = _reviews(daemon, first, last, now)
     if not days:
         why = "Only hours that had a plan, and are over, can be reviewed."
         box = Warnings([why], f"There is no review for {first if day_text else f'{first:%B %Y}'}")
         return Page(f"Review of {site.name}", [box], "", links, 404)
     links |= {} if day_text else {"Save as a file": f"./review.html?month={first:%Y-%m}"}
-    document = review_document(site, first, last, days)
+    document = review_document(site, first, last, days, findings)
     return Page(
         review_title(document), [Warnings(trouble), *review_blocks(document, site)], "", links
     )
@@ -214,14 +215,16 @@ def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: da
 
 def _reviews(
     daemon: DaemonView, first: date, last: date, now: datetime
-) -> tuple[list[DayReview], list[str]]:
-    """What `review` gives; or, with a word of why, what was kept while its sources fail."""
+) -> tuple[list[DayReview], list[str], list[str]]:
+    """The days and what their log shows; or, while sources fail, the days as kept, and why."""
     with daemon.state_dir.existing(verify=False) as record:
         try:
             feeds = daemon.state_dir.feeds(keeps_copies=False)
-            return fresh_reviews(record, feeds, first, last, now), []
+            days = fresh_reviews(record, feeds, first, last, now)
+            return days, findings_in_log(record, feeds, days, now), []
         except (InputError, SourceDownError) as error:
-            return kept_reviews(record, first, last), [f"These figures may be out of date. {error}"]
+            trouble = f"These figures may be out of date. {error}"
+            return kept_reviews(record, first, last), [], [trouble]
 
 
 def _download(daemon: DaemonView, month: str | None) -> HTMLResponse:

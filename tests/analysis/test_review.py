@@ -41,7 +41,10 @@ def test_a_day_that_can_be_checked_by_hand(tmp_path):
     assert (review["saving"]["fuel_litres"], review["saving"]["cost"]) == pytest.approx((-10, 30))
     assert (review["forecast"]["load_mae_kw"], review["coverage"]) == (10, {"up": 0, "down": 1})
     assert (review["actual"]["basis"], review["warnings"]) == ("simulated", [])
-    verdict = "10 litres MORE (0.9%) than load following, and 30 EUR less in all costs. Modelled"
+    # The station stops an engine an hour late, and has to start it again.
+    assert figures(review, "start_stop") == pytest.approx([3700, 47 * 5 + 925, 1, 2370])
+    assert review["saving_from"]["fewer_engines_litres"] == pytest.approx(-5)
+    verdict = "5 litres MORE (0.4%) than a start-stop controller, and 40 EUR less in all costs."
     assert verdict in site.run("review", *DAYS).out
 
 
@@ -65,6 +68,19 @@ def test_engines_that_are_metered_are_not_simulated(tmp_path):
     review = site.json("review", *DAYS)
     assert review["actual"]["basis"] == "metered"
     assert figures(review, "actual") == pytest.approx([3280, 46 * 5 + 820, 1, 2150])
+
+
+def test_a_station_s_own_log_is_the_baseline_of_a_trial(tmp_path):
+    site = station(tmp_path, days=0, plan={"advisory": True})
+    logs = {"dg-1": [kw - 50 for kw in FORECAST], "dg-2": [50] * 24}
+    site.change(history=site.write_csv("log.csv", MONDAY, HOUR, **logs))
+    site.change(generators=[PAIR | {"start_cost": 0}]).plan_at(MONDAY - HOUR, date(2026, 6, 15))
+    review = site.json("review", *DAYS)
+    assert figures(review, "actual")[:2] == pytest.approx([3460, 48 * 5 + 865])
+    assert review["saving_if_followed_from"]["fewer_engines_litres"] == pytest.approx(10)
+    lines = site.run("review", *DAYS).out
+    assert "10 litres less (0.9%) than the plant did" in lines.splitlines()[1]
+    assert "dg-2 was never loaded past about half" in lines
 
 
 def test_what_was_not_metered_is_not_known_and_is_left_out_of_the_sums(tmp_path):

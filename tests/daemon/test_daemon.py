@@ -41,6 +41,54 @@ def test_regular_re_plans_come_just_before_their_step_and_once(site):
     assert (again.created_at, again.start) == (utc("2026-03-10T10:56"), utc("2026-03-10T11:00"))
 
 
+def regular_plans(driven):
+    return [f"{run.start:%H:%M}" for run in driven.runs() if run.reason == "regular re-plan"]
+
+
+@pytest.mark.parametrize(
+    ("replan_hours", "has_telemetry", "starts"),
+    [
+        (None, True, ["09:00", "10:00", "11:00"]),
+        (None, False, ["11:00"]),  # noon on the site's clock
+        (3, True, ["11:00"]),
+        (0, True, []),
+    ],
+)
+def test_by_default_each_step_with_fresh_data_is_planned_again(
+    site, replan_hours, has_telemetry, starts
+):
+    driven = Driven(site.change(plan={"replan_hours": replan_hours}))
+    for hour in ("08", "09", "10"):
+        driven.now = utc(f"2026-03-10T{hour}:56")
+        if has_telemetry:
+            driven.report({"dg-3": {"available": 1}}, tick=False)
+        driven.at(driven.now + MINUTE)
+        driven.at(driven.now + MINUTE)
+    assert regular_plans(driven) == starts
+
+
+def test_new_rows_in_a_history_file_are_fresh_data(site):
+    def export(hours):
+        return site.write_csv("m.csv", utc("2026-02-08T08:00"), HOUR, load=[90, 95, 99] * hours)
+
+    site.change(plan={"replan_hours": None}, history=export(240))
+    driven = Driven(site)
+    for clock in ("08:30", "08:56", "09:30"):
+        driven.at(utc(f"2026-03-10T{clock}"))
+    export(241)
+    for clock in ("09:40", "09:56"):
+        driven.at(utc(f"2026-03-10T{clock}"))
+    assert regular_plans(driven) == ["10:00"]
+
+
+def test_a_unit_that_is_put_in_manual_stops_counting_as_reserve(site):
+    engines = [site.tables["generators"][0] | {"start_minutes": 5}]
+    driven = Driven(site.change(reserve={"auto_start": True}, generators=engines))
+    driven.report({"dg-3": {"auto": 0}}, after=MINUTE)
+    before, after = (run.schedule.steps[0].standing_kw for run in driven.runs())
+    assert (before - after, driven.runs()[-1].problem.in_manual) == (100, ("dg-3",))
+
+
 def test_a_new_window_is_planned_around_without_a_restart(site):
     driven = Driven(site, MORNING + 10 * HOUR)
     outage = Window("dg-1", "out", driven.now, driven.now + 2 * DAY)

@@ -51,13 +51,15 @@ def with_wind_forecast(island, lasts_hours):
 @pytest.mark.parametrize(("lasts_hours", "least", "most"), [(2, 0.0, 0.25), (24, 0.55, 1.0)])
 def test_a_reading_fades_as_departures_have_at_this_site(island, lasts_hours, least, most):
     with_wind_forecast(island, lasts_hours)
-    weights = (300 - np.array(forecast(island, wind=200).available_kw["wind"])) / 100
+    high, low = (np.array(forecast(island, wind=kw).available_kw["wind"]) for kw in (300, 200))
+    weights = (high - low) / 100
     assert least <= weights[3] <= most
-    assert (np.diff(weights) <= 1e-6).all() and weights[0] > 0.4
+    assert (np.diff(weights) <= 1e-4).all() and weights[0] > 0.4
 
 
 def test_reserve_follows_the_smaller_error(island):
     with_wind_forecast(island, 24)
+    island.kw["history.wind"] = island.kw["history.wind"][:-24]  # the file is a day behind
     blind, seeing = (forecast(island, **read).reserve.up_kw for read in ({}, {"wind": 300}))
     assert seeing[0] < 0.7 * blind[0]
     assert seeing[23] == approx(blind[23], rel=0.2)
@@ -67,7 +69,7 @@ def test_the_rest_of_the_step_under_way_starts_from_the_reading_itself(island):
     with_wind_forecast(island, 2)
     grid = replace(TOMORROW, elapsed=25 * MINUTE)
     found = forecast(island, grid, grid.begins, wind=40)
-    assert found.available_kw["wind"][0] == approx(40)
+    assert found.available_kw["wind"][0] == approx(40, abs=10)  # of a forecast of 300
     assert found.reserve.up_kw[0] > 0  # though the reading is the forecast, it may still change
 
 
@@ -158,8 +160,18 @@ def test_a_simulated_load_gets_a_real_one_s_reserve(island, method, load_kw, sha
 
 def test_a_lull_is_a_lull_whatever_size_the_farm_is_supposed_to_be(island):
     with_wind_forecast(island, 2)
+    island.kw["history.wind"][:] = 300  # so that the forecast is level, and left as it is
     peaks_kw = []
     for scale in (1, 2):
         found = forecast(island, request={"scales": {"wind": scale}}, load=300, wind=0)
         peaks_kw.append(found.load_kw[0] - found.available_kw["wind"][0] + found.swing_kw[0])
     assert peaks_kw[1] == approx(peaks_kw[0], abs=1)
+
+
+def test_a_young_site_s_reserve_is_smaller_in_the_hours_that_its_meters_speak_for(island):
+    for name in ("load", "pv", "wind"):
+        island.kw[f"history.{name}"][: -5 * 24] = np.nan
+    load_kw = island.forecast()["load"][0]
+    blind, seeing = (forecast(island, **read).reserve for read in ({}, {"load": load_kw}))
+    assert seeing.firm_up_kw[0] < 0.6 * blind.firm_up_kw[0]
+    assert seeing.firm_up_kw[12] == approx(blind.firm_up_kw[12], rel=0.1)

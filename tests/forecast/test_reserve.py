@@ -33,8 +33,9 @@ def spike(hour, kw):
 def reserve(errors=UNKNOWN, load=None, pv=None, zone="UTC", load_errors=None, **table):
     load = load or days_of(*[spike(8, 10)] * 30)
     load_errors = errors if load_errors is None else load_errors
+    load_kw = np.full(24, 100)
     evidence = Evidence(
-        errors, load_errors, np.full(24, 100), np.zeros(24), load, [pv] if pv else []
+        errors, load_errors, load_kw, load_kw, np.zeros(24), load, [pv] if pv else []
     )
     return size_reserve(ReserveTable(**table), evidence, GRID, ZoneInfo(zone))
 

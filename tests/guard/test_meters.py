@@ -49,7 +49,7 @@ class Island:
         return Delivery(PowerSeries(START, HOUR, self.kw[request.setting]), request.now)
 
     def outside(self, name):
-        """Give it an outside forecast, and return tomorrow's part of that."""
+        """Give it an outside forecast that is a tenth too low, and return tomorrow's part."""
         self.site.change(forecast={name: FILE | {"path": "other.csv"}})
         self.kw[f"forecast.{name}"] = 0.9 * self.whole[name]
         return self.kw[f"forecast.{name}"][-24:]
@@ -235,7 +235,7 @@ def test_sun_on_a_clock_that_is_half_a_day_out_is_never_ok(island, hours):
 )
 def test_the_history_stands_in_for_a_suspect_forecast(island, name, fault, words):
     own, tomorrow = island.forecast()[name], island.outside(name)
-    assert (island.forecast()[name], island.said) == (approx(tomorrow, abs=0.01), "")
+    assert (island.forecast()[name], island.said) == (approx(tomorrow / 0.9, rel=0.02, abs=1), "")
     tomorrow[:] = np.roll(tomorrow, 12) if fault == "shifted" else tomorrow * fault
     assert island.forecast()[name].sum() == approx(own.sum(), rel=0.1)
     assert (words in island.said, island.degraded) == (True, True), island.said
@@ -272,7 +272,7 @@ def test_a_forecast_is_cut_to_the_rating_and_to_daylight(island):
 
 def test_an_hour_s_overload_in_a_forecast_is_believed(island):
     island.outside("load")[19] = 2000
-    assert island.forecast()["load"][19] == 2000
+    assert island.forecast()["load"][19] == approx(2000 / 0.9, rel=0.01)
     assert "2,000 kW at 2026-06-15 19:00, though the most on record" in island.said
 
 
@@ -280,7 +280,7 @@ def test_an_hour_s_overload_in_a_forecast_is_believed(island):
 def test_a_load_forecast_on_a_wrong_clock_is_set_aside(island, hours, set_aside):
     clean, kw = island.forecast()["load"], island.outside("load")
     kw[:] = np.roll(kw, hours)
-    assert island.forecast()["load"] == approx(clean if set_aside else kw, abs=0.01)
+    assert island.forecast()["load"] == approx(clean if set_aside else kw / 0.9, rel=0.01)
     assert ("timezone" in island.said, island.degraded) == (set_aside, set_aside)
 
 

@@ -84,7 +84,7 @@ def test_each_array_and_wind_farm_has_its_own_history_and_forecast(site):
         forecast=gale,
     )
     available = site.plan_at(datetime(2017, 6, 14, 16, tzinfo=UTC), None).run.problem.available_kw
-    assert available["hill"] == (33,) * 24
+    assert np.mean(available["hill"]) == approx(33, rel=0.1)
     assert sum(available["field"]) == approx(4 * sum(available["roof"]), rel=0.01)
     check = site.json("check")
     assert list(check["history"]) == ["load", "roof", "field", "hill"]

@@ -715,3 +715,52 @@ def test_the_audit_and_the_physics_agree_on_running_hours(zone, month_and_day, b
     grid = Grid(datetime(2026, *month_and_day, tzinfo=UTC), HOUR, 47, timedelta(minutes=20))
     conditions = replace(day_with(load, steps=47), grid=grid).conditions["water"]
     assert pumping([load.limit_kw(step) / 10 for step in conditions], load, grid) == []
+
+
+# Standing reserve, and curtailment beside a battery
+
+
+def bridging_day(unit=(), rules=(), **more):
+    """A battery with 20 kWh holds the grid, and two units that start in 5 minutes rest."""
+    unit = {"start_time": timedelta(minutes=5), "min_down_hours": 1} | dict(unit)
+    rules = ReserveRules(bridge_hours=1 / 6, **dict(rules))
+    return day_with(ideal_battery(), rules=rules, unit=unit, pv=50, soc=0.1, **more)
+
+
+@pytest.mark.parametrize("rules", [{}, {"n_minus_1_batteries": True}])
+def test_standing_reserve_is_what_the_battery_can_bridge(rules):
+    day = bridging_day(rules=rules)
+    (step,) = steps_of(day, {"pv": 50, "battery": IDLE})
+    assert (step.standing_kw, step.up.held_kw, faults_in(day, step)) == (200, 100, [])
+    for change in ({"soc": 0.05}, {"windows": [window("battery", "derated", 0, 1, 70)]}):
+        weaker = day_with(ideal_battery(), rules=day.plant.rules, pv=50, **{"soc": 0.1} | change)
+        weaker = replace(weaker, plant=day.plant)
+        assert "0: the upward reserve held is misstated" in faults_in(weaker, step)
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        bridging_day(windows=[window("dg-1", "out", 0, 1)]),
+        bridging_day(units={"dg-1": UnitState(False, 0.9)}),
+        bridging_day(units={"dg-1": UnitState(True)}),
+        replace(bridging_day(), in_manual=("dg-2",)),
+        bridging_day({"start_time": timedelta(minutes=5.1)}),
+        bridging_day({"start_time": timedelta(0)}),
+    ],
+    ids=["out", "still resting", "just stopped", "in manual", "too slow", "no start time"],
+)
+def test_a_unit_that_cannot_be_called_is_no_standing_reserve(day):
+    (step,) = steps_of(bridging_day(), {"pv": 50, "battery": IDLE})
+    assert "0: the standing reserve is misstated" in faults_in(day, step)
+    assert found(day, {"pv": 50, "battery": IDLE}) == []
+
+
+def test_no_battery_discharges_into_curtailment_unless_it_begins_too_full():
+    wasteful = {"pv": 40, "battery": 10}
+    day = replace(day_with(ideal_battery(), pv=60, down=10), mode="ramp")
+    assert found(day, wasteful) == ["0: a battery discharges while sun or wind is turned away"]
+    full = replace(day_with(ideal_battery(), steps=2, pv=60, down=10, soc=1), mode="ramp")
+    assert found(full, wasteful, wasteful) == [
+        "1: a battery discharges while sun or wind is turned away"
+    ]

@@ -5,18 +5,14 @@ from dataclasses import replace
 from pytest import approx
 
 from scheduler.plant.asset import ReserveRules
-from scheduler.plant.problem import Scenario
 from scheduler.plant.unit import UnitState
 from tests.plants import battery, column, group, ideal_battery, plant_with, problem, solved
 
 ON = {"dg-1": UnitState(True)}
 
 
-def with_errors(day, *errors_kw, firm_up_kw=0.0):
-    scenarios = tuple(Scenario(0.25, tuple(map(float, kw))) for kw in errors_kw)
-    return replace(
-        day, mode="forecast-error", firm_up_kw=(firm_up_kw,) * day.grid.count, scenarios=scenarios
-    )
+def with_errors(day, firm_up_kw=0.0):
+    return replace(day, mode="forecast-error", firm_up_kw=(firm_up_kw,) * day.grid.count)
 
 
 def test_the_battery_follows_unless_the_plan_wants_more_of_the_engines_than_their_minimum():
@@ -56,11 +52,18 @@ def test_it_charges_from_the_first_spare_sun_in_case_the_later_sun_fails():
     assert (column(plan, "curtailed_kw")[0], column(plan, "diesel_kw")[:4]) == (0, [0] * 4)
 
 
-def test_it_spends_its_charge_before_the_sun_in_case_there_is_more_than_forecast():
+def test_it_spends_its_charge_now_if_a_later_saving_may_never_come():
     plant = plant_with([group()], replace(battery(100, 100), values_final_charge=True))
-    day = problem(plant, [40] * 3, pv=[0, 40, 40], units=ON)
-    assert column(solved(with_errors(day)), "battery_kw")[0] == 0
-    assert column(solved(with_errors(day, [0, -50, -50])), "battery_kw")[0] == 40
+    day = with_errors(problem(plant, [40] * 3, pv=[0, 40, 40], units=ON))
+    assert column(solved(day), "battery_kw")[0] == 0
+    assert column(solved(replace(day, discounts=(1, 0.7, 0.7))), "battery_kw")[0] == 40
+
+
+def test_charge_is_kept_for_the_end_only_where_the_past_shows_a_use_for_it():
+    plant = plant_with([group()], replace(battery(), values_final_charge=True))
+    day = problem(plant, [50] * 6, soc=0.9, units=ON)
+    left = [solved(replace(day, final_worth=worth)).steps[-1].total("soc") for worth in (1, 0.1)]
+    assert left == approx([0.5, 0], abs=0.03)
 
 
 def test_with_its_final_charge_valued_no_engine_runs_to_fill_it_and_half_is_kept():

@@ -48,7 +48,7 @@ def test_a_plan_may_begin_within_a_step(seed):
 def test_line_up_inequalities_cut_off_no_plan(seed, monkeypatch):
     day = random_problem(seed, steps=5, most_units=2) if seed % 3 else rich_problem(seed, 5)
     day = replace(day, reserve_down_kw=(0.0,) * 5) if seed % 2 else day
-    day = replace(day, scenarios=())
+    day = replace(day, discounts=())
     tightened = solved(day)
     monkeypatch.setattr("scheduler.optimise.milp.line_ups._MOST_LISTED", 0)
     plain = solved(day)

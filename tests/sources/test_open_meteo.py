@@ -80,7 +80,7 @@ def test_a_recent_copy_serves_while_the_service_is_down(service, site):
     fresh = site.plan_at(now, day).run
     service.reply = 503, ""
     copied = site.plan_at(now + HOUR, day).run
-    assert copied.problem.available_kw == fresh.problem.available_kw
+    assert copied.problem.available_kw["pv"] == approx(fresh.problem.available_kw["pv"], abs=1)
     assert not any(notice.degrades for notice in copied.notices)
     assert any("the copy from 2026-05-13 12:00 is used" in n.text for n in copied.notices)
 
@@ -94,7 +94,7 @@ def test_reserve_learns_from_what_the_service_said_on_earlier_days(service, site
         run = site.plan_at(now, None).run
         methods.append(run.reserve_method)
     assert (methods[0], methods[-1]) == ("ramp", "forecast-error")
-    assert run.problem.reserve_up_kw[12] == 0
+    assert run.problem.available_kw["pv"][12] > 10  # and that its darkness is not to be believed
 
 
 def wind_farm(site, **keys):

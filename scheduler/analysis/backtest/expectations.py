@@ -15,6 +15,7 @@ from scheduler.core.timegrid import DAY, Grid, day_start, hours_into, local_day
 from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.planning.inputs import Inputs
 from scheduler.planning.problem import problem_of
+from scheduler.planning.triggers import is_regular
 from scheduler.plant.problem import Problem
 from scheduler.record.record import Record
 from scheduler.settings.plant import plant_of
@@ -77,16 +78,16 @@ def day_ahead(period: Period) -> Expectations:
 
 def as_replanned(period: Period) -> Expectations:
     """Each step as the scheduler's last regular plan before it saw it."""
-    hours = period.settings.plan.replan_hours
-    if not hours:
+    settings = period.settings
+    if settings.plan.replan_hours == 0:
         return day_ahead(period)
-    zone = period.settings.site.zone
-    issues = []
-    for time in period.grid.times():
-        local = time.astimezone(zone)
+    zone = settings.site.zone
+    issues = [
+        (time, time)
+        for time in period.grid.times()
         # A change of the clocks can leave a day with no midnight.
-        if time == day_start(local.date(), zone) or not (local.minute or local.hour % hours):
-            issues.append((time, time))
+        if time == day_start(local_day(time, zone), zone) or is_regular(settings, time, True)
+    ]
     return _expectations(period, issues, reads_meters=True)
 
 

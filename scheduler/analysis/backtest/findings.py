@@ -6,26 +6,36 @@ from datetime import timedelta
 import numpy as np
 import plotly.graph_objects as go
 
-from scheduler.analysis.backtest.policies import POLICIES, RULES
+from scheduler.analysis.backtest.policies import BASELINES, FOR_STUDY, POLICIES
 from scheduler.analysis.backtest.results import Backtest, backtest_document
+from scheduler.analysis.savings import fuel_measure, saving_text, sources_text
 from scheduler.core.document import Document
 from scheduler.core.timegrid import local_text, period_text
 from scheduler.plant.cost import added_costs
+from scheduler.settings.operation import SiteTable
 from scheduler.views.page.charts import PALETTE
-from scheduler.views.page.html_page import Block, Chart, Facts, Table, Warnings
+from scheduler.views.page.html_page import Block, Chart, Facts, Paragraph, Table, Warnings
 from scheduler.views.presentation import Presentation, change, figure, site_line
 
 _MOST_POINTS = 400
 _ADDED_COSTS = added_costs()
 _SHOWN_UNLESS_ZERO = {"unmet_kwh", *_ADDED_COSTS}
-_SHORTFALLS = {
-    "unserved_kwh": "It SHEDS {:,.0f} kWh more than that controller.",
-    "unmet_kwh": "It leaves flexible loads SHORT by {:,.0f} kWh more than that controller.",
+_BASELINE_NAMES = {
+    "as-run": "the station really burnt",
+    "start-stop": "a start-stop controller",
+    "load-following": "load following with the same forecasts",
+    "cycle-charging": "cycle charging with the same forecasts",
 }
-
-_COST_COLUMNS = (
-    ("Diesel\nkWh", "diesel_kwh", ",.0f"),
-    ("Fuel\nlitres", "fuel_litres", ",.0f"),
+_SHORTFALLS = {
+    "unserved_kwh": "It SHEDS {:,.0f} kWh more than that.",
+    "unmet_kwh": "It leaves flexible loads SHORT by {:,.0f} kWh more than that.",
+}
+_LOG_IS_ENGINES_ONLY = (
+    "`as-run` is the engines' logged power on the site file's fuel curves. It has fuel and starts "
+    "only, so the saving against it leaves out wear, curtailment and heat."
+)
+_FUEL_COLUMNS = (("Fuel\nlitres", "fuel_litres", ",.0f"), ("Diesel\nkWh", "diesel_kwh", ",.0f"))
+_SPILL_COLUMNS = (
     ("Curtailed\nkWh", "curtailed_kwh", ",.0f"),
     *((f"{name.capitalize()}\ncost", key, "z,.0f") for key, name in _ADDED_COSTS.items()),
 )
@@ -44,14 +54,18 @@ _SECURITY_COLUMNS = (
     ("Reserve\nenough up", "coverage_up", ".1%"),
     ("Reserve\nenough down", "coverage_down", ".1%"),
 )
+_COST_TITLE = "Fuel as it was burnt; cost with the charge left at the end valued alike"
 _SOURCES = {"load": "load", "pv": "PV"}
 
 
 def present_backtest(backtest: Backtest) -> Presentation:
-    """The verdict against the rules, then each policy's cost, wear and security."""
+    """The verdict against the truest baseline, then each policy's cost, wear and security."""
     document = backtest_document(backtest)
     period = backtest.period
-    policies = document["policies"]
+    policies = {n: figures for n, figures in document["policies"].items() if n not in FOR_STUDY}
+    studied = {n: figures for n, figures in document["policies"].items() if n in FOR_STUDY}
+    base = next((name for name in BASELINES if name in policies), next(iter(document["policies"])))
+    base_figures = document["policies"][base]
     coverage = document["coverage"]
     errors = {key.removesuffix("_mae_kw"): kw for key, kw in document["forecast"].items() if kw}
     error_text = ", ".join(
@@ -67,46 +81,53 @@ def present_backtest(backtest: Backtest) -> Presentation:
             f"at the worst hour) and {coverage['down']:.1%} downward",
         ),
     ]
-    blocks: list[Block] = [
-        Facts(facts),
-        _cost_table(policies),
-        _table("Wear", policies, _WEAR_COLUMNS),
-        _table("Security, under the plans in force", policies, _SECURITY_COLUMNS),
-        *_charts(backtest),
-    ]
-    rows = [{"policy": name, **figures} for name, figures in policies.items()]
-    said = verdict(policies, period.settings.site.currency)
+    blocks: list[Block] = [Paragraph(text, "In the log") for text in document["log_findings"]]
+    blocks.append(Facts(facts))
+    if policies:
+        blocks += [
+            _cost_table(_COST_TITLE, policies, base, base_figures),
+            *([Paragraph(_LOG_IS_ENGINES_ONLY)] if "as-run" in policies else []),
+            _table("Wear", policies, _WEAR_COLUMNS),
+            _table("Security, under the plans in force", policies, _SECURITY_COLUMNS),
+            *_charts(backtest, list(policies), base),
+        ]
+    if studied:
+        blocks.append(_cost_table("For study: the paper's ways", studied, base, base_figures))
+    rows = [{"policy": name, **figures} for name, figures in document["policies"].items()]
+    said = verdict(document, period.settings.site)
     return Presentation("Backtest", site_line(period.settings.site), document, rows, blocks, said)
 
 
-def verdict(policies: Document, currency: str | None) -> Warnings | None:
-    """Whether the scheduler beat the rules. Serving less than a rule is never a win."""
-    rules = [rule for rule in RULES if {"scheduler", rule} <= policies.keys()]
-    if not rules:
+def verdict(document: Document, site: SiteTable) -> Warnings | None:
+    """Whether the scheduler beat the truest baseline. Serving less than it is never a win."""
+    savings = document["savings"]
+    policies = document["policies"]
+    if not savings:
         return None
-    ours = policies["scheduler"]
-    texts = []
-    wins = True
-    for rule in rules:
-        saved = policies[rule]["cost"] - ours["cost"]
-        share = abs(_against(ours, policies[rule]) or 0.0)
-        amount = f"{abs(saved):,.0f} {currency or ''}".strip()
-        shortfalls = [
-            wording.format(more_kwh)
-            for key, wording in _SHORTFALLS.items()
-            if (more_kwh := ours[key] - policies[rule][key]) > 0.5
-        ]
-        if saved < 0:
-            texts.append(f"It COSTS an extra {amount} ({share:.1%}) against a {rule} controller.")
-        elif shortfalls:
-            texts.append(f"It costs {amount} less than a {rule} controller, but serves less.")
-        else:
-            texts.append(f"It saves {amount} ({share:.1%}) against a {rule} controller.")
-        texts += shortfalls
-        wins &= saved > 0 and not shortfalls
-    if wins:
-        return Warnings(texts, "The scheduler beats the usual rules on these days", "ok")
-    return Warnings(texts, "The scheduler DOES NOT BEAT the usual rules on these days", "alarm")
+    truest, *others = savings
+    saving = savings[truest]
+    shortfalls = _shortfalls(policies["scheduler"], policies[truest])
+    texts = [
+        f"It burns {saving_text(saving, policies[truest], _BASELINE_NAMES[truest], site)}",
+        *shortfalls,
+        f"Where from: {sources_text(saving, site)}",
+    ]
+    for name in (each for each in others if each == "start-stop"):
+        texts.append(
+            f"It burns {saving_text(savings[name], policies[name], _BASELINE_NAMES[name], site)}"
+        )
+        texts += _shortfalls(policies["scheduler"], policies[name])
+    if document["log_findings"]:
+        texts.append("That is the most that it could save: the log shows more, as follows.")
+    whom = "what the station did" if truest == "as-run" else _BASELINE_NAMES[truest]
+    if saving["cost"] > 0 and round(saving[fuel_measure(saving)[0]]) >= 0 and not shortfalls:
+        return Warnings(texts, f"The scheduler beats {whom} on these days", "ok")
+    return Warnings(texts, f"The scheduler DOES NOT BEAT {whom} on these days", "alarm")
+
+
+def _shortfalls(ours: Document, baseline: Document) -> list[str]:
+    more_kwh = {key: ours[key] - (baseline[key] or 0.0) for key in _SHORTFALLS}
+    return [_SHORTFALLS[key].format(kwh) for key, kwh in more_kwh.items() if kwh > 0.5]
 
 
 def _against(figures: Document, base: Document) -> float | None:
@@ -115,14 +136,13 @@ def _against(figures: Document, base: Document) -> float | None:
     return change(figures["cost"] - credits, base["cost"] - credits)
 
 
-def _cost_table(policies: Document) -> Table:
-    base = next(iter(policies))
+def _cost_table(title: str, policies: Document, base: str, base_figures: Document) -> Table:
     compared = {
-        name: figures | {"against": _against(figures, policies[base])}
+        name: figures | {"against": _against(figures, base_figures)}
         for name, figures in policies.items()
     }
-    columns = (("Cost", "cost", ",.0f"), (f"Against\n{base}", "against", "+z.2%"), *_COST_COLUMNS)
-    return _table("Cost, with the charge left at the end valued alike", compared, columns)
+    cost_columns = ("Cost", "cost", ",.0f"), (f"Against\n{base}", "against", "+z.2%")
+    return _table(title, compared, (*_FUEL_COLUMNS, *cost_columns, *_SPILL_COLUMNS))
 
 
 def _table(title: str, policies: Document, columns: Sequence[tuple[str, str, str]]) -> Table:
@@ -138,21 +158,18 @@ def _table(title: str, policies: Document, columns: Sequence[tuple[str, str, str
     return Table(["Policy", *(header for header, _, _ in shown)], rows, title)
 
 
-def _charts(backtest: Backtest) -> list[Chart]:
+def _charts(backtest: Backtest, names: Sequence[str], base: str) -> list[Chart]:
     boundaries = {end for _, end in backtest.period.grid.periods()}
+    lived = {name: steps for name in names if (steps := backtest.outcomes[name].steps)}
     ends = {
-        name: [index for index, step in enumerate(outcome.steps) if step.end in boundaries]
-        for name, outcome in backtest.outcomes.items()
+        name: [index for index, step in enumerate(steps) if step.end in boundaries]
+        for name, steps in lived.items()
     }
-
-    costs = {name: np.array(outcome.running_cost) for name, outcome in backtest.outcomes.items()}
-    base = next(iter(costs))
-    extra = {name: cost - costs[base] for name, cost in costs.items()}
+    costs = {name: np.array(backtest.outcomes[name].running_cost) for name in names}
+    extra = {name: cost - backtest.outcomes[base].running_cost for name, cost in costs.items()}
     curtailed = {
-        name: np.cumsum([step.total("curtailed_kw") * step.hours for step in outcome.steps])[
-            ends[name]
-        ]
-        for name, outcome in backtest.outcomes.items()
+        name: np.cumsum([step.total("curtailed_kw") * step.hours for step in steps])[ends[name]]
+        for name, steps in lived.items()
     }
     charts = [
         Chart(f"Cost above {base}", _lines(backtest, extra), "Added up, with stored charge valued.")
@@ -165,12 +182,12 @@ def _charts(backtest: Backtest) -> list[Chart]:
         ),
     ]
     health = {
-        name: np.array([100 * step.total("soh") for step in outcome.steps])[ends[name]]
-        for name, outcome in backtest.outcomes.items()
+        name: np.array([100 * step.total("soh") for step in steps])[ends[name]]
+        for name, steps in lived.items()
     }
     if backtest.period.settings.battery:
         charts.append(Chart("Battery health", _lines(backtest, health), "In percent."))
-    return charts
+    return charts if lived else charts[:1]
 
 
 def _lines(backtest: Backtest, series: dict[str, np.ndarray]) -> go.Figure:

@@ -1,12 +1,13 @@
 """The stretch of history to replay: what really happened, and what could be known of it."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
-from math import gcd
+from datetime import date, datetime
 
 import numpy as np
 
-from scheduler.analysis.gaps import MOST_FILLED, from_nearest_day
+from scheduler.analysis.backtest.as_run import engine_log
+from scheduler.analysis.engine_log import EngineLog, read_logs
+from scheduler.analysis.gaps import MOST_FILLED, finest_step, from_nearest_day
 from scheduler.core.errors import InputError
 from scheduler.core.notice import Notice
 from scheduler.core.observation import Observation
@@ -27,7 +28,6 @@ from scheduler.simulation.plant import Actual
 from scheduler.sources.feeds import Delivery, Feeds, Request, Source
 
 _MOST_DAYS = 3660
-_SHORTEST_PART = timedelta(minutes=5)
 _BEYOND_THE_END = 16 * DAY  # the longest horizon and look-ahead
 
 
@@ -46,6 +46,8 @@ class Period:
     warnings: tuple[str, ...]
     fine_kw: dict[str, Floats]
     """The load and each source, a row a step, in as many parts as the data allows."""
+    engine_log: EngineLog | InputError
+    """What the engines really did, or why that is not known."""
 
     @property
     def parts(self) -> int:
@@ -104,7 +106,8 @@ def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: 
     grid = Grid.spanning(day_start(first, zone), day_start(last + DAY, zone), settings.plan.step)
     sources = _read_sources(settings, feeds, grid, now, warnings)
     settings = _without_absent_weather(settings, sources, grid, warnings)
-    parts = grid.step // _finest_step(sources, grid.step)
+    histories = (series for setting, series in sources.items() if setting.startswith("history"))
+    parts = grid.step // finest_step(histories, grid.step)
     actual = _actual_kw(settings, sources, Grid(grid.start, grid.step / parts, grid.count * parts))
     measured = np.isfinite(np.sum(list(actual.values()), axis=0)).reshape(-1, parts).all(axis=1)
     if not measured.all():
@@ -118,16 +121,25 @@ def load_period(settings: Settings, feeds: Feeds, first: date, last: date, now: 
     }
     kw = {name: values.mean(axis=1) for name, values in fine_kw.items()}
     load_kw = kw.pop("load")
-    return Period(
-        settings, grid, load_kw, kw, measured, sources, tuple(dict.fromkeys(warnings)), fine_kw
-    )
+    log = _engine_log(settings, feeds, grid, now, warnings)
+    said = tuple(dict.fromkeys(warnings))
+    return Period(settings, grid, load_kw, kw, measured, sources, said, fine_kw, log)
 
 
-def _finest_step(sources: dict[str, PowerSeries], step: timedelta) -> timedelta:
-    """The longest interval that divides the plan's step and that of every history."""
-    steps = [step, *(s.step for setting, s in sources.items() if setting.startswith("history"))]
-    finest = timedelta(seconds=gcd(*(int(each.total_seconds()) for each in steps)))
-    return max(finest, _SHORTEST_PART)
+def _engine_log(
+    settings: Settings, feeds: Feeds, grid: Grid, now: datetime, warnings: list[str]
+) -> EngineLog | InputError:
+    logs = read_logs(settings, feeds, grid.start - grid.step, grid.end, now)
+    powers = {name: each.series for name, each in logs.items()}
+    warnings += [notice.text for each in logs.values() for notice in each.notices]
+    step = finest_step(powers.values(), grid.step)
+    try:
+        log, gaps = engine_log(settings, powers, Grid.spanning(grid.start, grid.end, step))
+    except InputError as error:
+        warnings += [str(error)] * bool(settings.unit_histories)
+        return error
+    warnings += gaps
+    return log
 
 
 def _read_sources(

@@ -27,24 +27,25 @@ class Planner:
         self._reads_meters = reads_meters
         self._record = Record.in_memory(settings)
         self._feeds = ReplayFeeds(sources)
-        self._triggers = Triggers(settings, self._record)
         self._cycle = Cycle(settings, self._record, self._feeds, solve_here)
         self.plans = 0
         self.expected: list[Problem] = []
-        """What the plan in force expected of each step so far."""
+        """What the plan in force expected of each step so far, as it began."""
 
-    def __call__(self, plant: SimulatedPlant, now: datetime) -> Orders:
-        """Look at the plant, make any plan that is due, and give the step that begins."""
+    def __call__(self, plant: SimulatedPlant, now: datetime, _: datetime) -> Orders:
+        """Look at the plant, make any plan that is due, and give the step under way."""
         record = self._record
         self._feeds.observations = [plant.observation(now)]
         self._feeds.observations += plant.meter_readings() if self._reads_meters else []
         look = hold_against_plan(record, read_telemetry(record, self._feeds, now), now)
-        while (span := self._triggers.due(now, look.replan)) and span.start < self._end:
+        triggers = Triggers(record.settings, record, fresh_data_at=look.telemetry.newest_at)
+        while (span := triggers.due(now, look.replan)) and span.start < self._end:
             self._cycle.store(self._cycle.plan(span, now, new_run_id(now)))
             self.plans += 1
         active = record.plans.covering(now)
         assert active is not None
         step = active.step_at(now)
-        expected = active.run.problem.one_step(active.run.index_of(step), step.start, step.end)
-        self.expected.append(replace(expected, plant=plant.plant, state={}))  # a year has many
+        if not self.expected or self.expected[-1].grid.end <= now:
+            expected = active.run.problem.one_step(active.run.index_of(step), step.start, step.end)
+            self.expected.append(replace(expected, plant=plant.plant, state={}))  # a year has many
         return Orders.of(step)

@@ -1,20 +1,32 @@
 """A whole backtest, and its figures. These names are promised: add, never change."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from scheduler.analysis.backtest.expectations import Expectations, day_ahead
 from scheduler.analysis.backtest.period import Period
-from scheduler.analysis.backtest.policies import POLICIES, PolicyRun, run_policy
+from scheduler.analysis.backtest.policies import (
+    BASELINES,
+    FOR_STUDY,
+    POLICIES,
+    PolicyRun,
+    run_policy,
+)
+from scheduler.analysis.log_findings import log_findings
+from scheduler.analysis.savings import sources_of_saving
 from scheduler.analysis.workers import run_all
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError
 from scheduler.core.notice import as_notices
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import utc_text
+from scheduler.plant.cost import Cost
 from scheduler.plant.storage import battery_at_end
+from scheduler.settings.plant import plant_of
 from scheduler.views.notices import notice_fields
+
+_ERRORS = ("load_mae_kw", "pv_mae_kw", "wind_mae_kw")
 
 
 @dataclass(frozen=True)
@@ -26,9 +38,15 @@ class Backtest:
     day_ahead: Expectations
 
 
-def chosen_policies(text: str | None) -> list[str]:
-    """The names in `--policies`, or all of them."""
-    names = list(POLICIES) if text is None else [name.strip() for name in text.split(",")]
+def chosen_policies(text: str | None, period: Period, *, for_people: bool) -> list[str]:
+    """The names in `--policies`; or all that the site has, less those for study `for_people`."""
+    has_log = not isinstance(period.engine_log, InputError)
+    if text is None:
+        left_out = [*(FOR_STUDY if for_people else ()), *(() if has_log else ("as-run",))]
+        return [name for name in POLICIES if name not in left_out]
+    names = [name.strip() for name in text.split(",")]
+    if "as-run" in names and isinstance(period.engine_log, InputError):
+        raise period.engine_log
     for name in names:
         if name not in POLICIES:
             raise InputError(
@@ -59,18 +77,42 @@ def backtest_document(backtest: Backtest) -> Document:
         "end": utc_text(period.grid.end),
         **notice_fields((*as_notices("data-note", period.warnings), *backtest.day_ahead.notices)),
         "policies": {name: policy_figures(o, period) for name, o in backtest.outcomes.items()},
+        "savings": _savings(backtest.outcomes),
+        "log_findings": _log_findings(period) if "as-run" in backtest.outcomes else [],
         "coverage": backtest.day_ahead.coverage(period),
         "forecast": backtest.day_ahead.errors(period),
     }
 
 
+def _savings(outcomes: Mapping[str, PolicyRun]) -> Document:
+    """The scheduler's against each baseline that was run, the truest first."""
+    savings = {}
+    for name in (each for each in BASELINES if {"scheduler", each} <= outcomes.keys()):
+        ours = outcomes["scheduler"].cost
+        if name == "as-run":  # a log knows no wear, curtailment or heat
+            ours = replace(ours, spent=Cost(fuel=ours.spent["fuel"], start=ours.spent["start"]))
+        baseline = outcomes[name].cost
+        savings[name] = ours.saving_against(baseline) | sources_of_saving(ours, baseline)
+    return savings
+
+
+def _log_findings(period: Period) -> list[str]:
+    assert not isinstance(period.engine_log, InputError)
+    hours = period.grid.step_hours
+    renewable_kwh = hours * sum(float(kw.sum()) for kw in period.available_kw.values())
+    load_kwh = hours * float(period.load_kw.sum())
+    return log_findings(plant_of(period.settings), period.engine_log, load_kwh, renewable_kwh)
+
+
 def policy_figures(outcome: PolicyRun, period: Period) -> Document:
-    """One policy's cost, totals and coverage."""
+    """One policy's cost, totals and coverage. What it cannot know is None."""
     steps = outcome.steps
     grid = period.grid
     cost = outcome.cost
-    last = battery_at_end(cost.plant.storage, steps[-1].assets)
-    coverage = outcome.expectations.coverage(period)
+    last = battery_at_end(cost.plant.storage, steps[-1].assets) if steps else None
+    expected = outcome.expectations
+    coverage = expected.coverage(period) if expected else {}
+    shedding = {(step.start - grid.start) // grid.step for step in steps if step.unserved_kw}
     return {
         "cost": cost.valued["cost"],
         **{f"{name}_cost": amount for name, amount in cost.spent.parts.items()},
@@ -78,13 +120,11 @@ def policy_figures(outcome: PolicyRun, period: Period) -> Document:
         "unmet_cost": cost.unmet["cost"],
         **cost.totals,
         "unplanned_starts": outcome.unplanned_starts,
-        "shedding_steps": len(
-            {(s.start - grid.start) // grid.step for s in steps if s.unserved_kw}
-        ),
+        "shedding_steps": len(shedding) if steps else None,
         "soh": last.soh if last else None,
         "full_cycles": last.full_cycles if last else None,
         "plans": outcome.plans,
-        "coverage_up": coverage["up"],
-        "coverage_down": coverage["down"],
-        **outcome.expectations.errors(period),
+        "coverage_up": coverage.get("up"),
+        "coverage_down": coverage.get("down"),
+        **(expected.errors(period) if expected else dict.fromkeys(_ERRORS)),
     }

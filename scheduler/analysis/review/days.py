@@ -8,18 +8,20 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.analysis.review.metered import metered
-from scheduler.analysis.review.operation import FIGURES, added, figures_of, stored_kwh
+from scheduler.analysis.engine_log import read_logs
+from scheduler.analysis.review.metered import EngineMeters, metered
+from scheduler.analysis.review.operation import FIGURES, Operation, figures_of, stored_kwh
 from scheduler.analysis.review.replay import PastStep, Simulation, stretches
+from scheduler.analysis.savings import SOURCES, sources_of_saving
 from scheduler.assets.renewable.physics import SolarArray, WindFarm
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError
-from scheduler.core.timegrid import DAY, day_start, local_day, utc_text
+from scheduler.core.timegrid import DAY, HOUR, day_start, local_day, utc_text
 from scheduler.forecast.forecast import History
 from scheduler.planning.inputs import Inputs
 from scheduler.plant.asset import Figures, figure
 from scheduler.plant.schedule import Step
-from scheduler.plant.totals import totals_of
+from scheduler.plant.totals import added, totals_of
 from scheduler.record.record import Record
 from scheduler.record.reviews import DayReview
 from scheduler.record.run import Run
@@ -28,13 +30,25 @@ from scheduler.simulation.rules import Rule
 from scheduler.sources.feeds import SeriesFeeds
 
 _AFTERWARDS = "Some of these plans were made after their time, so the plant never followed them."
-_NO_RULE = "This fleet has too many line-ups to simulate load following, so no saving is given."
+_NO_RULE = "This fleet has too many line-ups to simulate the rules, so no saving is given."
 _UNMETERED = (
     "In a trial only the engines' meters say what they did, and not all were read throughout. Give "
-    "every unit's power a point, and leave `serve` running."
+    "every unit's power a point and leave `serve` running, or give each a [history.UNIT]."
 )
-IN_A_TRIAL = {"followed": FIGURES, "saving_if_followed": MEASURES}
-"""What a review has besides if plans were only advice, with the figures of each."""
+AGAINST_RULES = {
+    "load_following": FIGURES,
+    "saving": MEASURES,
+    "start_stop": FIGURES,
+    "saving_against_start_stop": MEASURES,
+    "saving_from": SOURCES,
+}
+"""What a review says of the rules, with the figures of each."""
+IN_A_TRIAL = {
+    "followed": FIGURES,
+    "saving_if_followed": MEASURES,
+    "saving_if_followed_from": SOURCES,
+}
+"""What it has besides if plans were only advice, or were made after a log of the engines."""
 
 
 def planned_days(record: Record, first: date, last: date, now: datetime) -> list[date]:
@@ -65,11 +79,12 @@ def review_days(
     inputs = Inputs(record.settings, feeds, record.forecast_archive, now)
     until = min(now, day_start(days[-1] + DAY, zone))
     histories = inputs.histories(until, since=day_start(first, zone))
+    logs = read_logs(record.settings, feeds, day_start(first, zone) - HOUR, until, now)
+    meters = EngineMeters({name: log.series for name, log in logs.items()}, record.metered)
     for _, month in groupby(
         planned_days(record, first, days[-1], now), lambda d: (d.year, d.month)
     ):
-        followed = Simulation()
-        rule = Simulation(Rule())
+        simulations = Simulation(), Simulation(Rule()), Simulation(record.settings.station)
         for day in month:
             start = day_start(day, zone)
             end = min(now, day_start(day + DAY, zone))
@@ -79,7 +94,9 @@ def review_days(
                 for step in part.steps
                 if start <= step.start and step.end <= end
             ]
-            review = _Day(record, histories, steps, followed, rule).review() if steps else None
+            review = (
+                _Day(record, histories, meters, steps, *simulations).review() if steps else None
+            )
             if review and day in days:
                 yield {"date": day.isoformat(), **review}
 
@@ -88,9 +105,11 @@ def review_days(
 class _Day:
     record: Record
     histories: Mapping[str, History]
+    meters: EngineMeters
     steps: Sequence[tuple[Run, Step]]
     followed: Simulation
     rule: Simulation
+    station: Simulation
 
     def review(self) -> Document:
         """All figures are of the steps that were metered, so that they compare; if none was, the
@@ -103,6 +122,9 @@ class _Day:
         compared = [(step.run, step.planned) for step in past] or self.steps
         parts = [self._outcomes(stretch) for stretch in stretches(past)]
         bases = {part["basis"] for part in parts}
+        is_trial = any(run.advisory for run, _ in self.steps)
+        is_trial |= "metered" in bases and not any(step.was_followed for step in past)
+        groups = AGAINST_RULES | (IN_A_TRIAL if is_trial else {})
 
         def total(name: str, keys: Sequence[str]) -> Figures:
             return added(part[name] for part in parts) if parts else dict.fromkeys(keys)
@@ -112,13 +134,7 @@ class _Day:
             "hours_planned": sum(step.hours for _, step in self.steps),
             "planned": added(_planned_figures(run, step) for run, step in compared),
             "actual": {**total("actual", FIGURES), "basis": one_basis(bases)},
-            "load_following": total("load_following", FIGURES),
-            "saving": total("saving", MEASURES),
-            **(
-                {name: total(name, keys) for name, keys in IN_A_TRIAL.items()}
-                if any(run.advisory for run, _ in self.steps)
-                else {}
-            ),
+            **{name: total(name, keys) for name, keys in groups.items()},
             "forecast": _forecast_errors(past),
             "coverage": _coverage(past),
             "warnings": self._warnings(past, parts),
@@ -127,27 +143,33 @@ class _Day:
 
     def _outcomes(self, stretch: Sequence[PastStep]) -> Document:
         followed = self.followed.run(stretch)
-        read = metered(stretch, self.record.metered.series, followed)
+        log = self.meters.log(stretch)
+        read = metered(stretch, log, followed) if log else None
         # In a trial the plant did not follow the plans, so only its meters say what it did.
         actual = read or (None if stretch[0].run.advisory else followed)
+        rule: Operation | None
+        station: Operation | None
         try:
             rule = self.rule.run(stretch)
+            station = self.station.run(stretch)
         except InputError:
-            rule = None
+            rule = station = None
+        operations = {"actual": actual, "load_following": rule, "start_stop": station}
         unknown_kw = [None] * len(stretch)
-        actual_kw = actual.diesel_kw if actual else unknown_kw
-        rule_kw = rule.diesel_kw if rule else unknown_kw
-        no_saving = dict.fromkeys(MEASURES)
+        diesel_kw = (each.diesel_kw if each else unknown_kw for each in operations.values())
         return {
             "basis": "metered" if read else "simulated" if actual else None,
-            "actual": actual.figures if actual else dict.fromkeys(FIGURES),
-            "load_following": rule.figures if rule else dict.fromkeys(FIGURES),
-            "saving": actual.cost.saving_against(rule.cost) if actual and rule else no_saving,
+            **{
+                n: each.figures if each else dict.fromkeys(FIGURES)
+                for n, each in operations.items()
+            },
             "followed": followed.figures,
-            "saving_if_followed": followed.cost.saving_against(actual.cost)
-            if actual
-            else no_saving,
-            "steps": list(map(_step_document, stretch, actual_kw, rule_kw)),
+            "saving": _saving(actual, rule),
+            "saving_against_start_stop": _saving(actual, station),
+            "saving_from": _sources(actual, station),
+            "saving_if_followed": _saving(followed, actual),
+            "saving_if_followed_from": _sources(followed, actual),
+            "steps": list(map(_step_document, stretch, *diesel_kw)),
         }
 
     def _warnings(self, past: Sequence[PastStep], parts: Sequence[Document]) -> list[str]:
@@ -159,6 +181,16 @@ class _Day:
             f"No meter is behind {', '.join(made_up)}, so these are not the real plant's figures."
         )
         return warnings + [unreal] * bool(past and made_up)
+
+
+def _saving(ours: Operation | None, baseline: Operation | None) -> Figures:
+    return ours.cost.saving_against(baseline.cost) if ours and baseline else dict.fromkeys(MEASURES)
+
+
+def _sources(ours: Operation | None, baseline: Operation | None) -> Figures:
+    if not (ours and baseline):
+        return dict.fromkeys(SOURCES)
+    return sources_of_saving(ours.cost, baseline.cost)
 
 
 def _planned_figures(run: Run, step: Step) -> Figures:
@@ -208,7 +240,9 @@ def _mean(past: Sequence[PastStep], values: ArrayLike) -> float | None:
     return float(np.average(np.asarray(values, float), weights=weights)) if past else None
 
 
-def _step_document(step: PastStep, diesel_kw: float | None, rule_kw: float | None) -> Document:
+def _step_document(
+    step: PastStep, diesel_kw: float | None, rule_kw: float | None, station_kw: float | None
+) -> Document:
     planned = step.planned
     renewable_kw = sum(step.actual.available_kw.values())
     powers = {
@@ -219,6 +253,7 @@ def _step_document(step: PastStep, diesel_kw: float | None, rule_kw: float | Non
         "diesel_kw": diesel_kw,
         "planned_diesel_kw": planned.total("diesel_kw"),
         "load_following_diesel_kw": rule_kw,
+        "start_stop_diesel_kw": station_kw,
     }
     times = {"time": utc_text(planned.start), "end": utc_text(planned.end)}
     return times | {name: kw and round(kw, 1) for name, kw in powers.items()}

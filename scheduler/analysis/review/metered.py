@@ -1,40 +1,92 @@
 """What the engines really did over a stretch, by their own meters."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
-from scheduler.analysis.review.operation import Operation, added
+from scheduler.analysis.engine_log import EngineLog, UnitLog, running_log
+from scheduler.analysis.review.operation import Operation
 from scheduler.analysis.review.replay import PastStep, known_state
-from scheduler.core.curve import Curve
+from scheduler.core.clock import Indices
 from scheduler.core.series import Floats, PowerSeries
-from scheduler.plant.asset import Figures
 from scheduler.plant.cost import Cost
+from scheduler.plant.totals import added
 from scheduler.plant.unit import GeneratingUnit
-from scheduler.record.metered import QUARTER_HOUR
-
-Meters = Callable[[str, datetime, datetime], PowerSeries]
-"""What the link has read of one signal in a period."""
+from scheduler.record.metered import QUARTER_HOUR, MeteredMeans
 
 _READINGS_AN_HOUR = 4
-_RUNS_ABOVE_SHARE = 0.01  # of its rating: a meter on a resting unit seldom reads exactly nothing
 
 
-def metered(stretch: Sequence[PastStep], meters: Meters, model: Operation) -> Operation | None:
-    """The operation with the engines' part as their meters read it, if all were read throughout.
+@dataclass(frozen=True)
+class EngineMeters:
+    """Each unit's power: from its `[history.UNIT]`, or else as the link has read it."""
+
+    logs: Mapping[str, PowerSeries]
+    link: MeteredMeans
+
+    def log(self, stretch: Sequence[PastStep]) -> EngineLog | None:
+        """Over each quarter hour or so, if every unit was read throughout."""
+        units = stretch[0].run.problem.plant.units.values()
+        log = {unit.name: self._unit_log(unit, stretch) for unit in units}
+        return None if any(np.isnan(own.mean_kw).any() for own in log.values()) else log
+
+    def _unit_log(self, unit: GeneratingUnit, stretch: Sequence[PastStep]) -> UnitLog:
+        start = stretch[0].actual.start
+        period = start - QUARTER_HOUR, stretch[-1].actual.end
+        powers = [self.link.series(f"{unit.name}.power_kw", *period)]
+        flags = [self.link.series(f"{unit.name}.running", *period), running_log(unit, powers[0])]
+        if logged := self.logs.get(unit.name):
+            powers.insert(0, logged)
+            flags.insert(0, running_log(unit, logged))
+        counts = _reading_counts(stretch)
+        hours = np.repeat([past.planned.hours for past in stretch] / counts, counts)
+        kw = _first_known([_means(series, stretch) for series in powers])
+        share = _first_known([_means(series, stretch) for series in flags])
+        return UnitLog(unit, hours, kw, share, _was_running(unit, stretch[0], flags, start))
+
+
+def _reading_counts(stretch: Sequence[PastStep]) -> Indices:
+    """Into how many intervals each step is cut."""
+    step_hours = np.array([past.planned.hours for past in stretch])
+    counts: Indices = np.maximum(1, (step_hours * _READINGS_AN_HOUR).round()).astype(int)
+    return counts
+
+
+def _means(series: PowerSeries, stretch: Sequence[PastStep]) -> Floats:
+    return np.concatenate(
+        [
+            series.means(past.actual.start, (past.actual.end - past.actual.start) / count, count)
+            for past, count in zip(stretch, _reading_counts(stretch).tolist(), strict=True)
+        ]
+    )
+
+
+def _first_known(choices: Sequence[Floats]) -> Floats:
+    known = choices[0]
+    for values in choices[1:]:
+        known = np.where(np.isnan(known), values, known)
+    return known
+
+
+def _was_running(
+    unit: GeneratingUnit, first: PastStep, flags: Sequence[PowerSeries], start: datetime
+) -> bool:
+    share = _first_known([each.means(start - QUARTER_HOUR, QUARTER_HOUR, 1) for each in flags])[0]
+    if first.was_followed or np.isnan(share):
+        return bool(known_state(first.run, start)[unit.name].running)
+    return bool(share > 0)
+
+
+def metered(stretch: Sequence[PastStep], log: EngineLog, model: Operation) -> Operation:
+    """The operation with the engines' part as their meters read it.
 
     Fuel is what their curves give for that power. The charge is the plans', which telemetry
     keeps true; all else stays the `model`'s.
     """
-    readings = _Readings(stretch, meters)
     plant = model.cost.plant
-    powers_kw = {name: readings.of(f"{name}.power_kw").clip(min=0) for name in plant.units}
-    total_kw = np.sum(list(powers_kw.values()), axis=0)
-    if np.isnan(total_kw).any():
-        return None
-    engines = added(readings.unit_figures(plant.units[name], kw) for name, kw in powers_kw.items())
+    engines = added(own.figures for own in log.values())
     spent = Cost(
         model.cost.spent, fuel=engines.pop("fuel") or 0.0, start=engines.pop("start") or 0.0
     )
@@ -44,59 +96,6 @@ def metered(stretch: Sequence[PastStep], meters: Meters, model: Operation) -> Op
     drawn_per_kwh = max((store.drawn_per_kwh_out for store in plant.storage), default=1.0)
     owed_kwh = model.cost.owed_kwh + (model.stored_kwh - stored_kwh) / drawn_per_kwh
     cost = replace(model.cost, spent=spent, totals=model.cost.totals | engines, owed_kwh=owed_kwh)
-    return Operation(cost, stored_kwh, readings.means_by_step(total_kw))
-
-
-class _Readings:
-    """The meters' means over each quarter hour or so of a stretch."""
-
-    def __init__(self, stretch: Sequence[PastStep], meters: Meters) -> None:
-        self._stretch = stretch
-        self._meters = meters
-        self._start = stretch[0].actual.start
-        step_hours = np.array([past.planned.hours for past in stretch])
-        self._counts = np.maximum(1, (step_hours * _READINGS_AN_HOUR).round()).astype(int)
-        self._hours = np.repeat(step_hours / self._counts, self._counts)
-
-    def of(self, signal: str) -> Floats:
-        series = self._meters(signal, self._start, self._stretch[-1].actual.end)
-        return np.concatenate(
-            [
-                series.means(
-                    past.actual.start, (past.actual.end - past.actual.start) / count, count
-                )
-                for past, count in zip(self._stretch, self._counts.tolist(), strict=True)
-            ]
-        )
-
-    def means_by_step(self, values: Floats) -> list[float]:
-        return [float(each.mean()) for each in np.split(values, np.cumsum(self._counts)[:-1])]
-
-    def unit_figures(self, unit: GeneratingUnit, kw: Floats) -> Figures:
-        """Its totals, with what its fuel and its starts cost."""
-        share_running = self.of(f"{unit.name}.running")
-        by_power = kw > _RUNS_ABOVE_SHARE * unit.rated_kw
-        share_running = np.where(np.isnan(share_running), by_power, share_running)
-        hours_running = share_running * self._hours
-        on = share_running > 0
-        starts = int((on & ~np.append(self._was_running(unit), on[:-1])).sum())
-
-        def while_running(per_hour: Curve) -> float:
-            spells = zip(kw[on] / share_running[on], hours_running[on], strict=True)
-            return float(sum(max(0.0, per_hour.at(power)) * hours for power, hours in spells))
-
-        return {
-            "fuel": while_running(unit.cost_per_hour),
-            "start": starts * unit.start_cost,
-            "diesel_kwh": float(kw @ self._hours),
-            "fuel_litres": while_running(unit.litres_per_hour) if unit.litres_per_hour else None,
-            "starts": starts,
-            "diesel_hours": float(hours_running.sum()),
-        }
-
-    def _was_running(self, unit: GeneratingUnit) -> bool:
-        run = self._stretch[0].run
-        earlier = self._meters(f"{unit.name}.power_kw", self._start - QUARTER_HOUR, self._start)
-        if run.advisory and len(earlier.kw):
-            return bool(earlier.kw[0] > _RUNS_ABOVE_SHARE * unit.rated_kw)
-        return bool(known_state(run, self._start)[unit.name].running)
+    total_kw = np.sum([own.mean_kw.clip(min=0) for own in log.values()], axis=0)
+    by_step = np.split(total_kw, np.cumsum(_reading_counts(stretch))[:-1])
+    return Operation(cost, stored_kwh, [float(kw.mean()) for kw in by_step])

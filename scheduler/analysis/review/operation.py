@@ -1,6 +1,6 @@
 """What one way of running the plant came to over a stretch of time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scheduler.plant.asset import Figures
@@ -41,10 +41,3 @@ def figures_of(spent: Cost, totals: Figures, gained_kwh: float) -> Figures:
 def stored_kwh(steps: Sequence[Step]) -> float:
     """What the batteries gained."""
     return 0.0 - sum((s.total("battery_kw") + s.total("battery_loss_kw")) * s.hours for s in steps)
-
-
-def added(parts: Iterable[Figures]) -> Figures:
-    """Each figure's sum; None where any part lacks it."""
-    parts = list(parts)
-    known = {name: [x for part in parts if (x := part.get(name)) is not None] for name in parts[-1]}
-    return {name: sum(each) if len(each) == len(parts) else None for name, each in known.items()}

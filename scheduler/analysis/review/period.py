@@ -1,14 +1,21 @@
 """Several days' reviews as one, and keeping each day's in the record."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime
 
-from scheduler.analysis.review.days import IN_A_TRIAL, one_basis, planned_days, review_days
-from scheduler.analysis.review.operation import FIGURES, added
+from scheduler.analysis.review.days import (
+    AGAINST_RULES,
+    IN_A_TRIAL,
+    one_basis,
+    planned_days,
+    review_days,
+)
+from scheduler.analysis.review.operation import FIGURES
 from scheduler.core.document import Document
 from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import DAY, HOUR, day_start, local_day
 from scheduler.plant.asset import Figures
+from scheduler.plant.totals import added
 from scheduler.record.record import Record
 from scheduler.record.reviews import DayReview
 from scheduler.record.state_dir import StateDir
@@ -87,7 +94,11 @@ def _awaits_meters(review: DayReview, today: date) -> bool:
 
 
 def review_document(
-    site: SiteTable, first: date, last: date, days: Sequence[DayReview]
+    site: SiteTable,
+    first: date,
+    last: date,
+    days: Sequence[DayReview],
+    log_findings: Sequence[str] = (),
 ) -> Document:
     """The period as a whole, each of its months and each of its days. These names are promised."""
     months = sorted({day["date"][:7] for day in days})
@@ -100,6 +111,7 @@ def review_document(
         "currency": site.currency,
         **whole,
         **notice_fields(as_notices("remark", [*_gaps(whole), *of_days])),
+        "log_findings": list(log_findings),
         "months": [
             {"month": month, **_combined([day for day in days if day["date"].startswith(month)])}
             for month in months
@@ -126,9 +138,17 @@ def _combined(days: Sequence[DayReview]) -> Document:
         "hours_planned": sum(day["hours_planned"] for day in days),
         "planned": added(day["planned"] for day in compared),
         "actual": {**actual, "basis": one_basis(bases)},
-        **{name: added(day[name] for day in compared) for name in ("load_following", "saving")},
-        **{name: added(day[name] for day in trial) for name in IN_A_TRIAL if trial},
+        **_sums(compared, AGAINST_RULES),
+        **(_sums(trial, IN_A_TRIAL) if trial else {}),
         **{name: _means(compared, name) for name in ("forecast", "coverage")},
+    }
+
+
+def _sums(days: Sequence[DayReview], groups: Mapping[str, Sequence[str]]) -> Document:
+    """A day that an earlier release kept may lack a group."""
+    return {
+        name: added(day.get(name, dict.fromkeys(keys)) for day in days)
+        for name, keys in groups.items()
     }
 
 

@@ -1,11 +1,13 @@
 """A review for people: at a terminal, and as a page that can be sent on."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 
 import plotly.graph_objects as go
 
 from scheduler.analysis.review.operation import ADDED_COSTS
+from scheduler.analysis.savings import fuel_measure, saving_text, sources_text
 from scheduler.core.document import Document
 from scheduler.core.timegrid import HOUR
 from scheduler.settings.operation import SiteTable
@@ -39,13 +41,47 @@ _FOLLOWED = (
     "Each piece of advice began from the real plant, so plans made for it would do a little better."
 )
 _METHOD = (
-    "Load following is simulated on the same load, weather, outages and reserve, with a battery "
-    "of its own. The saving allows for the charge that each gains and the load that it sheds. "
-    "All costs are fuel, starts, wear and curtailment, less any boiler's heat, at the site file's "
-    "prices."
+    "Start-stop is the controller that [station] describes, and load following a rule with our "
+    "forecasts and reserve. Both are simulated on the same load, weather and outages, each with a "
+    "battery of its own. A saving allows for the charge that each gains and the load that it "
+    "sheds. All costs are fuel, starts, wear and curtailment, less any boiler's heat, at the site "
+    "file's prices."
 )
 _IF_FOLLOWED = "If followed"
 _MOST_DAYS_LISTED = 62
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """A saving, with the keys under which a review has it and what it compares."""
+
+    label: str
+    saving: str
+    sources: str | None
+    ours: str
+    baseline: str
+    its_name: str
+
+
+_AGAINST_THE_PLANT = _Comparison(
+    _IF_FOLLOWED,
+    "saving_if_followed",
+    "saving_if_followed_from",
+    "followed",
+    "actual",
+    "the plant did",
+)
+_AGAINST_START_STOP = _Comparison(
+    "Saving",
+    "saving_against_start_stop",
+    "saving_from",
+    "actual",
+    "start_stop",
+    "a start-stop controller",
+)
+_AGAINST_LOAD_FOLLOWING = _Comparison(
+    "Saving", "saving", None, "actual", "load_following", "load following"
+)
 
 
 def review_title(review: Document) -> str:
@@ -88,12 +124,16 @@ def _method(review: Document) -> str:
 
 
 def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
-    if "followed" in review:
-        yield _IF_FOLLOWED, _verdict(review, "saving_if_followed", "actual", "the plant did", site)
-    yield "Saving", _verdict(review, "saving", "load_following", "load following", site)
+    comparisons = _comparisons(review)
+    for each in comparisons:
+        yield each.label, _verdict(review, each, site)
+        sources = review[each.sources] if each.sources else None
+        if each is comparisons[0] and sources and sources["less_spill_cost"] is not None:
+            yield "Where from", sources_text(sources, site)
     if not review["hours"]:
         return
-    yield from _allowance(review)
+    yield from _allowance(review, comparisons[0])
+    yield from (("In the log", text) for text in review["log_findings"])
     if len(days := [day["date"] for day in review["days"] if day["hours"]]) > 1:
         yield "Covers", f"{len(days)} days, from {days[0]} to {days[-1]}."
     errors = review["forecast"]
@@ -107,35 +147,33 @@ def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
     yield "Reserve", f"Enough for the forecast's error {shares}."
 
 
-def _verdict(review: Document, key: str, baseline: str, its_name: str, site: SiteTable) -> str:
-    saving = review[key]
-    rule = review[baseline]
+def _comparisons(review: Document) -> list[_Comparison]:
+    """The truest first. Days that an earlier release kept know only load following."""
+    lacks_station = review["start_stop"]["cost"] is None and review["saving"]["cost"] is not None
+    rule = _AGAINST_LOAD_FOLLOWING if lacks_station else _AGAINST_START_STOP
+    return [_AGAINST_THE_PLANT, rule] if "followed" in review else [rule]
+
+
+def _verdict(review: Document, compared: _Comparison, site: SiteTable) -> str:
+    saving = review[compared.saving]
     if saving["cost"] is None:
         return "Not known."
-    name, unit = _fuel_measure(review)
-    share = f" ({abs(saving[name]) / rule[name]:.1%})" if rule[name] > abs(saving[name]) else ""
-    fuel = f"{abs(saving[name]):,.0f} {unit} {'less' if saving[name] >= 0 else 'MORE'}{share}"
-    money = f"{site.money(abs(saving['cost']))} {'less' if saving['cost'] >= 0 else 'MORE'}"
-    return f"{fuel} than {its_name}, and {money} in all costs. Modelled, not measured."
+    text = saving_text(saving, review[compared.baseline], compared.its_name, site)
+    return f"{text} Modelled, not measured."
 
 
-def _allowance(review: Document) -> Iterator[tuple[str, str]]:
+def _allowance(review: Document, compared: _Comparison) -> Iterator[tuple[str, str]]:
     """Why the saving is not simply the difference of the table's columns, where it is not."""
-    name, unit = _fuel_measure(review)
-    if (saved := review["saving"][name]) is None:
+    name, unit = fuel_measure(review["planned"])
+    if (saved := review[compared.saving][name]) is None:
         return
-    burnt = review["load_following"][name] - review["actual"][name]
+    burnt = review[compared.baseline][name] - review[compared.ours][name]
     if abs(saved - burnt) > max(0.5, 0.05 * abs(saved)):
         yield (
             "Burnt",
             f"{abs(burnt):,.0f} {unit} {'less' if burnt >= 0 else 'MORE'}. The rest is the worth "
             "of the difference in charge left, and in load served.",
         )
-
-
-def _fuel_measure(review: Document) -> tuple[str, str]:
-    known = review["planned"]["fuel_litres"] is not None
-    return ("fuel_litres", "litres") if known else ("diesel_kwh", "kWh of diesel")
 
 
 def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
@@ -145,6 +183,7 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
         "planned": "Planned",
         "actual": f"Actual\n({basis or 'not known'})",
         **({"followed": "If followed\n(simulated)"} if "followed" in review else {}),
+        "start_stop": "Start-stop\n(simulated)",
         "load_following": "Load\nfollowing\n(simulated)",
     }
     yield Table(
@@ -167,17 +206,18 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
 
 
 def _by_time(review: Document, periods: str, key: str, currency: str) -> Table:
-    name, unit = _fuel_measure(review)
-    groups = ("saving", "planned", "actual", "load_following")
+    name, unit = fuel_measure(review["planned"])
+    lead = _comparisons(review)[0]
+    groups = (lead.saving, "planned", "actual", "start_stop")
     return Table(
         [
             *(key.capitalize(), f"Saved{currency or ', money'}", f"Saved, {unit.split()[0]}"),
-            *("Planned", "Actual", "Load following", "Load error, kW", "Reserve enough", "Hours"),
+            *("Planned", "Actual", "Start-stop", "Load error, kW", "Reserve enough", "Hours"),
         ],
         [
             [
-                *(row[key], _number(row["saving"]["cost"])),
-                *(_number(row[group][name]) for group in groups),
+                *(row[key], _number(row.get(lead.saving, {}).get("cost"))),
+                *(_number(row.get(group, {}).get(name)) for group in groups),
                 _number(row["forecast"]["load_mae_kw"]),
                 _number(row["coverage"]["up"], ".0%"),
                 _number(row["hours"]),
@@ -194,10 +234,11 @@ def _number(value: float | None, layout: str = "z,.0f") -> str:
 
 
 def _saving_chart(review: Document) -> list[Chart]:
-    name, unit = _fuel_measure(review)
+    name, unit = fuel_measure(review["planned"])
     rows = review["days"] if len(review["days"]) <= _MOST_DAYS_LISTED else review["months"]
     labels = [row["date"][5:] if "date" in row else row["month"] for row in rows]
-    saved = [row["saving"][name] for row in rows]
+    lead = _comparisons(review)[0]
+    saved = [row.get(lead.saving, {}).get(name) for row in rows]
     if all(amount is None for amount in saved):
         return []
     bars = [
@@ -213,7 +254,7 @@ def _saving_chart(review: Document) -> list[Chart]:
     every = len(rows) // 5 + 1
     ticks = {"tickvals": list(range(0, len(rows), every)), "ticktext": labels[::every]}
     figure = go.Figure(bars, {"height": 220, "xaxis": ticks | {"range": [-0.5, len(rows) - 0.5]}})
-    return [Chart("Fuel saved", figure, f"Against load following, in {unit}. Modelled.")]
+    return [Chart("Fuel saved", figure, f"In {unit} less than {lead.its_name}. Modelled.")]
 
 
 def _day_charts(steps: Sequence[Document], site: SiteTable) -> list[Chart]:
@@ -226,7 +267,7 @@ def _day_charts(steps: Sequence[Document], site: SiteTable) -> list[Chart]:
     diesel = {
         "Actual": ("diesel_kw", charts.BLUE, "solid"),
         "Planned": ("planned_diesel_kw", charts.BLUE, "dash"),
-        "Load following": ("load_following_diesel_kw", charts.VERMILION, "solid"),
+        "Start-stop": ("start_stop_diesel_kw", charts.VERMILION, "solid"),
     }
     return [
         Chart("Forecast and history", _stairs(steps, met, site), "In kW, before curtailment."),
@@ -247,7 +288,7 @@ def _stairs(
             hours = [(moment - start) / HOUR for moment in ends]
             gap = [None] * bool(x and x[-1] != hours[0])
             x += [*gap, *hours]
-            y += [*gap, step[key], step[key]]
+            y += [*gap, step.get(key), step.get(key)]
         if any(y):
             figure.add_scatter(x=x, y=y, name=name, line={"color": colour, "dash": dash})
     local = {(at - start) / HOUR: at.astimezone(site.zone) for at, _ in edges}

@@ -98,12 +98,14 @@ class _Replay:
     def add_to_tally(self, share: float) -> None:
         tally = self.evidence.tallies[self.t]
         battery = self.battery
-        up_kw, down_kw = self._reserve_kw()
+        rules = self.evidence.rules
+        up_kw, down_kw = self._reserve_kw(rules.duration_hours)
+        briefly_kw, _ = self._reserve_kw(rules.bridge_hours or rules.duration_hours)
         tally.supply_kw += self.own.power_kw
         tally.standby_kw += self.standby_kw
         tally.up_kw += up_kw
         tally.down_kw += down_kw
-        tally.at_risk_kw.append((self.kw + up_kw) * self.evidence.rules.n_minus_1_batteries)
+        tally.bridging_kw.append((self.kw + up_kw, briefly_kw - up_kw))
         tally.cost["wear"] += battery.cost_per_soh * (self.before.soh - self.after.soh)
         tally.grid_formers += self.forms_grid
         tally.grid_is_formed |= self.forms_grid and self.own.running
@@ -117,14 +119,13 @@ class _Replay:
         floor = self.own.figures.get("soc_floor") or 0.0
         tally.soc_floor = (tally.soc_floor or 0.0) + share * floor
 
-    def _reserve_kw(self) -> tuple[float, float]:
+    def _reserve_kw(self, hours: float) -> tuple[float, float]:
         battery = self.battery
         socs = (self.before.soc, self.after.soc)
         spare_kwh = max(0.0, min(socs) - self.floor) * battery.energy_kwh
         room_kwh = max(0.0, self.ceiling - max(socs)) * battery.energy_kwh
         out_kw = battery.discharge.limit_kw
         in_kw = battery.charge.limit_kw
-        hours = self.evidence.rules.duration_hours
         lasting_up_kw = spare_kwh / hours * out_kw / (out_kw + _loss_kw(battery, out_kw))
         lasting_down_kw = room_kwh / hours * in_kw / (in_kw - _loss_kw(battery, -in_kw))
         most_out_kw = min(self.out_kw, max(self.kw, 0.0) + lasting_up_kw)

@@ -1,7 +1,8 @@
 """A battery's power, losses, energy and reserve (Eq. 8-17, 33-41).
 
 Variables for each step, per unit: `power` at the converter, `loss`, and `reach_up` and
-`reach_down`, the most that it could discharge and charge if its reserve were called; `energy` at
+`reach_down`, the most that it could discharge and charge if its reserve were called; `bridging`,
+the part of `reach_up` that need last only until a unit has started; `energy` at
 the step's end, in per-unit hours. `charge` and `discharge` are points on the loss curves.
 """
 
@@ -80,6 +81,8 @@ class _Store:
         self.loss = variables(block, "loss", pu.unbounded)
         self.reach_up = variables(block, "reach_up", self.most_out)
         self.reach_down = variables(block, "reach_down", self.most_in)
+        bridges = pu.problem.plant.rules.bridge_hours > 0
+        self.bridging = variables(block, "bridging", self.most_out) if bridges else None
         capacity = pu.power(battery.energy_kwh)
         initial = pu.problem.state[battery.name].soc * capacity
         self.levels = [initial, *variables(block, "energy", [capacity] * len(pu.steps))]
@@ -134,17 +137,19 @@ class _Store:
         below_ceiling = limits.below_ceiling(self.charge.on)
         self._add_reserve(above_floor, below_ceiling)
         final_short = limits.add_final_soc()
+        switching = self._add_switching()
         return Offer(
             power=[self.resting[t] + self.power[t] for t in steps],
             up=[self.reach_up[t] - self.power[t] for t in steps],
             down=[self.reach_down[t] + self.power[t] for t in steps],
-            cost=[pu.hours[t] * self._penalty_per_hour(t) for t in steps],
+            cost=[pu.hours[t] * self._penalty_per_hour(t) + switching[t] for t in steps],
             shape=self._range(),
             setpoints=self._setpoints,
             closing_cost=self._closing_cost(fade.share, limits.energy_hours_outside),
             at_risk=self.reach_up if pu.problem.plant.rules.n_minus_1_batteries else None,
+            bridging=self.bridging,
             losses=self.loss,
-            room=below_ceiling[1:],
+            discharging=self.discharge.on,
             slacks={Shortfall.FINAL_CHARGE: [final_short]},
             loss_curves=(self.charge, self.discharge),
         )
@@ -184,16 +189,17 @@ class _Store:
         pu = self.pu
         into = self.charge
         out = self.discharge
-        duration_hours = pu.problem.plant.rules.duration_hours
-        drawn_hours = duration_hours * self.battery.drawn_per_kwh_out
-        stored_hours = duration_hours * self.battery.stored_per_kwh_in
+        rules = pu.problem.plant.rules
+        bridging = self.bridging or pu.zeros
+        lasting = [self.reach_up[t] - out.x[t] - bridging[t] for t in pu.steps]
+        stored_hours = rules.duration_hours * self.battery.stored_per_kwh_in
         # Idling on the charging curve draws on the cells, so it counts as discharge.
         idle_loss = [into.curves[t].y[0] * self._idling(into, t) for t in pu.steps]
 
         @constraints(block, pu.steps)
         def discharge_within_reach(t: int) -> Relation:
-            """reach_up >= discharge"""
-            return self.reach_up[t] >= out.x[t]
+            """reach_up >= discharge + bridging"""
+            return lasting[t] >= 0
 
         @constraints(block, pu.steps)
         def charge_within_reach(t: int) -> Relation:
@@ -202,9 +208,12 @@ class _Store:
 
         @constraints(block, pu.steps)
         def energy_for_reserve(t: int) -> Relation:
-            """duration (reach_up - discharge) + what the step draws <= energy before - floor"""
+            """duration (reach_up - discharge - bridging) + two starts bridging + what the step
+            draws <= energy before - floor
+            """
+            given = rules.duration_hours * lasting[t] + rules.bridge_hours * bridging[t]
             drawn = pu.hours[t] * (out.x[t] + out.y[t] + idle_loss[t])
-            return drawn_hours * (self.reach_up[t] - out.x[t]) + drawn <= above_floor[t]
+            return self.battery.drawn_per_kwh_out * given + drawn <= above_floor[t]
 
         @constraints(block, pu.steps)
         def room_for_reserve(t: int) -> Relation:
@@ -233,6 +242,27 @@ class _Store:
             forms_grid=self.forms_grid,
             needs_no_unit=idling if any(self.may_idle) else None,
         )
+
+    def _add_switching(self) -> ByStep:
+        """What it is charged for beginning to charge or discharge, beside another battery."""
+        pu = self.pu
+        problem = pu.problem
+        if len(problem.plant.storage) == 1 or problem.mode == "paper":
+            return pu.zeros
+        switched = variables(self.block, "switched", pu.unbounded)
+        before_kw = problem.storage_before_kw.get(self.battery.name, 0.0)
+        directions = [
+            [float(before_kw < 0), *self.charge.on],
+            [float(before_kw > 0), *self.discharge.on],
+        ]
+
+        @constraints(self.block, (0, 1), pu.steps)
+        def converter_switching(k: int, t: int) -> Relation:
+            """switched >= on - on before, for each direction"""
+            return switched[t] >= directions[k][t + 1] - directions[k][t]
+
+        price = PENALTIES.switching * pu.power(self.battery.rated_kw)
+        return [price * each for each in switched]
 
     def _penalty_per_hour(self, t: int) -> Expression:
         loss_price = self.pu.waste_prices[t] + PENALTIES.converter_loss

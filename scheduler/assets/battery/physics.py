@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Any, Self
 
@@ -22,10 +22,10 @@ from scheduler.plant.asset import (
     figure,
 )
 from scheduler.plant.cost import Cost
+from scheduler.plant.standing_reserve import Kw
 from scheduler.plant.storage import (
     FULL_WITHIN_SOC,
     SOC_SLIP,
-    Kw,
     Storage,
     StorageState,
     energy_shares,
@@ -222,11 +222,13 @@ class Battery(Storage):
         rules: ReserveRules,
     ) -> Contribution:
         kw = (setpoint.power_kw + self.standby_kw) * setpoint.running
-        reserve_kw = self.reserve_kw(kw, (before.soc, after.soc), after.soh, step, rules)
-        up_kw, down_kw = map(float, reserve_kw)
+        reserve_kw = partial(self.reserve_kw, kw, (before.soc, after.soc), after.soh, step)
+        up_kw, down_kw = map(float, reserve_kw(rules))
+        briefly_kw = float(reserve_kw(rules.while_bridging)[0]) if rules.bridge_hours else up_kw
         return Contribution(
             up_kw=up_kw,
             down_kw=down_kw,
+            bridging_kw=briefly_kw - up_kw,
             at_risk_kw=(kw + up_kw) * rules.n_minus_1_batteries,
             cost=Cost(wear=self.cost_per_soh * (before.soh - after.soh)),
             figures={"loss_kw": round(self.loss_kw(setpoint), 6), **after.figures},

@@ -69,4 +69,13 @@ def _timing_faults(evidence: Evidence, unit: Genset) -> Iterator[Fault]:
             was_running = running
             hours = 0.0
             spell_was_chosen = not kinds
+        is_rested = not (running or kinds) and hours >= unit.min_down_hours - 1e-6
+        tally.standing_kw += unit.rated_kw * (is_rested and _can_be_called(evidence, unit))
         hours += step.hours
+
+
+def _can_be_called(evidence: Evidence, unit: Genset) -> bool:
+    """In auto, and so quick that the batteries are asked for a failed start and a second one."""
+    two_starts_hours = 2 * unit.start_time.total_seconds() / 3600
+    is_in_auto = unit.name not in evidence.problem.in_manual
+    return is_in_auto and 0 < two_starts_hours <= evidence.rules.bridge_hours + 1e-9

@@ -79,6 +79,7 @@ class _Commitment:
             ),
             slacks={Shortfall.OVERLOAD: overload} if overload else {},
             setpoints=lambda: self._setpoints(group),
+            standing=self._standing() if pu.problem.may_stand_by(self.unit) else None,
             at_risk=self._at_risk() if pu.problem.plant.rules.n_minus_1 else None,
         )
 
@@ -175,6 +176,15 @@ class _Commitment:
             if elapsed_hours[t] - elapsed_hours[earlier] < minimum_hours - _TOLERANCE_HOURS
             and not (forced[earlier] == running and is_overruled_since(earlier))
         )
+
+    def _standing(self) -> ByStep:
+        """The ratings of those that are at rest and past their minimum rest."""
+        return [
+            self.most * (self.pool.size - self.running[t] - self._held(t, running=False))
+            if self.pool.forced[t] is None
+            else 0.0
+            for t in self.pu.steps
+        ]
 
     def _at_risk(self) -> ByStep:
         """The others must replace a unit's output without its headroom: together, its rating."""

@@ -13,7 +13,7 @@ Forced = tuple[bool | None, ...]
 
 @dataclass(frozen=True)
 class Pool:
-    """The units of one group that share the same windows."""
+    """The units of one group that share the same windows, and count alike as reserve."""
 
     unit: Genset
     """Any one of them."""
@@ -52,10 +52,11 @@ class Pool:
 
 def pools_of(units: Sequence[Genset], problem: Problem) -> list[Pool]:
     """The units, gathered into as few pools as their windows allow."""
-    pools: dict[tuple[str, Forced], Pool] = {}
+    pools: dict[tuple[str, Forced, bool], Pool] = {}
     for unit in units:
         forced = tuple(map(_forced, problem.conditions[unit.name]))
-        pool = pools.setdefault((unit.group, forced), Pool(unit, {}, forced))
+        alike = unit.group, forced, problem.may_stand_by(unit)
+        pool = pools.setdefault(alike, Pool(unit, {}, forced))
         pool.states[unit.name] = problem.state[unit.name]
     return list(pools.values())
 

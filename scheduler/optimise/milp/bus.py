@@ -9,7 +9,6 @@ from collections.abc import Iterable
 
 import pyomo.core as pyo
 
-from scheduler.optimise.milp.scenarios import add_scenarios
 from scheduler.plant.algebra import (
     ByStep,
     Expression,
@@ -42,13 +41,16 @@ class Bus:
         self.held_up = self._sum([self.up_short, *(offer.up for offer in self.offers)])
         self.running = self._sum(fleet.running for fleet in self.fleets)
         self.curtailed = self._sum(offer.curtailed for offer in self.offers if offer.curtailed)
+        self.losses = self._sum(offer.losses for offer in self.offers if offer.losses)
         self.failures = [offer.at_risk for offer in self.offers if offer.at_risk]
         """For each failure that is covered, the upward reserve that it would take."""
         self._add_balance()
         self._add_reserve()
+        self._add_standing_reserve()
         self._add_swing()
         self._add_live_grid()
         self._add_idling()
+        self._add_no_discharge_into_curtailment()
         self.operating_cost = self._operating_cost()
 
     def _gather_offers(self) -> list[Offer]:
@@ -98,6 +100,17 @@ class Bus:
             """up >= what the loss of a running unit, or of a battery, would take"""
             return self.held_up[t] >= self.failures[k][t]
 
+    def _add_standing_reserve(self) -> None:
+        if not (bridging := [offer.bridging for offer in self.offers if offer.bridging]):
+            return
+        bridged = self._sum(bridging)
+        standing = self._sum(offer.standing for offer in self.offers if offer.standing)
+
+        @constraints(self.model, self.pu.steps)
+        def standing_reserve(t: int) -> Relation:
+            """what batteries only bridge <= the ratings of the units that are free to start"""
+            return bridged[t] <= standing[t]
+
     def _add_swing(self) -> None:
         pu = self.pu
         problem = pu.problem
@@ -146,16 +159,26 @@ class Bus:
             """running <= count (1 - no_unit)"""
             return self.fleets[k].running[t] <= self.fleets[k].size * (1 - no_unit[t])
 
+    def _add_no_discharge_into_curtailment(self) -> None:
+        pu = self.pu
+        discharging = [o.discharging for o in self.offers if o.discharging]
+        steps = [t for t in pu.steps[pu.problem.steps_to_make_room :] if pu.problem.renewable_kw(t)]
+
+        @constraints(self.model, range(len(discharging)), steps)
+        def no_discharge_into_curtailment(k: int, t: int) -> Relation:
+            """curtailed <= all sun and wind (1 - discharging)"""
+            available = pu.power(pu.problem.renewable_kw(t))
+            return self.curtailed[t] <= available * (1 - discharging[k][t])
+
     def _converters_forming(self, t: int) -> Expression:
         formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
         return pyo.quicksum(each.active[t] for each in formers)
 
     def _operating_cost(self) -> Expression:
-        """Eq. 1 and wear, with the penalties and scenarios that stay out of the reported cost."""
-        costs = [cost for offer in self.offers for cost in (*offer.cost, offer.closing_cost)]
-        if rooms := [offer.room for offer in self.offers if offer.room]:
-            self.model.scenarios = block = pyo.Block()
-            costs.append(add_scenarios(block, self.pu, self.unit_power, self._sum(rooms)))
+        """Eq. 1 and wear, with the penalties and discounts that stay out of the reported cost."""
+        by_step = self._sum(offer.cost for offer in self.offers)
+        costs = [weight * cost for weight, cost in zip(self.pu.discounts, by_step, strict=True)]
+        costs += [offer.closing_cost for offer in self.offers]
         return pyo.quicksum(costs)
 
     @property
@@ -172,11 +195,21 @@ class Bus:
 
     def lost_energy(self) -> Expression:
         """What the converters turn into heat."""
-        losses = self._sum(offer.losses for offer in self.offers if offer.losses)
-        return pyo.quicksum(hours * loss for hours, loss in zip(self.pu.hours, losses, strict=True))
+        return pyo.quicksum(self.pu.hours[t] * self.losses[t] for t in self.pu.steps)
+
+    @property
+    def slacks(self) -> list[Variable]:
+        """Those of every shortfall."""
+        return [slack for kind in self._slacks_by_kind() for slack in kind]
 
     def open_slacks(self) -> list[list[Variable]]:
         """Allow every shortfall. Gives the slacks by kind, the one to avoid most first."""
+        for slack in self.slacks:
+            slack.setub(None)
+        self._bound_shortfalls()
+        return self._slacks_by_kind()
+
+    def _slacks_by_kind(self) -> list[list[Variable]]:
         kinds = {
             Shortfall.UNSERVED: list(self.unserved),
             Shortfall.SURPLUS: list(self.surplus),
@@ -186,9 +219,6 @@ class Bus:
         for offer in self.offers:
             for kind, own in offer.slacks.items():
                 kinds.setdefault(kind, []).extend(own)
-        for slack in (slack for each in kinds.values() for slack in each):
-            slack.setub(None)
-        self._bound_shortfalls()
         return [kinds[kind] for kind in sorted(kinds)]
 
     def _bound_shortfalls(self) -> None:

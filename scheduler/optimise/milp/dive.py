@@ -40,14 +40,26 @@ def dive(
         open_ = np.flatnonzero((fractions > _WHOLE) & (fractions < 1 - _WHOLE))
         if not open_.size:
             return best
-        column = int(matrix.integers[_next(open_, fractions, matrix)])
-        best = _fix(relaxation, solve, column, best, allowed / (6 * open_.size))
+        chosen = _next(open_, fractions, matrix)
+        cheap = 0.0  # the first step is the one that is run, so it is always tried both ways
+        if not matrix.is_first[chosen]:
+            cheap = allowed / (6 * open_.size)
+            _hold_first_step(matrix, relaxation, best)
+        best = _fix(relaxation, solve, int(matrix.integers[chosen]), best, cheap)
     return None
 
 
 def _next(open_: np.typing.NDArray[np.intp], fractions: Values, matrix: Matrix) -> int:
-    """Counts of units come before switches, and of each the one that is nearest its ceiling."""
-    return int(open_[np.argmax(fractions[open_] + matrix.is_count[open_])])
+    """The first step comes first; then counts of units; then what is nearest its ceiling."""
+    urgency = 2 * matrix.is_first + matrix.is_count + fractions
+    return int(open_[np.argmax(urgency[open_])])
+
+
+def _hold_first_step(matrix: Matrix, relaxation: Highs, solution: Solution) -> None:
+    """So that the rounding of later steps, which will be planned again, cannot move it."""
+    columns = matrix.integers[matrix.is_first]
+    whole = np.round(solution.values[columns])
+    relaxation.changeColsBounds(columns.size, columns, whole, whole)
 
 
 def _fix(

@@ -91,10 +91,12 @@ class _Run:
         def solve(cutoff: float) -> Solution | None:
             return self._solve(relaxation, objective_bound=cutoff)
 
+        # A fix takes a few pivots. One that is infeasible by a hair can stall for a minute.
+        _set(relaxation, simplex_iteration_limit=relaxation.getNumRow())
         found = dive(
             self.matrix, relaxation, solve, relaxed, self.effort.gap * abs(relaxed.objective)
         )
-        _set(relaxation, objective_bound=np.inf)
+        _set(relaxation, objective_bound=np.inf, simplex_iteration_limit=highspy.kHighsIInf)
         return found
 
     def _branched(self, start: Solution | None) -> Solution | None:

@@ -45,6 +45,8 @@ class Matrix:
         self._lp = _as_lp(model, columns)
         self._variables = columns.variables
         self.integers = np.flatnonzero([v.is_integer() for v in self._variables]).astype(np.int32)
+        self.is_first = np.array([self._variables[i].index() == 0 for i in self.integers])
+        """Which integers belong to the first step."""
         self.is_count = np.array([not self._variables[i].is_binary() for i in self.integers])
 
     def loaded(self, *, whole: bool) -> Highs:

@@ -121,6 +121,7 @@ class InfluxTelemetry:
         for signal, setting, period in (
             ("running", "running_field", None),
             ("available", "available_field", None),
+            ("auto", "auto_field", None),
             ("power_kw", "unit_power_field", _POWER_PERIOD),
         ):
             if name := getattr(table, setting):

@@ -7,10 +7,12 @@ from pytest import approx
 from scheduler.analysis.backtest.findings import verdict
 from scheduler.analysis.backtest.period import load_period
 from scheduler.analysis.backtest.policies import POLICIES, run_policy
+from scheduler.analysis.savings import SOURCES
 from scheduler.core.timegrid import HOUR
 from scheduler.sources.feeds import LiveFeeds
 from tests.sites import SMALL, Site, utc
 
+SIMULATED = [policy for policy in POLICIES if policy != "as-run"]
 BOILER = {"name": "school", "max_kw": 60, "value_per_kwh": 0.05, "sheddable": True}
 
 
@@ -55,7 +57,8 @@ def test_the_command_compares_every_policy_and_leaves_the_live_state_alone(tmp_p
     site, report = noisy_site(tmp_path), tmp_path / "report.html"
     result = site.json("backtest", "--from", "2017-06-05", "--to", "2017-06-06", "--output", report)
     costs = {name: figures["cost"] for name, figures in result["policies"].items()}
-    assert tuple(costs) == POLICIES
+    assert list(costs) == SIMULATED
+    assert list(result["savings"]) == ["start-stop", "load-following", "cycle-charging"]
     assert costs["perfect-foresight"] <= 1.02 * min(costs.values())  # the solver's gap
     assert {figures["load_kwh"] for figures in result["policies"].values()} == {
         result["policies"]["paper"]["load_kwh"]
@@ -78,7 +81,7 @@ def spiky_site(folder, start_minutes):
     return site.change(history={"pv": None} | history)
 
 
-@pytest.mark.parametrize("policy", ["scheduler", "load-following"])
+@pytest.mark.parametrize("policy", ["scheduler", "start-stop", "load-following"])
 @pytest.mark.parametrize("start_minutes", [0, 3])
 def test_a_peak_within_a_step_surprises_every_policy_alike(tmp_path, policy, start_minutes):
     outcome = run_policy(policy, one_day(spiky_site(tmp_path, start_minutes)))
@@ -87,20 +90,45 @@ def test_a_peak_within_a_step_surprises_every_policy_alike(tmp_path, policy, sta
 
 
 @pytest.mark.parametrize(
-    ("ours", "title", "text"),
+    ("litres", "cost", "short", "title", "text"),
     [
-        ({"cost": 90}, "beats", "It saves 10 EUR (10.0%)"),
-        ({"cost": 110}, "DOES NOT BEAT", "It COSTS an extra 10 EUR (10.0%)"),
-        ({"cost": 90, "unserved_kwh": 7}, "DOES NOT BEAT", "It SHEDS 7 kWh more"),
-        ({"cost": 90, "unmet_kwh": 99}, "DOES NOT BEAT", "flexible loads SHORT by 99 kWh"),
+        (5, 10, {}, "beats", "5 litres less (10.0%) than a start-stop controller, and 10 EUR less"),
+        (5, -10, {}, "DOES NOT BEAT", "10 EUR MORE in all costs"),
+        (-5, 10, {}, "DOES NOT BEAT", "5 litres MORE (10.0%)"),
+        (5, 10, {"unserved_kwh": 7}, "DOES NOT BEAT", "It SHEDS 7 kWh more"),
+        (5, 10, {"unmet_kwh": 99}, "DOES NOT BEAT", "flexible loads SHORT by 99 kWh"),
     ],
 )
-def test_the_verdict_owns_up_to_a_loss(ours, title, text):
-    rule = {"cost": 100, "unserved_kwh": 0, "unmet_kwh": 0}
-    ours = rule | ours
-    said = verdict({"scheduler": ours, "load-following": rule}, "EUR")
+def test_the_verdict_owns_up_to_a_loss(site, litres, cost, short, title, text):
+    rule = {"fuel_litres": 50, "unserved_kwh": 0, "unmet_kwh": 0}
+    document = {
+        "policies": {"scheduler": rule | short, "start-stop": rule},
+        "savings": {
+            "start-stop": dict.fromkeys(SOURCES, 0) | {"fuel_litres": litres, "cost": cost}
+        },
+        "log_findings": [],
+    }
+    said = verdict(document, site.change(site={"currency": "EUR"}).settings.site)
     assert (title in said.title, text in " ".join(said.texts)) == (True, True)
-    assert ("saves" in " ".join(said.texts)) == (title == "beats")
+
+
+def test_people_see_the_paper_s_ways_only_if_they_ask(tmp_path):
+    site = noisy_site(tmp_path)
+    days = "--from", "2017-06-05", "--to", "2017-06-05", "--output", tmp_path / "b.html"
+    usual = site.run("backtest", *days).out
+    assert ("start-stop controller" in usual.splitlines()[0], "paper" in usual) == (True, False)
+    assert "For study" in site.run("backtest", *days, "--policies", "start-stop,paper").out
+
+
+def test_it_plans_each_step_and_again_within_one_when_the_plant_departs(tmp_path):
+    site = spiky_site(tmp_path, 0).change(plan={"replan_hours": None})
+    steady = run_policy("scheduler", one_day(site)).plans
+    load = np.random.default_rng(1).uniform(79, 81, 36 * 144)
+    load[35 * 144 + 73 : 35 * 144 + 90] = 170  # from ten past noon
+    site.write_csv("m.csv", utc("2017-05-01"), HOUR / 6, load=load)
+    outcome = run_policy("scheduler", one_day(site))
+    assert (steady >= 24, outcome.plans > 24, outcome.unplanned_starts) == (True, True, 1)
+    assert all(len(step.running) == 2 for step in outcome.steps if step.load_kw > 100)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +157,7 @@ def test_a_boiler_takes_spare_sun_under_every_policy_and_is_no_part_of_the_load(
     plain = noisy_site(tmp_path / "plain", battery=None)
     heated = noisy_site(tmp_path / "heated", battery=None, boilers=[BOILER])
     before = run_policy("load-following", one_day(plain)).cost.totals
-    for policy in POLICIES:
+    for policy in SIMULATED:
         cost = run_policy(policy, one_day(heated)).cost
         assert cost.totals["load_kwh"] == pytest.approx(before["load_kwh"])
         assert cost.totals["curtailed_kwh"] < before["curtailed_kwh"] / 4
