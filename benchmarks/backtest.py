@@ -8,7 +8,7 @@ import argparse
 from dataclasses import dataclass
 from datetime import date
 
-from sites import SITES, changed, period_of, with_auto_start, without_forecasts
+from sites import SITES, changed, counting_pv, period_of, with_auto_start, without_forecasts
 
 from scheduler.analysis.backtest.policies import run_policy
 from scheduler.analysis.backtest.results import policy_figures
@@ -25,6 +25,7 @@ VARIANTS = {
         "scheduler",
         lambda settings: changed(settings, reserve={"auto_start": False}),
     ),
+    "scheduler, pv_counts_down": ("scheduler", counting_pv),
     "scheduler, no weather forecast": ("scheduler", without_forecasts),
 }
 WIND_WEEKS = [date(2017, month, 6) for month in (1, 4, 7, 10)]
@@ -122,7 +123,8 @@ def main():
         compare("El Hierro wind, 10 minutes", WIND_WEEKS, 7, policies)
     if args.only in (None, "forecasts"):
         for site, starts in FORECAST_DAYS.items():
-            compare(site, starts, 10, ["scheduler", "scheduler, no weather forecast"])
+            policies = ["scheduler", "scheduler, no weather forecast", "scheduler, pv_counts_down"]
+            compare(site, starts, 10, policies)
     if args.only in (None, "log"):
         compare("Chevak", SEASONS["Chevak"], 5, ["scheduler", "as-run"])
     if args.only in (None, "seasons"):

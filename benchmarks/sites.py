@@ -78,7 +78,6 @@ def example(name):
 
 SITES = {
     "island": island,
-    "island, pv_counts_down": lambda: counting_pv(island()),
     "sunny island": sunny_island,
     "El Hierro wind": lambda: shared("el_hierro_wind"),
     "El Hierro wind, 10 minutes": lambda: shared("el_hierro_wind_10min"),
@@ -86,7 +85,6 @@ SITES = {
     "forecast solar": lambda: shared("forecast_solar"),
     "Ouessant": lambda: shared("ouessant"),
     "Ouessant solar": lambda: shared("ouessant_solar"),
-    "Ouessant solar, pv_counts_down": lambda: counting_pv(shared("ouessant_solar")),
     "Chevak": chevak,
     "slow, one group": lambda: shared("slow_one_group"),
     "slow, N-1": lambda: shared("slow_n_minus_1"),
