@@ -51,6 +51,8 @@ class Task:
 def figures(task):
     policy, change = VARIANTS.get(task.policy, (task.policy, lambda settings: settings))
     settings = change(with_auto_start(SITES[task.site]()))
+    if task.site.startswith("slow"):  # their data is hourly, and a solve may take a minute
+        settings = changed(settings, plan={"replan_hours": 1}, solver={"time_limit_seconds": 5})
     period = period_of(settings, task.first, task.first + (task.days - 1) * DAY)
     outcome = run_policy(policy, period)
     valued = outcome.cost.valued
@@ -98,7 +100,8 @@ def seasons(sites, days):
     for site in sites:
         year = 2016 if site.startswith(("Ouessant", "slow")) else 2017
         starts = SEASONS.get(site, [date(year, month, 16) for month in (2, 4, 8, 11)])
-        results = run(site, starts, days, ["scheduler", "start-stop"])
+        length = 1 if site.startswith(("slow", "village")) else days
+        results = run(site, starts, length, ["scheduler", "start-stop"])
         ours, station = results.values()
         cells = []
         for key in ("fuel", "cost"):

@@ -187,7 +187,7 @@ def rich_problem(seed, steps=10):
         mode="forecast-error",
         firm_up_kw=tuple(kw / 2 for kw in day.reserve_up_kw),
         discounts=tuple(0.97**t for t in range(steps)) if seed % 5 == 2 else (),
-        in_manual=("g0-1",) if seed % 6 == 0 else (),
+        not_in_auto=("g0-1",) if seed % 6 == 0 else (),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from scheduler.analysis.engine_log import LoggedPowers
 from scheduler.analysis.series_profile import series_profile
 from scheduler.core.document import Document
 from scheduler.core.errors import InputError, SchedulerError
@@ -104,12 +105,21 @@ class Check:
         for name in ("curtailment", *settings.unit_histories.values()):
             if log := getattr(settings.history, name):
                 sources["history"][name] = self._source(feeds, f"history.{name}", log, recorded)
+        self._judge_logs(recorded.deliveries)
         inputs = Inputs(settings, recorded, Record.in_memory(settings).forecast_archive, self.now)
         read = {setting: delivery.series for setting, delivery in recorded.deliveries.items()}
         for name, earlier in self._judge(inputs, read).items():
             sources["history"][name]["notes"] += earlier
         self.notices += inputs.notices
         return sources
+
+    def _judge_logs(self, deliveries: dict[str, Delivery]) -> None:
+        settings = self.state_dir.settings
+        logs = LoggedPowers()
+        for unit, name in settings.unit_histories.items():
+            if delivery := deliveries.get(f"history.{name}"):
+                logs.add(plant_of(settings).units[unit], f"history.{name}", delivery)
+        self.notices += as_notices("data-note", logs.warnings)
 
     def _judge(self, inputs: Inputs, read: dict[str, PowerSeries]) -> dict[str, list[str]]:
         """Returns what was found in each history that is too old to warn of."""

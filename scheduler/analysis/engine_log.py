@@ -1,33 +1,75 @@
 """What the engines really did, by their logged power, priced on the site file's curves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
 
 from scheduler.core.curve import Curve
+from scheduler.core.errors import InputError, SourceDownError
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.plant.asset import Figures
 from scheduler.plant.unit import GeneratingUnit
+from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 from scheduler.sources.feeds import Delivery, Request, SeriesFeeds
 from scheduler.sources.measured import TooLittleMeasuredError
+from scheduler.sources.regularise import INTERPOLATED
 
 _RUNS_ABOVE_SHARE = 0.01  # of its rating: a meter on a resting unit seldom reads exactly nothing
+_LEAST_SHARE = -0.2
+_MOST_SHARE = 1.5
+_MOST_BEYOND = 0.2  # of its readings on load
+
+
+@dataclass
+class LoggedPowers:
+    """Each `[history.UNIT]` that can be believed, by the unit's name, and what to say of them."""
+
+    by_unit: dict[str, PowerSeries] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, unit: GeneratingUnit, setting: str, delivery: Delivery) -> None:
+        """A reading that the unit could not give is a gap. A log with many of those is left out."""
+        series = delivery.series
+        is_beyond = (series.kw > _MOST_SHARE * unit.rated_kw) | (
+            series.kw < _LEAST_SHARE * unit.rated_kw
+        )
+        self.warnings += [
+            f"{setting}: {note} If the unit was at rest then, log it as 0, not as a blank."
+            for note in delivery.notes
+            if note.endswith(INTERPOLATED)
+        ]
+        is_loaded = np.abs(series.kw) > _RUNS_ABOVE_SHARE * unit.rated_kw
+        is_believed = is_beyond.sum() <= _MOST_BEYOND * is_loaded.sum()
+        if is_beyond.any():
+            worst_kw = max(series.kw[is_beyond], key=abs)
+            self.warnings.append(
+                f"{setting} reads {worst_kw:,.0f} kW, but {unit.name} is rated "
+                f"{unit.rated_kw:,.0f}. {'Such readings are' if is_believed else 'The log is'} "
+                "left out. Check its column, unit and sign."
+            )
+        if is_believed:
+            self.by_unit[unit.name] = replace(series, kw=np.where(is_beyond, np.nan, series.kw))
 
 
 def read_logs(
     settings: Settings, feeds: SeriesFeeds, start: datetime, end: datetime, now: datetime
-) -> dict[str, Delivery]:
-    """At least that period of each `[history.UNIT]` that has anything, by the unit's name."""
-    logs = {}
+) -> LoggedPowers:
+    """At least that period of each. One that cannot be read costs only itself."""
+    logs = LoggedPowers()
     for unit, name in settings.unit_histories.items():
         request = Request(f"history.{name}", settings.history.by_asset[name], start, end, now)
         try:
-            logs[unit] = feeds.series(request)
+            delivery = feeds.series(request)
         except TooLittleMeasuredError:
             continue
+        except (InputError, SourceDownError) as error:
+            logs.warnings.append(f"{request.setting} is left out. {error}")
+            continue
+        logs.warnings += [notice.text for notice in delivery.notices]
+        logs.add(plant_of(settings).units[unit], request.setting, delivery)
     return logs
 
 

@@ -16,7 +16,6 @@ _FEWEST_HOURS = 6.0  # of running, before its loading says anything
 _FEWEST_DAYS = 3  # before a unit that never ran is worth a word
 _OFTEN = 0.1  # of its running hours
 _OFF_LIMIT = 0.1  # a share of the limit
-_OFF_SCALE = 1.5  # ratings
 _UNEXPLAINED = 0.05  # of the load
 _UNEXPLAINED_WITH_STORAGE = 0.12
 
@@ -29,17 +28,10 @@ def log_findings(plant: Plant, log: EngineLog, load_kwh: float, renewable_kwh: f
 
 def _of_unit(log: UnitLog) -> Iterator[str]:
     unit = log.unit
-    name = unit.name
-    kw = log.running_kw
     hours = log.hours_running.sum()
     if not hours and log.hours.sum() >= 24 * _FEWEST_DAYS:
-        yield f"{name} never ran. If it cannot, take it out of the site file."
-    if kw.max() > _OFF_SCALE * unit.rated_kw:
-        yield (
-            f"{name} is logged at up to {kw.max():,.0f} kW, but rated {unit.rated_kw:,.0f}. Check "
-            "its column and unit: until then no saving against the log is to be believed."
-        )
-    elif hours >= _FEWEST_HOURS:
+        yield f"{unit.name} never ran. If it cannot, take it out of the site file."
+    if hours >= _FEWEST_HOURS:
         yield from _of_loading(log)
 
 

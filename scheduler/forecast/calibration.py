@@ -50,9 +50,13 @@ def calibrated(outside: Forecast, own: Forecast | None, history: History, grid: 
     # Five features fit any few days exactly, however heavy the ridge.
     days = _as_known(np.cumsum(np.isfinite(errors_kw), axis=0, dtype=float), lead_hours)
     weights *= days**2 / (days**2 + _PRIOR_DAYS**2)
+    is_unusually_high = np.zeros(grid.count, dtype=bool)
     if history.quantity.is_load:
         features[:2, -1] = _within_the_usual(features[:2], np.isfinite(errors_kw))
+        is_unusually_high = apart_kw[-1] < features[0, -1]
     corrected_kw = (rows_kw + assumed_kw + (features * weights).sum(axis=0)).clip(min=0)
+    # Whoever forecasts such a load knows of something, and too little of it would be a blackout.
+    corrected_kw[-1] = np.maximum(corrected_kw[-1], outside.kw * is_unusually_high)
     return Forecast(corrected_kw[-1], corrected_kw[:-1], outside.notices)
 
 

@@ -86,11 +86,6 @@ class Telemetry:
         return {name: sample for (name, key), sample in self.samples.items() if key == signal}
 
     @property
-    def in_manual(self) -> tuple[str, ...]:
-        """The units that say that they are not in auto."""
-        return tuple(sorted(name for name, flag in self.of("auto").items() if not flag.value))
-
-    @property
     def newest_at(self) -> datetime:
         """The time of the newest sample of any signal."""
         newest = [*self.samples.values(), *(own[-1] for own in self.powers.values())]

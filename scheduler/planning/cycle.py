@@ -92,7 +92,7 @@ class Cycle:
         problem = replace(
             problem,
             windows=windows,
-            in_manual=telemetry.in_manual,
+            not_in_auto=telemetry.not_in_auto,
             storage_before_kw=self._storage_before_kw(period.start),
         )
         limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)

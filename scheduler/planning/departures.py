@@ -151,9 +151,9 @@ class Departures:
     def _auto(self) -> str | None:
         """A unit counts as reserve only while it is in auto."""
         problem = self.part.run.problem
-        changed = sorted({*self.telemetry.in_manual} ^ {*problem.in_manual})
+        changed = sorted({*self.telemetry.not_in_auto} ^ {*problem.not_in_auto})
         if changed and problem.plant.rules.bridge_hours and self._age >= _AFTER_SHORTAGE:
-            return f"{changed[0]} was switched between auto and manual"
+            return f"{changed[0]} is no longer, or is again, known to be in auto"
         return None
 
     def _tighter_limit(self) -> str | None:

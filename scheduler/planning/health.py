@@ -184,7 +184,7 @@ class _Assessment:
             self._now,
             state,
             self._limits(self._now),
-            self._telemetry.in_manual,
+            self._telemetry.not_in_auto,
         )
 
     def _limits(self, at: datetime) -> list[Window]:
@@ -215,7 +215,7 @@ class _Assessment:
             return None
         limits = self._limits(step.start)
         state = check.state_at_end()
-        return self._shortage(SpareCheck(run, step, step.start, state, limits, check.in_manual))
+        return self._shortage(SpareCheck(run, step, step.start, state, limits, check.not_in_auto))
 
     def _on_line(self) -> set[str]:
         """The units that run: as seen, or else as ordered."""
@@ -244,7 +244,7 @@ class _Assessment:
         if shortage.step is self._step:
             for run, step in self._later_steps():
                 state = run.state_at(step.start)
-                check = SpareCheck(run, step, step.start, state, (), self._telemetry.in_manual)
+                check = SpareCheck(run, step, step.start, state, (), self._telemetry.not_in_auto)
                 short += [(run, step)] if self._shortage(check) else []
         return self._running_on(short, self._may_be_on_line())
 

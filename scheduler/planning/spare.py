@@ -79,7 +79,7 @@ class SpareCheck:
     state: PlantState
     windows: Sequence[Window]
     """Those that the run may not know."""
-    in_manual: tuple[str, ...]
+    not_in_auto: tuple[str, ...]
     """The units that are not in auto now."""
 
     def spare(
@@ -105,7 +105,7 @@ class SpareCheck:
             )
             if name not in problem.available_kw:
                 unplanned_kw -= asset.sign * setpoint.power_kw
-        as_now = replace(problem, in_manual=self.in_manual)
+        as_now = replace(problem, not_in_auto=self.not_in_auto)
         standing_kw = as_now.standing_kw(conditions, self.state, plant.running(after))
         up_kw, at_risk_kw = upward_reserve_kw(parts, standing_kw, rules)
         up_kw += sum(part.interruptible_kw for part in parts)

@@ -28,6 +28,7 @@ from scheduler.plant.schedule import Step
 from scheduler.plant.windows import Window
 from scheduler.record.metered import QUARTER_HOUR, quarter_hour
 from scheduler.record.record import Record
+from scheduler.settings.signals import points_of
 
 # This near to full or empty, a BMS's limit comes from the charge, and goes when that moves.
 _NEAR_AN_END = 0.15
@@ -47,6 +48,8 @@ class PlantTelemetry(Telemetry):
     """`powers`, led by what the record remembers, even of meters that are lost."""
     storage_limits: list[Window] = field(default_factory=list)
     """What the meters show that batteries cannot be relied on for."""
+    not_in_auto: tuple[str, ...] = ()
+    """The units that say so, and those whose `auto` signal is lost."""
 
 
 def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> PlantTelemetry:
@@ -63,6 +66,7 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Pl
     for array in plant.of(SolarArray):
         if _may_sleep(record, array, now):
             _excuse_sleep(telemetry, array)
+    telemetry.not_in_auto = _not_in_auto(record, telemetry)
     flagged_stopped = [name for name, flag in telemetry.of("running").items() if not flag.value]
     interpret_units(record, telemetry, now - max_age)
     telemetry.recent_powers = record.recent_powers.before(telemetry.powers, now)
@@ -72,6 +76,18 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Pl
     for name, sample in _metered_deliveries(record, now) if observations else ():
         telemetry.samples[name, "delivered_kwh"] = sample
     return telemetry
+
+
+def _not_in_auto(record: Record, telemetry: Telemetry) -> tuple[str, ...]:
+    settings = record.settings
+    flags = {name: bool(flag.value) for name, flag in telemetry.of("auto").items()}
+    wired = {key for key, _ in points_of(settings)}
+    all_say = settings.telemetry and settings.telemetry.auto_field
+    return tuple(
+        name
+        for name in record.plant.units
+        if not flags.get(name, not (all_say or f"{name}.auto" in wired))
+    )
 
 
 def _cross_check(

@@ -13,7 +13,7 @@ from scheduler.core.timegrid import HOUR, Grid
 from scheduler.plant.asset import AnyAsset, Conditions, Contribution, Setpoint
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.standing_reserve import Kw
-from scheduler.plant.storage import FULL_WITHIN_SOC, Storage
+from scheduler.plant.storage import Storage
 from scheduler.plant.unit import GeneratingUnit
 from scheduler.plant.windows import Window, under_windows
 
@@ -67,8 +67,8 @@ class Problem:
     The plant must be able to go that far and still hold its floor, cover its failures and keep
     `LEFT_AT_PEAK` of its reserve.
     """
-    in_manual: tuple[str, ...] = ()
-    """The units that the controller cannot start, since they are not in auto."""
+    not_in_auto: tuple[str, ...] = ()
+    """The units that the controller cannot be relied on to start."""
     storage_before_kw: dict[str, float] = field(default_factory=dict)
     """What each converter was last told to give, so that none takes over for nothing."""
 
@@ -118,7 +118,7 @@ class Problem:
 
     def may_stand_by(self, unit: GeneratingUnit) -> bool:
         """Whether the unit counts as reserve while it is at rest, in service and free to start."""
-        return unit.starts_in_time(self.plant.rules) and unit.name not in self.in_manual
+        return unit.starts_in_time(self.plant.rules) and unit.name not in self.not_in_auto
 
     def standing_kw(
         self, conditions: Mapping[str, Conditions], before: PlantState, running: Collection[str]
@@ -171,20 +171,22 @@ class Problem:
     def steps_to_make_room(self) -> int:
         """In how many of the first steps a battery may discharge while power is turned away.
 
-        Only one that begins above its limit, or too full for the downward reserve, may: it has no
-        other way to come down.
+        They may only to come down to their limits, or to make room for the downward reserve.
         """
         if self.mode == "paper":
             return self.grid.count
         duration_hours = self.plant.rules.duration_hours
         hours = 0.0
+        lasting_kw = 0.0
         for store in self.plant.storage:
             state = self.state[store.name]
-            room = store.soc_limits(state.soh)[1] - state.soc
+            room_kwh = (store.soc_limits(state.soh)[1] - state.soc) * store.energy_kwh
             out_kw = max(min(store.ratings_kw[1], *self.load_kw), 1e-3)
-            needed_kwh = duration_hours * max(self.reserve_down_kw)
-            if (room - FULL_WITHIN_SOC) * store.energy_kwh < needed_kwh:
-                hours = max(hours, duration_hours + max(0.0, -room) * store.energy_kwh / out_kw)
+            hours = max(hours, -room_kwh / out_kw)
+            in_kw = store.limits_kw(self.conditions[store.name][0])[0]
+            lasting_kw += min(in_kw, max(room_kwh, 0.0) / duration_hours)
+        soon = ceil(duration_hours / self.grid.step_hours) + 1
+        hours += duration_hours * (lasting_kw < max(self.reserve_down_kw[:soon]))
         return ceil((hours + self.grid.elapsed / HOUR) / self.grid.step_hours) if hours else 0
 
     def for_errors_kw(self, index: int, curtailed_kw: Kw) -> Kw:

@@ -68,7 +68,7 @@ def _bring_version_2_up_to_date(run: Any) -> None:
     else:
         problem["mode"] = "forecast-error"
     del problem["scenarios"]  # a preference among its plans, which discounts have replaced
-    problem |= {"swing_kw": [], "in_manual": [], "storage_before_kw": {}}
+    problem |= {"swing_kw": [], "not_in_auto": [], "storage_before_kw": {}}
     problem |= {"discounts": [], "final_worth": None}
     problem["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0, "bridge_hours": 0.0}
     for step in run["schedule"]["steps"]:

@@ -38,9 +38,20 @@ def plant_of(settings: Settings) -> Plant:
 
 
 def bridge_hours(settings: Settings) -> float:
-    """Two starts of the slowest unit that is quick enough to add to the batteries' own reserve."""
-    hours = (2 * timedelta(minutes=group.start_minutes) / HOUR for group in settings.generators)
-    return max((each for each in hours if each < settings.reserve.duration_hours), default=0.0)
+    """Two starts of the slowest unit that counts as standing reserve.
+
+    Counting a slow unit costs the batteries more charge for every unit, so it may be left out.
+    """
+    groups = [
+        (2 * timedelta(minutes=group.start_minutes) / HOUR, group.count * group.max_kw)
+        for group in settings.generators
+    ]
+
+    def charge_freed_kwh(hours: float) -> float:
+        standing_kw = sum(kw for own_hours, kw in groups if 0 < own_hours <= hours)
+        return standing_kw * (settings.reserve.duration_hours - hours)
+
+    return max([0.0, *(hours for hours, _ in groups)], key=charge_freed_kwh)
 
 
 def initial_state(settings: Settings) -> PlantState:

@@ -24,6 +24,8 @@ class Orders:
     assets: Mapping[str, AssetStep]
     """An asset that is not listed is to be off."""
     policy: Policy
+    is_sudden: bool = False
+    """Whether they came with no notice, so that a unit is ready only after its start time."""
 
     @classmethod
     def of(cls, step: Step) -> "Orders":

@@ -41,6 +41,8 @@ class SimulatedPlant:
     """The load and weather that it last lived through."""
     _called: dict[str, datetime] = field(default_factory=dict)
     """The units that were started beyond the orders, and when each is ready."""
+    _ordered_late: dict[str, datetime] = field(default_factory=dict)
+    """The units that were ordered with no notice, and when each is ready."""
     _orders_start: datetime | None = None
     _lived: deque[Step] = field(default_factory=deque)
 
@@ -49,11 +51,13 @@ class SimulatedPlant:
         if orders.start != self._orders_start:
             self._called = {name: at for name, at in self._called.items() if at >= actual.start}
             self._orders_start = orders.start
+            self._start_without_notice(orders, actual)
         steps = []
         now = actual.start
         while now < actual.end:
             self._call_units(orders, actual, now)
-            until = min([actual.end, *(ready for ready in self._called.values() if ready > now)])
+            ready_at = (*self._called.values(), *self._ordered_late.values())
+            until = min([actual.end, *(ready for ready in ready_at if ready > now)])
             problem = self._problem(actual, now, until)
             dispatch = control(problem, orders, self._running(orders, problem, ready_by=now))
             step, self.state = take_step(problem, 0, self.state, dispatch)
@@ -91,6 +95,16 @@ class SimulatedPlant:
             signals[name] = {"soc": self.state[name].soc, "soh": self.state[name].soh}
         return Observation(now, signals)
 
+    def _start_without_notice(self, orders: Orders, actual: Actual) -> None:
+        starting = {name: at for name, at in self._ordered_late.items() if at > actual.start}
+        self._ordered_late = {}
+        problem = self._problem(actual, actual.start, actual.end)
+        for name in self._running(orders, problem, ready_by=actual.start):
+            if name in starting:
+                self._ordered_late[name] = starting[name]
+            elif orders.is_sudden and not (self.state[name].running or name in self._called):
+                self._ordered_late[name] = actual.start + self.plant.units[name].start_time
+
     def _call_units(self, orders: Orders, actual: Actual, now: datetime) -> None:
         """Start units while the load could not be carried until one called later would be ready."""
         until = actual.end + max(unit.start_time for unit in self.plant.units.values())
@@ -119,22 +133,29 @@ class SimulatedPlant:
             readiness = self._readiness(unit)
             if unit.name in self._called:
                 running += [unit.name] if self._called[unit.name] <= ready_by else []
+                wanted[unit.group] -= orders.to(unit.name).running
             elif readiness == Readiness.HELD_ON or (
                 readiness != Readiness.HELD_OFF and wanted[unit.group] > 0
             ):
                 running.append(unit.name)
                 wanted[unit.group] -= 1
+        if starting := {name for name, ready in self._ordered_late.items() if ready > ready_by}:
+            # No unit is stopped until those that are to relieve it are on line.
+            kept = {u.name for u in self._in_service(problem) if self.state[u.name].running}
+            return [name for name in self.plant.units if name in {*running, *kept} - starting]
         return running
 
     def _spare(
         self, problem: Problem, running: list[str], short_kw: float
     ) -> GeneratingUnit | None:
-        """The smallest free unit that makes up the shortfall, or else the largest."""
+        """Of the quickest free units, the smallest that makes up the shortfall, or the largest."""
         free = [
             unit
             for unit in self._in_service(problem)
             if unit.name not in running and not unit.hours_held(self.state[unit.name])
         ]
+        quickest = min((unit.start_time for unit in free), default=None)
+        free = [u for u in free if u.start_time == quickest or self.state[u.name].running]
         if enough := [unit for unit in free if unit.rated_kw >= short_kw]:
             return min(enough, key=lambda unit: unit.rated_kw)
         return max(free, key=lambda unit: unit.rated_kw, default=None)

@@ -73,6 +73,8 @@ class Delivery:
     should_grow: bool = False
     """Whether it is a meter's running log, which has stopped if it lacks the last days."""
     is_simulated: bool = False
+    notes: tuple[str, ...] = ()
+    """How it was read."""
 
 
 class SeriesFeeds(Protocol):
@@ -201,6 +203,7 @@ class LiveFeeds:
             as_notices("data-note", reading.warnings, request.setting),
             should_grow=not (is_simulated or is_typical) and self._grows(request, reading.series),
             is_simulated=is_simulated,
+            notes=reading.notes,
         )
 
     def _fresh_or_copied(self, request: Request) -> Delivery:

@@ -19,6 +19,8 @@ _YEAR_2100 = 4_102_444_800
 _LONGEST_FILL = 2 * 3600
 _STRAY_DISTANCE = 90 * _DAY
 _MOST_CONFLICTS = 0.25
+INTERPOLATED = "by interpolation."
+"""How the note on gaps that were filled ends."""
 
 
 class CoarseStepError(InputError):
@@ -154,7 +156,7 @@ def _fill_short_gaps(start: int, step: int, grid: Floats, notes: list[str]) -> N
         grid[cells] = np.interp(cells, known, grid[known])
         notes.append(
             f"Filled {counted(int(short.sum()), 'short gap')} "
-            f"({counted(len(cells), 'interval')}) by interpolation."
+            f"({counted(len(cells), 'interval')}) {INTERPOLATED}"
         )
     if long.any():
         longest = int(lengths.argmax())

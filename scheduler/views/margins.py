@@ -12,6 +12,8 @@ from scheduler.plant.storage import FULL_WITHIN_SOC, StorageState, StorageTogeth
 from scheduler.plant.unit import GeneratingUnit
 from scheduler.views.flows import VISIBLE_KW
 
+_FOR_THE_NEXT_STEP = 1.5  # a step's room must also do for the next one's reserve, which may be more
+
 
 class Margins:
     """One step, from the charge that the plan begins it with."""
@@ -118,7 +120,8 @@ class Margins:
             return "the battery is full"
         if self.planned_battery_kw <= 0.98 * self._storage.lowest_kw:
             return "the battery is charging as fast as it can"
-        if self._down_reserve_binds():
+        down = self._step.down
+        if down.held_kw < _FOR_THE_NEXT_STEP * down.required_kw:
             return "the battery must keep room as reserve against a fall in load"
         return "storing more now would gain nothing, since the battery fills later or has enough"
 

@@ -86,6 +86,7 @@ def step_numbers(step: Step) -> Figures:
         "reserve_up_kw": round(step.up.held_kw, 6),
         "reserve_down_required_kw": step.down.required_kw,
         "reserve_down_kw": round(step.down.held_kw, 6),
+        "standing_reserve_kw": float(step.standing_kw),
         "soc_floor": step.policy.soc_floor,
         "renewable_cap_kw": step.policy.renewable_cap_kw,
     }

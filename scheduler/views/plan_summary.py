@@ -46,6 +46,8 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
         cycles = last.full_cycles - first.full_cycles
         facts.append(("Health", f"{first.soh:.3%} to {last.soh:.3%}, in {cycles:.2f} full cycles"))
     method = "past forecast errors" if view.run.reserve_method != "ramp" else "hour-to-hour changes"
+    if any(step.standing_kw for step in view.steps):
+        method += ". It counts on resting engines, so keep them in auto"
     return [*facts, ("Reserve", f"sized from {method}")]
 
 

@@ -83,6 +83,19 @@ def test_a_station_s_own_log_is_the_baseline_of_a_trial(tmp_path):
     assert "dg-2 was never loaded past about half" in lines
 
 
+@pytest.mark.parametrize(
+    ("second_kw", "warning"),
+    [([50_000] * 24, "dg-2 is rated 100"), ([50, *[""] * 3, *[50] * 20], "dg-2 is not known")],
+)
+def test_a_faulty_log_is_named_and_not_priced(tmp_path, second_kw, warning):
+    site = station(tmp_path)
+    site.change(
+        history=site.write_csv("log.csv", MONDAY, HOUR, **{"dg-1": [90] * 24, "dg-2": second_kw})
+    )
+    review = site.json("review", *DAYS)
+    assert (review["actual"]["basis"], warning in str(review["warnings"])) == ("simulated", True)
+
+
 def test_what_was_not_metered_is_not_known_and_is_left_out_of_the_sums(tmp_path):
     site = station(tmp_path, FORECAST[:6], days=2)
     review = site.json("review", "--month", "2026-06")

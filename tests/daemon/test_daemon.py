@@ -86,7 +86,17 @@ def test_a_unit_that_is_put_in_manual_stops_counting_as_reserve(site):
     driven = Driven(site.change(reserve={"auto_start": True}, generators=engines))
     driven.report({"dg-3": {"auto": 0}}, after=MINUTE)
     before, after = (run.schedule.steps[0].standing_kw for run in driven.runs())
-    assert (before - after, driven.runs()[-1].problem.in_manual) == (100, ("dg-3",))
+    assert (before - after, driven.runs()[-1].problem.not_in_auto) == (100, ("dg-3",))
+
+
+def test_a_unit_whose_auto_signal_is_lost_stays_out_of_the_reserve(site):
+    device = {"host": "127.0.0.1", "port": 9, "points": {"dg-3.auto": {"address": 0}}}
+    engines = [site.tables["generators"][0] | {"start_minutes": 5}]
+    site.change(reserve={"auto_start": True}, generators=engines, modbus={"devices": [device]})
+    driven = Driven(site)
+    driven.report({"dg-3": {"auto": 1}}, after=MINUTE)
+    driven.at(driven.now + 20 * MINUTE)
+    assert [run.problem.not_in_auto for run in driven.runs()] == [(), ("dg-3",)]
 
 
 def test_a_new_window_is_planned_around_without_a_restart(site):

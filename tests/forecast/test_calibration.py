@@ -42,6 +42,13 @@ def test_a_forecast_that_says_nothing_is_no_worse_than_none(island):
     assert error_kw(island, "load") < 1.5 * own_kw
 
 
+def test_a_feast_day_in_a_noisy_load_forecast_is_never_lowered(island):
+    island.outside("load")
+    noise = np.random.default_rng(0).normal(1, 0.08, len(island.whole["load"]))
+    island.kw["forecast.load"] = island.whole["load"] * np.append(noise[:-24], [1.45] * 24)
+    assert (island.forecast()["load"] >= island.kw["forecast.load"][-24:] - 1e-3).all()
+
+
 def test_with_no_past_the_first_hours_lean_on_the_meter(island):
     island.outside("wind")
     island.kw["history.wind"][-6:] = [100, 102, 99, 101, 98, 100]

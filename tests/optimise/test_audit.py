@@ -67,7 +67,7 @@ def busy_day(**rules):
     others = [store, battery(40, 30, name="second"), flexible(90, 10, sheddable=True), boiler()]
     units = group(count=2, min_kw=20, per_hour=4, start_cost=7, litres_per_hour=LITRES)
     plant = plant_with([units], others, ReserveRules(2, **rules), 25, curtailment_cost_per_kwh=0.3)
-    day = problem(plant, [150, 60, 90], pv=40, up=30, down=9, soc=0.6, soh=0.9, minutes=30)
+    day = problem(plant, [150, 60, 90], pv=40, up=30, down=90, soc=0.6, soh=0.9, minutes=30)
     day = replace(with_wind(day, 15), mode="forecast-error", firm_up_kw=(12, 26, 12))
     return day, steps_of(
         day,
@@ -744,7 +744,7 @@ def test_standing_reserve_is_what_the_battery_can_bridge(rules):
         bridging_day(windows=[window("dg-1", "out", 0, 1)]),
         bridging_day(units={"dg-1": UnitState(False, 0.9)}),
         bridging_day(units={"dg-1": UnitState(True)}),
-        replace(bridging_day(), in_manual=("dg-2",)),
+        replace(bridging_day(), not_in_auto=("dg-2",)),
         bridging_day({"start_time": timedelta(minutes=5.1)}),
         bridging_day({"start_time": timedelta(0)}),
     ],

@@ -8,6 +8,7 @@ from pytest import approx
 
 from scheduler.plant.asset import ReserveRules
 from scheduler.plant.unit import UnitState
+from scheduler.settings.plant import plant_of
 from tests.plants import column, group, ideal_battery, plant_with, problem, solved, window
 from tests.sites import SMALL
 
@@ -49,7 +50,7 @@ def test_the_battery_must_have_the_power():
     [
         sunny_hour(windows=[window("dg-1", "out", 0, 1)]),
         sunny_hour(units={"dg-1": UnitState(False, 0.5)}),
-        replace(sunny_hour(), in_manual=("dg-1",)),
+        replace(sunny_hour(), not_in_auto=("dg-1",)),
         sunny_hour(minutes=6),
         sunny_hour(minutes=0),
     ],
@@ -62,6 +63,18 @@ def test_a_unit_that_could_not_be_started_in_time_does_not_count(day):
 
 def test_the_floor_keeps_the_charge_for_two_starts():
     assert solved(sunny_hour(kwh=100)).steps[0].policy.soc_floor == approx(10 / 200)
+
+
+def test_a_plan_says_that_it_counts_on_resting_engines(site):
+    site.change(generators=[ENGINE | {"start_minutes": 5}], reserve={"auto_start": True})
+    assert max(step["standing_reserve_kw"] for step in site.plan("2026-06-15")["steps"]) >= 100
+    assert "keep them in auto" in site.run("show", "--date", "2026-06-15").out
+
+
+def test_one_slow_unit_does_not_make_the_batteries_keep_charge_for_its_start(site):
+    groups = [ENGINE | {"start_minutes": 2}, ENGINE | {"name": "old", "start_minutes": 29}]
+    site.change(generators=groups, reserve={"auto_start": True})
+    assert plant_of(site.settings).rules.bridge_hours == approx(4 / 60)
 
 
 def test_it_needs_a_start_time(site):

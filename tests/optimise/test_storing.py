@@ -83,5 +83,5 @@ def test_a_plan_says_when_n_minus_1_leaves_the_island_on_one_converter(
 def test_one_above_its_limit_comes_down_at_once_and_then_keeps_to_the_rule():
     plant = plant_with([group(per_hour=1)], ideal_battery(soc_max=0.9))
     day = replace(problem(plant, [20] * 6, pv=70, soc=1), mode="forecast-error")
-    assert day.steps_to_make_room == 2
+    assert day.steps_to_make_room == 1
     assert column(solved(day), "battery_kw") == approx([20, 0, 0, 0, 0, 0], abs=0.1)

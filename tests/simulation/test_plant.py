@@ -196,3 +196,10 @@ def test_the_rules_hold_the_reserve(cycle_charging):
 def test_under_a_rule_a_flexible_load_runs_as_on_a_timer():
     steps = ruled([50] * 5, others=[flexible(60, between=(1, 4))])
     assert [step.total("flexible_kw") for step in steps] == approx([0, 20, 20, 20, 0])
+
+
+def test_it_calls_the_quick_unit_though_a_slow_one_would_fit_better():
+    quick = group("quick", max_kw=200, start_time=timedelta(minutes=2))
+    slow = group("slow", max_kw=50, start_time=timedelta(minutes=45))
+    steps, _ = lived(plant_with([group(), quick, slow]), {"dg-1": 100}, load=130)
+    assert sum(step.unserved_kw * step.hours for step in steps) == approx(30 * 2 / 60)

@@ -1,24 +1,20 @@
 """The baseline `as-run`: the engines' own log over a backtest's period."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from scheduler.analysis.engine_log import EngineLog, UnitLog, running_log
+from scheduler.analysis.engine_log import EngineLog, LoggedPowers, UnitLog, running_log
 from scheduler.analysis.gaps import MOST_FILLED, from_nearest_day
 from scheduler.core.errors import InputError
-from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, Grid
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
 
 
-def engine_log(
-    settings: Settings, powers: Mapping[str, PowerSeries], grid: Grid
-) -> tuple[EngineLog, list[str]]:
+def engine_log(settings: Settings, logs: LoggedPowers, grid: Grid) -> tuple[EngineLog, list[str]]:
     """Every unit's log on the grid, and what to say of its gaps. Raises InputError without one."""
     units = plant_of(settings).units
-    if lacking := [name for name in units if name not in powers]:
+    powers = logs.by_unit
+    if lacking := [name for name in units if name not in settings.unit_histories]:
         raise InputError(
             f"`as-run` needs the logged power of every unit. Add [history.{lacking[0]}]"
             f"{f' and {len(lacking) - 1} more' * (len(lacking) > 1)}, with its source."
@@ -28,6 +24,9 @@ def engine_log(
     hours = np.full(grid.count, grid.step_hours)
     for name, unit in units.items():
         setting = f"history.{settings.unit_histories[name]}"
+        if name not in powers:
+            why = " ".join(text for text in logs.warnings if text.startswith(f"{setting} "))
+            raise InputError(f"`as-run` cannot be given without {setting}. {why}".strip())
         running = running_log(unit, powers[name])
         kw, share = (s.means(grid.start, grid.step, grid.count) for s in (powers[name], running))
         missing = np.isnan(kw).mean()

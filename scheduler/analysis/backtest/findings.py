@@ -132,8 +132,10 @@ def _shortfalls(ours: Document, baseline: Document) -> list[str]:
 
 def _against(figures: Document, base: Document) -> float | None:
     """The difference in cost, as a share of what the base spent before any credit for heat."""
-    credits = sum(min(0.0, base.get(key, 0.0)) for key in _ADDED_COSTS)
-    return change(figures["cost"] - credits, base["cost"] - credits)
+    credits = sum(min(0.0, base.get(key) or 0.0) for key in _ADDED_COSTS)
+    unknown_to_base = ("wear_cost", "curtailment_cost", *_ADDED_COSTS)
+    left_out = sum(figures[key] or 0.0 for key in unknown_to_base if base[key] is None)
+    return change(figures["cost"] - left_out - credits, base["cost"] - credits)
 
 
 def _cost_table(title: str, policies: Document, base: str, base_figures: Document) -> Table:

@@ -130,11 +130,10 @@ def _engine_log(
     settings: Settings, feeds: Feeds, grid: Grid, now: datetime, warnings: list[str]
 ) -> EngineLog | InputError:
     logs = read_logs(settings, feeds, grid.start - grid.step, grid.end, now)
-    powers = {name: each.series for name, each in logs.items()}
-    warnings += [notice.text for each in logs.values() for notice in each.notices]
-    step = finest_step(powers.values(), grid.step)
+    warnings += logs.warnings
+    step = finest_step(logs.by_unit.values(), grid.step)
     try:
-        log, gaps = engine_log(settings, powers, Grid.spanning(grid.start, grid.end, step))
+        log, gaps = engine_log(settings, logs, Grid.spanning(grid.start, grid.end, step))
     except InputError as error:
         warnings += [str(error)] * bool(settings.unit_histories)
         return error

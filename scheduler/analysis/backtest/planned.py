@@ -48,4 +48,5 @@ class Planner:
         if not self.expected or self.expected[-1].grid.end <= now:
             expected = active.run.problem.one_step(active.run.index_of(step), step.start, step.end)
             self.expected.append(replace(expected, plant=plant.plant, state={}))  # a year has many
-        return Orders.of(step)
+        is_mid_step = step.start == active.run.start and bool(active.run.problem.grid.elapsed)
+        return replace(Orders.of(step), is_sudden=is_mid_step)

@@ -115,7 +115,10 @@ def policy_figures(outcome: PolicyRun, period: Period) -> Document:
     shedding = {(step.start - grid.start) // grid.step for step in steps if step.unserved_kw}
     return {
         "cost": cost.valued["cost"],
-        **{f"{name}_cost": amount for name, amount in cost.spent.parts.items()},
+        **{
+            f"{name}_cost": amount if steps or name in ("fuel", "start") else None
+            for name, amount in cost.spent.parts.items()
+        },
         "stored_energy_cost": cost.owed["cost"],
         "unmet_cost": cost.unmet["cost"],
         **cost.totals,

@@ -80,7 +80,7 @@ def review_days(
     until = min(now, day_start(days[-1] + DAY, zone))
     histories = inputs.histories(until, since=day_start(first, zone))
     logs = read_logs(record.settings, feeds, day_start(first, zone) - HOUR, until, now)
-    meters = EngineMeters({name: log.series for name, log in logs.items()}, record.metered)
+    meters = EngineMeters(logs, record.metered)
     for _, month in groupby(
         planned_days(record, first, days[-1], now), lambda d: (d.year, d.month)
     ):
@@ -175,7 +175,10 @@ class _Day:
     def _warnings(self, past: Sequence[PastStep], parts: Sequence[Document]) -> list[str]:
         warnings = [_AFTERWARDS] * any(run.created_at >= step.end for run, step in self.steps)
         warnings += [_NO_RULE] * any(part["load_following"]["cost"] is None for part in parts)
-        warnings += [_UNMETERED] * any(part["basis"] is None for part in parts)
+        if self.record.settings.unit_histories:
+            warnings += self.meters.warnings(past)
+        else:
+            warnings += [_UNMETERED] * any(part["basis"] is None for part in parts)
         made_up = [f"history.{n}" for n, h in self.histories.items() if not h.quantity.is_metered]
         unreal = (
             f"No meter is behind {', '.join(made_up)}, so these are not the real plant's figures."

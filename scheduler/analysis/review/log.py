@@ -30,7 +30,7 @@ def findings_in_log(
     log = {}
     for name, unit in record.plant.units.items():
         read = record.metered.series(f"{name}.power_kw", grid.start, grid.end)
-        power = logs[name].series if name in logs else read
+        power = logs.by_unit.get(name, read)
         kw, share = (
             np.nan_to_num(series.means(grid.start, grid.step, grid.count)[is_reviewed])
             for series in (power, running_log(unit, power))

@@ -1,14 +1,14 @@
 """What the engines really did over a stretch, by their own meters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
-from scheduler.analysis.engine_log import EngineLog, UnitLog, running_log
+from scheduler.analysis.engine_log import EngineLog, LoggedPowers, UnitLog, running_log
 from scheduler.analysis.review.operation import Operation
-from scheduler.analysis.review.replay import PastStep, known_state
+from scheduler.analysis.review.replay import PastStep, known_state, stretches
 from scheduler.core.clock import Indices
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.plant.cost import Cost
@@ -23,7 +23,7 @@ _READINGS_AN_HOUR = 4
 class EngineMeters:
     """Each unit's power: from its `[history.UNIT]`, or else as the link has read it."""
 
-    logs: Mapping[str, PowerSeries]
+    logs: LoggedPowers
     link: MeteredMeans
 
     def log(self, stretch: Sequence[PastStep]) -> EngineLog | None:
@@ -32,12 +32,27 @@ class EngineMeters:
         log = {unit.name: self._unit_log(unit, stretch) for unit in units}
         return None if any(np.isnan(own.mean_kw).any() for own in log.values()) else log
 
+    def warnings(self, past: Sequence[PastStep]) -> list[str]:
+        """What is amiss with the logs, and which units were not read throughout."""
+        unread = {
+            unit.name: None
+            for stretch in stretches(past)
+            for unit in stretch[0].run.problem.plant.units.values()
+            if np.isnan(self._unit_log(unit, stretch).mean_kw).any()
+        }
+        gaps = [
+            f"The power of {name} is not known throughout, so the engines count as not metered on "
+            "that day. Give it a [history.UNIT] with no gap, and 0 for rest."
+            for name in unread
+        ]
+        return [*self.logs.warnings, *gaps]
+
     def _unit_log(self, unit: GeneratingUnit, stretch: Sequence[PastStep]) -> UnitLog:
         start = stretch[0].actual.start
         period = start - QUARTER_HOUR, stretch[-1].actual.end
         powers = [self.link.series(f"{unit.name}.power_kw", *period)]
         flags = [self.link.series(f"{unit.name}.running", *period), running_log(unit, powers[0])]
-        if logged := self.logs.get(unit.name):
+        if logged := self.logs.by_unit.get(unit.name):
             powers.insert(0, logged)
             flags.insert(0, running_log(unit, logged))
         counts = _reading_counts(stretch)

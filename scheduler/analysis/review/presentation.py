@@ -1,7 +1,7 @@
 """A review for people: at a terminal, and as a page that can be sent on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import plotly.graph_objects as go
@@ -151,7 +151,9 @@ def _comparisons(review: Document) -> list[_Comparison]:
     """The truest first. Days that an earlier release kept know only load following."""
     lacks_station = review["start_stop"]["cost"] is None and review["saving"]["cost"] is not None
     rule = _AGAINST_LOAD_FOLLOWING if lacks_station else _AGAINST_START_STOP
-    return [_AGAINST_THE_PLANT, rule] if "followed" in review else [rule]
+    return (
+        [_AGAINST_THE_PLANT, replace(rule, label="As it ran")] if "followed" in review else [rule]
+    )
 
 
 def _verdict(review: Document, compared: _Comparison, site: SiteTable) -> str:

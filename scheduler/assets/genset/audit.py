@@ -77,5 +77,5 @@ def _timing_faults(evidence: Evidence, unit: Genset) -> Iterator[Fault]:
 def _can_be_called(evidence: Evidence, unit: Genset) -> bool:
     """In auto, and so quick that the batteries are asked for a failed start and a second one."""
     two_starts_hours = 2 * unit.start_time.total_seconds() / 3600
-    is_in_auto = unit.name not in evidence.problem.in_manual
+    is_in_auto = unit.name not in evidence.problem.not_in_auto
     return is_in_auto and 0 < two_starts_hours <= evidence.rules.bridge_hours + 1e-9

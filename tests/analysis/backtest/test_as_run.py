@@ -75,6 +75,32 @@ def test_a_log_that_lacks_the_days_costs_only_that_baseline(tmp_path):
     assert any("history.dg-2 lacks 100%" in text for text in found["warnings"])
 
 
+@pytest.mark.parametrize(
+    ("damage", "litres", "warning"),
+    [
+        (lambda log: [1000 * kw for kw in log], None, "reads 80,000 kW, but dg-1 is rated 100"),
+        (lambda log: [-kw for kw in log], None, "The log is left out"),
+        (lambda log: [""] * len(log), None, "history.dg-1 is left out"),
+        (lambda log: [*log[:800], 65535, *log[801:]], 650, "Such readings are left out"),
+        (lambda log: [*log[:850], "", *log[851:]], 650, "log it as 0, not as a blank"),
+    ],
+    ids=["in W", "negated", "empty", "a spike", "a blank"],
+)
+def test_a_log_that_cannot_be_true_is_no_baseline(tmp_path, damage, litres, warning):
+    site = logged_site(tmp_path)
+    log = {"dg-1": damage(BOTH_BY_DAY * 40)}
+    site.change(history=site.write_csv("bad.csv", utc("2017-05-01"), HOUR, **log))
+    policies = "start-stop,as-run" if litres else "start-stop"
+    found = backtest(site, "--policies", policies, "--format", "json").json
+    assert any(warning in text for text in found["warnings"]), found["warnings"]
+    if litres:
+        assert found["policies"]["as-run"]["fuel_litres"] == approx(litres)
+        assert warning in site.run("check").out
+    else:
+        refused = backtest(site, "--policies", "as-run")
+        assert (refused.code, warning in refused.err) == (2, True)
+
+
 def test_a_run_that_begins_or_ends_within_an_interval_counts_for_that_part():
     (unit,) = group(min_kw=20)
     power = PowerSeries(START, HOUR, np.array([0, 15, 60, 80, 40, 0.5, 5, 0, np.nan]))
@@ -88,7 +114,6 @@ def test_a_run_that_begins_or_ends_within_an_interval_counts_for_that_part():
         ([70, 70], 140, None),
         ([50, 90], 140, "dg-1 was never loaded past about half: at most 50 of its 100 kW"),
         ([90, 0], 90, "dg-2 never ran"),
-        ([70, 900], 970, "dg-2 is logged at up to 900 kW, but rated 100"),
         ([10, 90], 100, "dg-1 ran below its min_kw of 20"),
         ([22, 22], 44, "always ran at least 2 units, and the site file allows 1"),
         ([70, 70], 120, "gave 1,440 kWh more than the load took"),

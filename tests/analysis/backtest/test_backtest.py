@@ -120,6 +120,16 @@ def test_people_see_the_paper_s_ways_only_if_they_ask(tmp_path):
     assert "For study" in site.run("backtest", *days, "--policies", "start-stop,paper").out
 
 
+def test_a_unit_that_a_plan_orders_within_a_step_takes_its_time_to_start(tmp_path):
+    site = spiky_site(tmp_path, 25).change(plan={"replan_hours": None})
+    load = np.random.default_rng(1).uniform(79, 81, 36 * 144)
+    load[35 * 144 + 72 : 35 * 144 + 90] = [99, *[120] * 17]  # from noon
+    site.write_csv("m.csv", utc("2017-05-01"), HOUR / 6, load=load)
+    outcome = run_policy("scheduler", one_day(site))
+    figures = outcome.unplanned_starts, outcome.cost.totals["starts"]
+    assert (figures, outcome.cost.totals["unserved_kwh"]) == ((0, 1), approx(20 * 25 / 60))
+
+
 def test_it_plans_each_step_and_again_within_one_when_the_plant_departs(tmp_path):
     site = spiky_site(tmp_path, 0).change(plan={"replan_hours": None})
     steady = run_policy("scheduler", one_day(site)).plans
