@@ -185,6 +185,7 @@ class Check:
             self.errors.append(error)
             return document
         self.notices += as_notices("data-note", reading.warnings)
+        self.notices += feeds.try_past(request)
         kept.deliveries[setting] = feeds.delivery_of(request, reading)
         profile = series_profile(reading.series, self.state_dir.settings.site.zone)
         return document | _summary(reading) | profile

@@ -119,8 +119,17 @@ class LiveFeeds:
         if not isinstance(source, OpenMeteoSource):
             return self._fresh_or_copied(request)
         latest = None if request.past_only else self._fresh_or_copied(request)
-        past = self._open_meteo(request).past(request.start, request.end, request.now, self.cache)
-        return replace(latest, past=past) if latest else Delivery(past, request.now)
+        service = self._open_meteo(request)
+        past, notices = service.past(request.start, request.end, request.now, self.cache)
+        if latest is None:
+            return Delivery(past, request.now, notices)
+        return replace(latest, past=past, notices=latest.notices + notices)
+
+    def try_past(self, request: Request) -> tuple[Notice, ...]:
+        """What keeps a weather service from giving its past forecasts, if anything does."""
+        if not isinstance(request.source, OpenMeteoSource):
+            return ()
+        return self._open_meteo(request).try_past(request.now)
 
     def read(self, request: Request) -> Reading:
         """The source itself, with no copy to fall back on."""

@@ -3,13 +3,14 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from scheduler.assets.renewable.settings import PvTable, WindTable
 from scheduler.core.errors import SourceDownError
+from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries, Reading
 from scheduler.core.timegrid import DAY, HOUR
 from scheduler.settings.schema import Settings
@@ -27,8 +28,20 @@ _ARCHIVED_HEIGHT_M = 100
 _ARCHIVED_FROM = 2024
 _ASK_AGAIN_AFTER = 7 * DAY
 _REST_AFTER_FAILURE = DAY
+_REST_AFTER_REFUSAL = HOUR  # a refusal comes at once, and a new subscription should soon count
+_KEY_REFUSED = Notice(
+    "setting-doubtful",
+    "Open-Meteo refuses past forecasts to open_meteo.api_key: they need its Professional plan or "
+    "above. Subscribe to that, or let reserve learn from the forecasts that the record keeps. "
+    "Backtests cannot replay the weather forecast without it.",
+    subject="open_meteo.api_key",
+)
 
 Params = dict[str, str | float]
+
+
+class _KeyRefusedError(SourceDownError):
+    """The customer's subscription does not cover what was asked."""
 
 
 @dataclass(frozen=True)
@@ -46,37 +59,69 @@ class OpenMeteo:
         series = self._power("api", "", {"past_days": 1, "forecast_days": days})
         return Reading(series, ("Weather data by Open-Meteo.com (CC BY 4.0).",))
 
-    def past(self, start: datetime, end: datetime, now: datetime, cache: Cache) -> PowerSeries:
-        """What it forecast for each past hour a day before; a gap wherever that cannot be had."""
+    def past(
+        self, start: datetime, end: datetime, now: datetime, cache: Cache
+    ) -> tuple[PowerSeries, tuple[Notice, ...]]:
+        """What it forecast for each past hour a day before; a gap wherever that cannot be had.
+
+        There is a notice if the key is to blame, since waiting will not cure that.
+        """
         end = min(end, now)
         years = range(max(start.year, _ARCHIVED_FROM), end.year + 1)
         first = datetime(years.start, 1, 1, tzinfo=UTC)
         kw = np.full(max(0, (end - first) // HOUR), np.nan)
+        notices: tuple[Notice, ...] = ()
         for year in years:
-            kw = np.fmax(kw, self._year(year, now, cache).means(first, HOUR, len(kw)))
-        return PowerSeries(first, HOUR, kw)
+            series, is_refused = self._year(year, now, cache)
+            kw = np.fmax(kw, series.means(first, HOUR, len(kw)))
+            if is_refused:
+                notices = (_KEY_REFUSED,)
+        return PowerSeries(first, HOUR, kw), notices
 
-    def _year(self, year: int, now: datetime, cache: Cache) -> PowerSeries:
-        """A year is kept for good once it is over. A failure is not tried again that day."""
+    def try_past(self, now: datetime) -> tuple[Notice, ...]:
+        """Why past forecasts cannot be had just now, if so. One day is asked for, and not kept."""
+        day = (now - 2 * DAY).astimezone(UTC).date()
+        try:
+            self._previous_runs(day, day)
+        except _KeyRefusedError:
+            return (_KEY_REFUSED,)
+        except SourceDownError as error:
+            return (Notice("source-down", f"Past forecasts could not be read. {error}"),)
+        return ()
+
+    def _year(self, year: int, now: datetime, cache: Cache) -> tuple[PowerSeries, bool]:
+        """A year, and whether the key was refused it. It is kept for good once it is over."""
         place = self.settings.site.latitude, self.settings.site.longitude
         service = f"{_SERVICE} {self.settings.open_meteo.base_url} {_DAY_BEFORE}"
         key = json.dumps([service, year, place, self.table.model_dump(), self.source.scale])
+        refusal = f"{service} refused {self._api_key}"  # the cache keeps only a hash of this
+        nothing = Copy(PowerSeries(now, HOUR, np.empty(0)), now)
         copy = cache.load(key)
-        failure = cache.load(service)
-        kept = copy.series if copy else PowerSeries(now, HOUR, np.empty(0))
+        kept = (copy or nothing).series
         if copy and (copy.fetched_at.year > year or abs(now - copy.fetched_at) < _ASK_AGAIN_AFTER):
-            return kept
-        if failure and abs(now - failure.fetched_at) < _REST_AFTER_FAILURE:
-            return kept
+            return kept, False
+        if _is_within(cache.load(refusal), now, _REST_AFTER_REFUSAL):
+            return kept, True
+        if _is_within(cache.load(service), now, _REST_AFTER_FAILURE):
+            return kept, False
         last = min(date(year, 12, 31), now.astimezone(UTC).date())
-        dates: Params = {"start_date": f"{year}-01-01", "end_date": str(last)}
         try:
-            series = self._power("previous-runs-api", _DAY_BEFORE, dates)
-        except SourceDownError:
-            cache.save(service, Copy(PowerSeries(now, HOUR, np.empty(0)), now))
-            return kept
+            series = self._previous_runs(date(year, 1, 1), last)
+        except SourceDownError as error:
+            is_refused = isinstance(error, _KeyRefusedError)
+            cache.save(refusal if is_refused else service, nothing)
+            return kept, is_refused
         cache.save(key, Copy(series, now))
-        return series
+        return series, False
+
+    @property
+    def _api_key(self) -> str | None:
+        key = self.settings.open_meteo.api_key
+        return key.get_secret_value() if key else None
+
+    def _previous_runs(self, first: date, last: date) -> PowerSeries:
+        dates: Params = {"start_date": str(first), "end_date": str(last)}
+        return self._power("previous-runs-api", _DAY_BEFORE, dates)
 
     def _power(self, host: str, suffix: str, period: Params) -> PowerSeries:
         text = self._download(host, self._weather(suffix) | period)
@@ -106,7 +151,7 @@ class OpenMeteo:
     def _download(self, host: str, weather: Params) -> str:
         table = self.settings.open_meteo
         site = self.settings.site
-        key = table.api_key.get_secret_value() if table.api_key else None
+        key = self._api_key
         params: Params = weather | {
             "latitude": site.latitude or 0.0,
             "longitude": site.longitude or 0.0,
@@ -119,7 +164,9 @@ class OpenMeteo:
             _SERVICE, url, params | ({"apikey": key} if key else {}), {}, secret=key
         )
         if status != 200:
-            raise SourceDownError(f"{_SERVICE} answered {status}: {text}")
+            # A wrong key gets 400, and a missing one 401.
+            error = _KeyRefusedError if key and status == 403 else SourceDownError
+            raise error(f"{_SERVICE} answered {status}: {text}")
         return text
 
     def _kw(self, reply: Any, suffix: str) -> Floats:
@@ -136,6 +183,10 @@ class OpenMeteo:
         unit = _METRES_PER_SECOND[reply.get("hourly_units", {}).get(name, "m/s")]
         kw = turbine_kw(table, at_hub(table, np.array(hourly[name], dtype=float) * unit, height_m))
         return np.append(np.nan, (kw[1:] + kw[:-1]) / 2)  # speeds are instants, not means
+
+
+def _is_within(mark: Copy | None, now: datetime, rest: timedelta) -> bool:
+    return mark is not None and abs(now - mark.fetched_at) < rest
 
 
 def _from_hub(table: WindTable) -> Callable[[int], float]:

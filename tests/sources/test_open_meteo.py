@@ -1,4 +1,5 @@
 import json
+from contextlib import chdir
 from datetime import date
 
 import numpy as np
@@ -128,6 +129,8 @@ def archive(site):
     """A service that has always promised 300 W/m² from 08:00 to 14:00."""
 
     def answer(call):
+        if "start_date" in call.query and server.refusal:
+            return server.refusal
         first = utc(call.query.get("start_date", "2026-05-12"))
         last = utc(call.query.get("end_date", "2026-05-18")) + DAY
         times = range(int(first.timestamp()), int(last.timestamp()), 3600)
@@ -136,6 +139,7 @@ def archive(site):
         return 200, json.dumps({"hourly": {"time": list(times), name: irradiance}})
 
     with stand_in(answer) as server:
+        server.refusal = None  # of past forecasts only
         site.change(forecast={"pv": {"source": "open-meteo"}}, open_meteo={"base_url": server.url})
         yield server
 
@@ -155,6 +159,69 @@ def test_a_backtest_replays_past_forecasts_where_there_are_any(archive, site, ye
     assert (period.settings.forecast.pv.source == "open-meteo") == replayed
     assert any("not at hand" in warning for warning in period.warnings) != replayed
     assert len(archive.calls) == 2 * replayed  # that year and the one before
+
+
+@pytest.fixture
+def lesser_plan(archive, site):
+    """A customer whose key is good for forecasts, but not for past ones."""
+    archive.refusal = 403, json.dumps({"error": True, "reason": f"Not with {TOKEN}"})
+    site.change(open_meteo={"api_key": TOKEN})
+    return archive
+
+
+def about_the_key(texts):
+    return [text for text in texts if "open_meteo.api_key" in text and "Professional" in text]
+
+
+def test_each_plan_says_why_a_key_gets_no_past_forecasts_until_it_does(lesser_plan, site):
+    now = utc("2026-05-13T16:00")
+    for at in (now, now + HOUR / 2):
+        notices = site.plan_at(at, None).run.notices
+        assert len(about_the_key(notice.text for notice in notices)) == 1
+        assert not any(notice.degrades for notice in notices)
+    assert sum("start_date" in call.query for call in lesser_plan.calls) == 1
+
+    lesser_plan.refusal = None
+    run = site.plan_at(now + 2 * HOUR, None).run
+    assert not about_the_key(notice.text for notice in run.notices)
+    assert run.reserve_method == "forecast-error"
+
+
+def test_a_new_key_is_tried_at_once(lesser_plan, site):
+    now = utc("2026-05-13T16:00")
+    site.plan_at(now, None)
+    lesser_plan.refusal = None
+    run = site.change(open_meteo={"api_key": "another-key"}).plan_at(now, None).run
+    assert run.reserve_method == "forecast-error"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["check"],
+        ["run-now", "--date", "2026-05-14"],
+        ["backtest", "--from", "2025-06-01", "--to", "2025-06-01"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_commands_say_why_there_are_no_past_forecasts_without_the_key(lesser_plan, site, command):
+    with chdir(site.folder):  # a backtest leaves its page there
+        outcome = site.run(*command, "--format", "json")
+    assert (outcome.code, len(about_the_key(outcome.json["warnings"]))) == (0, 1)
+    assert TOKEN not in outcome.out + outcome.err
+    files = [path for path in site.folder.rglob("*") if path.is_file() and path != site.config]
+    assert not any(TOKEN.encode() in path.read_bytes() for path in files)
+
+
+@pytest.mark.parametrize(("key", "status"), [(None, 403), (TOKEN, 429)])
+def test_check_blames_no_key_for_another_failure_of_past_forecasts(archive, site, key, status):
+    site.change(open_meteo={"api_key": key})
+    before = site.json("check")["warnings"]
+    archive.refusal = status, f"Not now, {key}"
+    (warning,) = set(site.json("check")["warnings"]) - set(before)
+    assert f"answered {status}" in warning
+    assert not about_the_key([*before, warning])
+    assert TOKEN not in warning
 
 
 def test_the_daemon_does_not_wait_twice_for_a_service_that_has_just_failed(service, site):
