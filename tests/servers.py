@@ -96,7 +96,7 @@ class Call:
 
 @contextmanager
 def stand_in(answer, remember=True, certificate=None):
-    """A server whose `answer(call)` gives a status and a body, or None to drop the connection."""
+    """A server whose `answer(call)` gives a status, a body and any headers, or None to hang up."""
     calls = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -111,6 +111,8 @@ def stand_in(answer, remember=True, certificate=None):
                 with suppress(OSError):
                     self.send_response(status)
                     self.send_header("Content-Length", str(len(content)))
+                    for name, value in dict(*reply[2:]).items():
+                        self.send_header(name, value)
                     self.end_headers()
                     self.wfile.write(content)
 

@@ -230,3 +230,58 @@ def test_the_heartbeat_says_that_the_record_fails(site, influx):
     daemon.tick()
     beats = influx.rows("SELECT degraded, record_fails FROM heartbeat")
     assert [(beat["degraded"], beat["record_fails"]) for beat in beats] == [(0, 0), (1, 1)]
+
+
+def says(outcome, words):
+    return words in " ".join((outcome.out + outcome.err).split())
+
+
+@pytest.mark.parametrize(
+    "ping", [(200, "{}", {"x-influxdb-version": "3.4.1"}), (200, '{"version": "3.0.0"}')]
+)
+def test_check_names_influxdb_3_though_it_takes_reads_and_writes(site, relay, ping):
+    def version_3(call):
+        return call.path == "/ping" and TOKEN in call.headers["Authorization"] and ping
+
+    relay.intercept = version_3
+    outcome = site.run("check")
+    assert (outcome.code, says(outcome, "is InfluxDB 3, which is not supported")) == (1, True)
+    assert says(outcome, "influxdb.url")
+
+
+@pytest.mark.parametrize(
+    "ping",
+    [
+        (204, "", {"X-Influxdb-Version": "v2.3.0"}),
+        (200, "<html>3.0</html>"),
+        (200, "[3]"),
+        (500, ""),
+    ],
+)
+def test_no_other_answer_to_a_ping_is_taken_for_influxdb_3(site, relay, ping):
+    relay.intercept = lambda call: call.path == "/ping" and ping
+    assert site.run("check").code == 0
+
+
+@pytest.mark.parametrize(
+    ("refuses", "refusal"),
+    [
+        (lambda call: call.body, (400, "wrong content type")),
+        (lambda call: call.body, (415, "wrong content type")),
+        (deletes, (200, '{"results": [{"error": "not implemented"}]}')),
+    ],
+)
+def test_a_publish_that_influxdb_3_fails_names_it_and_waits(site, relay, influx, refuses, refusal):
+    site.plan("2017-06-15")
+    ping = 200, "{}", {"X-Influxdb-Version": "3.4.1"}
+    relay.intercept = lambda call: ping if call.path == "/ping" else refuses(call) and refusal
+    plan = site.change(generators=[ENGINE | {"count": 2}]).plan("2017-06-15")
+    assert "is InfluxDB 3" in plan["warnings"][-1]
+    outcome = site.run("publish")
+    assert (outcome.code, says(outcome, "is InfluxDB 3")) == (1, True)
+    backlog = site.json("status")["backlog"]
+    assert (backlog["pending"], backlog["refused"]) == (1, 0)
+
+    relay.intercept = lambda call: None
+    site.json("publish")
+    assert_same(influx, plan["steps"])

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
@@ -21,6 +21,7 @@ from scheduler.sources.redaction import excerpt
 TIMEOUT_SECONDS = 10.0
 _ABOUT_THE_DATA = (400, 413, 422)
 _TOO_OLD = re.compile(r"(beyond|outside)( of)?( the)? retention")
+_VERSION_3 = re.compile(r"v?3\.")
 
 
 class InfluxError(SourceDownError):
@@ -33,6 +34,12 @@ class InfluxRefusedError(InfluxError):
 
 class InfluxTooOldError(InfluxRefusedError):
     """InfluxDB dropped the points that are older than its retention, and took the others."""
+
+
+class _Reply(NamedTuple):
+    status: int
+    version: str | None
+    content: bytes
 
 
 class Influx:
@@ -53,6 +60,7 @@ class Influx:
 
     def check_access(self) -> None:
         """Raise unless points can be both read and written. Nothing is stored."""
+        self._refuse_version_3()  # it may pass both trials, and fail only when a plan is replaced
         self.query('SELECT "hours_covered" FROM "heartbeat" LIMIT 1')
         # A comment is no point. A server that objects to that has already let the write in.
         with suppress(InfluxRefusedError):
@@ -71,6 +79,8 @@ class Influx:
             series = list(result.get("series", []))
         except (ValueError, LookupError, TypeError, AttributeError):
             raise InfluxError(f"{self._name} is not InfluxDB. Check influxdb.url.") from None
+        if error:
+            self._refuse_version_3()
         if error and re.search("(database|retention policy) not found", str(error)):
             raise InfluxError(f"{self._name} has no database or bucket {database!r}. Create it.")
         if error:
@@ -95,8 +105,39 @@ class Influx:
         return at_start.get_secret_value() if at_start else None
 
     def _post(self, path: str, query: Mapping[str, str | None], body: bytes | None) -> bytes:
-        table = self._table
         secret = self._secret()
+        try:
+            reply = self._send("POST", path, query, body or b"", secret)
+        except ApiException as error:
+            if error.status:
+                self._refuse_version_3()
+            raise self._explained(error, secret, writing=bool(body)) from None
+        if body and reply.status != 204:  # a captive portal or proxy says 200 to anything
+            raise InfluxError(f"{self._name} is not InfluxDB. Check influxdb.url.")
+        return reply.content
+
+    def _refuse_version_3(self) -> None:
+        """Its errors do not name it, so ask. This is no refusal of a batch: all must wait."""
+        try:
+            ping = self._send("GET", "/ping", {}, None, self._secret())
+        except (ApiException, InfluxError):
+            return  # the request that matters will say what is wrong
+        if _VERSION_3.match(ping.version or _version_in(ping.content)):
+            raise InfluxError(
+                f"The server at {self._table.url} is InfluxDB 3, which is not supported: it cannot "
+                "delete the points of a replaced plan. Point influxdb.url at InfluxDB 1.x or 2.x."
+            ) from None
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        query: Mapping[str, str | None],
+        body: bytes | None,
+        secret: str | None,
+    ) -> _Reply:
+        """Raises the client's ApiException if the server answers with an error."""
+        table = self._table
         options = {
             "token": f"{table.username}:{secret}" if table.username else secret,
             "auth_basic": bool(table.username),
@@ -105,22 +146,17 @@ class Influx:
         }
         try:
             with InfluxDBClient(table.url, **options) as client:
-                reply, status, _ = client.api_client.call_api(
+                reply, status, headers = client.api_client.call_api(
                     path,
-                    "POST",
+                    method,
                     query_params=list(query.items()),
                     header_params={"Content-Type": "text/plain; charset=utf-8"},
-                    body=body or b"",
+                    body=body,
                     _preload_content=False,
                 )
-                content = bytes(reply.data)
-        except ApiException as error:
-            raise self._explained(error, secret, writing=bool(body)) from None
+                return _Reply(status, headers.get("X-Influxdb-Version"), bytes(reply.data))
         except (HTTPError, OSError, UnicodeError) as error:
             raise self._unreached(error) from None
-        if body and status != 204:  # a captive portal or proxy says 200 to anything
-            raise InfluxError(f"{self._name} is not InfluxDB. Check influxdb.url.")
-        return content
 
     def _unreached(self, error: Exception) -> InfluxError:
         if "SSLError" in repr(error):
@@ -149,6 +185,14 @@ class Influx:
         if error.status == 404:
             return InfluxError(f"{said} Check that the bucket or database exists.")
         return InfluxError(said)
+
+
+def _version_in(ping: bytes) -> str:
+    """Version 3 also gives its number in the body, which outlasts a proxy that drops headers."""
+    try:
+        return str(json.loads(ping)["version"])
+    except (ValueError, LookupError, TypeError):
+        return ""
 
 
 def _database_and_policy(name: str) -> dict[str, str]:
