@@ -15,8 +15,8 @@ from tests.deploy.grafana import DASHBOARDS, DATA_SOURCE, RULES, evaluate, expan
 from tests.servers import InfluxDatabase
 from tests.sites import SMALL, Site
 
-# Grafana's schema takes any text as a panel's type.
-PANEL_TYPES = {"alertlist", "stat", "status-history", "table", "timeseries"}
+# Grafana's schema takes any text as a panel's type. A status history is blank on long ranges.
+PANEL_TYPES = {"alertlist", "stat", "state-timeline", "table", "timeseries"}
 
 HEALTHY = 'L\'Île "N" (a|b) [1]+ \\d/\\/ $x {2}? .*'
 SHORT = f"{HEALTHY} 2"  # found too by a query that is not anchored, or not escaped
@@ -159,6 +159,15 @@ def test_panels_are_of_known_types_and_use_the_provisioned_data_source(name):
     for panel in (panel for panel in panels if panel["type"] != "alertlist"):
         assert panel["datasource"] == source
         assert {target["rawQuery"] for target in panel["targets"]} == {True}
+
+
+def test_the_units_timeline_names_its_states_and_ends_with_the_plan():
+    (panel,) = (each for each in DASHBOARDS["plan"]["panels"] if each["title"] == "Units running")
+    defaults = panel["fieldConfig"]["defaults"]
+    assert (panel["type"], panel["options"]["mergeValues"]) == ("state-timeline", True)
+    assert defaults["color"]["mode"] != "thresholds"  # their ranges would replace the mappings
+    assert defaults["mappings"][0]["options"].keys() == {"0", "1"}
+    assert defaults["custom"]["insertNulls"] == 3_600_000  # the longest step
 
 
 @pytest.mark.parametrize(
