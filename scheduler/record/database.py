@@ -45,6 +45,7 @@ class Database:
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             draft = Path(scratch, path.name)
             with closing(cls(sqlite3.connect(draft, isolation_level=None), path)) as database:
+                database._make_durable()
                 database._set_up(site)
                 database.run("VACUUM")  # later scripts drop tables that earlier ones made
             _put_in_place(draft, path)
@@ -63,8 +64,7 @@ class Database:
             ) from None
         database = cls(connection, path)
         try:
-            # A commit is the journal's deletion, which only EXTRA carries through a power cut.
-            database.run("PRAGMA synchronous = EXTRA")
+            database._make_durable()
             database._check(site, verify=verify)
         except BaseException:
             connection.close()
@@ -105,8 +105,9 @@ class Database:
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch, self._explained():
             draft = Path(scratch, target.name)
             with closing(sqlite3.connect(draft)) as connection:
-                self._connection.backup(connection)
                 copy = Database(connection, self._path)
+                copy._make_durable()
+                self._connection.backup(connection)
                 copy._verify("integrity_check")
                 check(copy)
             _put_in_place(draft, target)
@@ -118,6 +119,10 @@ class Database:
             "it from a backup; or move it aside to start afresh, and give the battery's charge "
             "and health with `state set`."
         )
+
+    def _make_durable(self) -> None:
+        """A commit is the journal's deletion, which only EXTRA carries through a power cut."""
+        self.run("PRAGMA synchronous = EXTRA")
 
     def _set_up(self, site: str) -> None:
         self._migrate()

@@ -3,6 +3,7 @@ import resource
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -135,6 +136,42 @@ def test_no_backup_is_made_of_a_record_with_one_unreadable_row(site, tmp_path, s
     assert not any((tmp_path / "copies").iterdir())
 
 
-def test_a_commit_is_carried_through_a_power_cut(site):
+@pytest.fixture
+def syncing(monkeypatch):
+    """The `synchronous` level of each commit and each backup."""
+    levels = []
+
+    class Watched(sqlite3.Connection):
+        def note_level(self):
+            levels.append(super().execute("PRAGMA synchronous").fetchone()[0])
+
+        def execute(self, statement, *values):
+            if statement == "COMMIT":
+                self.note_level()
+            return super().execute(statement, *values)
+
+        def backup(self, target):
+            target.note_level()
+            super().backup(target)
+
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Watched))
+    return levels
+
+
+def test_every_commit_is_carried_through_a_power_cut(site, tmp_path, monkeypatch, syncing):
+    def levels():
+        found = set(syncing)
+        syncing.clear()
+        return found
+
+    extra = {3}
     with site.state_dir.writing() as record:
-        assert record.db.value("PRAGMA synchronous") == 3  # EXTRA
+        assert levels() == extra, "creating"
+        with record.db.transaction():
+            record.outbox.retry_refused()
+        assert levels() == extra, "writing"
+        record.back_up(tmp_path / "copy")
+        assert levels() == extra, "backing up"
+    monkeypatch.setattr(database, "MIGRATIONS", [*MIGRATIONS, "CREATE TABLE later (x)"])
+    with site.state_dir.reading():
+        assert levels() == extra, "upgrading"
