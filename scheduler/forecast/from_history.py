@@ -10,7 +10,7 @@ from scheduler.core.notice import Notice
 from scheduler.core.series import Floats, PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid, local_day, local_text, step_start
 from scheduler.forecast.forecast import Forecast, hours_to_steps
-from scheduler.forecast.holidays import holiday_numbers
+from scheduler.forecast.holidays import holiday_numbers, rest_day
 from scheduler.forecast.recent import Hindcast
 from scheduler.forecast.seasonal import seasonal_means
 from scheduler.settings.quantities import Quantity
@@ -71,7 +71,9 @@ def _rows(hindcast: Hindcast, quantity: Quantity, hours: Grid, days: int) -> Flo
         years = range(
             (hours.start - history_needed(days) - RECENT).year, (hours.end + DAY).year + 1
         )
-        rows = hindcast.load(holiday_numbers(quantity.site, years))
+        site = quantity.site
+        today = local_day(hours.start, site.zone)
+        rows = hindcast.load(holiday_numbers(site, years), rest_day(site, today))
     else:
         rows = hindcast.sun() if quantity.is_solar else hindcast.wind()
     padding = np.full((max(0, days + 1 - len(rows)), hours.count), np.nan)

@@ -15,7 +15,7 @@ from scheduler.forecast.rolling import fading_mean, fading_sum, lagged, trailing
 
 _DAY = 24
 _WEEK = 168
-_FIRST_SUNDAY = 3  # days after 1970 began
+_FIRST_MONDAY = 4  # days after 1970 began
 _SHAPE_HALF_LIFE_DAYS = 5
 _WEEKDAY_HALF_LIFE_WEEKS = 10
 _HOLIDAY_HALF_LIFE_DAYS = 10
@@ -54,10 +54,11 @@ class Hindcast:
     leads: Indices
     """The hours to forecast, counted from the end of what is known."""
 
-    def load(self, holidays: Indices) -> Floats:
+    def load(self, holidays: Indices, rest_day: int) -> Floats:
         """A row for each origin, the last being now; a column for each lead.
 
         It is the usual day, times a factor for the weekday or holiday, moved by recent departures.
+        `rest_day` is the weekday that a holiday is most like, with Monday as 0.
         """
         kw = self._by_clock()
         first_hour = int(self.clock[0])
@@ -66,11 +67,11 @@ class Hindcast:
         ordinary_kw = np.where(was_holiday, np.nan, kw)
         rough_kw = _expected(ordinary_kw)
         weekday = _weekday_factors(ordinary_kw, rough_kw)
-        factors = _DayFactors(weekday, np.ones(len(kw)), is_holiday, first_hour)
+        factors = _DayFactors(weekday, np.ones(len(kw)), is_holiday, rest_day, first_hour)
         every_hour = np.arange(len(kw))[:, None]
         if is_holiday.any():
-            against_sundays = kw / _positive(rough_kw * factors.before(every_hour))
-            factors = replace(factors, holiday=_holiday_factors(against_sundays, is_holiday))
+            against_rest_days = kw / _positive(rough_kw * factors.before(every_hour))
+            factors = replace(factors, holiday=_holiday_factors(against_rest_days, is_holiday))
         factor = factors.before(every_hour)
 
         kw = _without_jumps(kw, rough_kw * factor, _LOAD_JUMP)
@@ -173,19 +174,21 @@ class Hindcast:
 
 @dataclass(frozen=True, eq=False)
 class _DayFactors:
-    """How each hour differs from the usual day's. A holiday is a Sunday, with a factor on top."""
+    """How each hour differs from the usual day's. A holiday is a rest day, with a factor on top."""
 
     weekday: Floats
     holiday: Floats
     is_holiday: np.typing.NDArray[np.bool_]
+    rest_day: int
     first_hour: int
 
     def at(self, targets: Indices, last_seen: Indices) -> Floats:
         factors = _latest(self.weekday, targets, last_seen, _WEEK, 1.0)
         if (off := self.is_holiday[targets]).any():
-            sundays = targets + _DAY * (_FIRST_SUNDAY - (targets + self.first_hour) // _DAY)
+            days = (targets + self.first_hour) // _DAY
+            at_rest = targets + _DAY * (_FIRST_MONDAY + self.rest_day - days)
             on_top = _latest(self.holiday, targets, last_seen, _DAY, 1.0)
-            factors[off] = (_latest(self.weekday, sundays, last_seen, _WEEK, 1.0) * on_top)[off]
+            factors[off] = (_latest(self.weekday, at_rest, last_seen, _WEEK, 1.0) * on_top)[off]
         return factors
 
     def before(self, hours: Indices) -> Floats:
@@ -248,7 +251,7 @@ def _weekday_factors(values: Floats, expected: Floats) -> Floats:
 
 def _holiday_factors(ratio: Floats, is_holiday: np.typing.NDArray[np.bool_]) -> Floats:
     seen = np.where(is_holiday[: len(ratio)], np.clip(ratio, 0.5, 1.5), np.nan)
-    prior = 2 * _DAY  # as for weekdays: two made-up holidays, just like Sundays, come first
+    prior = 2 * _DAY  # as for weekdays: two made-up holidays, just like rest days, come first
     return _profile(np.append(np.ones(prior), seen), _DAY, _HOLIDAY_HALF_LIFE_DAYS)[prior:]
 
 

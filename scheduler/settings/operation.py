@@ -25,7 +25,7 @@ class SiteTable(Table):
     longitude: float | None = Field(None, ge=-180, le=180)
     """Degrees east. Needed for Renewables.ninja and Open-Meteo."""
     country: Name | None = None
-    """Its two-letter code, such as `IT`, so that the load forecast knows the public holidays."""
+    """Its two-letter code, such as `IT`, for the load forecast's public holidays and weekend."""
     subdivision: Name | None = None
     """The code of the region or province, for its own holidays."""
     holidays: list[date] = Field(default_factory=list, max_length=1000)

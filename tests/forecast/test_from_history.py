@@ -13,6 +13,7 @@ from scheduler.core.series import PowerSeries
 from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.forecast.curtailment import at_limit, restore_curtailed
 from scheduler.forecast.from_history import forecast_from_history
+from scheduler.forecast.holidays import holiday_numbers
 from scheduler.sources.demo import demo_load, demo_pv, demo_wind
 from tests.quantities import quantity
 from tests.sites import Site, utc
@@ -155,6 +156,31 @@ def test_a_holiday_is_forecast_as_a_sunday(calendar, expected_kw):
     republic_day = Grid(START + DAY, HOUR, 24)
     found = forecast_from_history(history(kw, START + DAY), quantity(**calendar), republic_day, 30)
     assert found.kw.mean() == approx(expected_kw, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("calendar", "year", "rest_day"),
+    [
+        ({"country": "mv"}, 2026, "Friday"),
+        ({"country": "IR"}, 2026, "Friday"),
+        ({"country": "IL"}, 2026, "Saturday"),
+        ({"country": "ISR"}, 2026, "Saturday"),
+        ({"country": "BN"}, 2026, "Sunday"),
+        ({"country": "MY"}, 2026, "Sunday"),
+        ({"country": "MY", "subdivision": "11"}, 2026, "Friday"),  # Terengganu
+        ({"country": "AE"}, 2021, "Friday"),
+        ({"country": "AE"}, 2026, "Sunday"),
+    ],
+)
+def test_a_holiday_is_forecast_as_the_country_s_day_of_rest(calendar, year, rest_day):
+    start = utc(f"{year}-11-18")
+    site = quantity(holidays=[start.date()], **calendar)
+    days = Grid(start - 139 * DAY, DAY, 139).times()
+    public = holiday_numbers(site.site, range(year, year + 1))
+    off = [f"{day:%A}" == rest_day or day.timestamp() // 86400 in public for day in days]
+    kw = np.repeat(np.where(off, 70, 100), 24)
+    found = forecast_from_history(history(kw, start), site, Grid(start, HOUR, 24), 30)
+    assert found.kw.mean() == approx(70, rel=0.06)
 
 
 @pytest.mark.parametrize(
