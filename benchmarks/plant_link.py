@@ -42,7 +42,8 @@ from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.signals import signals_of
 from scheduler.simulation.console import Simulation
 from scheduler.simulation.live_plant import LivePlant
-from scheduler.simulation.modbus_plant import PlayedDevices, SetpointClient
+from scheduler.simulation.played_devices import PlayedDevices
+from scheduler.simulation.setpoint_client import SetpointClient
 from scheduler.simulation.trial_site import ForecastWeather
 from tests.link.parts import Mosquitto, fake_device, float_words
 from tests.servers import free_port, wait_until
@@ -56,7 +57,8 @@ def demo_site(folder, leave_out=(), **device):
     """The demo island, with a device that has every signal."""
     site = Site(folder)
     site.tables = json.loads(json.dumps(tomllib.loads(DEMO_SITE.read_text()), default=str))
-    keys = dict.fromkeys(signal.key for signal in signals_of(site.change().settings).values())
+    signals = signals_of(site.change().settings).values()
+    keys = dict.fromkeys(signal.key for signal in signals if not signal.is_state)
     points = {key: {"address": 2 * n, "type": "float32"} for n, key in enumerate(keys)}
     device |= {"points": {key: point for key, point in points.items() if key not in leave_out}}
     devices = [{"host": "127.0.0.1", "port": free_port(), **device}]

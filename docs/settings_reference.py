@@ -44,7 +44,7 @@ def reference():
 def _inner_sections(name, table):
     for key, field in table.model_fields.items():
         for kind in tables_under(table, key):
-            if not source_name(kind):
+            if not source_name(kind) and kind is not table:
                 title = f"[{name}.{key}]"
                 title = f"[{title}]" if get_origin(field.annotation) is list else title
                 yield _section(f"### `{title}`", kind)

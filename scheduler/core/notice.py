@@ -18,6 +18,7 @@ Code = Literal[
     "unit-kept",
     "setpoint-cut",
     "unit-out",
+    "unit-manual",
     "window-unknown",
     "minimum-run-cut",
     "bms-limit",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
+from typing import Literal, Protocol, get_args
 
 from scheduler.core.notice import Notice
 
@@ -12,6 +12,15 @@ Signals = Mapping[str, float]
 
 CHARGE_SIGNALS = ("soc", "soc_usable")
 """The state of charge as a share of rated energy, and as a BMS shows it."""
+
+EngineState = Literal["stopped", "starting", "loaded", "cooling", "tripped"]
+ENGINE_STATES: tuple[EngineState, ...] = get_args(EngineState)
+"""The signal `state` is a place in this list."""
+
+
+def engine_state(value: float | None) -> EngineState | None:
+    """What a value of the signal `state` says."""
+    return None if value is None else ENGINE_STATES[int(value)]
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,24 @@
 """Naming the likely mistake behind a reading that the plant could not give."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from scheduler.settings.link import ModbusPoint, Point
+from scheduler.core.observation import engine_state
+from scheduler.link.values import NoValueError, Raw, value_of
+from scheduler.settings.points import ModbusPoint, MqttPoint, Point, terms_of
 from scheduler.settings.schema import Settings
-from scheduler.settings.signals import LOAD, Signal, equipment_of, load_terms
+from scheduler.settings.signals import FREQUENCY, FUEL_STOCK, LOAD, Signal, equipment_of, load_terms
 
-Probe = Callable[[Point], float | None]
-"""The raw number that a point would give; None if it gives none."""
+Probe = Callable[[Point], Raw]
+"""The raw number that a point would give. It raises NoValueError if that gives none."""
 
 _Change = tuple[str, dict[str, Any]]
 
 # The least that each is likely to be when it is not zero, as a share of the most that it can be.
 _LEAST_LIKELY = {LOAD: 0.005, "soc": 0.011, "soh": 0.4}
 _LEAST_LIKELY_OTHERWISE = 1e-3
+_LEAST_HZ = 40.0
 _NOISE = 1e-12  # a float read from the wrong bytes is usually below this, or above its inverse
 _MANUALS_BASES = {40001: "holding", 30001: "input", 10001: "discrete"}
 _MOST_NAMED = 3
@@ -24,28 +27,48 @@ _BALANCE_TOLERANCE = 0.15
 
 def is_likely(signal: Signal, value: float) -> bool:
     """Whether a working plant might well give this value."""
-    if signal.is_flag or (value == 0 and signal.name not in _LEAST_LIKELY):
+    if signal.is_flag or signal.is_state or (value == 0 and signal.name not in _LEAST_LIKELY):
         return True
     least = _LEAST_LIKELY.get(signal.name, _LEAST_LIKELY_OTHERWISE) * signal.highest
-    if signal.name == "power_kw":
+    if signal.name in ("power_kw", "run_hours", FUEL_STOCK):
         least = _NOISE**0.5  # anything at rest reads a little
+    least = _LEAST_HZ if signal.name == FREQUENCY else least
     return signal.allows(value) and abs(value) >= least
 
 
 def likely_mistakes(signal: Signal, point: Point, raw: float | None, probe: Probe) -> str:
     """Sentences on the changes to the point that would give a likely value, the best first."""
     found = []
-    for mistake, change in _changes(signal, point, raw):
-        changed = point.model_copy(update=change)
-        if (other := probe(changed)) is None:
+    for mistake, change in _changes(signal, point, raw, probe):
+        try:
+            value = value_of(signal, point.model_copy(update=change), probe).value
+        except NoValueError:
             continue
-        value = signal.value_of(other, changed)
-        if is_likely(signal, value) and (signal.is_flag or abs(value) > 1e-3 * signal.highest):
+        if is_likely(signal, value) and (
+            signal.is_flag or signal.is_state or abs(value) > 1e-3 * signal.highest
+        ):
             keys = ", ".join(f"{key} = {_toml(new)}" for key, new in change.items())
-            found.append(f"{mistake}: {keys} gives {value:,.6g}.")
+            shown = engine_state(value) if signal.is_state else f"{value:,.6g}"
+            found.append(f"{mistake}: {keys} gives {shown}.")
     if not found:
         return "Compare the point with the device's manual and its display."
     return "The likely mistake is " + " Or else ".join(found[:_MOST_NAMED])
+
+
+def place_text(entry: Point | Sequence[Point]) -> str:
+    """Where a signal is read from, in a few words."""
+    return " + ".join(map(_place, terms_of(entry)))
+
+
+def _place(point: Point) -> str:
+    words = [point.topic] if isinstance(point, MqttPoint) else []
+    if isinstance(point, ModbusPoint):
+        words += [] if point.unit_id is None else [f"unit {point.unit_id}"]
+        words += [f"model {point.models[-1]}" if point.models else point.table, str(point.address)]
+        words += [] if point.is_bit_table else [point.type]
+        words += [] if point.bit is None else [f"bit {point.bit}"]
+    words += [f"mask {point.mask:#x}"] if point.mask else []
+    return " ".join(words + ([f"x {_place(point.times)}"] if point.times else []))
 
 
 def disagreements(settings: Settings, values: Mapping[str, float]) -> Iterator[str]:
@@ -83,12 +106,12 @@ def _imbalance(load_kw: float, given_kw: Mapping[str, float]) -> Iterator[str]:
     yield f"The assets give {total_kw:,.0f} kW in all, but load_kw reads {load_kw:,.0f}. {cure}"
 
 
-def _changes(signal: Signal, point: Point, raw: float | None) -> Iterator[_Change]:
+def _changes(signal: Signal, point: Point, raw: float | None, probe: Probe) -> Iterator[_Change]:
     modbus = point if isinstance(point, ModbusPoint) else None
     if modbus and raw is not None:
         yield from _other_types(modbus, raw)
     if raw is not None and _NOISE < abs(raw) < 1 / _NOISE:
-        yield from _other_scales(signal, point, signal.value_of(raw, point))
+        yield from _other_scales(signal, point, value_of(signal, point, probe).value)
     if modbus:
         yield from _other_places(modbus)
 
@@ -96,9 +119,12 @@ def _changes(signal: Signal, point: Point, raw: float | None) -> Iterator[_Chang
 def _other_types(point: ModbusPoint, raw: float) -> Iterator[_Change]:
     if point.type.startswith("uint") and raw >= 2 ** (16 * point.size - 1):
         yield "a missing sign", {"type": point.type[1:]}
-    if point.size == 2:
+    if point.size > 1:
         yield "the word order", {"word_order": "little" if point.word_order == "big" else "big"}
-        yield "the type", {"type": "int32" if point.type == "float32" else "float32"}
+        yield (
+            "the type",
+            {"type": f"{'int' if 'float' in point.type else 'float'}{16 * point.size}"},
+        )
 
 
 def _other_scales(signal: Signal, point: Point, value: float) -> Iterator[_Change]:

@@ -15,7 +15,7 @@ from scheduler.link.modbus.register_map import RegisterMap
 from scheduler.link.modbus.server import listen, serving
 from scheduler.link.mqtt.offer import MqttOffer, site_topic
 from scheduler.link.plant_reader import FIRST_SAMPLES_SECONDS, reading_plant
-from scheduler.link.samples import Samples
+from scheduler.link.samples import Samples, for_people
 from scheduler.settings.link import ModbusServerTable
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import Signal, history_key, signals_read
@@ -123,7 +123,9 @@ class _PlantConnection:
     def configure(self, settings: Settings) -> None:
         if settings is not self._settings:
             signals = signals_read(settings)
-            if (wanted := (settings.modbus.devices, settings.mqtt, signals)) != self._configured:
+            if (
+                wanted := (settings.modbus.devices, settings.mqtt, signals, settings.site.zone)
+            ) != self._configured:
                 self._connect(settings, signals)
             self._settings = settings
             self._configured = wanted
@@ -190,5 +192,7 @@ class _PlantConnection:
         with daemon.monitor.record() as record:
             status = status_document(record, health)
         mqtt.publish(
-            "status", status | {"errors": daemon.errors, "readings": self._samples.current()}, now
+            "status",
+            status | {"errors": daemon.errors, "readings": for_people(self._samples.current())},
+            now,
         )

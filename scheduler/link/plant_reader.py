@@ -31,16 +31,19 @@ def reading_plant(
     broker = None
     with ExitStack() as stack:
         stack.callback(stopping.set)
-        for device in settings.modbus.devices:
-            from scheduler.link.modbus.device import poll
+        if settings.modbus.devices:
+            from scheduler.link.modbus.connection import connections
+            from scheduler.link.modbus.polling import poll_all
 
-            Thread(target=poll, args=(device, signals, samples, stopping), daemon=True).start()
+            for shared in connections(settings.modbus.devices):
+                arguments = *shared, signals, samples, stopping
+                Thread(target=poll_all, args=arguments, daemon=True).start()
         if settings.mqtt and (settings.mqtt.points or availability):
             from scheduler.link.mqtt.broker import Broker
             from scheduler.link.mqtt.topics import Topics
 
-            topics = Topics(settings.mqtt, signals, samples)
-            broker = Broker(settings.mqtt, topics.points, topics.receive, topics.miss, availability)
+            topics = Topics(settings.mqtt, signals, samples, settings.site.zone)
+            broker = Broker(settings.mqtt, topics.names, topics.receive, topics.miss, availability)
             stack.enter_context(broker)
         yield broker
 

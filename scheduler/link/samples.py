@@ -2,13 +2,13 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from threading import Lock
 
 from scheduler.core.notice import Notice
-from scheduler.core.observation import Observation
+from scheduler.core.observation import Observation, engine_state
 from scheduler.core.timegrid import whole_second
 from scheduler.settings.signals import LOAD, Signal
 
@@ -27,6 +27,8 @@ class _Trace:
     value: float = 0.0
     good_until: float = float("-inf")
     trouble: str | None = None
+    is_lacking: bool = False
+    """Whether its device does not have it, which is no fault."""
     recent: deque[Observation] = field(default_factory=deque)
     thinned: deque[Observation] = field(default_factory=deque)
 
@@ -40,27 +42,34 @@ class Samples:
         clock: Callable[[], datetime],
         on_switch: Callable[[], None] = lambda: None,
     ) -> None:
-        """`on_switch` is called when a yes-or-no signal changes."""
+        """`on_switch` is called when a yes or a no, or an engine's state, changes."""
         self.clock = clock
         self._on_switch = on_switch
         self._lock = Lock()
         self._traces = {signal: _Trace() for signal in signals}
+        self._implied = {
+            signal: [each for each in signal.implied if each not in self._traces]
+            for signal in self._traces
+        }
 
     def add(
         self, signal: Signal, value: float, good_for_seconds: float, at: datetime | None = None
     ) -> None:
         """Take a sample. Unless another follows in time, the signal is then lost."""
-        if signal.is_power and not signal.allows(value):
+        if not (signal.allows(value) or signal.is_share or signal.name.endswith("limit_kw")):
             # One such reading would spoil a mean, where no guard could tell it any more.
             self.lose(signal, "is beyond what the plant can give; `check` names the likely mistake")
             return
         with self._lock:
             trace = self._traces[signal]
-            switched = signal.is_flag and (value != trace.value or not trace.recent)
+            switched = (signal.is_flag or signal.is_state) and (
+                value != trace.value or not trace.recent
+            )
             trace.value = value
             trace.trouble = None
+            trace.is_lacking = False
             trace.good_until = time.monotonic() + good_for_seconds
-            _keep(trace, signal, at or self.clock())
+            _keep(trace, signal, at or self.clock(), self._with_implied(signal, value))
         if switched:
             self._on_switch()
 
@@ -76,11 +85,24 @@ class Samples:
             trace.trouble = why
             trace.good_until = float("-inf")
 
+    def do_without(self, signal: Signal) -> None:
+        """Say that the signal's device does not have it."""
+        with self._lock:
+            self._traces[signal].is_lacking = True
+
     def current(self) -> dict[str, float]:
         """The value of each signal that is not lost, by its key."""
         now = time.monotonic()
         with self._lock:
-            return {s.key: t.value for s, t in self._traces.items() if now < t.good_until}
+            good = [(s, trace.value) for s, trace in self._traces.items() if now < trace.good_until]
+        return {s.key: v for each in good for s, v in self._with_implied(*each).items()}
+
+    def has_all(self) -> bool:
+        """Whether no signal is lost."""
+        return all(time.monotonic() < trace.good_until for trace in self._traces.values())
+
+    def _with_implied(self, signal: Signal, value: float) -> dict[Signal, float]:
+        return {signal: value} | {s: implied_value(s, value) for s in self._implied[signal]}
 
     def trouble(self, signal: Signal) -> str | None:
         """Why the signal's last sample did not come, if it did not."""
@@ -91,7 +113,7 @@ class Samples:
         deadline = time.monotonic() + seconds
         traces = self._traces.values()
         while (now := time.monotonic()) < deadline:
-            if all(trace.trouble or now < trace.good_until for trace in traces):
+            if all(t.trouble or t.is_lacking or now < t.good_until for t in traces):
                 return
             time.sleep(0.02)
 
@@ -104,7 +126,7 @@ class Samples:
             for signal, trace in self._traces.items():
                 if instant < trace.good_until:
                     observations += (*trace.thinned, *trace.recent)
-                else:
+                elif not trace.is_lacking:
                     why = trace.trouble or "has not been received lately; check what publishes it"
                     # A source's are named apart, since an inverter may only be asleep.
                     is_source = signal.asset and signal.asset.kind == "renewable"
@@ -112,15 +134,26 @@ class Samples:
         return observations, [_notice(keys, *cause) for cause, keys in lost.items()]
 
 
-def _keep(trace: _Trace, signal: Signal, at: datetime) -> None:
-    # A BMS's share is of usable energy.
-    name = {"soc": "soc_usable", LOAD: "power_kw"}.get(signal.name, signal.name)
+def implied_value(signal: Signal, state: float) -> float:
+    """`running` or `available`, as it follows from an engine's state."""
+    word = engine_state(state)
+    return float(word == "loaded" if signal.name == "running" else word != "tripped")
+
+
+def for_people(values: Mapping[str, float]) -> dict[str, float | str]:
+    """The signals by key, with each engine's state as its word."""
+    return {k: engine_state(v) or v if k.endswith(".state") else v for k, v in values.items()}
+
+
+def _keep(trace: _Trace, signal: Signal, at: datetime, values: Mapping[Signal, float]) -> None:
+    names = {"soc": "soc_usable", LOAD: "power_kw"}  # a BMS's share is of usable energy
+    seen = {names.get(each.name, each.name): value for each, value in values.items()}
     for kept in (trace.recent, trace.thinned):
         while kept and kept[-1].at > at:  # the clock has stepped back
             kept.pop()
     if signal.is_power and trace.recent and whole_second(trace.recent[-1].at) == whole_second(at):
         trace.recent.pop()  # so that the recent ones span half a minute, however fast they come
-    trace.recent.append(Observation(at, {signal.owner: {name: trace.value}}))
+    trace.recent.append(Observation(at, {signal.owner: seen}))
     if len(trace.recent) > _RECENT:
         _thin(trace, signal, trace.recent.popleft())
 

@@ -19,7 +19,8 @@ from scheduler.planning.replay import short_runs
 from scheduler.planning.solver import Solver
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import PlantTelemetry, live_limits, live_outages, read_telemetry
-from scheduler.planning.window_notices import limit_notice, window_notices
+from scheduler.planning.unit_telemetry import manual_windows
+from scheduler.planning.window_notices import limit_notice, manual_notice, window_notices
 from scheduler.plant.plant import Plant
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Schedule, Step
@@ -88,10 +89,11 @@ class Cycle:
         )
         forecasts = inputs.forecasts(request)
         starting = StateTracker(record.settings, record).at(period.start, telemetry.observations)
+        manual = manual_windows(record, telemetry, starting.state, grid.begins)
         problem = problem_of(self._plant(), starting.state, grid, forecasts)
         problem = replace(
             problem,
-            windows=windows,
+            windows=(*windows, *manual),
             not_in_auto=telemetry.not_in_auto,
             storage_before_kw=self._storage_before_kw(period.start),
         )
@@ -102,6 +104,7 @@ class Cycle:
         zone = settings.site.zone
         notices += window_notices(bookings, problem.plant, period.start, grid.end, zone)
         notices += [limit_notice(w) for w in limited if w.touches(period.start, period.end)]
+        notices += map(manual_notice, manual)
         notices += _short_runs(problem, solved.schedule, period.end)
         notices += self._schedule_notices(problem, solved.schedule, period)
         run = Run(

@@ -12,7 +12,7 @@ from scheduler.planning.health import LOOK_AHEAD, Health, Shortage
 from scheduler.planning.spare import net_loads_kw
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import PlantTelemetry
-from scheduler.planning.unit_telemetry import START_ALLOWANCE
+from scheduler.planning.unit_telemetry import START_ALLOWANCE, is_starting, manual_windows
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan
 
@@ -140,20 +140,30 @@ class Departures:
             return None
         steps = [s for s in self.part.steps if now < s.end and s.start < now + START_ALLOWANCE]
         for name, sample in self.telemetry.of("running").items():
-            changed_at = self.telemetry.changed_at.get((name, "running"), FAR_PAST)
+            changes = (self.telemetry.changed_at.get((name, key)) for key in ("running", "state"))
+            changed_at = max(filter(None, changes), default=FAR_PAST)
             is_news = name in run.problem.plant.units and changed_at > max(
                 run.created_at, steps[0].start
             )
-            if is_news and all((name in step.running) != sample.value for step in steps):
-                return f"{name} was {'started' if sample.value else 'stopped'} against the plan"
+            runs = bool(sample.value) or is_starting(self.telemetry, name)
+            if is_news and all((name in step.running) != runs for step in steps):
+                return f"{name} was {'started' if runs else 'stopped'} against the plan"
         return None
 
     def _auto(self) -> str | None:
-        """A unit counts as reserve only while it is in auto."""
+        """A unit in manual must stay as it is, and only one in auto counts as reserve."""
         problem = self.part.run.problem
+        index = self.part.run.index_of(self.part.step_at(self._now))
+        state = self.part.run.state_at(self._now)
+        for window in manual_windows(self.record, self.telemetry, state, self._now):
+            planned = problem.conditions[window.target][index]
+            is_held = not planned.output_limit_kw or (planned.must_run and window.kind != "out")
+            if not is_held and self._age >= _MOMENT:
+                return f"{window.target} is in manual"
         changed = sorted({*self.telemetry.not_in_auto} ^ {*problem.not_in_auto})
-        if changed and problem.plant.rules.bridge_hours and self._age >= _AFTER_SHORTAGE:
-            return f"{changed[0]} is no longer, or is again, known to be in auto"
+        matters = problem.plant.rules.bridge_hours or not self.part.run.advisory
+        if changed and matters and self._age >= _AFTER_SHORTAGE:
+            return f"the auto signal of {changed[0]} has changed"
         return None
 
     def _tighter_limit(self) -> str | None:

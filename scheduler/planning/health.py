@@ -9,11 +9,13 @@ from datetime import datetime, timedelta
 
 from scheduler.assets.renewable.physics import Renewable, SolarArray, WindFarm
 from scheduler.core.notice import Notice
+from scheduler.core.timegrid import FAR_FUTURE
 from scheduler.guard.screening import kw_text
 from scheduler.planning.amendments import cut_to_windows, with_steps, with_units
 from scheduler.planning.plans_in_force import PlansInForce
 from scheduler.planning.spare import NetLoad, Spare, SpareCheck
 from scheduler.planning.telemetry import PlantTelemetry, live_limits, live_outages
+from scheduler.planning.unit_telemetry import in_manual, is_starting
 from scheduler.plant.asset import OFF, Figures
 from scheduler.plant.plant import Plant
 from scheduler.plant.schedule import Step
@@ -111,6 +113,7 @@ class _Assessment:
         self._now = now
         self._seen_running = {name: bool(s.value) for name, s in telemetry.of("running").items()}
         self._windows = [*self._booked_windows(), *live_outages(telemetry, now)]
+        self._windows += self._resting_in_manual()
         self._parts = [self._cut(part) for part in parts]
         self._run = self._parts[0].run
         self._step = self._parts[0].step_at(now)
@@ -156,6 +159,13 @@ class _Assessment:
         for booking in self._in_force.bookings:
             if not (booking.cause == "stopped" and self._seen_running.get(booking.window.target)):
                 yield booking.window
+
+    def _resting_in_manual(self) -> Iterator[Window]:
+        """Such a unit is told to start by no setpoint, even before the new plan comes."""
+        telemetry = self._telemetry
+        for name in () if self._in_force.settings.plan.advisory else in_manual(telemetry):
+            if not (self._seen_running.get(name, True) or is_starting(telemetry, name)):
+                yield Window(name, "out", self._now, FAR_FUTURE)
 
     def _cut(self, part: ActivePlan) -> ActivePlan:
         if not self._windows:

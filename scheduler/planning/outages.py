@@ -8,7 +8,7 @@ from scheduler.core.timegrid import FAR_FUTURE, HOUR, whole_second
 from scheduler.guard.telemetry import Telemetry
 from scheduler.planning.operator_actions import book_window, end_window
 from scheduler.planning.replay import twins
-from scheduler.planning.unit_telemetry import missing_units, stopped_at
+from scheduler.planning.unit_telemetry import in_manual, missing_units, stopped_at
 from scheduler.plant.unit import GeneratingUnit
 from scheduler.plant.windows import Window
 from scheduler.record.record import Record
@@ -92,6 +92,7 @@ def _trips(
     """The units that should run and do not."""
     faults: dict[str, _Fault] = {}
     excused = {booking.window.target for booking in out} | telemetry.of("starting").keys()
+    excused |= in_manual(telemetry)  # whoever stopped it meant to
     room = _MOST_FAILED_STARTS - sum(booking.cause == "stopped" for booking in out)
     for unit, sample, ordered_at in missing_units(record, telemetry):
         if unit.name in excused or not _is_needed(record, telemetry, unit, set(faults), now):

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from scheduler.core.notice import Notice
-from scheduler.core.observation import Observation
+from scheduler.core.observation import Observation, engine_state
 from scheduler.plant.asset import OFF, Conditions, Setpoint
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.schedule import Step
@@ -34,9 +34,10 @@ class Replay:
         """Put what was seen in place of what was expected."""
         step = self._step_at(self.time)
         planned = step.running if step else self.plant.running(self.state)
+        states = observation.of("state")
         for name, running in observation.of("running").items():
             self._seen_at[name] = self.time
-            if running and name not in planned:
+            if (running or engine_state(states.get(name)) == "starting") and name not in planned:
                 self._off_plan.add(name)
         for name in observation.of("delivered_kwh").keys() & self.state.keys():
             # A moment's rest dates the state, so that the energy counts for this very day.

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from scheduler.core.notice import Notice
 from scheduler.core.observation import CHARGE_SIGNALS, Observation
-from scheduler.core.timegrid import DAY, local_day, period_text
+from scheduler.core.timegrid import DAY, HOUR, local_day, period_text
 from scheduler.planning.replay import Replay
 from scheduler.planning.unit_telemetry import START_ALLOWANCE
 from scheduler.plant.asset import AssetStep
@@ -90,6 +90,7 @@ class StateTracker:
         if self.settings.plan.advisory or (anchor and anchor.run.advisory):
             state |= self._metered_units(state, anchor, measured, moment)
             replay.notices.clear()
+        state |= _by_hour_counters(self.plant, state, measured, moment)
         notices = (*self._guess_notices(gap), *replay.notices, *self._soc_notices(state))
         return StartingState(
             state, origin, gap, notices, last_correction, tuple(sorted(_charges_in(measured)))
@@ -210,6 +211,21 @@ class StateTracker:
             f"{ceiling:.1%}. The plan goes no further out, and brings it back when it can."
         )
         return [Notice("charge-outside-limits", text, subject=battery.name)]
+
+
+def _by_hour_counters(
+    plant: Plant, state: PlantState, measured: Sequence[Observation], moment: datetime
+) -> PlantState:
+    """The units whose controllers count their run hours, with those."""
+    counted = {}
+    for observation in measured:
+        since_hours = max(0.0, (moment - observation.at) / HOUR)
+        for name, hours in observation.of("run_hours").items():
+            if name in plant.units:
+                own = state[name]
+                more_hours = min(since_hours, own.hours_since_switch) * own.running
+                counted[name] = replace(own, running_hours=hours + more_hours)
+    return counted
 
 
 def _followed(part: ActivePlan) -> list[Step]:

@@ -10,6 +10,7 @@ import numpy as np
 from scheduler.assets.battery.physics import Battery
 from scheduler.assets.flexible_load.physics import FlexibleLoad
 from scheduler.assets.renewable.physics import Renewable, SolarArray
+from scheduler.core.notice import Notice
 from scheduler.core.observation import TelemetrySource
 from scheduler.core.timegrid import FAR_FUTURE, HOUR, Grid
 from scheduler.forecast.daylight import LIT_SHARE, sun_is_low
@@ -34,6 +35,7 @@ from scheduler.settings.signals import points_of
 _NEAR_AN_END = 0.15
 _AT_LIMIT = 0.97  # a source that gives this share of what it may is taken to be held back
 _NIGHT_BY_THE_CLOCK = (18, 7)
+_LIVE_FROM_HZ = 30.0
 
 
 @dataclass
@@ -72,10 +74,23 @@ def read_telemetry(record: Record, source: TelemetrySource, now: datetime) -> Pl
     telemetry.recent_powers = record.recent_powers.before(telemetry.powers, now)
     if telemetry.recent_powers:
         _read_meters(record, telemetry, max_age, now)
+    _check_frequency(telemetry)
     _cross_check(record, telemetry, flagged_stopped, now)
     for name, sample in _metered_deliveries(record, now) if observations else ():
         telemetry.samples[name, "delivered_kwh"] = sample
     return telemetry
+
+
+def _check_frequency(telemetry: PlantTelemetry) -> None:
+    """A bus with no frequency is dead, though a gateway may go on giving its last powers."""
+    hz = telemetry.samples.get(("load", "frequency_hz"))
+    if hz is not None and hz.value < _LIVE_FROM_HZ:
+        telemetry.bus_is_dead = True
+        text = (
+            f"The frequency reads {hz.value:g} Hz, so the bus is dead. Unless this is a blackout, "
+            "check that signal. The plan expects the load to come back."
+        )
+        telemetry.notices.append(Notice("telemetry", text, degrades=True, subject="frequency_hz"))
 
 
 def _not_in_auto(record: Record, telemetry: Telemetry) -> tuple[str, ...]:

@@ -3,10 +3,13 @@
 from datetime import datetime, timedelta
 from itertools import takewhile
 
-from scheduler.core.timegrid import FAR_PAST, HOUR
+from scheduler.core.observation import engine_state
+from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.guard.telemetry import Sample, Telemetry
 from scheduler.planning.replay import twins
+from scheduler.plant.plant import PlantState
 from scheduler.plant.unit import GeneratingUnit
+from scheduler.plant.windows import Window
 from scheduler.record.record import Record
 from scheduler.record.run import Run
 
@@ -86,10 +89,35 @@ def _allow_for_cooling(
     started_at = telemetry.changed_at.get(key, FAR_PAST)
     if since_order > _STOP_ALLOWANCE or started_at > at - since_order + timedelta(seconds=1):
         return
-    if powers:
+    if powers or (unit.name, "state") in telemetry.samples:
         telemetry.samples[unit.name, "stopping"] = Sample(at, 1.0)
     else:
         del telemetry.samples[key]  # it cannot be told from one that is cooling
+
+
+def manual_windows(
+    record: Record, telemetry: Telemetry, state: PlantState, since: datetime
+) -> list[Window]:
+    """A unit in manual stays as it is: as it was seen, or else as in `state`. Advice is free."""
+    if record.settings.plan.advisory:
+        return []
+    windows = []
+    for name in in_manual(telemetry) & record.plant.units.keys() & state.keys():
+        seen = telemetry.samples.get((name, "running"))
+        runs = state[name].running if seen is None else seen.value or is_starting(telemetry, name)
+        windows.append(Window(name, "must-run" if runs else "out", since, FAR_FUTURE))
+    return sorted(windows, key=lambda window: window.target)
+
+
+def in_manual(telemetry: Telemetry) -> set[str]:
+    """The units that say that they are not in auto."""
+    return {name for name, flag in telemetry.of("auto").items() if not flag.value}
+
+
+def is_starting(telemetry: Telemetry, name: str) -> bool:
+    """Whether a unit's controller says so."""
+    state = telemetry.samples.get((name, "state"))
+    return state is not None and engine_state(state.value) == "starting"
 
 
 def missing_units(

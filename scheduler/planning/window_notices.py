@@ -48,3 +48,14 @@ def limit_notice(window: Window) -> Notice:
         f"that {reach}, and is made again when it changes.",
         subject=window.target,
     )
+
+
+def manual_notice(window: Window) -> Notice:
+    """A remark on a unit that is not in auto."""
+    stays = "running" if window.kind == "must-run" else "at rest"
+    return Notice(
+        "unit-manual",
+        f"{window.target} is not in auto, so the plan leaves it {stays}. Put it in auto; or, if "
+        "the station is run by hand, set plan.advisory.",
+        subject=window.target,
+    )

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from enum import IntEnum, auto
 
 from scheduler.core.curve import Curve
+from scheduler.core.observation import engine_state
 from scheduler.core.timegrid import HOUR
 from scheduler.plant.asset import Asset, AssetStep, Conditions, ReserveRules, Setpoint
 from scheduler.plant.response import Response, WhenShort, WhenSpare
@@ -97,6 +98,8 @@ class GeneratingUnit(Asset[UnitState]):
         return state.after(setpoint.running, (end - start) / HOUR)
 
     def observed(self, state: UnitState, signals: Mapping[str, float]) -> UnitState:
+        if engine_state(signals.get("state")) == "starting":
+            return state.after(True, 0.0)  # its start is under way, and is not to be made again
         if signals.get("starting") and state.running and state.hours_since_switch < 1:
             # Ordered on, and not yet running: no start, and no stop either.
             hours = state.running_hours - state.hours_since_switch

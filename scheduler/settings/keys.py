@@ -1,11 +1,12 @@
 """Finding one's way in the schema: which keys a table has, and which hold secrets."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 from pydantic import SecretStr
 
 from scheduler.core.table import Table
+from scheduler.settings.points import ONE, SUM
 
 
 def _types_in(annotation: Any) -> Iterator[Any]:
@@ -17,7 +18,8 @@ def _types_in(annotation: Any) -> Iterator[Any]:
 def tables_under(table: type[Table], key: str) -> list[type[Table]]:
     """The kinds of table that a key may hold; none if it holds a plain value."""
     found = _types_in(table.model_fields[key].annotation)
-    return [kind for kind in found if isinstance(kind, type) and issubclass(kind, Table)]
+    kinds = (table if kind is Self else kind for kind in found)
+    return list(dict.fromkeys(k for k in kinds if isinstance(k, type) and issubclass(k, Table)))
 
 
 def is_secret(table: type[Table], key: str) -> bool:
@@ -28,7 +30,7 @@ def is_secret(table: type[Table], key: str) -> bool:
 def source_name(table: type[Table]) -> str | None:
     """The value of `source` that selects this kind of table, if it is one of several."""
     field = table.model_fields.get("source")
-    return get_args(field.annotation)[0] if field else None
+    return next(iter(get_args(field.annotation)), None) if field else None
 
 
 def locate(root: type[Table], location: Sequence[str | int]) -> tuple[str, type[Table]]:
@@ -36,7 +38,7 @@ def locate(root: type[Table], location: Sequence[str | int]) -> tuple[str, type[
     name = ""
     table = root
     kinds = [root]
-    for part in location:
+    for part in (each for each in location if each not in (ONE, SUM)):
         selected = [kind for kind in kinds if source_name(kind) == part]
         if selected and len(kinds) > 1:
             kinds = selected
@@ -48,5 +50,8 @@ def locate(root: type[Table], location: Sequence[str | int]) -> tuple[str, type[
             # A source under an array's or wind farm's own name has the keys of the one named pv.
             named = part not in table.model_fields and table.model_config.get("extra") == "allow"
             key = "pv" if named else part
-            kinds = tables_under(table, key) if key in table.model_fields else []
+            if key in table.model_fields:
+                kinds = tables_under(table, key)
+            elif not name.removesuffix(f".{part}").endswith("points"):  # else a signal's name
+                kinds = []
     return name, table

@@ -5,12 +5,11 @@ from ipaddress import ip_address, ip_network
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from scheduler.core.table import Name, Secret, SitePath, Table, checked_address
+from scheduler.settings.points import ModbusPoint, MqttPoint, PointsOf, Topic, UnitId
 from scheduler.settings.services import is_loopback
-
-_MOST_POINTS = 2000
 
 
 def _host(host: str) -> str:
@@ -40,79 +39,17 @@ def _broker(url: str) -> str:
     return url
 
 
-def _topic(topic: str) -> str:
-    if not topic or not topic.isprintable() or re.search("[+#]", topic):
-        raise ValueError("name one topic, with no + or # in it.")
-    return topic
-
-
-def _with_dotted_keys(points: object) -> object:
-    """TOML reads an unquoted `dg-1.running = {...}` as a table within a table."""
-    if not isinstance(points, dict):
-        return points
-    flat: dict[str, object] = {}
-    for key, value in points.items():
-        nested = isinstance(value, dict) and {type(inner) for inner in value.values()} == {dict}
-        flat |= (
-            {f"{key}.{name}": inner for name, inner in value.items()} if nested else {key: value}
+def _keepalive(topic: str) -> str:
+    if topic.startswith("W/") or not (topic.startswith("R/") or "keepalive" in topic.lower()):
+        raise ValueError(
+            "nothing is written to equipment, so this must be a request for data, such as "
+            "R/PORTAL_ID/keepalive."
         )
-    return flat
+    return topic
 
 
 Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=1, le=65535)]
-
-
-class Point(Table):
-    """How a raw number becomes a signal."""
-
-    scale: float = 1.0
-    """The raw number is multiplied by this, to give kW or a fraction."""
-    bit: int | None = Field(None, ge=0, le=31)
-    """For a yes-or-no signal, the bit that holds it, from 0. Otherwise any number but 0 is yes."""
-    invert: bool = False
-    """Swaps yes and no, or reverses the sign of a power."""
-
-    @model_validator(mode="after")
-    def _scales(self) -> Self:
-        if self.scale == 0 or (self.bit is not None and self.scale != 1):
-            raise ValueError("scale cannot be 0, and does not go with bit.")
-        return self
-
-
-class ModbusPoint(Point):
-    """Where a device holds one signal."""
-
-    address: int = Field(ge=0, le=65535)
-    """From 0, as on the wire: a manual's 40001, or its register 1, is 0."""
-    table: Literal["holding", "input", "coil", "discrete"] = "holding"
-    """Read with function 3, 4, 1 or 2."""
-    type: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint16"
-    """A 32-bit type takes two registers."""
-    word_order: Literal["big", "little"] = "big"
-    """Of a 32-bit type. `big` has the high word first."""
-
-    @property
-    def size(self) -> int:
-        """How many addresses it takes."""
-        return 2 if self.type.endswith("32") else 1
-
-    @property
-    def is_bit_table(self) -> bool:
-        """Whether its table holds single bits, and not registers."""
-        return self.table in ("coil", "discrete")
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.is_bit_table and (self.type != "uint16" or self.bit):
-            raise ValueError(f"a {self.table} is one bit. Leave out type and bit.")
-        if self.bit is not None and (self.type == "float32" or self.bit >= 16 * self.size):
-            raise ValueError(f"a {self.type} has no bit {self.bit}. Bits count from 0.")
-        if self.size == 1 and self.word_order != "big":
-            raise ValueError('word_order is for two registers. Give a type such as "float32".')
-        if self.address + self.size > 65536:
-            raise ValueError("its second register would be past the last address.")
-        return self
 
 
 class ModbusDevice(Table):
@@ -122,16 +59,30 @@ class ModbusDevice(Table):
     """Its name or address."""
     port: Port = 502
     """Its port."""
-    unit_id: int = Field(1, ge=0, le=255)
-    """Also called its slave id."""
+    unit_id: UnitId = 1
+    """Also called its slave id. A profile may have another default: `victron-gx` has 100."""
     poll_seconds: float = Field(2.0, ge=0.05, le=300)
     """How often it is read."""
     timeout_seconds: float = Field(3.0, ge=0.05, le=30)
     """How long it has to answer."""
-    points: Annotated[dict[str, ModbusPoint], BeforeValidator(_with_dotted_keys)] = Field(
-        min_length=1, max_length=_MOST_POINTS
-    )
-    """A point for each [signal](plant-link.md#signals)."""
+    profile: Annotated[str, Field(max_length=500)] | None = None
+    """The name of [a profile](plant-link.md#profiles), or the path of one of your own."""
+    asset: Name | None = None
+    """Whose signals the profile gives, if it could be more than one asset's."""
+    battery_unit_id: UnitId | None = None
+    """For `victron-gx`, if the battery's is not 225."""
+    leave_out: list[Name] = Field(default_factory=list, max_length=50)
+    """Signals of the profile that are not to be read, such as `dg-1.auto`."""
+    points: PointsOf[ModbusPoint] = Field(default_factory=dict)
+    """For each [signal](plant-link.md#signals), a point or a list to add up."""
+
+    @model_validator(mode="after")
+    def _reads_something(self) -> Self:
+        if not (self.profile or self.points):
+            raise ValueError('give a profile, such as "dse", or [modbus.devices.points].')
+        if not self.profile and (self.asset or self.leave_out or self.battery_unit_id is not None):
+            raise ValueError("asset, leave_out and battery_unit_id need a profile.")
+        return self
 
     @property
     def label(self) -> str:
@@ -170,19 +121,8 @@ class ModbusTable(Table):
     """Where to offer setpoints."""
 
 
-class MqttPoint(Point):
-    """Where one signal is published."""
-
-    topic: Annotated[str, Field(max_length=500), AfterValidator(_topic)]
-    """One topic, with no wildcard."""
-    field: Name | None = None
-    """The key that holds the value, if messages are JSON objects. `a.b` is `b` within `a`."""
-    time_field: Name | None = None
-    """The key that holds the time, as ISO 8601 or since 1970. A retained message needs one."""
-
-
 class MqttTable(Table):
-    """A broker that speaks MQTT 5. See [the link to the plant](plant-link.md)."""
+    """An MQTT broker. See [the link to the plant](plant-link.md)."""
 
     url: Annotated[str, AfterValidator(_broker)]
     """Such as `mqtt://localhost:1883`, or `mqtts://` for TLS."""
@@ -196,10 +136,17 @@ class MqttTable(Table):
     """Whether to offer the setpoint, the schedule and the status there."""
     max_age_seconds: float = Field(300.0, ge=1, le=900)
     """A signal that has not been published for this long is lost."""
-    points: Annotated[dict[str, MqttPoint], BeforeValidator(_with_dotted_keys)] = Field(
-        default_factory=dict, max_length=_MOST_POINTS
-    )
-    """A point for each [signal](plant-link.md#signals)."""
+    protocol: Literal["5", "3.1.1"] | None = None
+    """The broker's version of MQTT. By default both are tried."""
+    keepalive_topic: Annotated[Topic, AfterValidator(_keepalive)] | None = None
+    """For a device that publishes only when asked, and on a change: `R/ID/keepalive` on Victron."""
+    points: PointsOf[MqttPoint] = Field(default_factory=dict)
+    """For each [signal](plant-link.md#signals), a point or a list to add up."""
+
+    @field_validator("protocol", mode="before")
+    @classmethod
+    def _as_text(cls, version: object) -> object:
+        return "5" if version in (5, "5.0") else version
 
     @model_validator(mode="after")
     def _login_agrees(self) -> Self:
@@ -207,4 +154,6 @@ class MqttTable(Table):
             raise ValueError("a password needs a username.")
         if self.ca_file and urlsplit(self.url).scheme != "mqtts":
             raise ValueError("ca_file is for TLS. Begin url with mqtts://.")
+        if self.keepalive_topic and not self.points:
+            raise ValueError("keepalive_topic asks for data, but there are no [mqtt.points].")
         return self

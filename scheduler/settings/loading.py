@@ -1,17 +1,16 @@
 """From a site file's path to checked settings."""
 
-import re
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from scheduler.core.errors import InputError
+from scheduler.settings.device_profiles import with_profiles
 from scheduler.settings.environment import Tree, variable_for, with_environment, with_secret_files
 from scheduler.settings.schema import Settings
 from scheduler.settings.signals import measured_conflicts, point_conflicts
-from scheduler.settings.text import read_text
+from scheduler.settings.text import read_toml
 from scheduler.settings.validation_errors import validation_errors
 
 DEMO_SITE = Path(__file__).with_name("demo.toml")
@@ -23,7 +22,7 @@ def load_settings(path: Path | None, edit: Callable[[Tree], None] | None = None)
     `edit` changes what was read before it is checked.
     """
     path = (path or DEMO_SITE).absolute()
-    tree = with_secret_files(with_environment(_parse(path)), path.parent)
+    tree = with_secret_files(with_environment(read_toml(path, "the site file")), path.parent)
     if edit:
         edit(tree)
     try:
@@ -33,29 +32,10 @@ def load_settings(path: Path | None, edit: Callable[[Tree], None] | None = None)
             _line(_as_written(key, tree), sentence) for key, sentence in validation_errors(error)
         ]
         raise InputError(f"{path} needs correcting:\n" + "\n".join(lines)) from None
+    settings = with_profiles(settings, path)
     if conflicts := [*point_conflicts(settings), *measured_conflicts(settings)]:
         raise InputError(f"{path} needs correcting:\n  {' '.join(conflicts)}")
     return settings
-
-
-def _parse(path: Path) -> Tree:
-    text = read_text(path, "the site file")
-    try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: {error}. {_syntax_cure(text, str(error))}") from None
-
-
-def _syntax_cure(text: str, message: str) -> str:
-    number = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(number[1]) - 1].split("#")[0] if number else ""
-    if "twice" in message or "overwrite" in message:
-        return "A key or table stands twice. Keep one."
-    if "\\" in line:
-        return "Write a path with forward slashes, or in single quotes."
-    if not line.isascii():
-        return "Retype the line with plain quotes and spaces."
-    return 'Write key = value, with "quotes" around text and numbers such as 1400.5.'
 
 
 def _as_written(key: str, tree: Tree) -> str:

@@ -1,26 +1,33 @@
 """The signals that a site's plant can report, and the range of each."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from scheduler.assets.table import SiteContext
+from scheduler.core.observation import ENGINE_STATES
 from scheduler.core.spelling import did_you_mean
 from scheduler.plant.asset import AnyAsset
 from scheduler.plant.storage import Storage
 from scheduler.plant.unit import GeneratingUnit
-from scheduler.settings.link import ModbusPoint, Point
+from scheduler.settings.points import ModbusPoint, Point, terms_of
 from scheduler.settings.schema import Settings
 from scheduler.settings.sources import MeasuredSource, Metered
 
 Kind = Literal["unit", "battery", "renewable", "consumer"]
 
 LOAD = "load_kw"
+FREQUENCY = "frequency_hz"
+FUEL_STOCK = "fuel_stock_litres"
+PLANT_SIGNALS = (LOAD, FREQUENCY, FUEL_STOCK)
 CURTAILED = "curtailed"
 _MOST_UNITS_SERVED = 990  # ten registers each, from 100 up to 10000
 _OVERLOAD = 1.25  # what an engine or an inverter can give for a moment, as a share of its rating
 _IDLE_DRAW = 0.1  # and what it can take
+_MOST_HZ = 75.0
+_MOST_LITRES = 1e9
+_MOST_RUN_HOURS = 500_000.0
 _MOST_SHARE = 1.05  # a BMS may report a little over full
 
 
@@ -31,11 +38,13 @@ class Equipment:
     name: str
     kind: Kind
     rating_kw: float
+    table: str
+    """Its own kind, such as `pv`."""
 
 
 @dataclass(frozen=True)
 class Signal:
-    """One quantity, and the values that it can physically have. Load has no asset."""
+    """One quantity, and the values that it can physically have. The plant's own have no asset."""
 
     asset: Equipment | None
     name: str
@@ -49,7 +58,7 @@ class Signal:
 
     @property
     def owner(self) -> str:
-        """Its asset's name, or `load`."""
+        """Its asset's name; or `load`, which stands for the plant as a whole."""
         return self.asset.name if self.asset else "load"
 
     @property
@@ -71,19 +80,24 @@ class Signal:
         """Whether the plant could give this value."""
         return self.lowest <= value <= self.highest
 
-    def value_of(self, raw: float, point: Point) -> float:
-        """What a point's raw number means."""
-        if not self.is_flag:
-            return raw * point.scale * (-1 if point.invert else 1)
-        is_set = raw != 0 if point.bit is None else bool(int(raw) >> point.bit & 1)
-        return float(is_set != point.invert)
+    @property
+    def is_state(self) -> bool:
+        """Whether it says what an engine is doing."""
+        return self.name == "state"
+
+    @property
+    def implied(self) -> list["Signal"]:
+        """Those that follow from it, unless they have points of their own."""
+        return [Signal(self.asset, name) for name in ("running", "available") if self.is_state]
 
 
 def equipment_of(settings: Settings) -> list[Equipment]:
     """The units, then the batteries, then each other kind, each in the site file's order."""
     site = SiteContext(settings.site.zone, fuel_price_per_litre=1.0)  # costs play no part here
     assets = (asset for table in settings.equipment for asset in table.assets(site))
-    equipment = (Equipment(asset.name, _kind(asset), asset.rated_kw) for asset in assets)
+    equipment = (
+        Equipment(asset.name, _kind(asset), asset.rated_kw, asset.kind) for asset in assets
+    )
     return sorted(equipment, key=lambda asset: get_args(Kind).index(asset.kind))
 
 
@@ -100,6 +114,7 @@ def signals_of(settings: Settings) -> dict[str, Signal]:
     equipment = equipment_of(settings)
     supply_kw = sum(asset.rating_kw for asset in equipment if asset.kind != "consumer")
     signals = [Signal(None, LOAD, 0.0, _OVERLOAD * supply_kw)]
+    signals += [Signal(None, FREQUENCY, 0.0, _MOST_HZ), Signal(None, FUEL_STOCK, 0.0, _MOST_LITRES)]
     signals += [signal for asset in equipment for signal in _signals_of(asset)]
     named = {signal.key: signal for signal in signals}
     if len(settings.battery) == 1:
@@ -107,7 +122,7 @@ def signals_of(settings: Settings) -> dict[str, Signal]:
     return named
 
 
-def points_of(settings: Settings) -> list[tuple[str, Point]]:
+def points_of(settings: Settings) -> list[tuple[str, Point | Sequence[Point]]]:
     """Every point of every device and topic, with the name that it is given."""
     registers = [pair for device in settings.modbus.devices for pair in device.points.items()]
     return [*registers, *(settings.mqtt.points.items() if settings.mqtt else ())]
@@ -138,12 +153,12 @@ def point_conflicts(settings: Settings) -> Iterator[str]:
     for key in unknown[:5]:
         hint = did_you_mean(key, signals) or " docs/plant-link.md lists them."
         yield f"The point {key!r} names no signal of this plant.{hint}"
-    for key, point in points:
-        if key in signals and (mistake := _mismatch(signals[key], point)):
+    for key, entry in points:
+        if key in signals and (mistake := _mismatch(signals[key], terms_of(entry))):
             yield f"The point {key!r} {mistake}"
     for signal, count in Counter(signals_read(settings)).items():
         if count > 1:
-            yield f"{signal.key} has {count} points. Keep one."
+            yield f"{signal.key} has {count} points. Keep one; leave_out drops a profile's."
 
 
 def history_key(name: str) -> str:
@@ -182,12 +197,23 @@ def measured_conflicts(settings: Settings) -> Iterator[str]:
             yield f"history.load is measured, so {cure}, or for each power, such as {unread[0]}."
 
 
-def _mismatch(signal: Signal, point: Point) -> str | None:
-    one_bit = point.bit is not None or (isinstance(point, ModbusPoint) and point.is_bit_table)
-    if one_bit and not signal.is_flag:
-        return "is a number, so one bit cannot hold it."
-    if signal.is_share and point.invert:
-        return "is a fraction, which has no sign. Leave out invert."
+def _mismatch(signal: Signal, terms: Sequence[Point]) -> str | None:
+    is_number = not (signal.is_flag or signal.is_state)
+    if len(terms) > 1 and not is_number:
+        return "is no number, so it cannot be a sum. Give it one point."
+    for point in (each for term in terms for each in term.alternatives):
+        is_bit = isinstance(point, ModbusPoint) and point.is_bit_table
+        has_scale = isinstance(point, ModbusPoint) and point.scale_address is not None
+        if is_number and (point.bit is not None or is_bit):
+            return "is a number, so one bit cannot hold it."
+        if signal.is_share and point.invert:
+            return "is a fraction, which has no sign. Leave out invert."
+        if signal.is_state and not point.states:
+            return "needs states, such as states = { stopped = [0], loaded = [3] }."
+        if (point.states and not signal.is_state) or (point.values and not signal.is_flag):
+            return "cannot have that: states are for NAME.state, and values for a yes or a no."
+        if not is_number and (point.times or has_scale):
+            return "is no number. Leave out times and scale_address."
     return None
 
 
@@ -199,6 +225,8 @@ def _signals_of(asset: Equipment) -> Iterator[Signal]:
     if asset.kind == "unit":
         yield Signal(asset, "running")
         yield Signal(asset, "auto")
+        yield Signal(asset, "state", 0.0, len(ENGINE_STATES) - 1)
+        yield Signal(asset, "run_hours", 0.0, _MOST_RUN_HOURS)
     if asset.kind == "renewable":
         yield Signal(asset, "curtailed")
     if asset.kind == "battery":

@@ -1,7 +1,10 @@
 """Small text files, as editors on any system save them."""
 
 import codecs
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from scheduler.core.errors import InputError
 
@@ -32,3 +35,24 @@ def read_text(path: Path, what: str) -> str:
     if "\0" in text:
         raise InputError(f"{path}: this is not plain text. Save {what} as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path, what: str) -> dict[str, Any]:
+    """A TOML file's tables. `what` names it in an error."""
+    text = read_text(path, what)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}. {_syntax_cure(text, str(error))}") from None
+
+
+def _syntax_cure(text: str, message: str) -> str:
+    number = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(number[1]) - 1].split("#")[0] if number else ""
+    if "twice" in message or "overwrite" in message:
+        return "A key or table stands twice. Keep one."
+    if "\\" in line:
+        return "Write a path with forward slashes, or in single quotes."
+    if not line.isascii():
+        return "Retype the line with plain quotes and spaces."
+    return 'Write key = value, with "quotes" around text and numbers such as 1400.5.'

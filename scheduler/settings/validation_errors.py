@@ -6,22 +6,25 @@ from pydantic_core import ErrorDetails
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.table import Table
 from scheduler.settings.keys import is_secret, locate, tables_under
+from scheduler.settings.points import ONE, SUM
 from scheduler.settings.schema import Settings
 
 _MOST_SHOWN = 10
 
 
-def validation_errors(error: ValidationError) -> list[tuple[str, str]]:
+def validation_errors(
+    error: ValidationError, root: type[Table] = Settings
+) -> list[tuple[str, str]]:
     """Each key at fault, with a sentence about it."""
     found = []
     for detail in error.errors()[:_MOST_SHOWN]:
-        name, table = locate(Settings, detail["loc"])
+        name, table = locate(root, detail["loc"])
         found.append((name, _sentence(detail, table)))
     return found
 
 
 def _sentence(detail: ErrorDetails, table: type[Table]) -> str:
-    key = str(detail["loc"][-1]) if detail["loc"] else ""
+    key = next((str(part) for part in reversed(detail["loc"]) if part not in (ONE, SUM)), "")
     context = detail.get("ctx", {})
     match detail["type"]:
         case "extra_forbidden":

@@ -13,7 +13,8 @@ from scheduler.plant.schedule import Step
 from scheduler.settings.plant import initial_state, plant_of
 from scheduler.settings.schema import Settings
 from scheduler.simulation.live_plant import LivePlant
-from scheduler.simulation.modbus_plant import PlayedDevices, SetpointClient
+from scheduler.simulation.played_devices import PlayedDevices
+from scheduler.simulation.setpoint_client import SetpointClient
 from scheduler.simulation.trial_site import ForecastWeather
 from scheduler.sources.cache import Cache
 from scheduler.views.plan_summary import units_text

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from scheduler.core.errors import InputError
+from scheduler.core.observation import ENGINE_STATES, EngineState
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.plant.asset import OFF, AssetStep, figure
@@ -15,7 +16,7 @@ from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.schedule import Policy, Step
 from scheduler.plant.storage import soc_from_usable
 from scheduler.plant.windows import Window
-from scheduler.settings.signals import CURTAILED, LOAD
+from scheduler.settings.signals import CURTAILED, FREQUENCY, FUEL_STOCK, LOAD
 from scheduler.simulation.controller import Orders
 from scheduler.simulation.driver import drive
 from scheduler.simulation.plant import Actual, SimulatedPlant
@@ -23,7 +24,10 @@ from scheduler.simulation.plant import Actual, SimulatedPlant
 Weather = Callable[[datetime], tuple[float, Mapping[str, float]]]
 """From a time to the load, and to what each array and wind farm could give."""
 
-COMMANDS = "trip [NAME], repair [NAME], cloud [MINUTES], calm [MINUTES], load FACTOR"
+COMMANDS = (
+    "trip [NAME], repair [NAME], manual NAME, auto NAME, cloud [MINUTES], calm [MINUTES], "
+    "load FACTOR"
+)
 _SPELL_MINUTES = 10.0
 # By command: the kind of source that it weakens, the share that is left, and what is said.
 _SPELLS = {
@@ -33,6 +37,9 @@ _SPELLS = {
 _LOAD_NOISE = 0.005
 _DEGRADED = 2
 _STAND_IN = timedelta(minutes=1)
+_COOLS_FOR = timedelta(seconds=30)
+_HZ = 50.0
+_FULL_TANK_LITRES = 100_000.0
 
 
 class LivePlant:
@@ -45,6 +52,8 @@ class LivePlant:
         self._simulated = SimulatedPlant(plant, state)
         self._noise = random.Random(0)
         self.tripped: list[str] = []
+        self._in_manual: set[str] = set()
+        self._burnt_litres = 0.0
         self._load_factor = 1.0
         self._spell_until = dict.fromkeys(_SPELLS, FAR_PAST)
         self._setpoint_id: float | None = None
@@ -62,6 +71,7 @@ class LivePlant:
         load_kw, available_kw = self._weather(now)
         spells = (_SPELLS[verb] for verb, until in self._spell_until.items() if now < until)
         left = {kind: share for kind, share, _ in spells}
+        resting = [name for name in self._in_manual if not self._simulated.state[name].running]
         actual = Actual(
             start,
             now,
@@ -70,11 +80,12 @@ class LivePlant:
                 name: kw * left.get(self._plant.by_name[name].kind, 1.0)
                 for name, kw in available_kw.items()
             },
-            tuple(Window(name, "out", FAR_PAST, FAR_FUTURE) for name in self.tripped),
+            tuple(Window(name, "out", FAR_PAST, FAR_FUTURE) for name in self.tripped + resting),
         )
         orders = self._orders(registers) if registers else self._own_orders()
         (steps,) = drive(self._simulated, lambda *_: orders, [[actual]])
         self.step = steps[-1]
+        self._burnt_litres += sum(step.totals.get("fuel_litres") or 0.0 for step in steps)
         self._now = now
         return self._signals(self.step)
 
@@ -92,6 +103,9 @@ class LivePlant:
             mended = [self._asset(argument)] if argument else self.tripped
             self.tripped = [name for name in self.tripped if name not in mended]
             return f"Available again: {', '.join(mended) or 'nothing had tripped'}."
+        if verb in ("manual", "auto") and self._asset(argument) in self._plant.units:
+            (self._in_manual.add if verb == "manual" else self._in_manual.discard)(argument)
+            return f"{argument} is in {verb}."
         if verb in _SPELLS:
             minutes = _number(argument or str(_SPELL_MINUTES), 1440)
             self._spell_until[verb] = self._now + timedelta(minutes=minutes)
@@ -120,6 +134,11 @@ class LivePlant:
             for name, own in self._own_orders().assets.items():
                 if not assets[name].running and state[name].hours_since_switch < _STAND_IN / HOUR:
                     assets[name] = own
+        assets |= {
+            n: own
+            for n, own in self._own_orders().assets.items()
+            if n in self._in_manual and not assets[n].running
+        }
         mode: Literal["follow", "fixed"] = "follow" if registers["battery_mode"] else "fixed"
         return Orders(self._ordered_at, assets, Policy(mode, None, registers["renewable_cap_kw"]))
 
@@ -131,14 +150,19 @@ class LivePlant:
 
     def _signals(self, step: Step) -> dict[str, float]:
         signals = {LOAD: step.load_kw - step.unserved_kw}
+        signals[FREQUENCY] = _HZ * (step.unserved_kw < step.load_kw or not step.load_kw)
+        signals[FUEL_STOCK] = max(0.0, _FULL_TANK_LITRES - self._burnt_litres)
         for name in self._plant.by_name:
             own = step.assets.get(name, OFF)
             signals[f"{name}.power_kw"] = own.power_kw
             signals[f"{name}.running"] = own.running
             signals[f"{name}.available"] = name not in self.tripped
-            signals[f"{name}.auto"] = True
             held_back = name in step.assets and step.assets[name].figures.get("curtailed_kw")
             signals[f"{name}.{CURTAILED}"] = bool(held_back)
+        for name in self._plant.units:
+            signals[f"{name}.auto"] = name not in self._in_manual
+            signals[f"{name}.state"] = ENGINE_STATES.index(self._state_of(name))
+            signals[f"{name}.run_hours"] = self._simulated.state[name].running_hours
         for store in self._plant.storage:
             name = store.name
             charge_kw, discharge_kw = store.ratings_kw
@@ -147,6 +171,16 @@ class LivePlant:
             signals[f"{name}.charge_limit_kw"] = charge_kw
             signals[f"{name}.discharge_limit_kw"] = discharge_kw
         return signals
+
+    def _state_of(self, name: str) -> EngineState:
+        own = self._simulated.state[name]
+        if name in self.tripped:
+            return "tripped"
+        if own.running:
+            return "loaded"
+        if name in self._simulated.starting(self._now):
+            return "starting"
+        return "cooling" if own.hours_since_switch < _COOLS_FOR / HOUR else "stopped"
 
 
 def _number(text: str, most: float) -> float:

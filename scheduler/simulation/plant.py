@@ -69,6 +69,10 @@ class SimulatedPlant:
             self._lived.popleft()
         return steps
 
+    def starting(self, now: datetime) -> set[str]:
+        """The units that have been started, and are not yet ready."""
+        return {name for name, at in (self._called | self._ordered_late).items() if at > now}
+
     def meter_readings(self) -> list[Observation]:
         """What perfect meters showed lately. An interval's mean is dated at its middle."""
         observations = []

@@ -1,15 +1,17 @@
 """A site's settings made fit for `simulate`, and the load and weather that its plant meets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 
 import numpy as np
 
+from scheduler.core.observation import ENGINE_STATES
 from scheduler.core.timegrid import HOUR, Grid, step_start
 from scheduler.forecast.forecast_set import ForecastRequest
 from scheduler.planning.inputs import Inputs
 from scheduler.record.record import Record
-from scheduler.settings.link import ModbusDevice, ModbusPoint, ModbusServerTable, ModbusTable
+from scheduler.settings.link import ModbusDevice, ModbusServerTable, ModbusTable
+from scheduler.settings.points import ModbusPoint
 from scheduler.settings.schema import Settings
 from scheduler.settings.services import is_loopback
 from scheduler.settings.signals import signals_of
@@ -28,20 +30,42 @@ def has_local_link(settings: Settings) -> bool:
 
 
 def wired_to_simulator(settings: Settings, port: int) -> Settings:
-    """The same plant with one device that has every signal. Nothing reaches the real plant."""
-    keys = dict.fromkeys(signal.key for signal in signals_of(settings).values())
-    points = {key: ModbusPoint(address=2 * n, type="float32") for n, key in enumerate(keys)}
-    device = ModbusDevice.model_construct(
-        host="127.0.0.1", port=port + 1, poll_seconds=1.0, points=points
-    )
+    """The same plant, with its devices on this machine. Nothing reaches the real plant."""
+    devices = settings.modbus.devices
+    if any(device.profile for device in devices):
+        places = list(dict.fromkeys((device.host, device.port) for device in devices))
+        ports = (port + 1 + places.index((device.host, device.port)) for device in devices)
+        devices = [
+            device.model_copy(update={"host": "127.0.0.1", "port": own})
+            for device, own in zip(devices, ports, strict=True)
+        ]
+        if settings.mqtt and settings.mqtt.points:
+            devices.append(device_for(settings, settings.mqtt.points, port + 1 + len(places)))
+    else:
+        devices = [device_for(settings, signals_of(settings), port + 1)]
     return _self_contained(settings).model_copy(
         update={
             "modbus": ModbusTable.model_construct(
-                devices=[device], server=ModbusServerTable(port=port)
+                devices=devices, server=ModbusServerTable(port=port)
             ),
             "http": settings.http.model_copy(update={"host": "127.0.0.1"}),
             "mqtt": None,
         }
+    )
+
+
+def device_for(settings: Settings, keys: Iterable[str], port: int) -> ModbusDevice:
+    """A device on this machine that has those signals, one after the other."""
+    signals = signals_of(settings)
+    states = {state: [number] for number, state in enumerate(ENGINE_STATES)}
+    points: dict[str, ModbusPoint | list[ModbusPoint]] = {
+        signal.key: ModbusPoint.model_validate(
+            {"address": 2 * n, "type": "float32", "states": states if signal.is_state else None}
+        )
+        for n, signal in enumerate(dict.fromkeys(signals[key] for key in keys))
+    }
+    return ModbusDevice.model_construct(
+        host="127.0.0.1", port=port, poll_seconds=1.0, points=points
     )
 
 

@@ -57,6 +57,7 @@ CURES: dict[Code, Cure] = {
         "When it is repaired, end its window.",
         "When it is repaired, end its window under Report or book.",
     ),
+    "unit-manual": _in_text("Put it in auto, when that is safe."),
     "window-unknown": _in_text(
         "Remove the window, and add it again if the asset was renamed.",
         "Remove that window under Report or book.",

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 
+from scheduler.core.observation import engine_state
 from scheduler.plant.schedule import Step
-from scheduler.settings.signals import LOAD
+from scheduler.settings.signals import FREQUENCY, FUEL_STOCK, LOAD
 from scheduler.views.flows import kw_text
 from scheduler.views.page.html_page import Table
+
+_OF_THE_PLANT = ((FREQUENCY, "Frequency", "{:.1f} Hz"), (FUEL_STOCK, "Fuel", "{:,.0f} litres"))
 
 
 def plant_now(readings: Mapping[str, float], step: Step, *, is_advice: bool = False) -> Table:
@@ -13,6 +16,8 @@ def plant_now(readings: Mapping[str, float], step: Step, *, is_advice: bool = Fa
     rows = (
         [["Load", kw_text(step.load_kw), kw_text(readings[LOAD]), ""]] if LOAD in readings else []
     )
+    for key, label, layout in _OF_THE_PLANT:
+        rows += [[label, "", "", layout.format(readings[key])]] if key in readings else []
     by_asset: dict[str, dict[str, float]] = {}
     for key, value in readings.items():
         name, _, signal = key.rpartition(".")
@@ -29,10 +34,14 @@ def plant_now(readings: Mapping[str, float], step: Step, *, is_advice: bool = Fa
 
 
 def _state(signals: Mapping[str, float], *, is_told: bool) -> str:
+    state = engine_state(signals.get("state"))
+    is_missing = is_told and signals.get("running") == 0 and state != "starting"
     words = {
-        "running": signals.get("running"),
-        "NOT RUNNING": is_told and signals.get("running") == 0,
+        "TRIPPED" if state == "tripped" else f"{state}": state and (is_told or state != "stopped"),
+        "running": signals.get("running") and not state,
+        "NOT RUNNING": is_missing,
         "NOT AVAILABLE": signals.get("available") == 0,
+        "in manual": signals.get("auto") == 0,
         "curtailed": signals.get("curtailed"),
         f"BMS at {signals.get('soc', 0):.1%}": "soc" in signals,
     }

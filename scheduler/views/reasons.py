@@ -22,6 +22,7 @@ from scheduler.views.margins import Margins
 # Each cause's code, which is promised to programs: its name in a table, and its sentence.
 CAUSES = {
     "window": ("booked", "A must-run window is booked for it."),
+    "manual": ("in manual", "It is in manual, so the plan does not stop it."),
     "load": ("load", "The load needs it."),
     "measured_load": ("measured load", "The load that is measured needs it."),
     "flexible_load": ("flexible load", "It carries the flexible load {}."),
@@ -139,7 +140,7 @@ class Reasons:
         state = self._states[index][unit.name]
         step = self._steps[index]
         if self._problem.conditions[unit.name][index].must_run:
-            return Reason("window")
+            return Reason("manual" if unit.name in self._problem.not_in_auto else "window")
         broken = self._broken_rule(rest, index, margins)
         if state.running and (hours := unit.hours_held(state)):
             others = [self._plant.units[name] for name in step.running if name != unit.name]

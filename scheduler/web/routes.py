@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse, Response
 
 from scheduler.core.document import Document
 from scheduler.core.errors import SchedulerError
+from scheduler.link.samples import for_people
 from scheduler.views.daemon_view import DaemonView
 from scheduler.views.plan_document import plan_document
 from scheduler.views.served import ServedHealth
@@ -94,7 +95,7 @@ def _schedule(daemon: DaemonView, day: date | None) -> JSONResponse:
 def _status(daemon: DaemonView) -> JSONResponse:
     with daemon.monitor.record() as record:
         document = status_document(record, daemon.health())
-    return _json(document | {"errors": daemon.errors, "readings": daemon.readings})
+    return _json(document | {"errors": daemon.errors, "readings": for_people(daemon.readings)})
 
 
 def _no_plan(health: ServedHealth) -> HTTPException:

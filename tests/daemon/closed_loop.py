@@ -23,6 +23,8 @@ class ClosedLoop:
         self.now, self.weather, self.meddle = now, weather, lambda signals: None
         self.state_dir, self.daemon_type, settings = state_dir, daemon_type, state_dir.settings
         self.signals = {s.key: s for s in signals_of(settings).values() if wired(s.key)}
+        for key in [key for key in self.signals if key.endswith(".running")]:
+            self.signals.pop(key.replace(".running", ".state"), None)  # a flag, or else a state
         self.assets, self.map = plant_of(settings), RegisterMap(settings)
         truth = lambda at: self.weather(at)  # noqa: E731  A test may replace the weather.
         self.plant = LivePlant(self.assets, initial_state(settings), truth, now - SECOND)

@@ -1,6 +1,7 @@
 """The other ends of the link: a scriptable Modbus device, Mosquitto, and Debian's clients."""
 
 import re
+import select
 import shutil
 import socket
 import socketserver
@@ -19,13 +20,17 @@ def float_words(value, order="big"):
 
 
 class FakeDevice(socketserver.ThreadingTCPServer):
-    """Holding registers in a dict. Set `fault` to "hang", "close", "garbage" or an exception."""
+    """Registers in a dict. Set `fault` to "hang", "close", "garbage" or an exception.
+
+    With `units`, it is a gateway: each unit id has its own registers, and any other is silent.
+    """
 
     daemon_threads = allow_reuse_address = True
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _DeviceConnection)
         self.registers, self.fault, self.connections, self.requests = {}, None, 0, set()
+        self.function, self.units, self.delays = 3, {}, {}
 
     def put(self, address, *words):
         self.registers = self.registers | dict(enumerate(words, address))
@@ -34,11 +39,12 @@ class FakeDevice(socketserver.ThreadingTCPServer):
         place = {"host": "127.0.0.1", "port": self.server_address[1]}
         return place | {"poll_seconds": 0.05, "timeout_seconds": 1, "points": points} | keys
 
-    def reply(self, function, address, count):
+    def reply(self, unit, function, address, count):
         self.requests.add((function, address, count))
-        registers = self.registers
+        registers = self.units.get(unit, self.registers)
+        time.sleep(self.delays.get(unit, 0))
         words = [registers.get(place) for place in range(address, address + count)]
-        if isinstance(self.fault, int) or function != 3 or None in words:
+        if isinstance(self.fault, int) or function != self.function or None in words:
             return bytes([function | 0x80, self.fault or 2])
         return struct.pack(f">BB{count}H", function, 2 * count, *words)
 
@@ -52,8 +58,8 @@ class _DeviceConnection(socketserver.StreamRequestHandler):
                 fault = device.fault
                 if fault == "garbage":
                     self.wfile.write(frame[:4] + b"\x00\x05" + frame[6:8] + b"\xff\x01\x02")
-                elif fault != "hang":
-                    reply = device.reply(*struct.unpack(">BHH", frame[7:]))
+                elif fault != "hang" and (not device.units or frame[6] in device.units):
+                    reply = device.reply(*struct.unpack(">BBHH", frame[6:]))
                     length = struct.pack(">H", len(reply) + 1)
                     self.wfile.write(frame[:4] + length + frame[6:7] + reply)
 
@@ -108,6 +114,11 @@ class Mosquitto:
         command = ["mosquitto_sub", *self._place, *options]
         return subprocess.run(command, capture_output=True, text=True).stdout.strip()
 
+    def heard(self, topic):
+        """The topic and length of the next message."""
+        command = ["mosquitto_sub", *self._place, "-t", topic, "-C", "1", "-W", "9", "-F", "%t %l"]
+        return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
     @property
     def _place(self):
         return "-h", "127.0.0.1", "-p", str(self.port), "-V", "5"
@@ -121,3 +132,29 @@ def mbpoll(port, address, count=1, kind="4", *write):
     result = subprocess.run(command, capture_output=True, text=True)
     values = re.findall(r"^\[\d+\]:\s+(\S+)", result.stdout, re.MULTILINE)
     return result.stderr.strip() if result.returncode else [float(value) for value in values]
+
+
+class _OldBrokerConnection(socketserver.BaseRequestHandler):
+    def handle(self):
+        with suppress(OSError):
+            hello = self.request.recv(4096)
+            if hello[hello.index(b"MQTT") + 4] == 5:
+                self.request.sendall(self.server.refusal)
+                return
+            with socket.create_connection(("127.0.0.1", self.server.broker.port)) as broker:
+                broker.sendall(hello)
+                other = {broker: self.request, self.request: broker}
+                while data := (end := select.select([*other], [], [])[0][0]).recv(4096):
+                    other[end].sendall(data)
+
+
+@contextmanager
+def only_3_1_1(broker, refusal):
+    """The address of that broker behind a door that answers MQTT 5 with `refusal`, and hangs up."""
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _OldBrokerConnection) as door:
+        door.daemon_threads, door.broker, door.refusal = True, broker, refusal
+        threading.Thread(target=door.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"mqtt://127.0.0.1:{door.server_address[1]}"
+        finally:
+            door.shutdown()

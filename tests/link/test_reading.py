@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 from pymodbus.server import ModbusTcpServer
@@ -15,13 +16,13 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from pytest import approx
 
 from scheduler.guard.telemetry import Rating, TelemetryGuard
-from scheduler.link.modbus.registers import blocks, decode
+from scheduler.link.modbus.registers import Span, blocks, decode
 from scheduler.link.mqtt.messages import UnreadableError, read_message
 from scheduler.link.plant_reader import reading_plant
 from scheduler.link.samples import Samples
-from scheduler.settings.link import ModbusPoint, MqttPoint
+from scheduler.settings.points import ModbusPoint, MqttPoint
 from scheduler.settings.signals import signals_of, signals_read
-from tests.link.parts import Mosquitto, accepts, fake_device, float_words
+from tests.link.parts import Mosquitto, accepts, fake_device, float_words, only_3_1_1
 from tests.servers import free_port, wait_until
 
 
@@ -56,6 +57,12 @@ def complaints(samples):
         ({"type": "uint32"}, [0xFFFF, 0xFFFF], None),
         ({"type": "float32"}, [0x7FC0, 0], None),
         ({"type": "float32"}, [0x7F80, 0], None),
+        ({"type": "uint64"}, [0, 1, 0, 2], 2**32 + 2),
+        ({"type": "int64", "word_order": "little"}, [0xFFFE, 0xFFFF, 0xFFFF, 0xFFFF], -2),
+        ({"type": "float64"}, [0x4059, 0, 0, 0], 100),
+        ({"type": "uint64"}, [0xFFFF] * 4, None),
+        ({"type": "int16", "invalid": [0xFFFF]}, [0xFFFF], None),
+        ({"type": "int16", "invalid": [-1]}, [0xFFFF], None),
     ],
 )
 def test_registers_decode_as_the_manuals_say(keys, words, raw):
@@ -63,9 +70,15 @@ def test_registers_decode_as_the_manuals_say(keys, words, raw):
 
 
 def test_only_neighbours_share_a_read_of_at_most_125():
-    points = [ModbusPoint(address=address, type="float32") for address in (*range(0, 130, 2), 131)]
-    found = blocks([*points, ModbusPoint(address=133, table="input")])
-    assert [(b.start, b.end) for b in found] == [(0, 124), (124, 130), (131, 133), (133, 134)]
+    spans = [Span(1, "holding", address, address + 2) for address in (*range(0, 130, 2), 131)]
+    found = blocks([*spans, Span(1, "input", 133, 134), Span(2, "input", 134, 135)])
+    assert [block[2:] for block in found] == [
+        (0, 124),
+        (124, 130),
+        (131, 133),
+        (133, 134),
+        (134, 135),
+    ]
 
 
 def test_all_four_tables_are_read_from_pymodbus_s_server(site):
@@ -133,6 +146,45 @@ def test_a_wrong_address_or_value_costs_only_its_own_point(site, device):
             assert words in complaints(samples)
 
 
+def test_masks_factors_and_sums(site, device):
+    device.units = {1: {0: 0x1230, 1: 250, 2: 65535, 3: 30, 4: 40, 5: 100}, 2: {0: 500}}
+    volts = {"address": 0, "unit_id": 2, "scale": 0.1}
+    points = {
+        "dg-1.auto": {"address": 0, "mask": 0xF0, "values": [3]},
+        "dg-2.auto": {"address": 0, "mask": 0xF00, "values": [3]},
+        "pv.power_kw": {"address": 1, "scale_address": 2},
+        "load_kw": [{"address": 3}, {"address": 4, "scale": 2}, {"address": 3, "invert": True}],
+        "battery.charge_limit_kw": {"address": 5, "scale": 0.001, "times": volts},
+        "battery.power_kw": [{"address": 3}, {"address": 2}],
+        "dg-1.power_kw": {"address": 3, "scale_address": 1},
+    }
+    with reading(site, modbus={"devices": [device.table(points)]}) as samples:
+        samples.wait_for_all(10)
+        assert samples.current() == approx(
+            {"dg-1.auto": 1, "dg-2.auto": 0, "pv.power_kw": 25, "load_kw": 80}
+            | {"battery.charge_limit_kw": 5}
+        )
+        assert "no power of ten" in complaints(samples)
+
+
+@pytest.mark.parametrize("delays", [{}, {2: 0.15, 3: 0.15, 4: 0.15}], ids=["silent", "slow"])
+def test_units_share_one_connection_and_none_starves_another(site, device, delays):
+    device.units, device.delays = {unit: {0: 50, 9: 1} for unit in (1, *delays)}, delays
+    tables = [
+        device.table({f"dg-{n}.power_kw": {"address": 0}, f"dg-{n}.auto": {"address": 9}})
+        | {"unit_id": n + 1, "timeout_seconds": 0.3}
+        for n in (1, 2, 3)
+    ]
+    tables.append(device.table({"load_kw": {"address": 0}}, timeout_seconds=0.3))
+    with reading(site, modbus={"devices": tables}) as samples:
+        samples.wait_for_all(10)
+        for kw in range(60, 70):
+            device.units[1][0] = kw
+            wait_until(lambda kw=kw: samples.current()["load_kw"] == kw)
+        assert ("(unit 4) does not answer" in complaints(samples)) == (not delays)
+        assert device.connections == 1
+
+
 def test_samples_are_bounded_yet_reach_far_enough_back_to_tell_a_jump(site):
     soc, clock = signals_of(site.settings)["soc"], [now()]
     samples = Samples([soc], lambda: clock[0])
@@ -159,17 +211,20 @@ def test_samples_are_bounded_yet_reach_far_enough_back_to_tell_a_jump(site):
         (b'{"value": "12"}', {"field": "value"}, 12),
         (b'{"a": {"b": 3}}', {"field": "a.b"}, 3),
         (b'{"a.b": 4}', {"field": "a.b"}, 4),
+        (b'{"phases": [{"w": 5}, {"w": 6}]}', {"field": "phases.1.w"}, 6),
+        (b"[7, 8]", {"field": "0"}, 7),
+        (b"Cool down", {"states": {"cooling": ["cool down"]}}, "Cool down"),
     ],
 )
 def test_messages_give_numbers(payload, keys, raw):
-    assert read_message(payload, MqttPoint(topic="t", **keys)) == (raw, None)
+    assert read_message(payload, MqttPoint(topic="t", **keys)) == (raw, [])
 
 
 @pytest.mark.parametrize("time", ['"2026-01-01T01:00+01:00"', "1767225600", "1767225600000"])
 def test_messages_give_times(time):
     point = MqttPoint(topic="t", field="v", time_field="t")
     at = datetime(2026, 1, 1, tzinfo=UTC)
-    assert read_message(f'{{"v": 1, "t": {time}}}'.encode(), point) == (1, at)
+    assert read_message(f'{{"v": 1, "t": {time}}}'.encode(), point) == (1, [at])
 
 
 @pytest.mark.parametrize(
@@ -211,6 +266,64 @@ def test_topics_outlive_a_huge_message_and_a_restart_but_not_silence(site, broke
         broker.restart()
         wait_until(lambda: hears(0.7))
         wait_until(lambda: "not been received lately" in complaints(samples))
+
+
+def test_phases_in_an_array_are_added_and_a_time_with_no_offset_is_local(site, broker):
+    local = datetime.now(site.settings.site.zone).strftime("%Y-%m-%dT%H:%M:%S")
+    broker.publish("tele", json.dumps({"Time": local, "ENERGY": {"Power": [410, 395, 402]}}), "-r")
+    phase = {"topic": "tele", "time_field": "Time", "scale": 0.1}
+    points = {"load_kw": [phase | {"field": f"ENERGY.Power.{n}"} for n in range(3)]}
+    points["pv.power_kw"] = phase | {"field": "ENERGY.Power"}
+    with reading(site, mqtt={"url": broker.url, "points": points}) as samples:
+        samples.wait_for_all(10)
+        assert samples.current() == approx({"load_kw": 120.7})
+        assert "field = 'ENERGY.Power.0'" in complaints(samples)
+
+
+def test_a_local_time_in_autumn_s_repeated_hour_may_be_either():
+    point = MqttPoint(topic="t", field="v", time_field="t")
+    _, times = read_message(b'{"v": 1, "t": "2026-10-25T02:30:00"}', point, ZoneInfo("Europe/Rome"))
+    assert [f"{at:%H:%M}" for at in times] == ["00:30", "01:30"]
+
+
+def test_a_sum_of_topics_is_lost_with_any_of_them(site, broker):
+    points = {"load_kw": [{"topic": "a"}, {"topic": "b", "invalid": [-1]}]}
+    points["dg-1.state"] = {"topic": "a", "states": {"tripped": [30]}}
+    with reading(site, mqtt={"url": broker.url, "points": points}) as samples:
+        wait_until(lambda: broker.publish("a", "30") or samples.current())
+        assert samples.current() == {"dg-1.state": 4, "dg-1.running": 0, "dg-1.available": 0}
+        broker.publish("b", "12")
+        wait_until(lambda: samples.current().get("load_kw") == 42)
+        broker.publish("b", "-1")
+        wait_until(lambda: "not available" in complaints(samples))
+
+
+def test_a_victron_is_asked_for_data_and_its_unchanged_values_hold(site, broker):
+    points = {key: {"topic": f"N/1/{key}", "field": "value"} for key in ("soc", "load_kw")}
+    table = {"url": broker.url, "keepalive_topic": "R/1/keepalive", "max_age_seconds": 1.5}
+    with reading(site, mqtt=table | {"points": points}) as samples:
+        assert broker.heard("R/#") == "R/1/keepalive 0"
+        broker.publish("N/1/soc", '{"value": 0.5}')
+        until = time.monotonic() + 2
+        wait_until(
+            lambda: broker.publish("N/1/load_kw", '{"value": 80}') or time.monotonic() > until
+        )
+        wait_until(lambda: samples.current() == {"battery.soc": 0.5, "load_kw": 80})
+        broker.publish("N/1/soc", '{"value": null}')
+        wait_until(lambda: "battery.soc is missing" in complaints(samples))
+        wait_until(lambda: not samples.current())
+
+
+@pytest.mark.parametrize("refusal", [b"\x20\x02\x00\x01", b""], ids=["says so", "hangs up"])
+def test_a_broker_that_speaks_only_3_1_1(site, broker, refusal):
+    with only_3_1_1(broker, refusal) as url:
+        settings = site.change(mqtt={"url": url, "points": {"soc": {"topic": "soc"}}}).settings
+        samples = Samples(signals_read(settings), now)
+        with reading_plant(settings, samples, "there") as ours:
+            wait_until(lambda: broker.publish("soc", "0.5") or samples.current())
+            assert ours.retain("setpoint", "1", seconds=60) and not ours.trouble
+            assert (broker.retained("setpoint"), broker.retained("there")) == ("1", "online")
+        assert site.change(mqtt={"protocol": "5"}).run("check").code == 1
 
 
 def test_a_login_over_tls_works_and_each_failure_is_named(site, tmp_path, certificate):

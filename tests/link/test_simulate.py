@@ -2,6 +2,7 @@
 
 import subprocess
 import tomllib
+from collections import defaultdict
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -57,20 +58,23 @@ def test_one_command_closes_the_loop_and_leaves_nothing_behind(site):
     assert not site.state_dir.record_path.exists()
 
 
-def test_it_plays_a_site_s_own_points_for_a_daemon_that_leaves_its_will(site, broker):
-    tables = tomllib.loads((Path(__file__).parents[2] / "configs/simulated.toml").read_text())
+@pytest.mark.parametrize("name", ["simulated", "controllers"])
+def test_it_plays_a_site_s_own_devices_for_a_daemon_that_leaves_its_will(site, broker, name):
+    tables = tomllib.loads((Path(__file__).parents[2] / f"configs/{name}.toml").read_text())
+    ports = defaultdict(free_port)
     tables["battery"]["commissioned"] = "2025-01-01"
     for table in (*tables["modbus"]["devices"], tables["modbus"]["server"]):
-        table["port"] = free_port()
+        table["port"] = ports[table["port"]]
     site.change(**tables, mqtt={"url": broker.url}, http={"port": (http_port := free_port())})
     site.change(reserve={"min_running_units": 1})
     with running(site, "simulate") as plant:
-        wait_until(lambda: accepts(tables["modbus"]["devices"][1]["port"]))
-        assert "likely" not in site.run("check").out
+        wait_until(lambda: accepts(tables["modbus"]["devices"][-1]["port"]))
+        check = site.run("check")
+        assert (check.code, "likely" in check.out, "lack" in check.out) == (0, False, False)
         with running(site, "serve"):
             trips_and_is_replaced(plant, tables["modbus"]["server"]["port"], http_port)
-            assert broker.retained("microgrid/simulated/availability") == "online"
-        wait_until(lambda: broker.retained("microgrid/simulated/availability") == "offline")
+            assert broker.retained(f"microgrid/{name}/availability") == "online"
+        wait_until(lambda: broker.retained(f"microgrid/{name}/availability") == "offline")
 
 
 @pytest.fixture

@@ -3,31 +3,35 @@
 import math
 import struct
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from scheduler.settings.link import ModbusPoint
+from scheduler.settings.points import ModbusPoint
 
 MOST_PER_READ = 125
-_FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
+_FORMATS = {"uint16": ">H", "uint32": ">I", "uint64": ">Q", "float32": ">f", "float64": ">d"}
+_FORMATS |= {"int16": ">h", "int32": ">i", "int64": ">q"}
 # SunSpec's marks for "not available", which most makers follow.
-_NO_VALUE = {"uint16": 0xFFFF, "int16": -0x8000, "uint32": 0xFFFFFFFF, "int32": -0x80000000}
+_NO_VALUE = {f"uint{bits}": 2**bits - 1 for bits in (16, 32, 64)}
+_NO_VALUE |= {f"int{bits}": -(2 ** (bits - 1)) for bits in (16, 32, 64)}
 
 
-@dataclass
-class Block:
-    """Neighbouring points, from the address `start` up to `end`."""
+class Span(NamedTuple):
+    """The addresses of one table from `start` up to `end`."""
 
+    unit_id: int
     table: str
     start: int
     end: int
-    points: list[ModbusPoint]
 
 
 def decode(words: Sequence[int], point: ModbusPoint) -> float | None:
     """The raw number in a point's registers; None if they say that there is none."""
     ordered = words if point.word_order == "big" else words[::-1]
-    (raw,) = struct.unpack(_FORMATS[point.type], struct.pack(f">{len(words)}H", *ordered))
-    return float(raw) if math.isfinite(raw) and raw != _NO_VALUE.get(point.type) else None
+    packed = struct.pack(f">{len(words)}H", *ordered)
+    raw: float = struct.unpack(_FORMATS[point.type], packed)[0]
+    # A manual may give a signed type's mark as a number, or as its bits.
+    is_marked = {raw, int.from_bytes(packed)} & {*point.invalid} or raw == _NO_VALUE.get(point.type)
+    return raw if math.isfinite(raw) and not is_marked else None
 
 
 def encode(raw: float | None, kind: str, word_order: str = "big") -> tuple[int, ...]:
@@ -35,23 +39,30 @@ def encode(raw: float | None, kind: str, word_order: str = "big") -> tuple[int, 
     try:
         if raw is None:
             raw = _NO_VALUE.get(kind, math.nan)
-        packed = struct.pack(_FORMATS[kind], raw if kind == "float32" else round(raw))
+        packed = struct.pack(_FORMATS[kind], raw if kind.startswith("float") else round(raw))
     except (struct.error, OverflowError):
         return encode(None, kind, word_order)
     words = struct.unpack(f">{len(packed) // 2}H", packed)
     return words if word_order == "big" else words[::-1]
 
 
-def blocks(points: Iterable[ModbusPoint]) -> list[Block]:
-    """The fewest reads that span no gap, since one unmapped address fails a whole read."""
-    found: list[Block] = []
-    for point in sorted(points, key=lambda point: (point.table, point.address)):
-        last = found[-1] if found else None
-        end = point.address + point.size
-        adjoins = last and last.table == point.table and point.address <= last.end
-        if last and adjoins and end - last.start <= MOST_PER_READ:
-            last.end = max(last.end, end)
-            last.points.append(point)
+def text_of(words: Sequence[int]) -> str:
+    """Two letters to a register, with `?` for any that cannot be printed."""
+    letters = struct.pack(f">{len(words)}H", *words).rstrip(b"\0")
+    return "".join(chr(letter) if 32 <= letter < 127 else "?" for letter in letters)
+
+
+def blocks(spans: Iterable[Span]) -> dict[Span, list[Span]]:
+    """The fewest reads that cross no gap, since one unmapped address fails a whole read.
+
+    Each comes with the spans that it holds.
+    """
+    found: list[tuple[Span, list[Span]]] = []
+    for span in sorted(spans):
+        last, held = found[-1] if found else (span, [])
+        adjoins = held and last[:2] == span[:2] and span.start <= last.end
+        if adjoins and span.end - last.start <= MOST_PER_READ:
+            found[-1] = last._replace(end=max(last.end, span.end)), [*held, span]
         else:
-            found.append(Block(point.table, point.address, end, [point]))
-    return found
+            found.append((span, [span]))
+    return dict(found)

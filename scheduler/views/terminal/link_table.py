@@ -12,11 +12,17 @@ def print_points(points: Sequence[Document]) -> None:
         (
             *(point[key] for key in ("signal", "source", "place")),
             " ".join(f"{word:04X}" for word in point["registers"] or ()),
-            *("none" if point[key] is None else f"{point[key]:.7g}" for key in ("raw", "value")),
+            *(_cell(point[key]) for key in ("raw", "value")),
         )
         for point in points
     ]
     print_table(("Signal", "From", "Point", "Hex", "Raw", "Scaled"), rows, left=(0, 1, 2))
+
+
+def _cell(value: float | str | None) -> str:
+    if isinstance(value, str):
+        return "".join(filter(str.isprintable, value[:40]))
+    return "none" if value is None else f"{value:.7g}"
 
 
 def print_register_map(registers: Sequence[Document]) -> None:

@@ -1,0 +1,79 @@
+"""From the raw numbers of a signal's points to its value, on Modbus and MQTT alike."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar, cast
+
+from scheduler.core.observation import ENGINE_STATES
+from scheduler.settings.points import Point, terms_of
+from scheduler.settings.signals import Signal
+
+Raw = float | str
+"""A word can come only from MQTT, and only for a point that lists it."""
+_P = TypeVar("_P", bound=Point)
+
+
+class NoValueError(Exception):
+    """A point gives nothing. The text says why, in words that follow the signal's name."""
+
+
+class UnreadError(NoValueError):
+    """Its place could not be read, so its last value may still hold."""
+
+
+@dataclass(frozen=True)
+class Value(Generic[_P]):
+    """A signal's value, and the point that gave each term of it."""
+
+    value: float
+    points: Sequence[_P]
+
+
+def value_of(signal: Signal, entry: _P | Sequence[_P], raw_of: Callable[[_P], Raw]) -> Value[_P]:
+    """The sum of the terms. `raw_of` raises NoValueError, and so does this if any term is lost."""
+    terms = [_term(point, raw_of, is_flag=signal.is_flag) for point in terms_of(entry)]
+    return Value(sum(value for value, _ in terms), [point for _, point in terms])
+
+
+def _term(term: _P, raw_of: Callable[[_P], Raw], *, is_flag: bool) -> tuple[float, _P]:
+    errors: list[NoValueError] = []
+    for point in term.alternatives:
+        times = cast("_P | None", point.times)
+        try:
+            value = meaning(point, raw_of(point), is_flag=is_flag)
+            factor = _term(times, raw_of, is_flag=False)[0] if times else 1.0
+        except NoValueError as error:
+            errors.append(error)
+        else:
+            return value * factor, point
+    # What a device says of a value tells more than its lacking an address.
+    raise next((e for e in reversed(errors) if not isinstance(e, UnreadError)), errors[0])
+
+
+def meaning(point: Point, raw: Raw, *, is_flag: bool) -> float:
+    """What one point's raw number says, apart from any factor. Raises NoValueError."""
+    if not isinstance(raw, str) and point.mask:
+        raw = (int(raw) & point.mask) >> lowest_bit(point.mask)
+    if point.states:
+        for state, codes in point.states.items():
+            if _is_among(raw, codes):
+                return float(ENGINE_STATES.index(state))
+        shown = repr(raw[:40]) if isinstance(raw, str) else f"{raw:g}"
+        raise NoValueError(f"holds {shown}, which is not among its states")
+    if point.values:
+        return float(_is_among(raw, point.values) != point.invert)
+    number = float(raw)
+    if not is_flag:
+        return number * point.scale * (-1 if point.invert else 1)
+    is_set = number != 0 if point.bit is None else bool(int(raw) >> point.bit & 1)
+    return float(is_set != point.invert)
+
+
+def lowest_bit(mask: int) -> int:
+    """How far a mask's bits are shifted."""
+    return (mask & -mask).bit_length() - 1
+
+
+def _is_among(raw: Raw, codes: Sequence[int | str]) -> bool:
+    word = raw.casefold() if isinstance(raw, str) else f"{raw:g}"
+    return any(code.casefold() == word if isinstance(code, str) else code == raw for code in codes)
