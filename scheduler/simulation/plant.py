@@ -110,8 +110,12 @@ class SimulatedPlant:
                 self._ordered_late[name] = actual.start + self.plant.units[name].start_time
 
     def _call_units(self, orders: Orders, actual: Actual, now: datetime) -> None:
-        """Start units while the load could not be carried until one called later would be ready."""
-        until = actual.end + max(unit.start_time for unit in self.plant.units.values())
+        """Start units while the load could not be carried until one called later would be ready.
+
+        With standing reserve, that allows for a failed start and a second one.
+        """
+        slowest = max(unit.start_time for unit in self.plant.units.values())
+        until = actual.end + max(slowest, self.plant.rules.bridge_hours * HOUR)
         problem = self._problem(actual, now, until)
         while True:
             running = self._running(orders, problem, ready_by=until)

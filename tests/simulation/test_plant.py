@@ -9,7 +9,7 @@ from pytest import approx
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import HOUR
 from scheduler.optimise.simulate import simulate
-from scheduler.plant.asset import Setpoint
+from scheduler.plant.asset import ReserveRules, Setpoint
 from scheduler.plant.schedule import Dispatch
 from scheduler.plant.unit import UnitState
 from scheduler.simulation.controller import Orders
@@ -203,3 +203,14 @@ def test_it_calls_the_quick_unit_though_a_slow_one_would_fit_better():
     slow = group("slow", max_kw=50, start_time=timedelta(minutes=45))
     steps, _ = lived(plant_with([group(), quick, slow]), {"dg-1": 100}, load=130)
     assert sum(step.unserved_kw * step.hours for step in steps) == approx(30 * 2 / 60)
+
+
+@pytest.mark.parametrize(("bridge_hours", "starts"), [(0, 0), (1 / 3, 1)])
+def test_with_auto_start_it_calls_a_unit_while_the_battery_would_outlast_two_starts(
+    bridge_hours, starts
+):
+    # 60 kW short for an hour and ten minutes is 70 kWh; for twenty minutes more, 80. It has 75.
+    units = group(count=2, start_time=timedelta(minutes=10))
+    plant = plant_with([units], ideal_battery(), ReserveRules(bridge_hours=bridge_hours))
+    _, simulated = lived(plant, {"dg-1": 100}, load=160, soc=0.375)
+    assert simulated.unplanned_starts == starts

@@ -6,6 +6,7 @@ take ten times as long, and seldom find a better plan on models this tight.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import ceil, floor, inf
 
 import numpy as np
@@ -34,32 +35,28 @@ def dive(
     beyond that; a fix that uses no more than its share is taken without trying the other way.
     """
     best: Solution | None = start
+    is_fixed = np.zeros(matrix.integers.size, dtype=bool)
     while best is not None:
         near = best.values[matrix.integers]
         fractions = near - np.floor(near)
-        open_ = np.flatnonzero((fractions > _WHOLE) & (fractions < 1 - _WHOLE))
-        if not open_.size:
+        is_open = (fractions > _WHOLE) & (fractions < 1 - _WHOLE)
+        if not is_open.any():
             return best
-        chosen = _next(open_, fractions, matrix)
-        cheap = 0.0  # the first step is the one that is run, so it is always tried both ways
-        if not matrix.is_first[chosen]:
-            cheap = allowed / (6 * open_.size)
-            _hold_first_step(matrix, relaxation, best)
-        best = _fix(relaxation, solve, int(matrix.integers[chosen]), best, cheap)
+        # The first step comes first; then counts of units; then what is nearest its ceiling.
+        rank = 2 * matrix.is_first + matrix.is_count
+        chosen = int(np.argmax(is_open * (rank + fractions)))
+        # The first step is the one that is run, so it is always tried both ways.
+        cheap = 0.0 if matrix.is_first[chosen] else allowed / (6 * is_open.sum())
+        fix = partial(_fix, relaxation, solve, int(matrix.integers[chosen]), best, cheap)
+        # What ranks higher is held, or rounding a converter's switch could start an engine.
+        is_held = (rank > rank[chosen]) & ~is_fixed
+        matrix.narrow(relaxation, best.values, is_held)
+        best = fix()
+        if best is None and is_held.any():
+            matrix.free(relaxation, is_held)
+            best = fix()
+        is_fixed[chosen] = True
     return None
-
-
-def _next(open_: np.typing.NDArray[np.intp], fractions: Values, matrix: Matrix) -> int:
-    """The first step comes first; then counts of units; then what is nearest its ceiling."""
-    urgency = 2 * matrix.is_first + matrix.is_count + fractions
-    return int(open_[np.argmax(urgency[open_])])
-
-
-def _hold_first_step(matrix: Matrix, relaxation: Highs, solution: Solution) -> None:
-    """So that the rounding of later steps, which will be planned again, cannot move it."""
-    columns = matrix.integers[matrix.is_first]
-    whole = np.round(solution.values[columns])
-    relaxation.changeColsBounds(columns.size, columns, whole, whole)
 
 
 def _fix(

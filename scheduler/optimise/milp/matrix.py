@@ -28,7 +28,9 @@ from scheduler.core.errors import SchedulerError
 from scheduler.plant.algebra import Block, Expression, Relation, Variable
 
 Values = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Highs = Any
+_ALL = slice(None)
 _Bounds = tuple[float | None, float | None]
 _SUMS = (LinearExpression, SumExpression)
 _VARIABLES = (VarData, ScalarVar)
@@ -61,12 +63,20 @@ class Matrix:
             highs.changeColsIntegrality(count, self.integers, np.ones(count, np.uint8))
         return highs
 
-    def narrow(self, highs: Highs, values: Values) -> None:
-        """Allow each integer only the whole numbers next to its value."""
-        near = values[self.integers]
+    def narrow(self, highs: Highs, values: Values, which: Mask | slice = _ALL) -> None:
+        """Allow those integers only the whole numbers next to their values."""
+        columns = self.integers[which]
+        near = values[columns]
         low = np.floor(near + 1e-5)
         high = np.ceil(near - 1e-5)
-        highs.changeColsBounds(self.integers.size, self.integers, low, high)
+        highs.changeColsBounds(columns.size, columns, low, high)
+
+    def free(self, highs: Highs, which: Mask) -> None:
+        """Give those integers their own bounds again."""
+        columns = self.integers[which]
+        low = np.asarray(self._lp.col_lower_)[columns]
+        high = np.asarray(self._lp.col_upper_)[columns]
+        highs.changeColsBounds(columns.size, columns, low, high)
 
     def known_integers(self) -> tuple[NDArray[np.int32], Values]:
         """The columns of the integers that an earlier solve gave a value, and those values."""
