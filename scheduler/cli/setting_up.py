@@ -11,6 +11,7 @@ from scheduler.cli.options import ConfigOption, Format, FormatOption, StateDirOp
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError
 from scheduler.core.notice import as_notices
+from scheduler.core.table import with_home
 
 if TYPE_CHECKING:
     from scheduler.settings.schema import Settings
@@ -69,7 +70,7 @@ def _table_for(export: Path, name: str, config: Path) -> str:
         zone = load_settings(None).site.zone
     keys, reading = settle_source(export, zone, name)
     folder = config.parent.resolve()
-    path = export.expanduser().parent.resolve() / export.name
+    path = with_home(export).parent.resolve() / export.name
     written = path.relative_to(folder) if path.is_relative_to(folder) else path
     table = source_table(name, written.as_posix(), keys)
     print("", *reading.notes, *(f"Warning: {text}" for text in reading.warnings), sep="\n")

@@ -45,7 +45,7 @@ def _known_zone(name: str) -> str:
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return folder / with_home(path)
 
 
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
@@ -136,3 +136,11 @@ Points = Annotated[list[_T], Field(max_length=30), AfterValidator(_distinct_poin
 """A curve's pairs of numbers, put in order."""
 Several = Annotated[list[_T], BeforeValidator(_as_list), Field(max_length=20)]
 """One `[table]`, or any number of `[[tables]]`."""
+
+
+def with_home(path: str | Path) -> Path:
+    """The path with its `~` spelt out. A `~name` that is no user's stays as it is."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)

@@ -278,7 +278,7 @@ class Daemon:
             self.wake()
 
     def _reload(self) -> None:
-        if not (self.site_file and self.site_file.has_changed()):
+        if not (self.site_file and self.site_file.has_changed(self.settings)):
             return
         try:
             settings = self.site_file.load(self.settings)

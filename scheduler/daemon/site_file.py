@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from scheduler.core.errors import InputError
+from scheduler.settings.device_profiles import own_profiles
 from scheduler.settings.loading import load_settings
 from scheduler.settings.plant import plant_of
 from scheduler.settings.schema import Settings
@@ -23,7 +24,7 @@ def check_servable(settings: Settings) -> None:
 
 @dataclass
 class SiteFile:
-    """The file that the daemon was started with."""
+    """The file that the daemon was started with, and its own profiles."""
 
     path: Path
     reload_asked: bool = False
@@ -31,12 +32,9 @@ class SiteFile:
     _loaded: bytes | None = field(default=None, init=False)
     _last_seen: bytes | None = field(default=None, init=False)
 
-    def has_changed(self) -> bool:
+    def has_changed(self, in_force: Settings) -> bool:
         """True once for each edit, when it has stayed for two looks: an editor may be mid-way."""
-        try:
-            content = self.path.read_bytes()
-        except OSError:
-            content = b""
+        content = b"".join(map(_bytes_of, [self.path, *own_profiles(in_force, self.path.parent)]))
         settled = content == self._last_seen
         self._last_seen = content
         if not (self.reload_asked or (settled and content != self._loaded)):
@@ -56,3 +54,10 @@ class SiteFile:
         if (old.host, old.port) != (new.host, new.port):
             raise InputError("A new http.host or http.port needs a restart of the daemon.")
         return settings
+
+
+def _bytes_of(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""

@@ -88,7 +88,10 @@ class Commissioning:
                 else:
                     self._no_value(device, rows[key], key, reading)
         except SourceDownError as error:
-            cure = "Check its host, port and unit_id, and that it has a connection to spare."
+            cure = (
+                "Check its host, port and unit_id, and that it has a connection to spare. "
+                "Behind a gateway, timeout_seconds must be longer than the gateway's own."
+            )
             self.errors.append(SourceDownError(f"{_sentence(str(error))} {cure}"))
         except WrongDeviceError as error:
             cure = "Check its profile, asset, host and unit_id. Nothing is read from it."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import inf
 from typing import Any
 
 from scheduler.core.observation import engine_state
@@ -75,11 +76,20 @@ def disagreements(settings: Settings, values: Mapping[str, float]) -> Iterator[s
     """A sentence for each case of readings that are likely alone, but cannot all be true."""
     for asset in equipment_of(settings):
         power_kw = values.get(f"{asset.name}.power_kw", 0.0)
+        cure = "Check its bit, which counts from 0, and invert."
+        if f"{asset.name}.state" in values:
+            cure = f"Check the address and the states of {asset.name}.state."
+        limit = f"{asset.name}.{'discharge' if power_kw > 0 else 'charge'}_limit_kw"
+        if abs(power_kw) > values.get(limit, inf) + 0.05 * asset.rating_kw:
+            yield (
+                f"{asset.name}.power_kw reads {power_kw:,.0f}, but {limit} only "
+                f"{values[limit]:,.0f}. Check both; leave_out drops a profile's limit."
+            )
         for flag in ("running", "available"):
             if values.get(f"{asset.name}.{flag}") == 0 and abs(power_kw) > 0.05 * asset.rating_kw:
                 yield (
                     f"{asset.name} gives {power_kw:,.0f} kW, but {asset.name}.{flag} reads no. "
-                    "Check its bit, which counts from 0, and invert."
+                    f"{cure}"
                 )
         if values.get(f"{asset.name}.running") and values.get(f"{asset.name}.available") == 0:
             yield f"{asset.name} reads as running but not available. Check bit and invert on both."

@@ -14,7 +14,7 @@ from scheduler.link.modbus.offer import Heartbeat, ModbusOffer
 from scheduler.link.modbus.register_map import RegisterMap
 from scheduler.link.modbus.server import listen, serving
 from scheduler.link.mqtt.offer import MqttOffer, site_topic
-from scheduler.link.plant_reader import FIRST_SAMPLES_SECONDS, reading_plant
+from scheduler.link.plant_reader import reading_plant
 from scheduler.link.samples import Samples, for_people
 from scheduler.settings.link import ModbusServerTable
 from scheduler.settings.schema import Settings
@@ -139,7 +139,6 @@ class _PlantConnection:
         publishes = settings.mqtt and settings.mqtt.publish
         availability = site_topic(site, "availability") if publishes else None
         broker = self._running.enter_context(reading_plant(settings, samples, availability))
-        samples.wait_for_all(FIRST_SAMPLES_SECONDS)  # or the first plan would have to do without
         self._samples = daemon.telemetry_sources["link"] = samples
         self._mqtt = MqttOffer(broker, site) if broker and publishes else None
 

@@ -23,20 +23,29 @@ FIRST_SAMPLES_SECONDS = 4.0
 
 @contextmanager
 def reading_plant(
-    settings: Settings, samples: Samples, availability: str | None = None
+    settings: Settings,
+    samples: Samples,
+    availability: str | None = None,
+    first_seconds: float = FIRST_SAMPLES_SECONDS,
 ) -> Iterator["Broker | None"]:
-    """Fill `samples` in the background. Gives the connection to the broker, if there is one."""
+    """Fill `samples` in the background. Gives the connection to the broker, if there is one.
+
+    First it waits for a reading of each signal: `first_seconds`, after any that silent units take.
+    """
     signals = signals_of(settings)
     stopping = Event()
     broker = None
+    waited_seconds = 0.0
     with ExitStack() as stack:
-        stack.callback(stopping.set)
         if settings.modbus.devices:
             from scheduler.link.modbus.connection import connections
             from scheduler.link.modbus.polling import poll_all
 
-            for shared in connections(settings.modbus.devices):
-                arguments = *shared, signals, samples, stopping
+            for connection, devices in connections(settings.modbus.devices):
+                stack.callback(connection.abandon)
+                stack.callback(stopping.set)
+                waited_seconds = max(waited_seconds, connection.longest_wait_seconds)
+                arguments = connection, devices, signals, samples, stopping
                 Thread(target=poll_all, args=arguments, daemon=True).start()
         if settings.mqtt and (settings.mqtt.points or availability):
             from scheduler.link.mqtt.broker import Broker
@@ -45,6 +54,7 @@ def reading_plant(
             topics = Topics(settings.mqtt, signals, samples, settings.site.zone)
             broker = Broker(settings.mqtt, topics.names, topics.receive, topics.miss, availability)
             stack.enter_context(broker)
+        samples.wait_for_all(first_seconds and first_seconds + waited_seconds)
         yield broker
 
 
@@ -65,6 +75,5 @@ class _ReadOnce:
             began = datetime.now(UTC)
             samples = Samples(signals, lambda: now + (datetime.now(UTC) - began))
             with reading_plant(self.settings, samples):
-                samples.wait_for_all(FIRST_SAMPLES_SECONDS)
                 self._reading = samples.telemetry(now)
         return self._reading or ([], [])

@@ -126,12 +126,25 @@ class Samples:
             for signal, trace in self._traces.items():
                 if instant < trace.good_until:
                     observations += (*trace.thinned, *trace.recent)
-                elif not trace.is_lacking:
-                    why = trace.trouble or "has not been received lately; check what publishes it"
+                    continue
+                observations += _assumed(signal, trace, now)
+                if not trace.is_lacking:
+                    why = trace.trouble or "has not been received lately; check what sends it"
                     # A source's are named apart, since an inverter may only be asleep.
                     is_source = signal.asset and signal.asset.kind == "renewable"
                     lost[why, signal.owner if is_source else ""].append(signal.key)
         return observations, [_notice(keys, *cause) for cause, keys in lost.items()]
+
+
+def _assumed(signal: Signal, trace: _Trace, now: datetime) -> list[Observation]:
+    """A unit is put in manual before its panel is switched off, so that outlasts the signal.
+
+    A model that has no such signal is in auto, as a unit with no point for it is.
+    """
+    was_in_manual = trace.recent and not trace.value
+    if signal.name != "auto" or not (was_in_manual or trace.is_lacking):
+        return []
+    return [Observation(now, {signal.owner: {"auto": float(trace.is_lacking)}})]
 
 
 def implied_value(signal: Signal, state: float) -> float:

@@ -1,6 +1,7 @@
 """From the raw numbers of a signal's points to its value, on Modbus and MQTT alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar, cast
 
@@ -16,6 +17,11 @@ _P = TypeVar("_P", bound=Point)
 class NoValueError(Exception):
     """A point gives nothing. The text says why, in words that follow the signal's name."""
 
+    def __init__(self, why: str = "", *, is_final: bool = False) -> None:
+        """`is_final` bars its `otherwise`, which would hide what this point had to say."""
+        super().__init__(why)
+        self.is_final = is_final
+
 
 class UnreadError(NoValueError):
     """Its place could not be read, so its last value may still hold."""
@@ -29,37 +35,58 @@ class Value(Generic[_P]):
     points: Sequence[_P]
 
 
-def value_of(signal: Signal, entry: _P | Sequence[_P], raw_of: Callable[[_P], Raw]) -> Value[_P]:
+def value_of(
+    signal: Signal,
+    entry: _P | Sequence[_P],
+    raw_of: Callable[[_P], Raw],
+    *,
+    lacking_reads_zero: bool = False,
+) -> Value[_P]:
     """The sum of the terms. `raw_of` raises NoValueError, and so does this if any term is lost."""
-    terms = [_term(point, raw_of, is_flag=signal.is_flag) for point in terms_of(entry)]
+    terms = []
+    for term in terms_of(entry):
+        given = _alternatives(term, raw_of, is_flag=signal.is_flag)
+        first = next(given)
+        if lacking_reads_zero and not first[0]:
+            with suppress(NoValueError):
+                first = next(given)
+        terms.append(first)
     return Value(sum(value for value, _ in terms), [point for _, point in terms])
 
 
-def _term(term: _P, raw_of: Callable[[_P], Raw], *, is_flag: bool) -> tuple[float, _P]:
+def _alternatives(
+    term: _P, raw_of: Callable[[_P], Raw], *, is_flag: bool
+) -> Iterator[tuple[float, _P]]:
+    """What the point and each `otherwise` give. After the last, it raises NoValueError."""
     errors: list[NoValueError] = []
     for point in term.alternatives:
         times = cast("_P | None", point.times)
         try:
             value = meaning(point, raw_of(point), is_flag=is_flag)
-            factor = _term(times, raw_of, is_flag=False)[0] if times else 1.0
+            factor = next(_alternatives(times, raw_of, is_flag=False))[0] if times else 1.0
         except NoValueError as error:
+            if error.is_final:
+                raise
             errors.append(error)
         else:
-            return value * factor, point
+            yield value * factor, point
     # What a device says of a value tells more than its lacking an address.
-    raise next((e for e in reversed(errors) if not isinstance(e, UnreadError)), errors[0])
+    said = [error for error in errors if not isinstance(error, UnreadError)]
+    raise [*said[-1:], *errors, NoValueError()][0]
 
 
 def meaning(point: Point, raw: Raw, *, is_flag: bool) -> float:
     """What one point's raw number says, apart from any factor. Raises NoValueError."""
     if not isinstance(raw, str) and point.mask:
         raw = (int(raw) & point.mask) >> lowest_bit(point.mask)
+        if raw in point.invalid:
+            raise NoValueError('is marked "not available"')
     if point.states:
         for state, codes in point.states.items():
             if _is_among(raw, codes):
                 return float(ENGINE_STATES.index(state))
         shown = repr(raw[:40]) if isinstance(raw, str) else f"{raw:g}"
-        raise NoValueError(f"holds {shown}, which is not among its states")
+        raise NoValueError(f"holds {shown}, which is not among its states", is_final=True)
     if point.values:
         return float(_is_among(raw, point.values) != point.invert)
     number = float(raw)

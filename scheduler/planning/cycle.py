@@ -104,7 +104,7 @@ class Cycle:
         zone = settings.site.zone
         notices += window_notices(bookings, problem.plant, period.start, grid.end, zone)
         notices += [limit_notice(w) for w in limited if w.touches(period.start, period.end)]
-        notices += map(manual_notice, manual)
+        notices += [manual_notice(window, problem) for window in manual]
         notices += _short_runs(problem, solved.schedule, period.end)
         notices += self._schedule_notices(problem, solved.schedule, period)
         run = Run(

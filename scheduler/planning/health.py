@@ -15,7 +15,7 @@ from scheduler.planning.amendments import cut_to_windows, with_steps, with_units
 from scheduler.planning.plans_in_force import PlansInForce
 from scheduler.planning.spare import NetLoad, Spare, SpareCheck
 from scheduler.planning.telemetry import PlantTelemetry, live_limits, live_outages
-from scheduler.planning.unit_telemetry import in_manual, is_starting
+from scheduler.planning.unit_telemetry import in_manual
 from scheduler.plant.asset import OFF, Figures
 from scheduler.plant.plant import Plant
 from scheduler.plant.schedule import Step
@@ -164,7 +164,7 @@ class _Assessment:
         """Such a unit is told to start by no setpoint, even before the new plan comes."""
         telemetry = self._telemetry
         for name in () if self._in_force.settings.plan.advisory else in_manual(telemetry):
-            if not (self._seen_running.get(name, True) or is_starting(telemetry, name)):
+            if not self._seen_running.get(name, True):
                 yield Window(name, "out", self._now, FAR_FUTURE)
 
     def _cut(self, part: ActivePlan) -> ActivePlan:

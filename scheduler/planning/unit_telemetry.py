@@ -3,7 +3,8 @@
 from datetime import datetime, timedelta
 from itertools import takewhile
 
-from scheduler.core.observation import engine_state
+from scheduler.core.notice import Notice
+from scheduler.core.observation import ENGINE_STATES, engine_state
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, HOUR
 from scheduler.guard.telemetry import Sample, Telemetry
 from scheduler.planning.replay import twins
@@ -18,6 +19,7 @@ START_ALLOWANCE = timedelta(minutes=5)
 _STOP_ALLOWANCE = timedelta(minutes=15)
 _REACHES_CONTROLLER = timedelta(seconds=10)  # beyond the solve: forecasts, the audit, and polls
 _UNLOADED = 0.02  # of its rating: the meter of a unit off load seldom reads exactly nothing
+_CARRIES = 0.1  # of its rating
 _JUST_AFTER = timedelta(milliseconds=1)  # a step's orders hold from its very start
 
 
@@ -27,6 +29,7 @@ def interpret_units(record: Record, telemetry: Telemetry, oldest: datetime) -> N
     One that is at rest though it has just been ordered on gets the signal `starting`. One that
     is still on load though it has just been ordered off gets `stopping`.
     """
+    _interpret_states(record, telemetry)
     for unit in record.plant.units.values():
         powers = telemetry.powers.get(unit.name, [])
         powers = powers if powers and powers[-1].at >= oldest else []
@@ -37,6 +40,8 @@ def interpret_units(record: Record, telemetry: Telemetry, oldest: datetime) -> N
                 _running_from_power(telemetry, unit, powers)
         elif powers and flag is None:
             _running_from_power(telemetry, unit, powers)
+        elif powers and flag and not flag.value:
+            telemetry.notices += _power_at_rest(telemetry, unit, powers)
         running = telemetry.samples.get((unit.name, "running"))
         if running and running.value:
             _allow_for_cooling(record, telemetry, unit, powers)
@@ -44,6 +49,30 @@ def interpret_units(record: Record, telemetry: Telemetry, oldest: datetime) -> N
         in_time = sample.at < ordered_at + unit.start_time + START_ALLOWANCE
         if in_time and not stopped_at(telemetry, unit.name, ordered_at):
             telemetry.samples[unit.name, "starting"] = Sample(sample.at, 1.0)
+
+
+def _interpret_states(record: Record, telemetry: Telemetry) -> None:
+    manual = () if record.settings.plan.advisory else in_manual(telemetry)
+    for name, sample in telemetry.of("state").items():
+        if engine_state(sample.value) == "tripped":  # whatever its own `available` says
+            telemetry.samples[name, "available"] = Sample(sample.at, 0.0)
+        elif name in manual and is_starting(telemetry, name):
+            # It may be a test run, and the controller cannot close its breaker.
+            telemetry.samples[name, "state"] = Sample(sample.at, ENGINE_STATES.index("stopped"))
+
+
+def _power_at_rest(
+    telemetry: Telemetry, unit: GeneratingUnit, powers: list[Sample]
+) -> list[Notice]:
+    """A remark on a unit that has said for a while that it is at rest, and still gives power."""
+    since = telemetry.changed_at.get((unit.name, "running"), powers[0].at)
+    if powers[-1].at - since < START_ALLOWANCE or powers[-1].value < _CARRIES * unit.rated_kw:
+        return []
+    text = (
+        f"{unit.name} reads as stopped, but its meter gives {powers[-1].value:,.0f} kW. It is "
+        "taken as stopped. Run `check`, and compare both signals with its display."
+    )
+    return [Notice("telemetry", text, degrades=True, subject=unit.name)]
 
 
 def _is_loaded(unit: GeneratingUnit, power: Sample) -> bool:
@@ -104,7 +133,7 @@ def manual_windows(
     windows = []
     for name in in_manual(telemetry) & record.plant.units.keys() & state.keys():
         seen = telemetry.samples.get((name, "running"))
-        runs = state[name].running if seen is None else seen.value or is_starting(telemetry, name)
+        runs = state[name].running if seen is None else seen.value
         windows.append(Window(name, "must-run" if runs else "out", since, FAR_FUTURE))
     return sorted(windows, key=lambda window: window.target)
 

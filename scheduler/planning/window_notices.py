@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from scheduler.core.notice import Notice
 from scheduler.core.timegrid import FAR_FUTURE, local_text
 from scheduler.plant.plant import Plant
+from scheduler.plant.problem import Problem
 from scheduler.plant.windows import Window
 from scheduler.record.windows import Booking
 
@@ -50,12 +51,14 @@ def limit_notice(window: Window) -> Notice:
     )
 
 
-def manual_notice(window: Window) -> Notice:
+def manual_notice(window: Window, problem: Problem) -> Notice:
     """A remark on a unit that is not in auto."""
+    name = window.target
     stays = "running" if window.kind == "must-run" else "at rest"
-    return Notice(
-        "unit-manual",
-        f"{window.target} is not in auto, so the plan leaves it {stays}. Put it in auto; or, if "
-        "the station is run by hand, set plan.advisory.",
-        subject=window.target,
+    text = (
+        f"{name} is not in auto, so the plan leaves it {stays}. Put it in auto; or, if the "
+        "station is run by hand, set plan.advisory."
     )
+    if window.kind == "must-run" and not problem.conditions[name][0].output_limit_kw:
+        text = f"{name} is booked out, but runs in manual. Stop it by hand, or end its window."
+    return Notice("unit-manual", text, subject=name)

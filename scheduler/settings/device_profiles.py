@@ -1,6 +1,7 @@
 """Profiles: a make of device's points as a data file, and how a site file takes them on."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -8,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from scheduler.core.errors import InputError
 from scheduler.core.spelling import did_you_mean
-from scheduler.core.table import Table
+from scheduler.core.table import Table, with_home
 from scheduler.settings.link import ModbusDevice
 from scheduler.settings.points import Address, ModbusPoint, PointsOf, RegisterTable, UnitId
 from scheduler.settings.schema import Settings
@@ -58,7 +59,9 @@ class Profile(Table):
     whole_plant: bool = False
     """Whether it gives the signals of several assets at once."""
     lacking_reads_zero: bool = False
-    """Whether it gives 0 for what it lacks, so that a battery's two limits of 0 may be none."""
+    """Whether it gives 0 for what it lacks. A 0 then gives way to `otherwise`, and two limits of 0
+    may be none.
+    """
     identity: Identity | None = None
     """How to tell that a device is of this make."""
     points: PointsOf[ModbusPoint] = Field(min_length=1)
@@ -97,13 +100,41 @@ def with_profiles(settings: Settings, site_file: Path) -> Settings:
         points = {key: entry for key, entry in points.items() if key not in given}
         devices[index] = _profiled(devices[index], profile, points)
         taken |= set() if profile.whole_plant else points.keys()
+        _check_not_a_copy(devices[index], devices[:index], place)
     modbus = settings.modbus.model_copy(update={"devices": devices})
     return settings.model_copy(update={"modbus": modbus})
 
 
+def _check_not_a_copy(device: ModbusDevice, earlier: Sequence[ModbusDevice], place: str) -> None:
+    """Two assets must not read the same registers of one controller."""
+    for other in (each for each in earlier if each.label == device.label):
+        if other.asset != device.asset and any(
+            p in other.points.values() for p in device.points.values()
+        ):
+            raise InputError(
+                f"{place}: {device.asset} and {other.asset} would both read {device.label}. "
+                "Give each its own host or unit_id."
+            )
+
+
+def own_profiles(settings: Settings, folder: Path) -> list[Path]:
+    """The files of the profiles that the site has brought."""
+    names = (device.profile for device in settings.modbus.devices if device.profile)
+    return [_path(name, folder) for name in names if name not in _shipped()]
+
+
+@cache
+def _shipped() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+
+
+def _path(name: str, folder: Path) -> Path:
+    return _shipped().get(name) or folder / with_home(name)
+
+
 def _profile(name: str, folder: Path, place: str) -> Profile:
-    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    path = shipped.get(name) or folder / Path(name).expanduser()
+    shipped = _shipped()
+    path = _path(name, folder)
     if name not in shipped and not (path.suffix or len(Path(name).parts) > 1):
         raise InputError(
             f"{place}.profile: there is no profile {name!r}.{did_you_mean(name, shipped)} "
@@ -163,6 +194,8 @@ def _assets(
     alone = {group.name: group.names[0] for group in settings.generators if group.count == 1}
     name = alone.get(device.asset or "", device.asset)
     named = [asset for asset in fitting if asset.name == name]
+    if device.asset and not kinds:
+        raise ValueError(f"the profile {device.profile} gives no asset's signals. Leave out asset.")
     if (device.asset and not named) or (kinds and not (named or whole_plant or len(fitting) == 1)):
         what = " or ".join(text for kind, text in _KINDS.items() if kind in kinds) or "an asset"
         choices = ", ".join(asset.name for asset in fitting[:20])

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from scheduler.core.errors import InputError
 from scheduler.core.spelling import did_you_mean
+from scheduler.core.table import with_home
 from scheduler.settings.keys import is_secret, tables_under
 from scheduler.settings.schema import Settings
 from scheduler.settings.text import read_text
@@ -81,7 +82,7 @@ def _fill_secret(table: Tree, name: str, key: str, folder: Path, *, may_wait: bo
     """With `may_wait` the table keeps the path, and reports a missing file when it is needed."""
     if key in table:
         raise InputError(f"Both {name}.{key} and {name}.{key}_file are set. Keep one.")
-    path = folder / Path(str(table[f"{key}_file"])).expanduser()
+    path = folder / with_home(str(table[f"{key}_file"]))
     try:
         table[key] = read_secret(path, f"{name}.{key}_file")
     except InputError:

@@ -8,6 +8,8 @@ from pydantic import SecretStr
 from scheduler.core.table import Table
 from scheduler.settings.points import ONE, SUM
 
+_TRIED = ("[key]", "int", "float", "str")
+
 
 def _types_in(annotation: Any) -> Iterator[Any]:
     yield annotation
@@ -38,7 +40,9 @@ def locate(root: type[Table], location: Sequence[str | int]) -> tuple[str, type[
     name = ""
     table = root
     kinds = [root]
-    for part in (each for each in location if each not in (ONE, SUM)):
+    # pydantic ends a place with the type that it tried, where there is a choice of them.
+    keys = location[:-1] if location and location[-1] in _TRIED else location
+    for part in (each for each in keys if each not in (ONE, SUM)):
         selected = [kind for kind in kinds if source_name(kind) == part]
         if selected and len(kinds) > 1:
             kinds = selected

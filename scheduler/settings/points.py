@@ -44,13 +44,13 @@ class Point(Table):
     states: dict[EngineState, _Codes] | None = None
     """For `NAME.state`, the numbers that mean each state. Any other loses the signal."""
     invalid: list[int | float] = Field(default_factory=list, max_length=256)
-    """More raw numbers that mean "not available"."""
+    """More raw numbers that mean "not available", before or after `mask`."""
     invert: bool = False
     """Swaps yes and no, or reverses the sign of a power."""
     times: Self | None = None
     """Another point to multiply by, as amperes by volts."""
     otherwise: Self | None = None
-    """Another point to use when this one gives no value."""
+    """Another point to use when this one is lacking, or "not available"."""
 
     @property
     def codes(self) -> list[int | str]:

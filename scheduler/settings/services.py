@@ -131,7 +131,7 @@ class TelemetryTable(Table):
     available_field: Name | None = None
     """A field that is false, or zero, while a unit has tripped or cannot be started."""
     auto_field: Name | None = None
-    """A field that is false, or zero, while a unit is not in auto. For `reserve.auto_start`."""
+    """A field that is false, or zero, while a unit is not in auto. Plans then leave it be."""
     unit_power_field: Name | None = None
     """The field with a unit's power in kW."""
     units_measurement: Name | None = None

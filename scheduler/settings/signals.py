@@ -152,6 +152,8 @@ def point_conflicts(settings: Settings) -> Iterator[str]:
     unknown = [key for key, _ in points if key not in signals]
     for key in unknown[:5]:
         hint = did_you_mean(key, signals) or " docs/plant-link.md lists them."
+        if any(signal.name == key for signal in signals.values()):
+            hint = f' Put the name of its asset first, as in "NAME.{key}".'
         yield f"The point {key!r} names no signal of this plant.{hint}"
     for key, entry in points:
         if key in signals and (mistake := _mismatch(signals[key], terms_of(entry))):

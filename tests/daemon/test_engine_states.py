@@ -1,9 +1,13 @@
 """What an engine's controller says. Three 100 kW engines carry a steady 80 kW, with no battery."""
 
+from datetime import UTC, datetime
+
 import pytest
 from pytest import approx
 
 from scheduler.core.observation import ENGINE_STATES
+from scheduler.link.samples import Samples
+from scheduler.settings.signals import signals_of
 from scheduler.views.orders import orders_of
 from scheduler.views.plant_now import plant_now
 from tests.daemon.closed_loop import MINUTE, SECOND
@@ -82,6 +86,44 @@ def test_a_running_unit_in_manual_is_not_stopped_and_its_stop_is_no_trip(diesel)
     says(loop, "dg-2", state="stopped", power_kw=0)
     assert "dg-2" not in loop.live(MINUTE, 10 * SECOND)[-1]["running"]
     assert not loop.daemon.monitor.latest.in_force.bookings
+
+
+def test_a_test_run_in_manual_carries_no_load(loop):
+    says(loop, "dg-3", state="starting", auto=0)
+    served = loop.live(3 * MINUTE, 10 * SECOND)
+    assert {tuple(each["running"]) for each in served} == {("dg-1",)}
+
+
+def test_manual_outlasts_its_signal(loop):
+    for name in ("dg-2", "dg-3"):
+        loop.plant.command(f"manual {name}")
+    loop.live(MINUTE, 10 * SECOND)
+    for name in ("dg-2", "dg-3"):
+        loop.samples.lose(signals_of(loop.daemon.settings)[f"{name}.auto"], "is switched off")
+    loop.meddle = lambda read: [read.pop(f"dg-{n}.auto") for n in (2, 3)]
+    becomes(loop, 99)
+    assert loop.live(2 * MINUTE, 10 * SECOND)[-1]["running"] == ["dg-1"]
+
+
+def test_a_model_that_lacks_auto_is_in_auto(site):
+    auto = signals_of(site.settings)["dg-1.auto"]
+    samples = Samples([auto], datetime.now)
+    samples.do_without(auto)
+    (seen,), notices = samples.telemetry(datetime.now(UTC))
+    assert (seen.of("auto"), notices) == ({"dg-1": 1}, [])
+
+
+def test_a_trip_counts_whatever_available_says(diesel):  # noqa: F811
+    loop = loop_of(diesel, wired=lambda key: not key.endswith(".running"))
+    says(loop, "dg-2", state="tripped", available=1)
+    becomes(loop, 99)
+    assert loop.live(2 * MINUTE, 10 * SECOND)[-1]["running"] == ["dg-1", "dg-3"]
+
+
+def test_a_unit_that_reads_as_stopped_and_gives_power_is_named(loop):
+    says(loop, "dg-3", power_kw=30)
+    served = loop.live(7 * MINUTE)[-1]
+    assert "dg-3 reads as stopped, but its meter gives 30 kW" in str(served["warnings"])
 
 
 def test_advice_is_not_bound_by_manual(diesel):  # noqa: F811

@@ -6,6 +6,7 @@ import struct
 import pytest
 from pytest import approx
 
+from scheduler.daemon.site_file import SiteFile
 from scheduler.link.modbus.connection import connections
 from scheduler.link.modbus.device import Device
 from scheduler.link.values import Value
@@ -100,6 +101,7 @@ def test_an_engine_reads_as_its_display_does(checked, registers, profile, kw, ho
         (DSE | {1408: None, 774: None}, "dse", "loaded"),
         (DSE | {1408: 15, 774: 0xFFFF, 1030: 0}, "dse", "stopped"),
         (DSE | {1408: None, 1030: 0xFFFC}, "dse", None),
+        (DSE | {1408: 9}, "dse", None),
         (DEIF | {1018: 0b1011_1111}, "deif", "stopped"),
     ],
 )
@@ -142,6 +144,51 @@ def test_a_sunspec_battery(checked):
     assert (values, said) == ({f"battery.{key}": v for key, v in expected.items()}, "")
 
 
+def test_a_battery_that_gives_no_volts_has_no_limits(checked):
+    values, _, _ = checked(sunspec(40000, (802, 62, {"o11": 65})), "sunspec", "battery")
+    assert (values["battery.soc"], values["battery.discharge_limit_kw"]) == (0.65, None)
+
+
+def test_a_limit_that_the_battery_exceeds_is_questioned(checked):
+    _, said, _ = checked(sunspec(40000, (802, 62, BATTERY[2] | {"o45": 0})), "sunspec", "battery")
+    assert "battery.charge_limit_kw only 0" in said
+
+
+def test_a_busy_reply_does_not_hide_a_trip(site, device):
+    device.registers = DSE | {1408: 0, 774: 0x1000}
+    table = device.table(None, profile="dse", asset="dg-1")
+    with reading(site, modbus={"devices": [table]}) as samples:
+        wait_until(samples.current)
+        plain = device.reply
+        device.reply = lambda *asked: b"\x83\x06" if asked[2] == 774 else plain(*asked)
+        wait_until(lambda: samples.current().get("dg-1.state") != 4)
+        assert "dg-1.state" not in samples.current()
+
+
+def test_a_change_of_model_is_noticed(site, device):
+    device.registers = sunspec(40000, INVERTER)
+    table = device.table(None, profile="sunspec", asset="pv")
+    with reading(site, modbus={"devices": [table]}) as samples:
+        wait_until(lambda: samples.current().get("pv.power_kw") == 25)
+        device.registers = sunspec(40000, (113, 60, {"o22": 0x46EA, "o23": 0x6000}))
+        wait_until(lambda: samples.current().get("pv.power_kw") == 30)
+
+
+def test_two_engines_may_not_read_one_controller(site, device):
+    tables = [device.table(None, profile="dse", asset=name) for name in ("dg-1", "dg-2")]
+    assert "Give each its own host" in site.change(modbus={"devices": tables}).run("check").err
+
+
+def test_an_edit_of_a_site_s_own_profile_is_noticed(site, device):
+    profile = site.folder / "ours.toml"
+    profile.write_text("[points]\nload_kw = { address = 1 }")
+    site.change(modbus={"devices": [device.table(None, profile="ours.toml")]})
+    watched = SiteFile(site.config)
+    looks = [watched.has_changed(site.settings) for _ in range(3)]
+    profile.write_text("[points]\nload_kw = { address = 2 }")
+    assert [watched.has_changed(site.settings) for _ in range(3)] == looks == [False, True, False]
+
+
 def test_a_scale_is_read_with_its_value_and_may_change(site, device):
     device.registers = sunspec(40000, NEW_INVERTER)
     table = device.table(None, profile="sunspec", asset="pv")
@@ -154,7 +201,10 @@ def test_a_scale_is_read_with_its_value_and_may_change(site, device):
     assert (3, 40080, 107) in device.requests
 
 
-@pytest.mark.parametrize(("system", "load_kw"), [(GX, 210), (OLD_GX, 63)])
+@pytest.mark.parametrize(
+    ("system", "load_kw"),
+    [(GX, 210), (OLD_GX, 63), (dict.fromkeys(range(800, 930), 0) | OLD_GX, 63)],
+)
 def test_a_victron_gives_the_whole_plant(site, device, checked, system, load_kw):
     site.change(generators=[SMALL["generators"][0] | {"count": 1, "max_kw": 200}])
     device.units = {100: system, 239: GX_BATTERY}
@@ -250,6 +300,11 @@ def test_a_site_may_bring_its_own_profile(site, checked):
         ("p.toml", {}, "[points]\nsoc = { adress = 1 }", "points.soc.adress: unknown key. Did"),
         ("p.toml", {}, "[points]\ndg-1.auto = { address = 1 }", "Name a signal alone"),
         ("p.toml", {}, "source = 'me'", "points: missing. Write [points]"),
+        ("~nobody-at-all/p.toml", {}, "", "cannot read the profile"),
+        ("p.toml", {"asset": "pv"}, "[points]\nload_kw = { address = 1 }", "Leave out asset"),
+        ("p.toml", {}, "[points]\nsoc = { address = 1, times = 230 }", "goes in scale"),
+        ("p.toml", {}, "power_kw = { address = 1 }", "power_kw: unknown key. The keys here"),
+        ("p.toml", {}, "[points]\nauto = { address = 1, values = [[1]] }", "values[1]: it"),
         ("p.toml", {}, "[points", "p.toml: Expected"),
     ],
 )

@@ -34,7 +34,7 @@ def now():
 def reading(site, **tables):
     settings = site.change(**tables).settings
     samples = Samples(signals_read(settings), now)
-    with reading_plant(settings, samples):
+    with reading_plant(settings, samples, first_seconds=0):
         yield samples
 
 
@@ -214,6 +214,7 @@ def test_samples_are_bounded_yet_reach_far_enough_back_to_tell_a_jump(site):
         (b'{"phases": [{"w": 5}, {"w": 6}]}', {"field": "phases.1.w"}, 6),
         (b"[7, 8]", {"field": "0"}, 7),
         (b"Cool down", {"states": {"cooling": ["cool down"]}}, "Cool down"),
+        (b"true", {"values": ["true"]}, "True"),
     ],
 )
 def test_messages_give_numbers(payload, keys, raw):
@@ -314,12 +315,55 @@ def test_a_victron_is_asked_for_data_and_its_unchanged_values_hold(site, broker)
         wait_until(lambda: not samples.current())
 
 
+def test_a_victron_vouches_only_for_its_own_topics(site, broker):
+    points = {
+        "load_kw": {"topic": "N/1/load"},
+        "soc": {"topic": "bms"},
+        "soh": {"topic": "N/1/soh"},
+    }
+    table = {"url": broker.url, "keepalive_topic": "R/1/keepalive", "max_age_seconds": 1}
+    broker.publish("bms", "0.9", "-r")
+    broker.publish("N/1/soh", "0.9", "-r")
+    with reading(site, mqtt=table | {"points": points}) as samples:
+        wait_until(lambda: broker.publish("N/1/load", "80") or samples.current())
+        assert samples.current() == {"load_kw": 80}
+        wait_until(
+            lambda: broker.publish("bms", "0.5") or samples.current() == {"battery.soc": 0.5}
+        )
+
+
+def test_unavailable_is_no_mode():
+    with pytest.raises(UnreadableError, match="not available"):
+        read_message(b"unavailable", MqttPoint(topic="t", values=["auto"]))
+
+
+def test_a_run_by_hand_outwaits_the_silent_units_ahead_of_a_sound_one(site, device):
+    device.units = {4: {0: 50}}
+    tables = [
+        device.table({key: {"address": 0}}, unit_id=n, timeout_seconds=0.3)
+        for n, key in enumerate(("soc", "soh", "pv.power_kw", "load_kw"), 1)
+    ]
+    settings = site.change(modbus={"devices": tables}).settings
+    samples = Samples(signals_read(settings), now)
+    with reading_plant(settings, samples, first_seconds=0.8):
+        assert samples.current() == {"load_kw": 50}
+
+
+def test_a_connection_is_given_up_at_once_with_a_read_under_way(site, device):
+    device.fault = "hang"
+    table = device.table({"soc": {"address": 0}}, timeout_seconds=30)
+    threads = set(threading.enumerate())
+    with reading(site, modbus={"devices": [table]}):
+        wait_until(lambda: device.connections)
+    wait_until(lambda: set(threading.enumerate()) <= threads)
+
+
 @pytest.mark.parametrize("refusal", [b"\x20\x02\x00\x01", b""], ids=["says so", "hangs up"])
 def test_a_broker_that_speaks_only_3_1_1(site, broker, refusal):
     with only_3_1_1(broker, refusal) as url:
         settings = site.change(mqtt={"url": url, "points": {"soc": {"topic": "soc"}}}).settings
         samples = Samples(signals_read(settings), now)
-        with reading_plant(settings, samples, "there") as ours:
+        with reading_plant(settings, samples, "there", first_seconds=0) as ours:
             wait_until(lambda: broker.publish("soc", "0.5") or samples.current())
             assert ours.retain("setpoint", "1", seconds=60) and not ours.trouble
             assert (broker.retained("setpoint"), broker.retained("there")) == ("1", "online")

@@ -3,8 +3,9 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from threading import Lock
+from contextlib import ExitStack, contextmanager, suppress
+from socket import SHUT_RDWR
+from threading import Event, Lock
 
 from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ModbusIOException
@@ -16,6 +17,8 @@ from scheduler.settings.link import ModbusDevice
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would log each failed poll
 
 _SLOW_SHARE = 0.25  # of the time-out
+_LULL_SECONDS = 0.02  # longer than the gap between the reads of one poll
+_MOST_WAITED_SECONDS = 30.0
 _GATEWAY_FAILURES = (10, 11)
 _EXCEPTIONS = {
     1: "it has no such table",
@@ -43,16 +46,31 @@ class Connection:
         self.timeout_seconds = timeout_seconds
         self._client = ModbusTcpClient(host, port=port, timeout=timeout_seconds, retries=0)
         self._in_use = Lock()
+        self._idle_since = 0.0
         self._slow_turn = Lock()
+        self._doubtful_turn = Lock()
         self._slow_from = 0.0
-        self._is_slow = dict.fromkeys(unit_ids, False)
-        """By unit id, whether its last request took long."""
+        self._is_slow: dict[int, bool | None] = dict.fromkeys(unit_ids)
+        """By unit id, whether its last request took long; None before its first."""
         self._unanswered = 0
         """How many requests in a row."""
+        self._abandoned = Event()
+
+    @property
+    def longest_wait_seconds(self) -> float:
+        """How long its other unit ids can hold one up, if they are all silent."""
+        return min(max(len(self._is_slow) - 1, 0) * self.timeout_seconds, _MOST_WAITED_SECONDS)
 
     def close(self) -> None:
         """Drop the connection."""
         self._client.close()  # type: ignore[no-untyped-call]
+
+    def abandon(self) -> None:
+        """Fail every read from now on, so that a gateway's only connection is free at once."""
+        self._abandoned.set()
+        if open_socket := self._client.socket:
+            with suppress(OSError):
+                open_socket.shutdown(SHUT_RDWR)
 
     def read(self, span: Span) -> list[int]:
         """Registers or bits. Raises RefusedError, or SourceDownError with what the device does."""
@@ -61,24 +79,37 @@ class Connection:
             try:
                 return self._read(span)
             finally:
-                seconds = time.monotonic() - began
+                self._idle_since = time.monotonic()
+                seconds = self._idle_since - began
                 self._is_slow[span.unit_id] = seconds > _SLOW_SHARE * self.timeout_seconds
                 if self._is_slow[span.unit_id]:
-                    self._slow_from = time.monotonic() + seconds
+                    self._slow_from = self._idle_since + seconds
 
     @contextmanager
     def _turn(self, unit_id: int) -> Iterator[None]:
-        """Slow and silent units together get at most half of a shared connection's time."""
-        if not self._is_slow.get(unit_id) or len(self._is_slow) == 1:
-            yield
-            return
-        with self._slow_turn:
-            time.sleep(max(0.0, self._slow_from - time.monotonic()))
+        """Slow and untried units cut into no poll. The slow get at most half of the time."""
+        is_slow = self._is_slow.get(unit_id)
+        with ExitStack() as turns:
+            if is_slow is not False and len(self._is_slow) > 1:
+                if is_slow:
+                    turns.enter_context(self._slow_turn)
+                    self._abandoned.wait(self._slow_from - time.monotonic())
+                turns.enter_context(self._doubtful_turn)
+                self._wait_for_lull()
             yield
 
+    def _wait_for_lull(self) -> None:
+        gives_up_at = time.monotonic() + self.timeout_seconds
+        while (now := time.monotonic()) < gives_up_at and (
+            self._in_use.locked() or now < self._idle_since + _LULL_SECONDS
+        ):
+            time.sleep(_LULL_SECONDS / 2)
+
     def _read(self, span: Span) -> list[int]:
+        if self._abandoned.is_set():
+            raise SourceDownError("is no longer read")
         was_open = self._client.connected
-        self._is_slow.setdefault(span.unit_id, False)
+        self._is_slow.setdefault(span.unit_id, None)
         try:
             return self._request(span)
         except (RefusedError, SourceDownError):

@@ -72,6 +72,8 @@ class Device:
     def words(self, point: ModbusPoint) -> tuple[list[int], list[int]]:
         """Its own registers, and that of its scale if it has one. Raises UnreadError."""
         own = self.span(point)
+        if point.models:
+            self._check_model(point, own)
         if point.scale_address is None:
             return self._read(own), []
         at = own.start - point.address + point.scale_address
@@ -94,9 +96,21 @@ class Device:
             start += found[0]
         return Span(unit_id, point.table, start, start + point.size)
 
+    def _check_model(self, point: ModbusPoint, own: Span) -> None:
+        """An inverter's menu can swap its model for another, with no poll missed."""
+        start = own.start - point.address
+        with suppress(LackingError):
+            if self._read(own._replace(start=start, end=start + 1))[0] in point.models:
+                return
+        raise SourceDownError(f"{self.table.label} has changed its SunSpec models")
+
     def _reading(self, key: str) -> Reading:
+        table = self.table
+        zeros = isinstance(table, ProfiledDevice) and table.lacking_reads_zero
         try:
-            return value_of(self.signals[key], self.table.points[key], self.raw)
+            return value_of(
+                self.signals[key], table.points[key], self.raw, lacking_reads_zero=zeros
+            )
         except NoValueError as error:
             return error
 
@@ -133,7 +147,7 @@ class Device:
             return self.connection.read(span)
         except RefusedError as refusal:
             kind = LackingError if refusal.is_lasting else UnreadError
-            return kind(f"is refused by {label}: {refusal}")
+            return kind(f"is refused by {label}: {refusal}", is_final=not refusal.is_lasting)
         except SourceDownError as error:
             if span.unit_id == self.table.unit_id:
                 raise SourceDownError(f"{label} {error}") from None

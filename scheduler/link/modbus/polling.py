@@ -18,7 +18,6 @@ from scheduler.settings.signals import Signal
 log = structlog.get_logger()
 
 _POLLS_MISSED = 2  # before a value is given up
-_MOST_WAITED_SECONDS = 30.0
 
 
 def poll_all(
@@ -29,8 +28,7 @@ def poll_all(
     stopping: Event,
 ) -> None:
     """Read the devices of one connection, each in a thread of its own, until `stopping` is set."""
-    waited_seconds = min((len(tables) - 1) * connection.timeout_seconds, _MOST_WAITED_SECONDS)
-    pollers = (_Poller(Device(t, signals, connection), samples, waited_seconds) for t in tables)
+    pollers = (_Poller(Device(table, signals, connection), samples) for table in tables)
     threads = [Thread(target=each.run, args=(stopping,), daemon=True) for each in pollers]
     for thread in threads:
         thread.start()
@@ -40,12 +38,10 @@ def poll_all(
 
 
 class _Poller:
-    def __init__(self, device: Device, samples: Samples, waited_seconds: float) -> None:
-        """`waited_seconds` is how long the connection's other devices could hold this one up."""
+    def __init__(self, device: Device, samples: Samples) -> None:
         self._device = device
         self._table = device.table
         self._samples = samples
-        self._waited_seconds = waited_seconds
         self._gives_up_at = 0.0
         table = device.table
         self._never_given = set(table.from_profile if isinstance(table, ProfiledDevice) else ())
@@ -56,7 +52,7 @@ class _Poller:
         while not stopping.is_set():
             began = time.monotonic()
             trouble = self._poll_once()
-            if trouble != last_trouble:
+            if trouble != last_trouble and not stopping.is_set():
                 (log.warning if trouble else log.info)(trouble or f"{table.label} answers again")
             last_trouble = trouble
             left_seconds = table.poll_seconds - (time.monotonic() - began)
@@ -77,7 +73,9 @@ class _Poller:
         good_for_seconds = (_POLLS_MISSED + 1) * cycle_seconds + table.timeout_seconds
         self._gives_up_at = time.monotonic() + good_for_seconds
         for key, reading in readings.items():
-            self._take(key, reading, good_for_seconds + self._waited_seconds)
+            self._take(
+                key, reading, good_for_seconds + self._device.connection.longest_wait_seconds
+            )
         return None
 
     def _take(self, key: str, reading: Reading, good_for_seconds: float) -> None:

@@ -10,6 +10,7 @@ from scheduler.settings.points import MqttPoint
 LONGEST_BYTES = 65_536
 _WORDS = dict.fromkeys(("true", "on", "yes", "online", "running"), 1.0)
 _WORDS |= dict.fromkeys(("false", "off", "no", "offline", "stopped"), 0.0)
+_NO_VALUE = {"unavailable", "unknown"}
 _MILLISECONDS_FROM = 1e11  # as seconds, this would be in the year 5138
 
 
@@ -59,7 +60,12 @@ def _raw(value: object, point: MqttPoint) -> Raw:
     if isinstance(value, list):
         first = f"{point.field}.0" if point.field else "0"
         raise UnreadableError(f"holds a list; write field = {first!r}, and a point for each item")
-    if isinstance(value, str) and any(isinstance(code, str) for code in point.codes):
+    words = {code.casefold() for code in point.codes if isinstance(code, str)}
+    if isinstance(value, str) and value.strip().casefold() in _NO_VALUE - words:
+        raise EmptyError('is marked "not available"')
+    if isinstance(value, bool) and words & {"true", "false"}:
+        return str(value)
+    if isinstance(value, str) and words:
         return int(value) if value.isdecimal() and len(value) < 20 else value.strip()
     if (number := _number(value)) in point.invalid:
         raise EmptyError('is marked "not available"')

@@ -52,14 +52,15 @@ class Topics:
         if topic not in self.names:
             return
         self.messages[topic] = Message(payload, retained, self._samples.clock())
-        is_renewed = bool(self._table.keepalive_topic) and not retained and self._renew()
-        for key in self._table.points if is_renewed else self.names[topic]:
+        is_renewed = self._is_asked_for(topic) and not retained and self._renew()
+        topics = filter(self._is_asked_for, self.names) if is_renewed else [topic]
+        for key in {key: None for each in topics for key in self.names[each]}:
             self._sample(key)
 
     def miss(self, trouble: str) -> None:
         """Note why no message can arrive."""
-        if self._table.keepalive_topic:  # a change may be missed meanwhile
-            self.messages = {}
+        # Those that come only on a change may miss one meanwhile.
+        self.messages = {t: m for t, m in self.messages.items() if not self._is_asked_for(t)}
         for key in self._table.points:
             self._samples.miss(self._signals[key], f"could not be read: {trouble}")
 
@@ -69,11 +70,17 @@ class Topics:
             return False
         self._renewed_at = time.monotonic()
         now = self._samples.clock()
-        self.messages = {
-            topic: replace(message, is_retained=False, received_at=now)
-            for topic, message in self.messages.items()
-        }
+        for topic in filter(self._is_asked_for, self.messages):
+            self.messages[topic] = replace(self.messages[topic], received_at=now)
         return True
+
+    def _is_asked_for(self, topic: str) -> bool:
+        """Whether it is the asked device's: `N/ID/...` for `R/ID/...`, or else in its folder."""
+        if not (asking := self._table.keepalive_topic):
+            return False
+        levels = asking.split("/")
+        own = ["N", *levels[1:2]] if levels[0] == "R" else levels[:-1]
+        return topic.split("/")[: len(own)] == own
 
     def _sample(self, key: str) -> None:
         signal = self._signals[key]
