@@ -62,22 +62,22 @@ def _marginal(curves: Sequence[Curve]) -> float:
     return fmean((each.y[-1] - each.y[0]) / (each.x[-1] - each.x[0]) for each in curves)
 
 
-def fuel_measure(figures: Figures) -> tuple[str, str]:
-    """The key and the unit in which fuel is given: litres, if every engine has a fuel curve."""
+def fuel_measure(figures: Figures, site: SiteTable) -> tuple[str, str]:
+    """The key and the unit in which fuel is shown: by volume, if every engine has a fuel curve."""
     known = figures["fuel_litres"] is not None
-    return ("fuel_litres", "litres") if known else ("diesel_kwh", "kWh of diesel")
+    return ("fuel_litres", site.fuel_label) if known else ("diesel_kwh", "kWh of diesel")
 
 
 def saving_text(saving: Figures, baseline: Figures, its_name: str, site: SiteTable) -> str:
     """Fuel first, and then money. A loss is in capitals."""
-    key, unit = fuel_measure(saving)
+    key, unit = fuel_measure(saving, site)
     fuel = saving[key] or 0.0
     cost = saving["cost"] or 0.0
     whole = baseline[key] or 0.0
     share = f" ({abs(fuel) / whole:.1%})" if whole > abs(fuel) else ""
     return (
-        f"{abs(fuel):,.0f} {unit} {_less_or_more(fuel)}{share} than {its_name}, and "
-        f"{site.money(abs(cost))} {_less_or_more(cost)} in all costs."
+        f"{site.shown(key, abs(fuel)):,.0f} {unit} {_less_or_more(fuel)}{share} than "
+        f"{its_name}, and {site.money(abs(cost))} {_less_or_more(cost)} in all costs."
     )
 
 
@@ -91,7 +91,7 @@ def sources_text(sources: Figures, site: SiteTable) -> str:
     parts = []
     for key, how in _FUEL_SOURCES.items():
         if in_litres:
-            parts.append(f"{sources[f'{key}_litres']:+z,.0f} litres {how}")
+            parts.append(f"{site.fuel(sources[f'{key}_litres'] or 0.0, '+z,.0f')} {how}")
         else:
             parts.append(f"{site.money(sources[f'{key}_cost'] or 0.0, '+z,.0f')} {how}")
     starts = site.money(sources["fewer_starts_cost"] or 0.0, "+z,.0f")

@@ -40,6 +40,18 @@ StateDirOption = Annotated[
     ),
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="A setting, such as battery.energy_kwh=20000 or generators.dg.count=4.",
+    ),
+]
+WithOption = Annotated[
+    Path | None,
+    typer.Option("--with", metavar="FILE", help="A TOML file of more tables, such as a [battery]."),
+]
 
 
 def open_site(

@@ -16,6 +16,7 @@ from scheduler.cli.options import (
 )
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError
+from scheduler.core.fuel_units import in_litres
 from scheduler.core.time_input import parse_time
 
 if TYPE_CHECKING:
@@ -57,14 +58,28 @@ def set_state(
         list[str] | None,
         typer.Option(metavar="NAME=KWH", help="What a flexible load has had today."),
     ] = None,
+    fuel_litres: Annotated[float | None, typer.Option(help="A dip of the main tank.")] = None,
+    fuel_us_gallons: Annotated[float | None, typer.Option(help="The same, in gallons.")] = None,
+    run_hours: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT=H", help="What a unit's hour meter shows. Repeatable."),
+    ] = None,
+    new_meter: Annotated[
+        bool, typer.Option("--new-meter", help="Let those hours be fewer than the last ones.")
+    ] = False,
+    serviced: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="A unit that has had its service. Repeatable."),
+    ] = None,
     at: Annotated[str, typer.Option(metavar="TIME", help="When this was so.")] = "now",
     note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Say what the charge, the health or the running units really are. Later plans go stale."""
+    """Say what the charge, the health, the running units, the fuel or the hours really are."""
     from scheduler.core.observation import Observation
+    from scheduler.planning.log_keeping import Round, log_round
     from scheduler.planning.operator_actions import correct_state
     from scheduler.settings.plant import plant_of
 
@@ -73,8 +88,21 @@ def set_state(
     moment = parse_time(at, "--at", site.settings.site.zone)
     shares = {"soc": soc, "soc_usable": soc_usable, "soh": soh}
     seen = Observation(moment, _signals(plant, shares, battery, running, delivered or []))
-    with site.writing() as record:
-        correct_state(record, seen, note, datetime.now(UTC))
+    readings = Round(
+        _dip_litres(fuel_litres, fuel_us_gallons),
+        dict(map(_hours, run_hours or ())),
+        serviced or [],
+        new_meter,
+    )
+    if not (seen.signals or readings) or (new_meter and not run_hours):
+        raise InputError(
+            "Give at least one of --soc, --soc-usable, --soh, --running, --delivered, "
+            "--fuel-litres, --run-hours and --serviced. --new-meter goes with --run-hours."
+        )
+    with site.writing() as record, record.db.transaction():
+        if seen.signals:
+            correct_state(record, seen, note, datetime.now(UTC))
+        log_round(record, readings, moment, note, datetime.now(UTC))
     _emit_status(site, output_format)
 
 
@@ -90,7 +118,7 @@ def _emit_status(site: "StateDir", output_format: Format) -> None:
         with site.reading() as record:
             look = glance(record, feeds_with_link(site, keeps_copies=False), datetime.now(UTC))
             document = status_document(record, ServedHealth.of(look.health))
-    emit(output_format, document, lambda: print_status(document, site.settings.site.zone))
+    emit(output_format, document, lambda: print_status(document, site.settings.site))
 
 
 def _signals(
@@ -104,14 +132,25 @@ def _signals(
     given = {signal: share for signal, share in shares.items() if share is not None}
     signals = {name: {"running": float(on)} for name, on in _statuses(running, plant).items()}
     signals |= dict(_delivered(text, plant) for text in delivered)
-    if not (given or signals):
-        raise InputError(
-            "Give at least one of --soc, --soc-usable, --soh, --running and --delivered."
-        )
     if given or battery:
         _check_shares(given)
         signals[_battery_name(battery, plant)] = given
     return signals
+
+
+def _dip_litres(litres: float | None, us_gallons: float | None) -> float | None:
+    try:
+        return in_litres(litres, us_gallons, "--fuel-litres and --fuel-us-gallons")
+    except ValueError as error:
+        raise InputError(str(error).capitalize()) from None
+
+
+def _hours(text: str) -> tuple[str, float]:
+    name, _, hours = text.rpartition("=")
+    with suppress(ValueError):
+        if name:
+            return name.strip(), float(hours)
+    raise InputError(f"--run-hours {text!r} is not UNIT=HOURS, such as dg-1=12400.5.")
 
 
 def _statuses(running: str | None, plant: "Plant") -> dict[str, bool]:

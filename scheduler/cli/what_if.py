@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.options import ConfigOption, Format, FormatOption, StateDirOption, open_site
+from scheduler.cli.options import (
+    ConfigOption,
+    Format,
+    FormatOption,
+    SetOption,
+    StateDirOption,
+    WithOption,
+    open_site,
+)
 from scheduler.cli.output import emit
 from scheduler.core.time_input import parse_day
 
@@ -26,14 +34,8 @@ def what_if(
         list[str] | None,
         typer.Option(metavar="NAME", help="A unit or other asset that is out all day. Repeatable."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="A setting, such as battery.energy_kwh=20000 or generators.dg.count=4.",
-        ),
-    ] = None,
+    assignments: SetOption = None,
+    addition: WithOption = None,
     load_scale: ScaleOption = None,
     pv_scale: ScaleOption = None,
     wind_scale: ScaleOption = None,
@@ -42,8 +44,8 @@ def what_if(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Plan a day with and without some changes, and compare. Nothing is stored."""
+    from scheduler.analysis.changes import Changes
     from scheduler.analysis.what_if.answer import answer
-    from scheduler.analysis.what_if.changes import Changes
     from scheduler.analysis.what_if.presentation import (
         print_what_if,
         what_if_document,
@@ -55,7 +57,7 @@ def what_if(
     now = datetime.now(UTC)
     scales = {"load": load_scale, "pv": pv_scale, "wind": wind_scale}
     given = {kind: scale for kind, scale in scales.items() if scale is not None}
-    changes = Changes(out or (), assignments or (), given)
+    changes = Changes(out or (), assignments or (), given, addition)
     chosen = parse_day(day, "--date", site.settings.site.zone, now)
     with closing(GuardedSolver()) as solver:
         found = answer(site, config, chosen, changes, solver, now)

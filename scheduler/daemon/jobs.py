@@ -13,6 +13,7 @@ from threading import Event, Lock
 
 import structlog
 
+from scheduler.analysis.outlook.background import YearKeeper
 from scheduler.core.errors import SchedulerError
 from scheduler.core.notice import Notice
 from scheduler.core.observation import TelemetrySource
@@ -83,6 +84,7 @@ class Daemon:
         self.run_soon: Callable[[str], None] = lambda lane: None
         """Set by the timer: has a lane run now, without waiting for its turn."""
         self.monitor = Monitor(lambda: self.state_dir, clock)
+        self.year_keeper = YearKeeper(lambda: self.state_dir, clock)
         self._solver = solver
         self._live_feeds = state_dir.feeds(unattended=True)
         self._problems: dict[str, str] = {}

@@ -16,7 +16,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from scheduler.analysis.review.period import DailyReviews
 from scheduler.core.errors import SchedulerError
-from scheduler.daemon.jobs import Daemon
+from scheduler.daemon.jobs import Daemon, Lane
 from scheduler.daemon.site_file import check_servable
 from scheduler.link.jobs import plant_link
 from scheduler.planning.solver import GuardedSolver
@@ -53,6 +53,8 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
         daemon.prepare()
         reviews = DailyReviews(lambda: daemon.state_dir, daemon.clock)
         daemon.add_job("review", daemon.on_record(reviews), 600)
+        daemon.lanes["outlook"] = Lane(5.0, {"outlook": daemon.on_record(daemon.year_keeper)})
+        stack.callback(daemon.year_keeper.close)
         solver.warm_up()
         server = _start_http(daemon)
         stack.enter_context(plant_link(daemon))

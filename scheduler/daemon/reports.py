@@ -18,6 +18,7 @@ from scheduler.views.influxdb.points import Fields, line
 from scheduler.views.influxdb.publisher import Publisher
 from scheduler.views.served import ServedHealth
 from scheduler.views.status import cover_figures, hours_required
+from scheduler.views.upkeep import Upkeep
 
 log = structlog.get_logger()
 HEARTBEAT_EVERY = timedelta(minutes=1)
@@ -70,6 +71,7 @@ class Reports:
         fields = {
             **cover,
             **failures,
+            **Upkeep.of(record, now).heartbeat(),
             "hours_spare": cover["hours_covered"] - hours_required(settings, now),
             "degraded": view.degraded if view else any(n.degrades for n in health.notices),
             "backlog": backlog.pending,

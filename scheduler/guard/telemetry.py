@@ -48,6 +48,7 @@ _LABELS = {
     "state": "state",
     "run_hours": "hour counter",
     "frequency_hz": "frequency",
+    "fuel_stock_litres": "fuel stock",
     "curtailed": "curtailment signal",
     "power_kw": "power",
     "charge_limit_kw": "charge limit",

@@ -16,6 +16,7 @@ from scheduler.planning.inputs import Inputs, is_live
 from scheduler.planning.planning_period import PlanningPeriod
 from scheduler.planning.problem import problem_of
 from scheduler.planning.replay import short_runs
+from scheduler.planning.services import next_services, start_order_hours
 from scheduler.planning.solver import Solver
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import PlantTelemetry, live_limits, live_outages, read_telemetry
@@ -94,6 +95,9 @@ class Cycle:
         problem = replace(
             problem,
             windows=(*windows, *manual),
+            start_order_hours=start_order_hours(
+                next_services(record, starting.state, period.start)
+            ),
             not_in_auto=telemetry.not_in_auto,
             storage_before_kw=self._storage_before_kw(period.start),
         )

@@ -10,20 +10,17 @@ from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, local_text, whole_second
 from scheduler.plant.plant import Plant
 from scheduler.plant.windows import Window
+from scheduler.record.logbook import Entry
 from scheduler.record.record import Record
 from scheduler.record.windows import Booking, Cause
+from scheduler.settings.schema import Settings
 
 _CLOCK_SKEW = timedelta(minutes=1)
 
 
 def correct_state(record: Record, seen: Observation, note: str, now: datetime) -> None:
     """Keep what an operator says the state was, and have the plans since then made again."""
-    if seen.at > now + _CLOCK_SKEW:
-        raise InputError(
-            f"--at {local_text(seen.at, record.settings.site.zone)} is in the future. A correction "
-            "says what was seen: give a time that has passed, or leave --at out for now."
-        )
-    seen = replace(seen, at=whole_second(min(seen.at, now)))
+    seen = replace(seen, at=seen_at(seen.at, record.settings, now))
     with record.db.transaction():
         before = record.plans.latest_before(seen.at)
         covering = record.plans.covering(seen.at)
@@ -32,7 +29,19 @@ def correct_state(record: Record, seen: Observation, note: str, now: datetime) -
         # With no plan in force the plant is taken to rest, so this holds for the whole gap.
         applies_from = seen.at if covering else before.until if before else FAR_PAST
         record.corrections.add(seen, now, applies_from, note)
+        for name, soh in seen.of("soh").items():
+            record.logbook.write(name, "soh", Entry(seen.at, soh))
         record.mark_stale(seen.at, FAR_FUTURE, "the plant's state was corrected", now)
+
+
+def seen_at(at: datetime, settings: Settings, now: datetime) -> datetime:
+    """The time that a person gives for a reading, unless it is still to come."""
+    if at > now + _CLOCK_SKEW:
+        raise InputError(
+            f"--at {local_text(at, settings.site.zone)} is in the future. A correction "
+            "says what was seen: give a time that has passed, or leave --at out for now."
+        )
+    return whole_second(min(at, now))
 
 
 def add_window(record: Record, plant: Plant, window: Window, note: str, now: datetime) -> Booking:

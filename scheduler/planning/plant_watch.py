@@ -9,6 +9,7 @@ from scheduler.core.observation import TelemetrySource
 from scheduler.core.timegrid import whole_second
 from scheduler.planning.departures import Departures, Replan
 from scheduler.planning.health import Health, assess
+from scheduler.planning.log_keeping import log_signals
 from scheduler.planning.outages import OutageWatch
 from scheduler.planning.plans_in_force import PlansInForce
 from scheduler.planning.starting_state import StateTracker
@@ -59,12 +60,13 @@ class PlantWatch:
         self._last = telemetry
 
     def take_in(self, record: Record, source: TelemetrySource, now: datetime) -> PlantTelemetry:
-        """Read the plant, and put its outages and, in a trial, its units' hours on record."""
+        """Read the plant, and put its outages, slow readings and, in a trial, hours on record."""
         record.follow_clock(now)
         telemetry = read_telemetry(record, source, now)
         if telemetry.samples:
             for change in self._outages.update(record, telemetry, now):
                 log.warning("telemetry has changed an outage", change=change)
+        log_signals(record, telemetry, now)
         if record.settings.plan.advisory:
             _count_units(record, telemetry)
         return telemetry

@@ -16,7 +16,10 @@ _WORTH_FREEING = 0.02  # of the batteries' energy
 
 
 def size_warnings(settings: Settings) -> Iterator[Notice]:
-    """Equipment far off the plant's scale. Every plan repeats these, since it may look right."""
+    """Equipment that cannot be as described. Every plan repeats these, since it may look right."""
+    for group in settings.generators:
+        if doubt := group.fuel_curve_doubt():
+            yield Notice("setting-doubtful", doubt, subject=group.name)
     diesel_kw = sum(group.count * group.max_kw for group in settings.generators)
     for battery in settings.battery:
         hours = battery.energy_kwh / battery.power_kw

@@ -89,8 +89,8 @@ class StateTracker:
         last_correction = corrections[-1].id if corrections else 0
         if self.settings.plan.advisory or (anchor and anchor.run.advisory):
             state |= self._metered_units(state, anchor, measured, moment)
+            state |= _by_hour_meters(self.plant, state, [each.observation for each in seen], moment)
             replay.notices.clear()
-        state |= _by_hour_counters(self.plant, state, measured, moment)
         notices = (*self._guess_notices(gap), *replay.notices, *self._soc_notices(state))
         return StartingState(
             state, origin, gap, notices, last_correction, tuple(sorted(_charges_in(measured)))
@@ -213,12 +213,12 @@ class StateTracker:
         return [Notice("charge-outside-limits", text, subject=battery.name)]
 
 
-def _by_hour_counters(
-    plant: Plant, state: PlantState, measured: Sequence[Observation], moment: datetime
+def _by_hour_meters(
+    plant: Plant, state: PlantState, seen: Sequence[Observation], moment: datetime
 ) -> PlantState:
-    """The units whose controllers count their run hours, with those."""
+    """The units whose hour meters were read, with those hours."""
     counted = {}
-    for observation in measured:
+    for observation in seen:
         since_hours = max(0.0, (moment - observation.at) / HOUR)
         for name, hours in observation.of("run_hours").items():
             if name in plant.units:

@@ -67,6 +67,8 @@ class Problem:
     The plant must be able to go that far and still hold its floor, cover its failures and keep
     `LEFT_AT_PEAK` of its reserve.
     """
+    start_order_hours: dict[str, float] = field(default_factory=dict)
+    """For units with a service interval, what stands in for run hours in choosing among twins."""
     not_in_auto: tuple[str, ...] = ()
     """The units that the controller cannot be relied on to start."""
     storage_before_kw: dict[str, float] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """A generating unit: a source that is started and stopped, and that can form the grid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import IntEnum, auto
 
@@ -98,6 +98,10 @@ class GeneratingUnit(Asset[UnitState]):
         return state.after(setpoint.running, (end - start) / HOUR)
 
     def observed(self, state: UnitState, signals: Mapping[str, float]) -> UnitState:
+        switched = self._switched(state, signals)
+        return replace(switched, running_hours=signals.get("run_hours", switched.running_hours))
+
+    def _switched(self, state: UnitState, signals: Mapping[str, float]) -> UnitState:
         if engine_state(signals.get("state")) == "starting":
             return state.after(True, 0.0)  # its start is under way, and is not to be made again
         if signals.get("starting") and state.running and state.hours_since_switch < 1:

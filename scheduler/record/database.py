@@ -88,7 +88,10 @@ class Database:
 
     @contextmanager
     def transaction(self, *, writing: bool = True) -> Iterator[None]:
-        """All or nothing; for a reader, one unchanging view."""
+        """All or nothing; for a reader, one unchanging view. One within another is part of it."""
+        if self._connection.in_transaction:
+            yield
+            return
         self.run("BEGIN IMMEDIATE" if writing else "BEGIN")
         try:
             yield

@@ -5,12 +5,16 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from scheduler.assets.genset.fuel import STOCK_KEYS
 from scheduler.settings.schema import Settings
 
 # Any other table counts, so a new setting makes plans stale without being listed anywhere.
 _NO_BEARING_ON_PLANS: dict[str, Any] = {
     **dict.fromkeys(("http", "record", "influxdb", "station"), True),
     "modbus": {"server"},
+    "site": {"fuel_unit"},
+    "fuel": STOCK_KEYS,
+    "battery": {"__all__": {"warranty"}},
 }
 
 

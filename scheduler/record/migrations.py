@@ -147,5 +147,21 @@ MIGRATIONS: tuple[str, ...] = (
 
     -- The last half hour of each power meter, as JSON pairs of a time and kW.
     CREATE TABLE recent_powers (name TEXT PRIMARY KEY, samples TEXT NOT NULL);
+
+    -- Dips of the tank, hour meters, services and measured health. It is never pruned.
+    CREATE TABLE logbook (
+        name TEXT NOT NULL,
+        entry TEXT NOT NULL,
+        at REAL NOT NULL,
+        value REAL NOT NULL,
+        is_by_hand INTEGER NOT NULL,
+        PRIMARY KEY (name, entry, at)
+    ) WITHOUT ROWID;
+
+    -- What the fuel curves say was burnt: by each step of the plans, or by a whole day's meters.
+    CREATE TABLE burnt (start REAL PRIMARY KEY, end REAL NOT NULL, litres REAL NOT NULL);
+
+    -- The daemon's last simulation of the coming year, as JSON. It has one row at most.
+    CREATE TABLE coming_year (document TEXT NOT NULL);
     """,
 )

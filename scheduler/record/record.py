@@ -9,11 +9,14 @@ from pathlib import Path
 
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, whole_second
 from scheduler.plant.plant import Plant, same_state
+from scheduler.record.burnt import Burnt
+from scheduler.record.coming_year import ComingYears
 from scheduler.record.corrections import Corrections
 from scheduler.record.database import Database, moment
 from scheduler.record.fingerprint import fingerprint
 from scheduler.record.forecast_archive import ForecastArchive
 from scheduler.record.health import Health
+from scheduler.record.logbook import Logbook
 from scheduler.record.measured import COVERAGE_PERIOD, Measured
 from scheduler.record.metered import MeteredMeans
 from scheduler.record.outbox import Outbox
@@ -47,6 +50,9 @@ class Record:
         self.reviews = Reviews(db)
         self.metered = MeteredMeans(db)
         self.unit_meters = UnitMeters(db)
+        self.logbook = Logbook(db)
+        self.burnt = Burnt(db)
+        self.coming_years = ComingYears(db)
 
     @classmethod
     def in_memory(cls, settings: Settings) -> "Record":
@@ -87,6 +93,7 @@ class Record:
         until = max([run.end, *(old.until for old in replaced)])
         self.plans.add(run, self.fingerprint)
         self.health.replace(run, until, self.settings.site.zone)
+        self.burnt.replace_by_plan(run, until)
         self.forecast_archive.replace_pv_limits(run, until)
         if replaced and not (run.advisory or any(old.run.advisory for old in replaced)):
             self.unit_meters.clear()  # any trial is over, and the plans have taken its totals

@@ -69,7 +69,7 @@ def _bring_version_2_up_to_date(run: Any) -> None:
         problem["mode"] = "forecast-error"
     del problem["scenarios"]  # a preference among its plans, which discounts have replaced
     problem |= {"swing_kw": [], "not_in_auto": [], "storage_before_kw": {}}
-    problem |= {"discounts": [], "final_worth": None}
+    problem |= {"discounts": [], "final_worth": None, "start_order_hours": {}}
     problem["plant"]["rules"] |= {"floor_up_kw": 0.0, "floor_down_kw": 0.0, "bridge_hours": 0.0}
     for step in run["schedule"]["steps"]:
         step["standing_kw"] = 0.0

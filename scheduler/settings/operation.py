@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field
 
+from scheduler.core.fuel_units import LITRES_IN, FuelUnit
 from scheduler.core.table import Amount, Name, Table, TimeOfDay, ZoneName
 
 
@@ -32,6 +33,8 @@ class SiteTable(Table):
     """More days on which the load is a holiday's."""
     currency: Annotated[Name, Field(max_length=12)] | None = None
     """Such as `EUR`. It is shown beside each sum of money; nothing is converted."""
+    fuel_unit: FuelUnit = "litres"
+    """What people are shown. It is `us-gallons` by itself if any other key is in gallons."""
 
     @property
     def zone(self) -> ZoneInfo:
@@ -41,6 +44,19 @@ class SiteTable(Table):
     def money(self, amount: float, layout: str = "z,.0f") -> str:
         """A sum with the site's currency, if it names one."""
         return f"{amount:{layout}} {self.currency or ''}".rstrip()
+
+    @property
+    def fuel_label(self) -> str:
+        """The name of `fuel_unit`, for people."""
+        return self.fuel_unit.replace("us-", "US ")
+
+    def fuel(self, litres: float, layout: str = "z,.0f") -> str:
+        """An amount of fuel in the site's unit, with its name."""
+        return f"{litres / LITRES_IN[self.fuel_unit]:{layout}} {self.fuel_label}"
+
+    def shown(self, key: str, value: float | None) -> float | None:
+        """A document's figure as people see it: in the site's unit, if its key says litres."""
+        return value / LITRES_IN[self.fuel_unit] if value and key.endswith("litres") else value
 
 
 class CostsTable(Table):

@@ -16,7 +16,7 @@ def plant_of(settings: Settings) -> Plant:
     reserve = settings.reserve
     fuel = settings.fuel
     site = SiteContext(
-        settings.site.zone, fuel.price_per_litre if fuel else 0.0, settings.plan.lookahead_hours > 0
+        settings.site.zone, fuel.cost_per_litre if fuel else 0.0, settings.plan.lookahead_hours > 0
     )
     units = Plant(tuple(unit for table in settings.generators for unit in table.assets(site))).units
     site = replace(site, diesel_cost_per_kwh=min(u.marginal_cost_per_kwh for u in units.values()))

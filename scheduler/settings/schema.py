@@ -1,7 +1,8 @@
 """The whole site file, and the rules that span its tables."""
 
 from collections.abc import Iterator
-from typing import Self
+from contextlib import suppress
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -9,7 +10,8 @@ from scheduler.assets.battery.settings import BatteryTable
 from scheduler.assets.boiler.settings import BoilerTable
 from scheduler.assets.dump_load.settings import DumpLoadTable
 from scheduler.assets.flexible_load.settings import FlexibleLoadTable
-from scheduler.assets.genset.settings import FuelTable, GeneratorTable
+from scheduler.assets.genset.fuel import FuelTable
+from scheduler.assets.genset.settings import GeneratorTable
 from scheduler.assets.renewable.settings import PvTable, RenewableTable, WindTable
 from scheduler.assets.table import AssetTable
 from scheduler.core.spelling import did_you_mean
@@ -86,6 +88,15 @@ class Settings(Table):
         alone = {group.name: group.names[0] for group in self.generators if group.count == 1}
         return alone | {name: name for group in self.generators for name in group.names}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _shows_gallons_where_used(cls, tree: Any) -> Any:
+        with suppress(TypeError, KeyError, AttributeError):  # a wrong shape is refused later
+            units = [group.get("fuel_unit") for group in tree["generators"]]
+            if "us-gallons" in units or any("us_gallon" in key for key in tree["fuel"]):
+                return tree | {"site": {"fuel_unit": "us-gallons"} | tree["site"]}
+        return tree
+
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
         conflicts = [
@@ -116,6 +127,8 @@ class Settings(Table):
             yield "A fuel_curve needs a price. Add [fuel] with price_per_litre."
         if self.fuel and not curves:
             yield "[fuel] is only used with a fuel_curve. Add one, or remove the table."
+        if self.fuel and self.fuel.full_litres and not all(g.fuel_curve for g in self.generators):
+            yield "To follow the tank's stock, every group of [[generators]] needs a fuel_curve."
         if self.reserve.auto_start and not any(group.start_minutes for group in self.generators):
             yield (
                 "reserve.auto_start needs to know how long a start takes. Give [[generators]] a "

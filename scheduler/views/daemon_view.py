@@ -32,6 +32,13 @@ class MonitorView(Protocol):
         """Hold an operator's report of a trip in memory, until the record can take it."""
 
 
+class YearKeeperView(Protocol):
+    """What keeps the daemon's simulation of the coming year fresh."""
+
+    failure: str | None
+    is_awaited: bool
+
+
 class DaemonView(Protocol):
     """The running daemon."""
 
@@ -52,6 +59,10 @@ class DaemonView(Protocol):
     @property
     def monitor(self) -> MonitorView:
         """Its latest look at the plant."""
+
+    @property
+    def year_keeper(self) -> YearKeeperView:
+        """Its simulation of the coming year."""
 
     @property
     def planning_is_alive(self) -> bool:

@@ -90,6 +90,15 @@ CURES: dict[Code, Cure] = {
     "planning-slow": _in_text(
         "Raise solver.gap, lower solver.time_limit_seconds, or look for a slow source."
     ),
+    "fuel-short": Cure(
+        "Dip the tank to be sure. Then bring a delivery forward, or order more.",
+        terminal="`outlook` says how much to order.",
+    ),
+    "service-due": Cure(
+        "Service it, and then put that on record.",
+        "When it is done, say so under Report or book.",
+        "When it is done, use `state set --serviced`.",
+    ),
     "record-fails": _in_text("Free or mend the disk, or restore the record from a backup."),
     "unwatched": _in_text("Check the scheduler's disk and log, and restart it."),
 }

@@ -34,9 +34,8 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
         ("Diesel", diesel),
     ]
     if totals["fuel_litres"] is not None:
-        facts.append(
-            ("Fuel", f"{totals['fuel_litres']:,.0f} litres, {totals['co2_kg']:,.0f} kg of CO2")
-        )
+        fuel = view.site.fuel(totals["fuel_litres"])
+        facts.append(("Fuel", f"{fuel}, {totals['co2_kg']:,.0f} kg of CO2"))
     facts += _energy_facts(totals)
     first = view.initial_battery
     last = view.final_battery

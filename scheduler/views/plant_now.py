@@ -4,20 +4,23 @@ from collections.abc import Mapping
 
 from scheduler.core.observation import engine_state
 from scheduler.plant.schedule import Step
+from scheduler.settings.operation import SiteTable
 from scheduler.settings.signals import FREQUENCY, FUEL_STOCK, LOAD
 from scheduler.views.flows import kw_text
 from scheduler.views.page.html_page import Table
 
-_OF_THE_PLANT = ((FREQUENCY, "Frequency", "{:.1f} Hz"), (FUEL_STOCK, "Fuel", "{:,.0f} litres"))
 
-
-def plant_now(readings: Mapping[str, float], step: Step, *, is_advice: bool = False) -> Table:
+def plant_now(
+    readings: Mapping[str, float], step: Step, site: SiteTable, *, is_advice: bool = False
+) -> Table:
     """A row for the load, and for each asset that is read and is not simply at rest."""
     rows = (
         [["Load", kw_text(step.load_kw), kw_text(readings[LOAD]), ""]] if LOAD in readings else []
     )
-    for key, label, layout in _OF_THE_PLANT:
-        rows += [[label, "", "", layout.format(readings[key])]] if key in readings else []
+    if FREQUENCY in readings:
+        rows.append(["Frequency", "", "", f"{readings[FREQUENCY]:.1f} Hz"])
+    if FUEL_STOCK in readings:
+        rows.append(["Fuel", "", "", site.fuel(readings[FUEL_STOCK])])
     by_asset: dict[str, dict[str, float]] = {}
     for key, value in readings.items():
         name, _, signal = key.rpartition(".")

@@ -24,6 +24,7 @@ from scheduler.views.notices import notice_fields
 from scheduler.views.now_and_next import now_and_next
 from scheduler.views.plan_view import PlanView
 from scheduler.views.served import ServedHealth
+from scheduler.views.upkeep import Upkeep
 
 _CORRECTIONS_SHOWN = 5
 
@@ -53,6 +54,7 @@ def status_document(record: Record, health: ServedHealth) -> Document:
     coverage = record.measured.coverage(now)
     bookings = [booking for booking in record.bookings_as_of(now) if booking.window.end > now]
     about_windows = window_notices(bookings, record.plant, now, now, settings.site.zone)
+    upkeep = Upkeep.of(record, now)
     status = {
         "site": settings.site.name,
         "time": utc_text(now),
@@ -67,7 +69,8 @@ def status_document(record: Record, health: ServedHealth) -> Document:
         "coverage_30d": coverage and asdict(coverage),
         "backlog": asdict(record.outbox.backlog()),
         "windows": [window_document(booking) for booking in bookings],
-        **notice_fields((*health.notices, *about_windows)),
+        **upkeep.document(),
+        **notice_fields((*health.notices, *about_windows, *upkeep.notices)),
         "corrections": [
             _correction_document(c) for c in record.corrections.all()[-_CORRECTIONS_SHOWN:]
         ],

@@ -129,13 +129,13 @@ def _now(daemon: DaemonView, now: datetime) -> Page:
     powers = {history_key(name): kw for name, kw in telemetry.power_kw.items()}
     flags = {f"{name}.running": flag.value for name, flag in telemetry.of("running").items()}
     if readings := flags | powers | daemon.readings:
-        opening.append(plant_now(readings, step, is_advice=health.is_advice))
+        opening.append(plant_now(readings, step, site, is_advice=health.is_advice))
     if not (telemetry.readings and telemetry.readings.are_current):
         opening.append(Paragraph(_UNCHECKED))
     return Page(
         f"Plan for {site.name}",
         plan_blocks(view.from_step_at(now), fade, now, opening),
-        links=links | {"Run sheet": "./sheet", "Review": "./review"},
+        links=links | {"Run sheet": "./sheet", "Review": "./review", "Outlook": "./outlook"},
         refreshes=True,
     )
 

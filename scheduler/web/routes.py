@@ -18,6 +18,7 @@ from scheduler.views.served import ServedHealth
 from scheduler.views.status import status_document
 from scheduler.web.booking import booking_routes
 from scheduler.web.freshness import NO_STORE, catch_up
+from scheduler.web.outlook_page import outlook_routes
 from scheduler.web.pages import page_routes, served_day
 from scheduler.web.workers import Worker
 
@@ -34,6 +35,7 @@ def create_app(daemon: DaemonView) -> FastAPI:
     pages = Worker()
     app.include_router(_api_routes(daemon, Worker()), prefix="/api/v1", dependencies=guards)
     app.include_router(page_routes(daemon, pages), dependencies=guards)
+    app.include_router(outlook_routes(daemon, pages), dependencies=guards)
     app.include_router(booking_routes(daemon, pages), dependencies=guards)
     return app
 

@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
+from scheduler.analysis.changes import Changes
 from scheduler.analysis.what_if.answer import answer
-from scheduler.analysis.what_if.changes import Changes
 from scheduler.core.errors import InputError
 from scheduler.core.time_input import parse_day, parse_month
 from scheduler.core.timegrid import HOUR

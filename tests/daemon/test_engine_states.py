@@ -39,7 +39,9 @@ def starts_due(loop):
 
 def page_row(loop, name):
     health = loop.daemon.health()
-    rows = plant_now(loop.samples.current(), health.parts[0].step_at(loop.now)).rows
+    rows = plant_now(
+        loop.samples.current(), health.parts[0].step_at(loop.now), loop.daemon.settings.site
+    ).rows
     return next(row[-1] for row in rows if row[0] == name)
 
 

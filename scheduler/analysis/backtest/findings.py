@@ -34,7 +34,6 @@ _LOG_IS_ENGINES_ONLY = (
     "`as-run` is the engines' logged power on the site file's fuel curves. It has fuel and starts "
     "only, so the saving against it leaves out wear, curtailment and heat."
 )
-_FUEL_COLUMNS = (("Fuel\nlitres", "fuel_litres", ",.0f"), ("Diesel\nkWh", "diesel_kwh", ",.0f"))
 _SPILL_COLUMNS = (
     ("Curtailed\nkWh", "curtailed_kwh", ",.0f"),
     *((f"{name.capitalize()}\ncost", key, "z,.0f") for key, name in _ADDED_COSTS.items()),
@@ -62,6 +61,7 @@ def present_backtest(backtest: Backtest) -> Presentation:
     """The verdict against the truest baseline, then each policy's cost, wear and security."""
     document = backtest_document(backtest)
     period = backtest.period
+    site = period.settings.site
     policies = {n: figures for n, figures in document["policies"].items() if n not in FOR_STUDY}
     studied = {n: figures for n, figures in document["policies"].items() if n in FOR_STUDY}
     base = next((name for name in BASELINES if name in policies), next(iter(document["policies"])))
@@ -72,7 +72,7 @@ def present_backtest(backtest: Backtest) -> Presentation:
         f"{_SOURCES.get(name, name)} {kw:,.1f} kW" for name, kw in errors.items()
     )
     facts = [
-        ("Period", period_text(period.grid.start, period.grid.end, period.settings.site.zone)),
+        ("Period", period_text(period.grid.start, period.grid.end, site.zone)),
         ("Simulated", f"every {period.grid.step / period.parts / timedelta(minutes=1):g} minutes"),
         ("Day-ahead error", f"{error_text} on average" if errors else "none"),
         (
@@ -85,17 +85,17 @@ def present_backtest(backtest: Backtest) -> Presentation:
     blocks.append(Facts(facts))
     if policies:
         blocks += [
-            _cost_table(_COST_TITLE, policies, base, base_figures),
+            _cost_table(_COST_TITLE, policies, base, base_figures, site),
             *([Paragraph(_LOG_IS_ENGINES_ONLY)] if "as-run" in policies else []),
             _table("Wear", policies, _WEAR_COLUMNS),
             _table("Security, under the plans in force", policies, _SECURITY_COLUMNS),
             *_charts(backtest, list(policies), base),
         ]
     if studied:
-        blocks.append(_cost_table("For study: the paper's ways", studied, base, base_figures))
+        blocks.append(_cost_table("For study: the paper's ways", studied, base, base_figures, site))
     rows = [{"policy": name, **figures} for name, figures in document["policies"].items()]
-    said = verdict(document, period.settings.site)
-    return Presentation("Backtest", site_line(period.settings.site), document, rows, blocks, said)
+    said = verdict(document, site)
+    return Presentation("Backtest", site_line(site), document, rows, blocks, said)
 
 
 def verdict(document: Document, site: SiteTable) -> Warnings | None:
@@ -120,7 +120,7 @@ def verdict(document: Document, site: SiteTable) -> Warnings | None:
     if document["log_findings"]:
         texts.append("That is the most that it could save: the log shows more, as follows.")
     whom = "what the station did" if truest == "as-run" else _BASELINE_NAMES[truest]
-    if saving["cost"] > 0 and round(saving[fuel_measure(saving)[0]]) >= 0 and not shortfalls:
+    if saving["cost"] > 0 and round(saving[fuel_measure(saving, site)[0]]) >= 0 and not shortfalls:
         return Warnings(texts, f"The scheduler beats {whom} on these days", "ok")
     return Warnings(texts, f"The scheduler DOES NOT BEAT {whom} on these days", "alarm")
 
@@ -138,13 +138,23 @@ def _against(figures: Document, base: Document) -> float | None:
     return change(figures["cost"] - left_out - credits, base["cost"] - credits)
 
 
-def _cost_table(title: str, policies: Document, base: str, base_figures: Document) -> Table:
+def _cost_table(
+    title: str, policies: Document, base: str, base_figures: Document, site: SiteTable
+) -> Table:
     compared = {
-        name: figures | {"against": _against(figures, base_figures)}
+        name: figures
+        | {
+            "against": _against(figures, base_figures),
+            "fuel": site.shown("fuel_litres", figures["fuel_litres"]),
+        }
         for name, figures in policies.items()
     }
+    fuel_columns = (
+        (f"Fuel\n{site.fuel_label}", "fuel", ",.0f"),
+        ("Diesel\nkWh", "diesel_kwh", ",.0f"),
+    )
     cost_columns = ("Cost", "cost", ",.0f"), (f"Against\n{base}", "against", "+z.2%")
-    return _table(title, compared, (*_FUEL_COLUMNS, *cost_columns, *_SPILL_COLUMNS))
+    return _table(title, compared, (*fuel_columns, *cost_columns, *_SPILL_COLUMNS))
 
 
 def _table(title: str, policies: Document, columns: Sequence[tuple[str, str, str]]) -> Table:

@@ -49,8 +49,12 @@ def fresh_reviews(
 
 def keep_review(record: Record, review: DayReview) -> None:
     """Put a day's review in the record, and have it sent to InfluxDB."""
-    start = day_start(date.fromisoformat(review["date"]), record.settings.site.zone)
+    day = date.fromisoformat(review["date"])
+    start, end = (day_start(each, record.settings.site.zone) for each in (day, day + DAY))
+    litres = review["actual"].get("fuel_litres")
     with record.db.transaction():
+        if litres is not None and review["hours"] >= (end - start) / HOUR - 1e-6:
+            record.burnt.replace(start, end, litres)
         record.reviews.add(start, review)
         record.queue(start, start + HOUR)
 

@@ -16,7 +16,7 @@ from scheduler.views.page.html_page import Block, Chart, Facts, Paragraph, Table
 from scheduler.views.terminal.console import console, print_facts, print_table, print_warnings
 
 _ROWS = {
-    "fuel_litres": "Fuel, litres",
+    "fuel_litres": "Fuel",
     "fuel_cost": "Fuel cost",
     **{key: f"{name.capitalize()} cost" for key, name in ADDED_COSTS.items()},
     "cost": "All costs",
@@ -112,7 +112,7 @@ def review_blocks(review: Document, site: SiteTable) -> list[Block]:
             list(_facts(review, site)), lead=(_IF_FOLLOWED if "followed" in review else "Saving",)
         ),
         whole,
-        *(_day_charts(review["steps"], site) if review["steps"] else _saving_chart(review)),
+        *(_day_charts(review["steps"], site) if review["steps"] else _saving_chart(review, site)),
         *by_time,
         *([Paragraph(_method(review), "How this is worked out")] if review["hours"] else []),
     ]
@@ -132,7 +132,7 @@ def _facts(review: Document, site: SiteTable) -> Iterator[tuple[str, str]]:
             yield "Where from", sources_text(sources, site)
     if not review["hours"]:
         return
-    yield from _allowance(review, comparisons[0])
+    yield from _allowance(review, comparisons[0], site)
     yield from (("In the log", text) for text in review["log_findings"])
     if len(days := [day["date"] for day in review["days"] if day["hours"]]) > 1:
         yield "Covers", f"{len(days)} days, from {days[0]} to {days[-1]}."
@@ -164,17 +164,19 @@ def _verdict(review: Document, compared: _Comparison, site: SiteTable) -> str:
     return f"{text} Modelled, not measured."
 
 
-def _allowance(review: Document, compared: _Comparison) -> Iterator[tuple[str, str]]:
+def _allowance(
+    review: Document, compared: _Comparison, site: SiteTable
+) -> Iterator[tuple[str, str]]:
     """Why the saving is not simply the difference of the table's columns, where it is not."""
-    name, unit = fuel_measure(review["planned"])
+    name, unit = fuel_measure(review["planned"], site)
     if (saved := review[compared.saving][name]) is None:
         return
     burnt = review[compared.baseline][name] - review[compared.ours][name]
     if abs(saved - burnt) > max(0.5, 0.05 * abs(saved)):
         yield (
             "Burnt",
-            f"{abs(burnt):,.0f} {unit} {'less' if burnt >= 0 else 'MORE'}. The rest is the worth "
-            "of the difference in charge left, and in load served.",
+            f"{site.shown(name, abs(burnt)):,.0f} {unit} {'less' if burnt >= 0 else 'MORE'}. "
+            "The rest is the worth of the difference in charge left, and in load served.",
         )
 
 
@@ -188,10 +190,15 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
         "start_stop": "Start-stop\n(simulated)",
         "load_following": "Load\nfollowing\n(simulated)",
     }
+    units = {name: currency for name in _ROWS if "cost" in name}
+    units["fuel_litres"] = f", {site.fuel_label}"
     yield Table(
         ["", *columns.values()],
         [
-            [label + currency * ("cost" in name), *(_number(review[c].get(name)) for c in columns)]
+            [
+                label + units.get(name, ""),
+                *(_number(site.shown(name, review[c].get(name))) for c in columns),
+            ]
             for name, label in _ROWS.items()
             if review["planned"].get(name) is not None
             and (
@@ -202,24 +209,28 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
         wrapped=(0,),
     )
     if len(review["months"]) > 1:
-        yield _by_time(review, "months", "month", currency)
+        yield _by_time(review, "months", "month", site)
     if 1 < len(review["days"]) <= _MOST_DAYS_LISTED:
-        yield _by_time(review, "days", "date", currency)
+        yield _by_time(review, "days", "date", site)
 
 
-def _by_time(review: Document, periods: str, key: str, currency: str) -> Table:
-    name, unit = fuel_measure(review["planned"])
+def _by_time(review: Document, periods: str, key: str, site: SiteTable) -> Table:
+    name, unit = fuel_measure(review["planned"], site)
     lead = _comparisons(review)[0]
     groups = (lead.saving, "planned", "actual", "start_stop")
     return Table(
         [
-            *(key.capitalize(), f"Saved{currency or ', money'}", f"Saved, {unit.split()[0]}"),
+            *(
+                key.capitalize(),
+                f"Saved, {site.currency or 'money'}",
+                f"Saved, {unit.removesuffix(' of diesel')}",
+            ),
             *("Planned", "Actual", "Start-stop", "Load error, kW", "Reserve enough", "Hours"),
         ],
         [
             [
                 *(row[key], _number(row.get(lead.saving, {}).get("cost"))),
-                *(_number(row.get(group, {}).get(name)) for group in groups),
+                *(_number(site.shown(name, row.get(group, {}).get(name))) for group in groups),
                 _number(row["forecast"]["load_mae_kw"]),
                 _number(row["coverage"]["up"], ".0%"),
                 _number(row["hours"]),
@@ -235,12 +246,12 @@ def _number(value: float | None, layout: str = "z,.0f") -> str:
     return "-" if value is None else format(value, layout)
 
 
-def _saving_chart(review: Document) -> list[Chart]:
-    name, unit = fuel_measure(review["planned"])
+def _saving_chart(review: Document, site: SiteTable) -> list[Chart]:
+    name, unit = fuel_measure(review["planned"], site)
     rows = review["days"] if len(review["days"]) <= _MOST_DAYS_LISTED else review["months"]
     labels = [row["date"][5:] if "date" in row else row["month"] for row in rows]
     lead = _comparisons(review)[0]
-    saved = [row.get(lead.saving, {}).get(name) for row in rows]
+    saved = [site.shown(name, row.get(lead.saving, {}).get(name)) for row in rows]
     if all(amount is None for amount in saved):
         return []
     bars = [

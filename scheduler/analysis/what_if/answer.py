@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 
-from scheduler.analysis.what_if.changes import Changes
+from scheduler.analysis.changes import Changes, with_average_ageing
 from scheduler.core.timegrid import whole_second
 from scheduler.link.plant_reader import feeds_with_link
 from scheduler.planning.cycle import Cycle, new_run_id
@@ -34,13 +34,16 @@ def answer(
     """Plan the day twice. No lock is taken and nothing is written, so a daemon never notices."""
     supposed = changes.settings(config)
     changes.check(plant_of(supposed))
+    if supposed.battery != site.settings.battery:
+        site = replace(site, settings=with_average_ageing(site.settings, day))
+        supposed = with_average_ageing(supposed, day)
     period = whole_day(day, site.settings, "what-if")
     feeds = feeds_with_link(site, keeps_copies=False)
     with site.reading() as record:
         if period.start <= now < period.end and record.plans.covering(now):
             period = replace(period, start=whole_second(now))  # the hours that have passed stay
         base = Cycle(site.settings, record, feeds, solver).plan(period, now, new_run_id(now)).run
-        if changes.assignments:
+        if changes.edits_settings:
             feeds = feeds_with_link(replace(site, settings=supposed), keeps_copies=False)
         # The guard doubts a load beyond the plant's size, which must not shrink with the plant.
         real = {"generators": site.settings.generators, "battery": site.settings.battery}
@@ -57,12 +60,14 @@ def answer(
         )
         changed = cycle.plan(period, now, new_run_id(now)).run
     as_it_is, if_changed = (PlanView.of_run(site.settings.site, run) for run in (base, changed))
-    return Answer(changes, as_it_is, if_changed, _notes(changes, base, changed))
+    return Answer(
+        changes, as_it_is, if_changed, [*_notes(changes, base, changed), *_on_buying(base, changed)]
+    )
 
 
 def _notes(changes: Changes, base: Run, changed: Run) -> list[str]:
     if not changes.phrases:
-        return ["Nothing was changed. Give --out, --set, --load-scale, --pv-scale or --wind-scale."]
+        return ["Nothing was changed. Give --out, --set, --with, or a scale such as --load-scale."]
     if (base.problem, base.limits) == (changed.problem, changed.limits):
         return [
             "The changes alter nothing that this day is planned from. (The `initial` settings "
@@ -78,3 +83,20 @@ def _notes(changes: Changes, base: Run, changed: Run) -> list[str]:
         and any(kw)
         and before.plant.by_name[name].rated_kw != after.plant.by_name[name].rated_kw
     ]
+
+
+def _on_buying(base: Run, changed: Run) -> list[str]:
+    def sizes(run: Run) -> dict[str, object]:
+        plant = run.problem.plant
+        energies = {store.name: store.energy_kwh for store in plant.storage}
+        return {asset.name: (asset.rated_kw, energies.get(asset.name)) for asset in plant.assets}
+
+    notes = []
+    if base.problem.plant.storage != changed.problem.plant.storage:
+        notes.append("In both plans, each battery wears at the mean rate of its whole life.")
+    if sizes(base) != sizes(changed):
+        notes.append(
+            "One day cannot say whether equipment would pay. `outlook`, with the same --set or "
+            "--with, gives the yearly saving, and with --capital the payback."
+        )
+    return notes

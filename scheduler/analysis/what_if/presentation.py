@@ -9,6 +9,7 @@ from scheduler.core.notice import as_notices
 from scheduler.core.timegrid import DAY, HOUR, period_text
 from scheduler.plant.asset import Figures
 from scheduler.plant.cost import added_costs
+from scheduler.simulation.period_cost import period_cost
 from scheduler.views.notices import notice_fields
 from scheduler.views.plan_document import plan_document
 from scheduler.views.plan_summary import units_text
@@ -18,7 +19,10 @@ from scheduler.views.terminal.console import console, print_table, print_warning
 _ADDED_COSTS = added_costs()
 _ROWS = {
     "cost": ("Cost", ",.0f"),
-    "fuel_litres": ("Fuel, litres", ",.0f"),
+    "wear_cost": ("  of which battery wear", ",.0f"),
+    "charge_worth": ("Worth of the charge gained", ",.0f"),
+    "net_cost": ("Cost, less that worth", ",.0f"),
+    "fuel_litres": ("Fuel", ",.0f"),
     "diesel_kwh": ("Diesel, kWh", ",.0f"),
     "diesel_hours": ("Running hours", ",.1f"),
     "starts": ("Starts", ",.0f"),
@@ -80,8 +84,14 @@ def print_what_if(answer: Answer) -> None:
 def _figures(view: PlanView) -> Figures:
     spare_kw = [step.up.held_kw - step.up.required_kw for step in view.steps]
     least_kw = 1e-5 * view.run.problem.plant.largest_unit_kw
+    run = view.run
+    spent = period_cost(run.problem.plant, run.problem.state, view.steps, run.state_at(run.end))
+    charge_worth = -(spent.owed["cost"] or 0.0)
     return view.totals | {
         "cost": view.cost.total,
+        "wear_cost": view.cost["wear"],
+        "charge_worth": charge_worth,
+        "net_cost": view.cost.total - charge_worth,
         **{key: view.cost[name] for key, name in _ADDED_COSTS.items()},
         "final_soc": view.final_battery.soc if view.final_battery else None,
         "reserve_short_hours": sum(
@@ -96,7 +106,7 @@ def _figures(view: PlanView) -> Figures:
 def _verdict(answer: Answer) -> str:
     """Risk comes before money: a plan that sheds load looks cheap."""
     rows = {row["figure"]: row for row in what_if_rows(answer)}
-    shed, short, cost = (rows[name] for name in ("unserved_kwh", "reserve_short_hours", "cost"))
+    shed, short, cost = (rows[name] for name in ("unserved_kwh", "reserve_short_hours", "net_cost"))
     if shed["changed"] > 1e-3:
         return (
             f"NOT SAFE: {shed['changed']:,.0f} kWh of load would be shed, against "
@@ -117,17 +127,21 @@ def _verdict(answer: Answer) -> str:
 
 
 def _is_shown(row: Document) -> bool:
-    is_unused = row["figure"] in _ADDED_COSTS and not (row["base"] or row["changed"])
+    is_unused = row["figure"] in ("wear_cost", *_ADDED_COSTS) and not (
+        row["base"] or row["changed"]
+    )
     return row["difference"] is not None and not is_unused
 
 
 def _cells(row: Document, view: PlanView) -> list[str]:
     label, layout = _ROWS[row["figure"]]
-    currency = view.site.currency if row["figure"] == "cost" else None
+    site = view.site
+    key = row["figure"]
+    unit = {"cost": site.currency, "fuel_litres": site.fuel_label}.get(key)
     return [
-        f"{label}, {currency}" if currency else label,
-        *(format(row[plan], f"z{layout}") for plan in ("base", "changed")),
-        format(row["difference"], f"+z{layout}"),
+        f"{label}, {unit}" if unit else label,
+        *(format(site.shown(key, row[plan]), f"z{layout}") for plan in ("base", "changed")),
+        format(site.shown(key, row["difference"]), f"+z{layout}"),
     ]
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from scheduler.assets.battery.curves import PAPER_AGEING, PAPER_LOSSES, Ageing, measured_losses
@@ -14,13 +15,25 @@ from scheduler.assets.battery.physics import Battery, Converter
 from scheduler.assets.table import AssetTable, SiteContext
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
-from scheduler.core.table import MOST_KW, Amount, Name, Points, Rating, Share
-from scheduler.core.timegrid import day_start
+from scheduler.core.table import MOST_KW, Amount, Name, Points, Rating, Share, Table
+from scheduler.core.timegrid import DAY, day_start
 from scheduler.plant.asset import AnyAsset
 from scheduler.plant.storage import LEAST_SOH, StorageState
 
 _MOST_IDLE_LOSS = 0.04
 _STEEPEST_LOSS = 0.5
+_LONGEST_LIFE_DAYS = 25 * 365
+
+
+class Warranty(Table):
+    """What the maker promises of a battery. Only `outlook` reads it."""
+
+    years: float = Field(gt=0, le=40)
+    """How long it runs, from `commissioned`."""
+    soh: float | None = Field(None, ge=LEAST_SOH, le=1)
+    """The health that is promised for that long."""
+    full_cycles: float | None = Field(None, gt=0, le=1e6)
+    """The use beyond which it ends early."""
 
 
 class BatteryTable(AssetTable):
@@ -60,6 +73,8 @@ class BatteryTable(AssetTable):
     """Prices wear: this is spent by the time health falls to `end_of_life_soh`."""
     end_of_life_soh: float = Field(0.8, gt=0, lt=1)
     """The health at which the battery is replaced."""
+    warranty: Warranty | None = None
+    """Such as `{ years = 10, soh = 0.7, full_cycles = 4000 }`."""
     efficiency: Points[tuple[Share, Annotated[float, Field(gt=0, le=1)]]] | None = None
     """Round trip: a figure, or pairs of [share of `power_kw`, figure]. Default: the paper's."""
     calendar_ageing: Points[tuple[Share, Annotated[float, Field(ge=0, le=0.05)]]] | None = None
@@ -127,6 +142,17 @@ class BatteryTable(AssetTable):
             * self.energy_kwh
             / (1 - self.end_of_life_soh),
         )
+
+    def at_average_age(self, today: date) -> Self:
+        """As if it were of the age at which time wears it at the mean rate of its whole life.
+
+        Fade goes with the root of age, so that is a quarter of its life, taken at a cycle a day.
+        """
+        ageing = self._ageing()
+        ages_days = np.arange(_LONGEST_LIFE_DAYS)
+        fade = ageing.calendar.at(0.5) * np.sqrt(ages_days) + ageing.per_full_cycle * ages_days
+        life_days = int(np.searchsorted(fade, 1 - self.end_of_life_soh))
+        return self.model_copy(update={"commissioned": today - life_days // 4 * DAY})
 
     def initial_states(self) -> list[object]:
         return [StorageState(self.initial_soc, self.initial_soh)]

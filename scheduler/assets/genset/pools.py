@@ -1,7 +1,7 @@
 """Interchangeable units: counted together in the MILP, and named afterwards."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scheduler.assets.genset.physics import Genset
 from scheduler.plant.asset import Conditions
@@ -57,7 +57,9 @@ def pools_of(units: Sequence[Genset], problem: Problem) -> list[Pool]:
         forced = tuple(map(_forced, problem.conditions[unit.name]))
         alike = unit.group, forced, problem.may_stand_by(unit)
         pool = pools.setdefault(alike, Pool(unit, {}, forced))
-        pool.states[unit.name] = problem.state[unit.name]
+        state = problem.state[unit.name]
+        hours = problem.start_order_hours.get(unit.name, state.running_hours)
+        pool.states[unit.name] = replace(state, running_hours=hours)
     return list(pools.values())
 
 

@@ -1,4 +1,4 @@
-"""The `[[generators]]` and `[fuel]` tables."""
+"""The `[[generators]]` table."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -10,9 +10,14 @@ from scheduler.assets.genset.physics import Genset
 from scheduler.assets.table import AssetTable, SiteContext
 from scheduler.core.curve import Curve
 from scheduler.core.errors import InputError
-from scheduler.core.table import Amount, Name, Points, Rating, Table
+from scheduler.core.fuel_units import LITRES_IN, FuelUnit
+from scheduler.core.table import Amount, Name, Points, Rating
 from scheduler.plant.asset import AnyAsset
 from scheduler.plant.unit import UnitState
+
+# A litre holds about 10 kWh. The best engines turn under half of it into power, the worst a sixth.
+_LEAST_KWH_PER_LITRE = 1.5
+_MOST_KWH_PER_LITRE = 5.2
 
 
 class GeneratorTable(AssetTable):
@@ -33,7 +38,9 @@ class GeneratorTable(AssetTable):
     no_load_cost_per_hour: Amount = 0.0
     """What a unit costs for running at all, on top of `cost_per_kwh` or `fuel_curve`."""
     fuel_curve: Points[tuple[Amount, Amount]] | None = None
-    """Pairs of [kW, litres an hour] from the data sheet. Needs `fuel.price_per_litre`."""
+    """Pairs of [kW, litres an hour] from the data sheet. Needs a price in `[fuel]`."""
+    fuel_unit: FuelUnit = "litres"
+    """What `fuel_curve` is in."""
     start_cost: Amount = 0.0
     """The cost of one start."""
     min_up_hours: float = Field(0.0, ge=0, le=168)
@@ -42,6 +49,8 @@ class GeneratorTable(AssetTable):
     """Once stopped, a unit rests at least this long."""
     start_minutes: float = Field(0.0, ge=0, le=60)
     """From the order to start until it takes load. A simulated unplanned start takes this long."""
+    service_every_hours: float | None = Field(None, ge=24, le=100_000)
+    """Run hours between services. Plans then keep those of like units apart."""
     initially_on: int = Field(0, ge=0)
     """How many run before the very first plan. After that, use `state set`."""
 
@@ -55,6 +64,8 @@ class GeneratorTable(AssetTable):
             raise ValueError("initially_on is more than count.")
         if (self.cost_per_kwh is None) == (self.fuel_curve is None):
             raise ValueError("give either cost_per_kwh or fuel_curve.")
+        if self.fuel_unit != "litres" and not self.fuel_curve:
+            raise ValueError("fuel_unit is only for a fuel_curve. Add one, or leave it out.")
         if self.fuel_curve and not 0.5 <= self.fuel_curve[-1][0] / self.max_kw <= 1.5:
             raise ValueError("fuel_curve must be pairs of [kW, litres an hour] up to about max_kw.")
         if self.fuel_curve and self.fuel_curve[-1][1] <= self.fuel_curve[0][1]:
@@ -95,26 +106,37 @@ class GeneratorTable(AssetTable):
         if self.fuel_curve and (error := Curve.through(self.fuel_curve).fit_error()):
             yield (
                 f"The fuel curve of {self.name} is a little uneven, as data sheets often are, so a "
-                f"smooth curve is fitted to it. That is off by at most {error:.2g} litres an hour."
+                f"smooth curve is fitted to it. That is off by at most "
+                f"{error:.2g} {self.fuel_unit} an hour."
             )
+
+    def fuel_curve_doubt(self) -> str | None:
+        """What is wrong with a curve that no diesel could have, and its likely cause."""
+        points = [(kw, fuel) for kw, fuel in self.fuel_curve or () if fuel]
+        if not points:
+            return None
+        best = max(kw / fuel for kw, fuel in points) / LITRES_IN[self.fuel_unit]
+        if _LEAST_KWH_PER_LITRE <= best <= _MOST_KWH_PER_LITRE:
+            return None
+        cure = "Each pair is [kW, fuel an hour], for one unit. Check the data sheet."
+        if self.fuel_unit == "litres" and best > _MOST_KWH_PER_LITRE:
+            cure += ' If it is in US gallons, add fuel_unit = "us-gallons".'
+        elif self.fuel_unit != "litres" and best < _LEAST_KWH_PER_LITRE:
+            cure += " If it is in litres and not gallons, leave out fuel_unit."
+        return (
+            f"The fuel_curve of {self.name} gives up to {best:.1f} kWh a litre, which no diesel "
+            f"does: they give about 3 to 4. {cure}"
+        )
 
     def _litres_per_hour(self) -> Curve | None:
         if not self.fuel_curve:
             return None
         lowest_kw = self.min_kw if self.min_kw < self.max_kw else 0.0
-        litres = Curve.through(self.fuel_curve).convex().between(lowest_kw, self.max_kw)
+        points = [(kw, fuel * LITRES_IN[self.fuel_unit]) for kw, fuel in self.fuel_curve]
+        litres = Curve.through(points).convex().between(lowest_kw, self.max_kw)
         if min(litres.y) < 0:
             raise InputError(
                 f"The fuel_curve of {self.name} falls below zero when continued down to min_kw. "
                 "Add a point at or below min_kw."
             )
         return litres
-
-
-class FuelTable(Table):
-    """For generators that have a `fuel_curve`."""
-
-    price_per_litre: float = Field(gt=0, le=1e9)
-    """In the same currency as every other cost."""
-    co2_kg_per_litre: Amount = 2.68
-    """The default is for fossil diesel."""

@@ -6,27 +6,31 @@ from zoneinfo import ZoneInfo
 
 from scheduler.core.document import Document
 from scheduler.core.timegrid import local_text
+from scheduler.settings.operation import SiteTable
 from scheduler.views.plan_summary import units_text
 from scheduler.views.terminal.console import console, print_facts, print_table, print_warnings
 
 
-def print_status(status: Document, zone: ZoneInfo) -> None:
+def print_status(status: Document, site: SiteTable) -> None:
     """Now and next, the facts, the units, the windows and the warnings."""
+    zone = site.zone
+    left = {each["unit"]: f"{each['hours_left']:z,.0f}" for each in status.get("services", ())}
     begun = [window for window in status["windows"] if window["from"] <= status["time"]]
     out = {window["target"] for window in begun if window["kind"] == "out"}
     opening = [(line["label"], line["text"]) for line in status["now_and_next"]]
     print_facts(opening)
     console().print()
-    print_facts(_facts(status, zone))
+    print_facts([*_facts(status, zone), *_fuel_facts(status.get("fuel"), site)])
     console().print()
     print_table(
-        ("Unit", "Running", "Hours", "Starts"),
+        ("Unit", "Running", "Hours", "Starts", *["Hours to service"] * bool(left)),
         (
             (
                 name,
                 "out" if name in out else "yes" if unit["running"] else "",
                 f"{unit['running_hours']:,.1f}",
                 str(unit["starts"]),
+                *[left.get(name, "")] * bool(left),
             )
             for name, unit in status["state"]["units"].items()
         ),
@@ -92,6 +96,12 @@ def _facts(status: Document, zone: ZoneInfo) -> Iterator[tuple[str, str]]:
     yield "Backlog", _backlog_text(status["backlog"])
     for correction in status["corrections"]:
         yield "Corrected", _correction_text(correction, zone)
+
+
+def _fuel_facts(fuel: Document | None, site: SiteTable) -> Iterator[tuple[str, str]]:
+    if fuel:
+        dipped = _local(fuel["dipped_at"], site.zone)
+        yield "Fuel", f"about {site.fuel(fuel['stock_litres'])}, from the reading of {dipped}"
 
 
 def _asset_text(asset: Document) -> str:

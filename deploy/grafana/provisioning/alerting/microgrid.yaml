@@ -97,3 +97,59 @@ groups:
               type: threshold
               expression: LATEST
               conditions: [{ evaluator: { type: gt, params: [0] } }]
+
+      - uid: microgrid-fuel
+        title: Fuel may not last
+        condition: FIRING
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        labels: { severity: warning }
+        annotations:
+          summary: In a bad year the tank will not reach its delivery. The page Outlook says more.
+        data:
+          - refId: QUERY
+            datasourceUid: microgrid-influxdb
+            relativeTimeRange: { from: 1200, to: 0 }
+            model:
+              refId: QUERY
+              rawQuery: true
+              resultFormat: time_series
+              query: >-
+                SELECT last("fuel_short") FROM "heartbeat" WHERE $timeFilter GROUP BY "site"
+          - *latest
+          - refId: FIRING
+            datasourceUid: __expr__
+            model:
+              refId: FIRING
+              type: threshold
+              expression: LATEST
+              conditions: [{ evaluator: { type: gt, params: [0] } }]
+
+      - uid: microgrid-service
+        title: Service due
+        condition: FIRING
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        labels: { severity: warning }
+        annotations:
+          summary: An engine's service is near or overdue. The scheduler's page says which.
+        data:
+          - refId: QUERY
+            datasourceUid: microgrid-influxdb
+            relativeTimeRange: { from: 1200, to: 0 }
+            model:
+              refId: QUERY
+              rawQuery: true
+              resultFormat: time_series
+              query: >-
+                SELECT last("services_due") FROM "heartbeat" WHERE $timeFilter GROUP BY "site"
+          - *latest
+          - refId: FIRING
+            datasourceUid: __expr__
+            model:
+              refId: FIRING
+              type: threshold
+              expression: LATEST
+              conditions: [{ evaluator: { type: gt, params: [0] } }]

@@ -1,19 +1,22 @@
-"""What may be supposed: other settings, equipment out, and more or less load, sun and wind."""
+"""What may be supposed: other settings, and more or less equipment, load, sun and wind."""
 
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 from scheduler.core.errors import InputError
 from scheduler.core.spelling import did_you_mean
+from scheduler.core.table import with_home
 from scheduler.planning.operator_actions import check_unit
 from scheduler.plant.plant import Plant
 from scheduler.settings.environment import Tree
 from scheduler.settings.loading import load_settings
 from scheduler.settings.schema import Settings
+from scheduler.settings.text import read_toml
 
 MOST_SCALE = 100.0
 
@@ -31,24 +34,35 @@ class Changes:
     """`KEY=VALUE`, for the site file."""
     scales: Mapping[str, float] = field(default_factory=dict)
     """By `load`, `pv` or `wind`."""
+    addition: Path | None = None
+    """A TOML file whose tables are added to the site file's."""
 
     @property
     def phrases(self) -> list[str]:
         """Each change in a few words."""
         scales = (f"{name} times {scale:g}" for name, scale in self.scales.items())
-        return [*(f"{name} out" for name in self.out), *self.assignments, *scales]
+        added = [f"with {self.addition.name}"] if self.addition else []
+        return [*(f"{name} out" for name in self.out), *added, *self.assignments, *scales]
+
+    @property
+    def edits_settings(self) -> bool:
+        """Whether the site file is not taken as it is."""
+        return bool(self.assignments or self.addition)
 
     def settings(self, config: Path | None) -> Settings:
-        """The site file with the assignments laid over it."""
+        """The site file with the addition, and then the assignments, laid over it."""
 
         def edit(tree: Tree) -> None:
+            if self.addition:
+                _add(tree, read_toml(self.addition, "the file for --with"), self.addition)
             for assignment in self.assignments:
                 _assign(tree, assignment)
 
         try:
             return load_settings(config, edit)
         except InputError as error:
-            raise InputError(f"With --set, {error}") from None
+            options = ["--with"] * bool(self.addition) + ["--set"] * bool(self.assignments)
+            raise InputError(f"With {' and '.join(options)}, {error}") from None
 
     def check(self, plant: Plant) -> None:
         """Refuse what the plant does not have, and scales that make no sense."""
@@ -69,13 +83,51 @@ class Changes:
         return {name: self.scales[kind] for name, kind in kinds.items() if kind in self.scales}
 
 
+def with_average_ageing(settings: Settings, day: date) -> Settings:
+    """Each battery wearing at the mean rate of its life, so that a new one is not blamed for it."""
+    batteries = [table.at_average_age(day) for table in settings.battery]
+    return settings.model_copy(update={"battery": batteries})
+
+
+def _add(tree: Tree, addition: Tree, path: Path) -> None:
+    """Equipment stands beside what is there. The keys of any other table replace their like."""
+    if not addition:
+        raise InputError(f"{path} has no tables. Write one as in the site file, such as [battery].")
+    for name, added in addition.items():
+        tables = added if isinstance(added, list) else [added]
+        if not all(isinstance(table, dict) for table in tables):
+            raise InputError(f"{path}: {name} stands outside any table. Put it under its own.")
+        for table in tables:
+            for key in table:
+                _check_may_change(f"{name}.{key}")
+            _resolve_paths(table, path.absolute().parent)
+        own = tree.get(name, [])
+        field = Settings.model_fields.get(name)
+        if isinstance(added, list) or (field and get_origin(field.annotation) is list):
+            tree[name] = [*(own if isinstance(own, list) else [own]), *tables]
+        else:
+            tree[name] = (own or {}) | added
+
+
+def _resolve_paths(table: Tree, folder: Path) -> None:
+    for key, value in table.items():
+        if key == "path" and isinstance(value, str):
+            table[key] = str(folder / with_home(value))
+        elif isinstance(value, dict):
+            _resolve_paths(value, folder)
+
+
+def _check_may_change(key: str) -> None:
+    if key in _FIXED or key.partition(".")[0] in _SERVICES:
+        raise InputError(f"{key} cannot be changed: both plans must be of one site and period.")
+
+
 def _assign(tree: Tree, assignment: str) -> None:
     key, equals, text = (part.strip() for part in assignment.partition("="))
     *tables, last = re.sub(r"\[([^]]*)]", r".\1", key).split(".")
     if not (equals and text and tables and last):
         raise InputError(f"{key!r} is not TABLE.KEY=VALUE, such as battery.energy_kwh=20000.")
-    if key in _FIXED or tables[0] in _SERVICES:
-        raise InputError(f"{key} cannot be changed: both plans must be of one site and period.")
+    _check_may_change(".".join([*tables, last]))
     place: Any = tree
     for part in tables:
         place = _member(place, part, key) if isinstance(place, list) else place.setdefault(part, {})
