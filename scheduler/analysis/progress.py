@@ -1,11 +1,10 @@
-"""Progress on standard error: a bar at a terminal, and a few log lines anywhere else."""
+"""Progress on standard error: a bar at a terminal, and a few plain lines anywhere else."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
-import structlog
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -15,7 +14,7 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
-_LOG_LINES = 5
+_LINES = 5
 
 
 class Advance(Protocol):
@@ -26,7 +25,7 @@ class Advance(Protocol):
 
 def progress(label: str, total: float) -> AbstractContextManager[Advance]:
     """Yields `advance`, to be called as each of the `total` pieces of work ends."""
-    return _bar(label, total) if sys.stderr.isatty() else _log_lines(label, total)
+    return _bar(label, total) if sys.stderr.isatty() else _plain_lines(label, total)
 
 
 @contextmanager
@@ -40,17 +39,16 @@ def _bar(label: str, total: float) -> Iterator[Advance]:
 
 
 @contextmanager
-def _log_lines(label: str, total: float) -> Iterator[Advance]:
-    log = structlog.get_logger()
+def _plain_lines(label: str, total: float) -> Iterator[Advance]:
     done = 0.0
     lines = 0
 
     def advance(amount: float = 1) -> None:
         nonlocal done, lines
         done += amount
-        if total and (due := int(_LOG_LINES * done / total + 1e-9)) > lines:
+        if total and (due := int(_LINES * done / total + 1e-9)) > lines:
             lines = due
-            log.info("progress", task=label, percent=round(100 * done / total))
+            print(f"{label}: {done / total:.0%}", file=sys.stderr)
 
-    log.info("progress", task=label, percent=0)
+    print(f"{label}: begun", file=sys.stderr)
     yield advance

@@ -1,6 +1,7 @@
 """The options that commands share."""
 
 import os
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -52,6 +53,18 @@ WithOption = Annotated[
     Path | None,
     typer.Option("--with", metavar="FILE", help="A TOML file of more tables, such as a [battery]."),
 ]
+
+
+def _plain_note(note: str) -> str:
+    """One line of text. Bytes that are not UTF-8 are taken as Latin-1, as older terminals send."""
+    try:
+        note.encode()
+    except UnicodeEncodeError:
+        note = os.fsencode(note).decode("cp1252", errors="replace")
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", note).split())
+
+
+NoteOption = Annotated[str, typer.Option(callback=_plain_note, help="Why, for the record.")]
 
 
 def open_site(

@@ -47,5 +47,9 @@ def _print_csv(rows: Sequence[Row]) -> None:
 
 
 def _as_text_in_spreadsheets(cell: object) -> object:
-    formula_like = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if formula_like else cell
+    from scheduler.views.terminal.console import without_controls
+
+    if not isinstance(cell, str):
+        return cell
+    text = without_controls(cell)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

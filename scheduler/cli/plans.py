@@ -66,7 +66,9 @@ def run_now(
 
         site = open_site(config, state_dir)
         result = manual_run(site, _when(day, start, site), solver, dry_run=dry_run)
-    view = PlanView.of_run(site.settings.site, result.run)
+    with site.reading(verify=False) as record:
+        bookings = record.windows.between(result.run.start, result.run.end)
+    view = replace(PlanView.of_run(site.settings.site, result.run), bookings=bookings)
     _emit_plan(view, output_format, result.remarks)
     if dry_run and output_format is Format.TABLE:
         print("This was a dry run: nothing was stored or published.")
@@ -168,7 +170,7 @@ def _stored_view(site: "StateDir", record: "Record", day: str | None) -> "PlanVi
             f"No plan{f' for {day}' if day else ''} is stored in {site.path}. Make one with "
             "`run-now`, or check --config and --state-dir."
         )
-    return view
+    return replace(view, bookings=record.windows.between(view.start, view.end))
 
 
 def _emit_plan(view: "PlanView", output_format: Format, remarks: Sequence[str] = ()) -> None:

@@ -11,6 +11,7 @@ from scheduler.cli.options import (
     ConfigOption,
     Format,
     FormatOption,
+    NoteOption,
     StateDirOption,
     open_site,
 )
@@ -72,7 +73,7 @@ def set_state(
         typer.Option(metavar="UNIT", help="A unit that has had its service. Repeatable."),
     ] = None,
     at: Annotated[str, typer.Option(metavar="TIME", help="When this was so.")] = "now",
-    note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
+    note: NoteOption = "",
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
     output_format: FormatOption = Format.TABLE,
@@ -103,6 +104,9 @@ def set_state(
         if seen.signals:
             correct_state(record, seen, note, datetime.now(UTC))
         log_round(record, readings, moment, note, datetime.now(UTC))
+        newest = record.plans.newest()
+    for name in set(seen.signals) & set(newest.run.measured_charges if newest else ()):
+        typer.echo(f"Warning: while the BMS of {name} is read, plans go by that instead.", err=True)
     _emit_status(site, output_format)
 
 

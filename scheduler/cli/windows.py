@@ -10,6 +10,7 @@ from scheduler.cli.options import (
     ConfigOption,
     Format,
     FormatOption,
+    NoteOption,
     StateDirOption,
     open_site,
 )
@@ -42,7 +43,7 @@ def add(
     limit_kw: Annotated[
         float | None, typer.Option(help="The power that a derated asset has left.")
     ] = None,
-    note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
+    note: NoteOption = "",
     config: ConfigOption = None,
     state_dir: StateDirOption = None,
     output_format: FormatOption = Format.TABLE,
@@ -63,6 +64,9 @@ def add(
     with site.writing() as record:
         booking = add_window(record, plant_of(site.settings), window, note, datetime.now(UTC))
     _emit(site, [booking], output_format, f"Added for {site.settings.site.name}. {_REPLAN}")
+    if booking.window.end <= datetime.now(UTC):
+        cure = f"If its dates are wrong, remove it with `window clear {booking.id}`."
+        typer.echo(f"Warning: this window is wholly in the past. {cure}", err=True)
 
 
 @window_app.command("list")
@@ -97,7 +101,9 @@ def end_windows(
     now = datetime.now(UTC)
     with site.writing() as record:
         ended = [end_window(record, b, moment, now) for b in find_windows(record, which, moment)]
-    _emit(site, ended, output_format, f"Ended. {_REPLAN}")
+    is_reported = any(booking.cause == "unavailable" for booking in ended)
+    again = " While it reports that it is not available, it is booked out again." * is_reported
+    _emit(site, ended, output_format, f"Ended. {_REPLAN}{again}")
 
 
 @window_app.command()

@@ -1,7 +1,8 @@
 """Something that the operator should know. `views/notices.py` has the cure for each code."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Code = Literal[
@@ -72,8 +73,17 @@ def as_notices(code: Code, texts: Iterable[str], subject: str = "") -> tuple[Not
 
 
 def said_once(notices: Iterable[Notice]) -> list[Notice]:
-    """Of those with the same text, only the first."""
-    by_text: dict[str, Notice] = {}
+    """Of those with the same text, only the first. Like ones on several histories are joined."""
+    alike: dict[object, list[Notice]] = {}
     for notice in notices:
-        by_text.setdefault(notice.text, notice)
-    return list(by_text.values())
+        key: object = notice.text
+        if notice.code in ("history-short", "history-old") and notice.subject:
+            key = notice.degrades, re.sub(r"\d+ days?", "", notice.text.replace(notice.subject, ""))
+        alike.setdefault(key, []).append(notice)
+    return [_as_one(*group) for group in alike.values()]
+
+
+def _as_one(first: Notice, *others: Notice) -> Notice:
+    subjects = dict.fromkeys(each.subject for each in others if each.text != first.text)
+    more = ", ".join(subject for subject in subjects if subject != first.subject)
+    return replace(first, text=f"{first.text} The same goes for {more}.") if more else first

@@ -7,7 +7,7 @@ delays the sight of a trip.
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from threading import Event, Lock
 
@@ -21,6 +21,7 @@ from scheduler.daemon.backoff import Backoff
 from scheduler.daemon.feeds import PolledTelemetry
 from scheduler.daemon.monitor import Monitor
 from scheduler.daemon.planner import Planner
+from scheduler.daemon.provisional import Provisional
 from scheduler.daemon.reports import Reports
 from scheduler.daemon.site_file import SiteFile
 from scheduler.daemon.upkeep import FileCheck, RecordCheck
@@ -32,6 +33,7 @@ from scheduler.planning.solver import Solver, deadline_seconds
 from scheduler.plant.problem import SolverLimits
 from scheduler.record.database import RecordError
 from scheduler.record.record import Record
+from scheduler.record.run import Run
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.quantities import influx_meters
 from scheduler.settings.schema import Settings
@@ -85,7 +87,10 @@ class Daemon:
         """Set by the timer: has a lane run now, without waiting for its turn."""
         self.monitor = Monitor(lambda: self.state_dir, clock)
         self.year_keeper = YearKeeper(lambda: self.state_dir, clock)
+        self.page_solver = solver
+        """A real daemon has a second one, so that no page takes the planner's."""
         self._solver = solver
+        self._provisional = Provisional()
         self._live_feeds = state_dir.feeds(unattended=True)
         self._problems: dict[str, str] = {}
         self._planner = Planner(clock, self._keep_going, self._stored, self._problems)
@@ -176,6 +181,15 @@ class Daemon:
             notices.append(Notice("settings-refused", refused))
         health = replace(health, parts=()) if withdrawn else health
         return health.with_notices(*notices)
+
+    def provisional_plan(self, day: date) -> Run:
+        """A plan for a day that has none yet. It is neither stored nor served."""
+        feeds = CombinedFeeds(
+            self.state_dir.feeds(keeps_copies=False, unattended=True), self.telemetry_sources
+        )
+        with self.state_dir.existing(verify=False) as record:
+            cycle = Cycle(record.settings, record, feeds, self.page_solver, unattended=True)
+            return self._provisional.plan(cycle, day, self.clock())
 
     def on_record(self, work: Callable[[Record], object]) -> Work:
         """A job that needs the record, which is opened for it each time."""

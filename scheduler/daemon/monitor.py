@@ -55,7 +55,7 @@ class Monitor:
             self.failure = None
         except SchedulerError as error:
             self.failure = str(error)
-            with closing(self._copy()) as record:
+            with closing(self.in_memory()) as record:
                 self._look(record, source)
         self._record_version = version
 
@@ -95,9 +95,10 @@ class Monitor:
             if not self.failure:
                 with suppress(RecordError):
                     record = stack.enter_context(self._site().existing(verify=False))
-            yield record or stack.enter_context(closing(self._copy()))
+            yield record or stack.enter_context(closing(self.in_memory()))
 
-    def _copy(self) -> Record:
+    def in_memory(self) -> Record:
+        """A copy of the plans and windows in force, which no change of it outlasts."""
         record = self.latest.in_force.as_record(self._site().settings)
         booked = {booking.window for booking in self.latest.in_force.bookings}
         for window, note in list(self._unstored):

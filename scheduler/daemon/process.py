@@ -43,6 +43,8 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
     with ExitStack() as stack:
         # A worker that has already loaded Pyomo saves a second when a unit trips.
         stack.callback(solver.close)
+        daemon.page_solver = page_solver = GuardedSolver()
+        stack.callback(page_solver.interrupt)
         daemon.lanes["plan"].jobs["solver"] = solver.warm_up
         try:
             stack.enter_context(daemon.state_dir.lock("daemon", wait=0.5))  # `status` tries it

@@ -36,7 +36,7 @@ def forecast_from_history(
         raise _too_little(quantity, grid)
     weekly = quantity.is_load
     clock = wall_hours(Grid.spanning(known.start, hours.end, HOUR), zone if weekly else UTC)
-    ended = f"The {quantity.label} history ends on {local_day(known.end - HOUR, zone)}, so "
+    ended = f"history.{quantity.name} ends on {local_day(known.end - HOUR, zone)}, so "
     if lag <= RECENT:
         leads = lag // HOUR + np.arange(hours.count)
         rows = _rows(Hindcast(known.kw, clock, leads), quantity, hours, days)

@@ -10,7 +10,7 @@ from scheduler.planning.inputs import Inputs
 from scheduler.planning.starting_state import StateTracker
 from scheduler.planning.telemetry import read_telemetry
 from scheduler.plant.schedule import Step
-from scheduler.plant.storage import combined_state
+from scheduler.plant.storage import StorageState, combined_state
 from scheduler.record.measured import MeasuredStep
 from scheduler.record.record import Record
 from scheduler.record.run import Run
@@ -49,12 +49,12 @@ def compare_with_meters(settings: Settings, record: Record, feeds: Feeds, now: d
 
 def _charge_seen(
     settings: Settings, record: Record, feeds: Feeds, now: datetime
-) -> tuple[datetime, float] | None:
+) -> tuple[datetime, StorageState] | None:
     tracker = StateTracker(settings, record)
     seen = [o for o in read_telemetry(record, feeds, now).observations if o.has_charge]
     state = tracker.at(seen[-1].at, seen).state if seen else None
     if state and (battery := combined_state(record.plant.storage, state)):
-        return seen[-1].at, battery.soc
+        return seen[-1].at, battery
     return None
 
 
@@ -62,7 +62,7 @@ def _compared(
     run: Run,
     step: Step,
     meters: list[History],
-    charge: tuple[datetime, float] | None,
+    charge: tuple[datetime, StorageState] | None,
 ) -> MeasuredStep | None:
     fields = _metered(step, meters)
     load_error_kw = fields["load_kw"] - step.load_kw
@@ -75,7 +75,8 @@ def _compared(
     if step.policy.battery_mode:
         fields["planned_soc"] = step.total("soc")
     if charge and abs(charge[0] - step.end) <= _SAME_INSTANT:
-        fields["soc"] = charge[1]
+        fields["soc"] = charge[1].soc
+        fields["soc_usable"] = charge[1].soc_usable
     covered = run.problem.covers(run.index_of(step), load_error_kw, error_kw)
     return MeasuredStep(step.start, step.end, *covered, fields)
 

@@ -39,7 +39,7 @@ class FuelOutlook:
         self.start_litres = stock.litres_at(start)
         self.deliveries = ahead.deliveries(first, first + _MOST_DAYS * DAY)
         self.next_delivery = next(iter(self.deliveries), None)
-        self.days = max([days, *((day - first).days for day in self.deliveries)])
+        self.days = max([days, YEAR_DAYS, *((day - first).days for day in self.deliveries)])
         burn = stock.curve_factor * ahead.daily_litres(first, self.days + YEAR_DAYS)
         burn[:, 0] *= (day_start(first + DAY, site.zone) - start) / DAY
         self._bad_burn = (1 + BAD_YEAR_MARGIN) * burn
@@ -89,11 +89,14 @@ class FuelOutlook:
 
     def warnings(self) -> Iterator[Notice]:
         """Of a tank that will not last. It degrades no plan."""
+        if not (self.stock.year or self._bad_burn.any() or self.is_short):
+            text = "No recent plan has burnt fuel, so how long the tank lasts is not known here."
+            yield Notice("fuel-note", f"{text} `outlook` works it out.", subject="fuel")
         if not self.is_short:
             return
         usual = f"on {self.runs_out}" if self.runs_out else "not for a year"
         missed = self.missed_delivery
-        reach = f"before the delivery of {missed}" if missed else "and no delivery is listed"
+        reach = f"before the delivery of {missed}" if missed else "and no later delivery is listed"
         basis = "" if self.stock.year else " That is at the rate of recent plans, in any season."
         text = (
             f"The fuel may not last. In a bad year the tank is at its minimum on "

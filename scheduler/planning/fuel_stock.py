@@ -11,13 +11,15 @@ from scheduler.assets.genset.fuel import FuelTable
 from scheduler.core.notice import Notice
 from scheduler.core.series import Floats
 from scheduler.core.timegrid import DAY, HOUR, day_start, local_day
+from scheduler.plant.plant import Plant
 from scheduler.record.coming_year import ComingYear
 from scheduler.record.logbook import TANK, Entry
 from scheduler.record.record import Record
 
 _RECENT = 14 * DAY
 _DIPS_COMPARED = 400 * DAY
-_DIP_ERROR = 0.01  # of the tank
+_DIP_ERROR = 0.005  # of the tank
+_TELLING_BURN = 10  # dip errors
 _LIKELY_FACTORS = (0.6, 1.6)  # beyond these, a dip or a delivery is wrong, and not the curves
 
 
@@ -89,17 +91,29 @@ class FuelStock:
     def _factor_by_dips(self) -> float | None:
         """Stretches with no delivery are the surest, since what came may not be what is listed."""
         noise_litres = _DIP_ERROR * self.table.full_litres
-        dips = self.record.logbook.entries(TANK, "fuel_stock_litres", self.dip.at - _DIPS_COMPARED)
+        logbook = self.record.logbook
+        curves = logbook.last(TANK, "fuel_curves")
+        if not curves or curves.value != curves_mark(self.record.plant):
+            return None  # what is on record was burnt by other curves
+        dips = logbook.entries(
+            TANK, "fuel_stock_litres", max(curves.at, self.dip.at - _DIPS_COMPARED)
+        )
+        delivered = {self._day(at): litres for at, litres in logbook.entries(TANK, "delivery")}
+        delivered |= self.deliveries(date.min)
         for allows_deliveries in (False, True):
             fallen_litres = burnt_litres = 0.0
             for before, after in pairwise(dips):
                 first, last = self._day(before.at), self._day(after.at)
-                fall = before.value + sum(self.deliveries(first, last).values()) - after.value
-                is_plain = not self.deliveries(first - DAY, last)
+                listed = {day: litres for day, litres in delivered.items() if first <= day <= last}
+                is_plain = not listed
+                listed.pop(first, None)
+                fall = before.value + sum(listed.values()) - after.value
                 if fall > -noise_litres and (is_plain or allows_deliveries):
                     fallen_litres += fall
                     burnt_litres += self._burnt(before.at, after.at)
-            if burnt_litres > noise_litres:
+            # A short stretch can show only that more is burnt, which errs on the safe side.
+            is_more = fallen_litres - noise_litres > burnt_litres > noise_litres
+            if is_more or burnt_litres > _TELLING_BURN * noise_litres:
                 return fallen_litres / burnt_litres
         return None
 
@@ -113,3 +127,9 @@ class FuelStock:
 
     def _day(self, moment: datetime) -> date:
         return local_day(moment, self.record.settings.site.zone)
+
+
+def curves_mark(plant: Plant) -> float:
+    """A figure that changes when a fuel curve is corrected."""
+    curves = (unit.litres_per_hour for unit in plant.units.values())
+    return round(sum(sum(curve.y) for curve in curves if curve), 6)

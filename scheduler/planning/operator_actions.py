@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from scheduler.core.errors import InputError
+from scheduler.core.errors import InputError, RefusalError
 from scheduler.core.observation import Observation
 from scheduler.core.spelling import did_you_mean
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, local_text, whole_second
@@ -25,7 +25,9 @@ def correct_state(record: Record, seen: Observation, note: str, now: datetime) -
         before = record.plans.latest_before(seen.at)
         covering = record.plans.covering(seen.at)
         if not before and record.health.between(FAR_PAST, seen.at):
-            raise InputError("The record no longer has the plans of that time. Give a later --at.")
+            raise RefusalError(
+                "The record no longer has the plans of that time.", "Give a later --at."
+            )
         # With no plan in force the plant is taken to rest, so this holds for the whole gap.
         applies_from = seen.at if covering else before.until if before else FAR_PAST
         record.corrections.add(seen, now, applies_from, note)
@@ -45,17 +47,53 @@ def seen_at(at: datetime, settings: Settings, now: datetime) -> datetime:
 
 
 def add_window(record: Record, plant: Plant, window: Window, note: str, now: datetime) -> Booking:
-    """Check an operator's window, and book it."""
+    """Check an operator's window, and book it. One that is booked already is not booked twice."""
     window = replace(window, start=whole_second(window.start), end=whole_second(window.end))
     _check_window(window, plant)
-    for other in record.windows.between(window.start, window.end):
-        kinds = {other.window.kind, window.kind}
-        if other.window.target == window.target and kinds == {"out", "must-run"}:
-            raise InputError(
-                f"{window.target} cannot be out and must-run at once. Clear window {other.id} "
-                f"first, with `window clear {other.id}`, or end it with `window end {other.id}`."
-            )
-    return book_window(record, window, note, now, "operator")
+    with record.db.transaction():
+        for other in record.windows.between(window.start, window.end):
+            if other.cause == "operator" and _is_repeat(window, other, now):
+                return _with_note(record, other, note)
+            kinds = {other.window.kind, window.kind}
+            if other.window.target == window.target and kinds == {"out", "must-run"}:
+                raise RefusalError(
+                    f"{window.target} cannot be out and must-run at once.",
+                    f"Clear window {other.id} first, with `window clear {other.id}`, or end it "
+                    f"with `window end {other.id}`.",
+                    "First end or cancel its other window, under Back in service.",
+                )
+        return book_window(record, window, note, now, "operator")
+
+
+def _is_repeat(window: Window, booked: Booking, now: datetime) -> bool:
+    """The same again; or, for one that begins now, the same but for its start."""
+    start = booked.window.start
+    is_from_now = start <= window.start and abs(window.start - now) <= _CLOCK_SKEW
+    return booked.window == (replace(window, start=start) if is_from_now else window)
+
+
+def _with_note(record: Record, booking: Booking, note: str) -> Booking:
+    """The window as an operator's own, which only a person ends. No note is lost."""
+    notes = booking.note if note in booking.note else "; ".join(filter(None, (note, booking.note)))
+    noted = replace(booking, note=notes, cause="operator")
+    record.windows.restore(noted)
+    return noted
+
+
+def report_trip(record: Record, name: str, note: str, now: datetime) -> Booking:
+    """A trip is a fact, so unlike a booked outage it overrules any must-run window."""
+    plant = record.plant
+    if name not in plant.by_name:
+        check_unit(name, plant, [other for other in plant.by_name if other not in plant.units])
+    with record.db.transaction():
+        for booking in record.windows.in_force(now):
+            if booking.is_open and (booking.window.target, booking.window.kind) == (name, "out"):
+                if booking.cause == "operator" and note in booking.note:
+                    raise InputError(f"{name} is out already.")
+                return _with_note(record, booking, note)
+        return book_window(
+            record, Window(name, "out", whole_second(now), FAR_FUTURE), note, now, "operator"
+        )
 
 
 def book_window(record: Record, window: Window, note: str, now: datetime, cause: Cause) -> Booking:
@@ -74,7 +112,7 @@ def find_windows(record: Record, which: str, at: datetime) -> list[Booking]:
     if named := [b for b in record.windows.in_force(at) if b.window.target == which]:
         return named
     if not (which.isascii() and which.isdigit() and len(which) < 19):
-        raise InputError(f"No window is in force for {which!r}. `window list` shows them.")
+        raise RefusalError(f"No window is in force for {which!r}.", "`window list` shows them.")
     return [_numbered(record, int(which))]
 
 
@@ -92,11 +130,11 @@ def end_window(record: Record, booking: Booking, at: datetime, now: datetime) ->
 
 
 def clear_window(record: Record, number: int, now: datetime) -> Booking:
-    """Remove a window altogether."""
+    """Cancel a window, as if it had never been entered. Only the log still has it."""
     booking = _numbered(record, number)
     window = booking.window
     with record.db.transaction():
-        record.windows.remove(booking)
+        record.windows.remove(booking, now)
         reason = f"a window was cleared for {window.target}"
         record.mark_stale(window.start, window.end, reason, now)
     return booking
@@ -106,7 +144,11 @@ def _numbered(record: Record, number: int) -> Booking:
     for booking in record.windows.between(FAR_PAST, FAR_FUTURE):
         if booking.id == number:
             return booking
-    raise InputError(f"There is no window {number}. `window list --all` shows their numbers.")
+    raise RefusalError(
+        f"There is no window {number}.",
+        "`window list --all` shows their numbers.",
+        "It may have been cancelled.",
+    )
 
 
 def check_unit(name: str, plant: Plant, others: Sequence[str] = ()) -> None:
@@ -121,8 +163,10 @@ def check_unit(name: str, plant: Plant, others: Sequence[str] = ()) -> None:
 
 def _check_window(window: Window, plant: Plant) -> None:
     if window.end <= window.start:
-        raise InputError(
-            "The window ends before it begins. Give a later --to; a day alone means its 00:00."
+        raise RefusalError(
+            "The window ends before it begins.",
+            "Give a later --to; a day alone means its 00:00.",
+            "Give a later time for Until.",
         )
     if window.target not in plant.by_name:
         others = [name for name in plant.by_name if name not in plant.units]
@@ -131,4 +175,9 @@ def _check_window(window: Window, plant: Plant) -> None:
     if window.kind not in asset.window_kinds:
         raise InputError(f"{asset.name} can only be {', or '.join(asset.window_kinds)}.")
     if window.kind == "derated" and not 0 < window.limit_kw < asset.rated_kw:
-        raise InputError(f"Give --limit-kw above 0 and below {asset.rated_kw:g}.")
+        limits = f"above 0 and below {asset.rated_kw:g}"
+        raise RefusalError(
+            "A derating needs the power that is left.",
+            f"Give --limit-kw {limits}.",
+            f"Give kW {limits}.",
+        )

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import groupby
 
 from scheduler.core.notice import Notice
-from scheduler.core.timegrid import HOUR
+from scheduler.core.timegrid import FAR_PAST, HOUR
 from scheduler.plant.plant import PlantState
 from scheduler.record.record import Record
 
@@ -55,7 +55,8 @@ def next_services(record: Record, state: PlantState, now: datetime) -> list[Serv
                     hours - min(hours, first.value if first else 0) // every_hours * every_hours
                 )
             left_hours = every_hours - max(0.0, since_hours)
-            services.append(Service(name, group.name, every_hours, left_hours, hours, last is None))
+            is_assumed = last is None or last.at == FAR_PAST
+            services.append(Service(name, group.name, every_hours, left_hours, hours, is_assumed))
     return services
 
 

@@ -14,7 +14,7 @@ from scheduler.planning.unit_telemetry import START_ALLOWANCE
 from scheduler.plant.asset import AssetStep
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.schedule import Step
-from scheduler.plant.storage import SOC_SLIP, Storage, StorageState
+from scheduler.plant.storage import SOC_SLIP, Storage, StorageState, usable_from_soc
 from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan, Origin, StateOrigin
@@ -206,9 +206,11 @@ class StateTracker:
         (floor, ceiling) = battery.soc_limits(state.soh)
         if floor - SOC_SLIP <= soc <= ceiling + SOC_SLIP:
             return []
+        least, most = (usable_from_soc(limit, state.soh) for limit in (floor, ceiling))
         text = (
-            f"{battery.title} starts at {soc:.1%} charge, outside its window of {floor:.1%} to "
-            f"{ceiling:.1%}. The plan goes no further out, and brings it back when it can."
+            f"{battery.title} starts at {state.soc_usable:.1%} charge, outside its window of "
+            f"{least:.1%} to {most:.1%}."
+            " The plan goes no further out, and brings it back when it can."
         )
         return [Notice("charge-outside-limits", text, subject=battery.name)]
 

@@ -7,8 +7,10 @@ from typing import Literal, NamedTuple
 from scheduler.core.timegrid import DAY, FAR_PAST, HOUR
 from scheduler.record.database import Database, moment
 
-Kind = Literal["fuel_stock_litres", "run_hours", "serviced", "soh"]
-"""The value of `serviced` is the unit's run hours at the time."""
+Kind = Literal["fuel_stock_litres", "run_hours", "serviced", "soh", "delivery", "fuel_curves"]
+"""The value of `serviced` is the unit's run hours at the time. The last two are what the site file
+said when the tank was dipped, since it may be edited later.
+"""
 TANK = "load"
 """The name that the plant's own signals go by."""
 
@@ -31,11 +33,9 @@ class Logbook:
         self._replace(name, kind, entry, since=entry.at - HOUR, is_by_hand=True)
 
     def sample(self, name: str, kind: Kind, entry: Entry) -> None:
-        """Keep a signal's last value of each day. To spare the disk, it is renewed hourly."""
-        last = self.last(name, kind)
-        if last is None or abs(entry.at - last.at) >= HOUR:
-            midnight = entry.at - (entry.at - FAR_PAST) % DAY
-            self._replace(name, kind, entry, since=midnight, is_by_hand=False)
+        """Keep a signal's value, in place of any earlier one of that day."""
+        midnight = entry.at - (entry.at - FAR_PAST) % DAY
+        self._replace(name, kind, entry, since=midnight, is_by_hand=False)
 
     def entries(self, name: str, kind: Kind, since: datetime = FAR_PAST) -> list[Entry]:
         """Oldest first."""

@@ -161,6 +161,9 @@ MIGRATIONS: tuple[str, ...] = (
     -- What the fuel curves say was burnt: by each step of the plans, or by a whole day's meters.
     CREATE TABLE burnt (start REAL PRIMARY KEY, end REAL NOT NULL, litres REAL NOT NULL);
 
+    -- Windows that were cleared, for the operators' log.
+    CREATE TABLE cancelled AS SELECT *, 0.0 AS cancelled_at FROM windows WHERE 0;
+
     -- The daemon's last simulation of the coming year, as JSON. It has one row at most.
     CREATE TABLE coming_year (document TEXT NOT NULL);
     """,

@@ -178,6 +178,7 @@ class Record:
         run("DELETE FROM runs WHERE standing_until < ?1 AND created_at < ?1", cutoff)
         run("DELETE FROM outbox WHERE end < ? AND refused", cutoff)
         run("DELETE FROM windows WHERE end < ?", cutoff)
+        run("DELETE FROM cancelled WHERE cancelled_at < ?", cutoff)
         run("DELETE FROM measured WHERE end < ?", cutoff - COVERAGE_PERIOD)
         unused = cutoff - self.settings.reserve.window_days * DAY
         run("DELETE FROM pv_limits WHERE end < ?", unused)

@@ -1,8 +1,9 @@
 """The outages, deratings and must-run periods that operators or telemetry have entered."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST
 from scheduler.plant.windows import Window
@@ -48,9 +49,15 @@ class Windows:
         """Cut a window short, keeping its past."""
         self.db.run("UPDATE windows SET end = ? WHERE id = ?", at, booking.id)
 
-    def remove(self, booking: Booking) -> None:
-        """Forget a window, as if it had never been entered."""
+    def remove(self, booking: Booking, now: datetime) -> None:
+        """Move a window to those that were cancelled."""
+        self.db.run("INSERT INTO cancelled SELECT *, ? FROM windows WHERE id = ?", now, booking.id)
         self.db.run("DELETE FROM windows WHERE id = ?", booking.id)
+
+    def cancelled_since(self, since: datetime) -> list[tuple[datetime, Booking]]:
+        """Each with the time at which it was cancelled."""
+        rows = self.db.run("SELECT * FROM cancelled WHERE cancelled_at >= ?", since)
+        return [(moment(row[-1]), _booking(row[:-1])) for row in rows]
 
     def between(self, start: datetime, end: datetime) -> list[Booking]:
         """The windows that touch the period, earliest first."""
@@ -76,7 +83,10 @@ class Windows:
 
     def _bookings(self, condition: str, *values: datetime) -> list[Booking]:
         rows = self.db.run(f"SELECT * FROM windows WHERE {condition} ORDER BY start, id", *values)
-        return [
-            Booking(number, Window(of, kind, moment(a), moment(b), kw), note, moment(made), cause)
-            for number, of, kind, a, b, kw, note, made, cause in rows
-        ]
+        return list(map(_booking, rows))
+
+
+def _booking(row: Sequence[Any]) -> Booking:
+    number, target, kind, start, end, limit_kw, note, made_at, cause = row
+    window = Window(target, kind, moment(start), moment(end), limit_kw)
+    return Booking(number, window, note, moment(made_at), cause)

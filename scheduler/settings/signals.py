@@ -113,8 +113,9 @@ def signals_of(settings: Settings) -> dict[str, Signal]:
     """Every signal, under each name that a point may give it."""
     equipment = equipment_of(settings)
     supply_kw = sum(asset.rating_kw for asset in equipment if asset.kind != "consumer")
+    most_litres = (settings.fuel and _MOST_SHARE * settings.fuel.full_litres) or _MOST_LITRES
     signals = [Signal(None, LOAD, 0.0, _OVERLOAD * supply_kw)]
-    signals += [Signal(None, FREQUENCY, 0.0, _MOST_HZ), Signal(None, FUEL_STOCK, 0.0, _MOST_LITRES)]
+    signals += [Signal(None, FREQUENCY, 0.0, _MOST_HZ), Signal(None, FUEL_STOCK, 0.0, most_litres)]
     signals += [signal for asset in equipment for signal in _signals_of(asset)]
     named = {signal.key: signal for signal in signals}
     if len(settings.battery) == 1:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from datetime import date
 from typing import Protocol
 
 from scheduler.core.observation import TelemetrySource
@@ -9,6 +10,7 @@ from scheduler.planning.clock import Clock
 from scheduler.planning.plant_watch import Look
 from scheduler.plant.windows import Window
 from scheduler.record.record import Record
+from scheduler.record.run import Run
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.schema import Settings
 from scheduler.views.served import ServedHealth
@@ -27,6 +29,9 @@ class MonitorView(Protocol):
 
     def record(self) -> AbstractContextManager[Record]:
         """The record to read from: the real one or, while that fails, what is in memory."""
+
+    def in_memory(self) -> Record:
+        """A copy of the plans and windows in force."""
 
     def keep_out(self, window: Window, note: str) -> None:
         """Hold an operator's report of a trip in memory, until the record can take it."""
@@ -82,6 +87,9 @@ class DaemonView(Protocol):
 
     def health(self) -> ServedHealth:
         """What every interface serves."""
+
+    def provisional_plan(self, day: date) -> Run:
+        """A plan for a day that has none yet. It is neither stored nor served."""
 
     def wake(self) -> None:
         """Have it look at the plant and the record now."""

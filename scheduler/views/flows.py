@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from scheduler.plant.asset import KINDS, AnyAsset
+from scheduler.plant.asset import KINDS, AnyAsset, AssetStep, figure
 from scheduler.plant.schedule import Step
+from scheduler.plant.storage import usable_from_soc
 from scheduler.plant.unit import GeneratingUnit
 from scheduler.record.run import Run
 
@@ -56,3 +57,15 @@ def _flows_of(kind: type[AnyAsset], names: set[str]) -> Iterator[Flow]:
 def kw_text(kw: float) -> str:
     """A power without its unit, to a tenth if it is small."""
     return f"{kw:z,.1f}" if 0 < abs(kw) < 10 else f"{kw:z,.0f}"
+
+
+def name_for_people(asset: AnyAsset) -> str:
+    """Its own name or, if the site file gave it none, that of its kind."""
+    if asset.name != asset.kind:
+        return asset.name
+    return asset.kind.capitalize() if asset.intake_label else asset.label
+
+
+def floor_on_bms(battery: AssetStep) -> float:
+    """People see a charge only as the BMS shows it."""
+    return usable_from_soc(figure(battery, "soc_floor"), figure(battery, "soh"))

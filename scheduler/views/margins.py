@@ -94,7 +94,8 @@ class Margins:
             return None
         names = sorted("sun" if kind == "pv" else kind for kind in kinds)
         subject = " and ".join(names).capitalize() + (" are" if len(names) > 1 else " is")
-        return f"{subject} turned away: {self._why_no_less_diesel()}, and {self._why_not_stored()}."
+        stored = f", and {self._why_not_stored()}" if self._plant.storage else ""
+        return f"{subject} turned away: {self._why_no_less_diesel()}{stored}."
 
     def _why_no_less_diesel(self) -> str:
         step = self._step
@@ -110,8 +111,6 @@ class Margins:
         return "lowering the diesels would save next to nothing"
 
     def _why_not_stored(self) -> str:
-        if not self._plant.storage:
-            return "there is no battery"
         usable = [b for b in self._plant.storage if b.limits_kw(self._conditions[b.name])[0]]
         if not usable:
             return "the battery is out of service"

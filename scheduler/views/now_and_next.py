@@ -6,16 +6,16 @@ from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from scheduler.core.document import Document
-from scheduler.core.timegrid import FAR_FUTURE, local_day, utc_text
-from scheduler.plant.asset import figure
+from scheduler.core.timegrid import local_day
+from scheduler.plant.asset import OFF, AssetStep, figure
 from scheduler.plant.schedule import Step
-from scheduler.plant.storage import usable_from_soc
 from scheduler.record.run import Run
-from scheduler.views.flows import VISIBLE_KW, kw_text
+from scheduler.views.flows import VISIBLE_KW, floor_on_bms, kw_text, name_for_people
 from scheduler.views.orders import Order, orders_of, orders_text
 from scheduler.views.plan_summary import units_text
 from scheduler.views.plan_view import PlanView
 from scheduler.views.verdict import Verdict
+from scheduler.views.windows import window_texts
 
 Line = tuple[str, str]
 """A label, and its sentences."""
@@ -23,13 +23,15 @@ Line = tuple[str, str]
 WRONG = "Wrong"
 CURE = "What to do"
 
-_DUE_FOR = timedelta(minutes=15)
+DUE_FOR = timedelta(minutes=15)
 _MOST_UNITS_LISTED = 8
 _MINUTE = timedelta(minutes=1)
 
 
-def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list[Line]:
-    """`status` gives the windows and the charge as they are now, which the plan may not know."""
+def now_and_next(
+    view: PlanView | None, lately: PlanView | None, status: Document, now: datetime
+) -> list[Line]:
+    """`lately` has the plans of the last `DUE_FOR`, and `status` the charge as it is now."""
     if view is None:
         return [
             ("Now", "NO PLAN covers now."),
@@ -37,16 +39,20 @@ def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list
             (CURE, "Run the plant by its own controller or by hand until there is one."),
         ]
     run, step = next((run, step) for run, step in view.runs_and_steps if now < step.end)
-    windows = [window for window in status["windows"] if window["from"] <= status["time"]]
-    out = {window["target"] for window in windows if window["kind"] == "out"}
+    in_force = [each for each in view.bookings if each.window.start <= now < each.window.end]
+    out = {each.window.target for each in in_force if each.window.kind == "out"}
+    orders = [order for order in orders_of(view) if not _is_ruled_out(order, view, now)]
+    earlier = [o for o in orders_of(lately) if o.holds_from < view.start] if lately else []
     verdict = Verdict.of(view, "terminal", now)
     return [
         *_units(view, run, step),
-        *_switching(view, status["windows"], now),
+        *_just_due([*earlier, *orders], view, step, now),
+        *_coming([order for order in orders if order.is_engine and order.at > now], view, now),
         *_measured(status),
         *_batteries(run, step, status["state"]["assets"], out),
-        *_sources_and_loads(view, run, step, out),
-        *(_window(window, view.zone, now) for window in windows),
+        *_sources(view, run, step, out),
+        *_loads(view, run, step, [order for order in orders if order.at > now], out, now),
+        *(("Booked", text) for text in window_texts(in_force, view.zone)),
         *((WRONG, text) for text in verdict.faults),
         *((CURE, text) for text in verdict.cures),
     ]
@@ -77,75 +83,98 @@ def _measured(status: Document) -> Iterator[Line]:
         yield "Measured", f"{text[0].upper()}{text[1:]}."
 
 
-def _switching(view: PlanView, windows: list[Document], now: datetime) -> Iterator[Line]:
+def _is_ruled_out(order: Order, view: PlanView, now: datetime) -> bool:
     """A plan that is stale may still give orders to what has since been taken out."""
+    at = max(order.holds_from, now)
+    return any(
+        (window.target, window.kind) == (order.name, "out")
+        and (window.start <= at if order.action == "Start" else window.start < at)
+        and at < window.end
+        for window in (booking.window for booking in view.bookings)
+    )
 
-    def is_ruled_out(order: Order) -> bool:
-        at = utc_text(max(order.at, now))
-        return any(
-            (w["target"], w["kind"]) == (order.name, "out")
-            and (w["from"] <= at if order.action == "Start" else w["from"] < at)
-            and at < (w["to"] or utc_text(FAR_FUTURE))
-            for w in windows
-        )
 
-    orders = [order for order in orders_of(view) if not is_ruled_out(order)]
-    by_time = {at: orders_text(list(group)) for at, group in groupby(orders, lambda o: o.at)}
-    if due := [at for at in by_time if now - _DUE_FOR < at <= now]:
-        yield "Just due", f"{by_time[due[-1]]}, at {_clock(due[-1], view.zone, now)}."
-    coming = [at for at in by_time if at > now]
-    for label, at in zip(("Next", "Then"), coming, strict=False):
+def _just_due(orders: list[Order], view: PlanView, step: Step, now: datetime) -> Iterator[Line]:
+    """What the recent orders come to. One that a later plan has taken back is none."""
+    by_name: dict[str, list[Order]] = {}
+    for order in (each for each in orders if now - DUE_FOR < each.at <= now):
+        by_name.setdefault(order.name, []).append(order)
+    due = []
+    for name, (first, *later) in by_name.items():
+        last = [first, *later][-1]
+        runs = last.holds_from > now or step.assets.get(name, OFF).running
+        still_holds = runs == (last.action == "Start") and not _is_ruled_out(last, view, now)
+        due += [last] if first.action == last.action and still_holds else []
+    if due:
+        due.sort(key=lambda order: (not order.is_engine, order.action))
+        since = _clock(max(order.at for order in due), view.zone, now)
+        yield "Just due", f"{orders_text(due)}, at {since}."
+
+
+def _coming(orders: list[Order], view: PlanView, now: datetime) -> Iterator[Line]:
+    """The engines' next two, each with its reasons."""
+    for label, (at, group) in zip(("Next", "Then"), groupby(orders, lambda o: o.at), strict=False):
+        own = list(group)
         hours, minutes = divmod(-((now - at) // _MINUTE), 60)
         wait = f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
-        yield label, f"{by_time[at]} at {_clock(at, view.zone, now)}, in {wait}."
-    if not coming:
-        yield (
-            "Next",
-            f"No start or stop before the plans end, at {_clock(view.end, view.zone, now)}.",
-        )
+        reasons = " ".join(dict.fromkeys(order.why for order in own))
+        yield label, f"{orders_text(own)} at {_clock(at, view.zone, now)}, in {wait}. {reasons}"
+    if not orders:
+        end = _clock(view.end, view.zone, now)
+        yield "Next", f"No start or stop of an engine before the plans end, at {end}."
 
 
 def _batteries(run: Run, step: Step, states: Document, out: set[str]) -> Iterator[Line]:
     for battery in run.problem.plant.storage:
         name = battery.name
-        own = step.assets[battery.name]
+        own = step.assets[name]
         if "soc" not in (state := states.get(name, {})):
             continue  # the site file has lost it since
-        rated = f"{state['soc']:z.0%}"
-        usable = f"{state['soc_usable']:.0%}"
-        charge = f"Charge about {rated}" + (f" ({usable} on its BMS)." if usable != rated else ".")
-        kw = f"{kw_text(abs(own.power_kw))} kW"
-        doing = f"discharging at {kw}" if own.power_kw > 0 else f"charging at {kw}"
-        doing = doing if own.running and abs(own.power_kw) >= VISIBLE_KW else "at rest"
-        order = f"Hold it {doing}: the diesels take the swings."
+        charge = f"Charge about {state['soc_usable']:.0%}."
+        order = f"Hold it {_battery_doing(own)}: the diesels take the swings."
         if step.policy.battery_mode == "follow":
-            floor = usable_from_soc(figure(own, "soc_floor"), figure(own, "soh"))
-            limit = "down to" if step.running else "the plan needs it above"
-            swings = f"Let it take the swings{',' if step.running else ';'} {limit} {floor:.0%}"
-            order = f"{swings} on its BMS. Expect it {doing}."
+            limit = ", down to" if step.running else "; the plan needs it above"
+            swings = f"Let it take the swings{limit} {floor_on_bms(own):.0%}"
+            order = f"{swings}. Expect it {_battery_doing(own)}."
         label = "Battery" if name == battery.kind else f"Battery {name}"
         yield label, charge if name in out else f"{charge} {order}"
 
 
-def _sources_and_loads(view: PlanView, run: Run, step: Step, out: set[str]) -> Iterator[Line]:
-    available_kw = run.problem.renewable_kw(run.index_of(step))
-    cap_kw = step.policy.renewable_cap_kw
-    if available_kw >= VISIBLE_KW:
-        cap = "Take all there is." if cap_kw is None else f"Cap at {kw_text(cap_kw)} kW."
-        why = view.curtailment_reason(run, step) or ""
-        yield view.renewables_label, f"{kw_text(available_kw)} kW expected. {cap} {why}".strip()
-    for load in run.problem.plant.switched_loads:
-        if load.name not in out:
-            own = step.assets[load.name]
-            yield load.name, f"Run at {kw_text(own.power_kw)} kW." if own.running else "Off."
+def _battery_doing(own: AssetStep) -> str:
+    kw = f"{kw_text(abs(own.power_kw))} kW"
+    if abs(own.power_kw) < VISIBLE_KW:
+        return "at rest"
+    if not own.running:
+        return f"on standby, drawing {kw}"
+    return f"discharging at {kw}" if own.power_kw > 0 else f"charging at {kw}"
 
 
-def _window(window: Document, zone: ZoneInfo, now: datetime) -> Line:
-    what = {"out": "is OUT", "must-run": "must run"}.get(window["kind"])
-    what = what or f"is derated to {kw_text(window['limit_kw'])} kW"
-    end = _clock(datetime.fromisoformat(window["to"]), zone, now) if window["to"] else None
-    note = f" ({window['note']})" if window["note"] else ""
-    return "Booked", f"{window['target']} {what} until {end or 'further notice'}{note}."
+def _sources(view: PlanView, run: Run, step: Step, out: set[str]) -> Iterator[Line]:
+    for name in (name for name in run.problem.available_kw if name not in out):
+        own = step.assets[name]
+        spare_kw = figure(own, "curtailed_kw")
+        text = f"{kw_text(own.power_kw + spare_kw)} kW expected"
+        text += f", of which {kw_text(own.power_kw)} kW is used" * (spare_kw >= VISIBLE_KW)
+        yield name_for_people(run.problem.plant.by_name[name]), f"{text}."
+    if run.problem.renewable_kw(run.index_of(step)) >= VISIBLE_KW:
+        why = view.curtailment_reason(run, step)
+        if (cap_kw := step.policy.renewable_cap_kw) is not None:
+            cap = f"Cap {view.renewables_label.lower()} at {kw_text(cap_kw)} kW."
+        else:
+            cap = "None: the controller turns away what is spare." if why else "Take all there is."
+        yield "Cap", f"{cap} {why}" if why else cap
+
+
+def _loads(
+    view: PlanView, run: Run, step: Step, coming: list[Order], out: set[str], now: datetime
+) -> Iterator[Line]:
+    for load in (a for a in run.problem.dispatchable if a.sign < 0 and a.name not in out):
+        own = step.assets.get(load.name, OFF)
+        text = f"Run at {kw_text(own.power_kw)} kW." if own.power_kw else "Off."
+        for order in [order for order in coming if order.name == load.name][:1]:
+            text += f" {order.action} at {_clock(order.at, view.zone, now)}. {order.why}"
+        if load.is_switched or own.power_kw:
+            yield name_for_people(load), text
 
 
 def _clock(moment: datetime, zone: ZoneInfo, now: datetime) -> str:

@@ -1,5 +1,6 @@
 """A plan's totals in words, for the terminal and the page alike."""
 
+from collections.abc import Iterator
 from itertools import groupby
 
 from scheduler.plant.asset import KINDS, Figures
@@ -37,17 +38,27 @@ def summary_facts(view: PlanView) -> list[tuple[str, str]]:
         fuel = view.site.fuel(totals["fuel_litres"])
         facts.append(("Fuel", f"{fuel}, {totals['co2_kg']:,.0f} kg of CO2"))
     facts += _energy_facts(totals)
-    first = view.initial_battery
-    last = view.final_battery
-    if first and last:
-        origin = _ORIGINS[view.run.origin.soc if view.start <= view.run.start else "planned"]
-        facts.append(("Charge", f"{first.soc:.0%} ({origin}) to {last.soc:.0%}"))
-        cycles = last.full_cycles - first.full_cycles
-        facts.append(("Health", f"{first.soh:.3%} to {last.soh:.3%}, in {cycles:.2f} full cycles"))
+    facts += _battery_facts(view)
     method = "past forecast errors" if view.run.reserve_method != "ramp" else "hour-to-hour changes"
     if any(step.standing_kw for step in view.steps):
         method += ". It counts on resting engines, so keep them in auto"
     return [*facts, ("Reserve", f"sized from {method}")]
+
+
+def _battery_facts(view: PlanView) -> Iterator[tuple[str, str]]:
+    origin = _ORIGINS[view.run.origin.soc if view.start <= view.run.start else "planned"]
+    before = view.initial
+    after = view.final
+    batteries = [
+        battery.name for battery in view.run.problem.plant.storage if battery.name in after
+    ]
+    for name in batteries:
+        first = before[name]
+        last = after[name]
+        whose = f" of {name}" * (len(batteries) > 1)
+        cycles = last.full_cycles - first.full_cycles
+        yield f"Charge{whose}", f"{first.soc_usable:.0%} ({origin}) to {last.soc_usable:.0%}"
+        yield f"Health{whose}", f"{last.soh:.1%}, after {cycles:.2f} full cycles more"
 
 
 def _energy_facts(totals: Figures) -> list[tuple[str, str]]:

@@ -15,8 +15,10 @@ from scheduler.plant.schedule import Step
 from scheduler.plant.storage import StorageState, combined_state
 from scheduler.plant.totals import totals_of
 from scheduler.record.run import ActivePlan, Run
+from scheduler.record.windows import Booking
 from scheduler.settings.operation import SiteTable
 from scheduler.views.reasons import Reason, Reasons
+from scheduler.views.windows import window_texts
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class PlanView:
     """What is amiss with the plant or the scheduler at present."""
     kept_on: Mapping[datetime, Sequence[str]] = field(default_factory=dict)
     """By a step's start, the units that it runs only because the measured load needs them."""
+    bookings: Sequence[Booking] = ()
+    """The windows on record, which may be newer than the plans."""
+    is_provisional: bool = False
+    """Whether it is only a look at a day that has not been planned yet."""
 
     @classmethod
     def of_run(cls, site: SiteTable, run: Run) -> "PlanView":
@@ -78,10 +84,15 @@ class PlanView:
         return combined_state(self.run.problem.plant.storage, self.initial)
 
     @property
+    def final(self) -> PlantState:
+        """The plant's state when the last step ends."""
+        run, step = self.runs_and_steps[-1]
+        return run.state_at(step.end)
+
+    @property
     def final_battery(self) -> StorageState | None:
         """The batteries as one, when the view ends."""
-        run, step = self.runs_and_steps[-1]
-        return combined_state(run.problem.plant.storage, run.state_at(step.end))
+        return combined_state(self.parts[-1].run.problem.plant.storage, self.final)
 
     @property
     def stale(self) -> bool:
@@ -134,6 +145,12 @@ class PlanView:
     def totals(self) -> dict[str, float | None]:
         """Energies, hours, starts and fuel."""
         return totals_of(self.steps, self.run.problem.plant)
+
+    @property
+    def window_texts(self) -> list[str]:
+        """A sentence for each window that touches it."""
+        touching = [each for each in self.bookings if each.window.touches(self.start, self.end)]
+        return window_texts(touching, self.zone)
 
     @property
     def renewables_label(self) -> str:

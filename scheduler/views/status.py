@@ -1,6 +1,6 @@
 """How things stand, read from the record. These names are promised: add, never change."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -21,7 +21,7 @@ from scheduler.record.record import Record
 from scheduler.record.windows import Booking
 from scheduler.settings.schema import Settings
 from scheduler.views.notices import notice_fields
-from scheduler.views.now_and_next import now_and_next
+from scheduler.views.now_and_next import DUE_FOR, now_and_next
 from scheduler.views.plan_view import PlanView
 from scheduler.views.served import ServedHealth
 from scheduler.views.upkeep import Upkeep
@@ -36,13 +36,19 @@ def day_view(
     start = day_start(day, settings.site.zone)
     end = horizon_end(day, settings)
     parts = standing(record, start, end, now or system_clock())
-    return PlanView(settings.site, parts, start, end) if parts else None
+    bookings = record.windows.between(start, end)
+    return PlanView(settings.site, parts, start, end, bookings=bookings) if parts else None
 
 
 def current_view(record: Record, now: datetime) -> PlanView | None:
     """From the run in force to the end of what is planned, by the record alone."""
     health = assess(PlansInForce.read(record, now), PlantTelemetry(), now)
-    return ServedHealth.of(health).view
+    return with_bookings(ServedHealth.of(health).view, record, now)
+
+
+def with_bookings(view: PlanView | None, record: Record, now: datetime) -> PlanView | None:
+    """The view, with the windows that are on record."""
+    return view and replace(view, bookings=record.bookings_as_of(now))
 
 
 def status_document(record: Record, health: ServedHealth) -> Document:
@@ -75,7 +81,9 @@ def status_document(record: Record, health: ServedHealth) -> Document:
             _correction_document(c) for c in record.corrections.all()[-_CORRECTIONS_SHOWN:]
         ],
     }
-    lines = now_and_next(view, status, now)
+    recent = record.plans.active(now - DUE_FOR, now)
+    lately = PlanView(settings.site, recent, now - DUE_FOR, now) if recent else None
+    lines = now_and_next(with_bookings(view, record, now), lately, status, now)
     return status | {"now_and_next": [{"label": label, "text": text} for label, text in lines]}
 
 

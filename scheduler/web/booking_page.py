@@ -1,5 +1,6 @@
 """The operator's forms, and what has been booked and corrected so far."""
 
+import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -8,23 +9,18 @@ from zoneinfo import ZoneInfo
 from scheduler.core.timegrid import DAY, FAR_FUTURE, local_text
 from scheduler.plant.plant import Plant
 from scheduler.record.corrections import Correction
+from scheduler.record.logbook import TANK
+from scheduler.record.record import Record
 from scheduler.record.windows import Booking
+from scheduler.settings.schema import Settings
 from scheduler.views.daemon_view import DaemonView
 from scheduler.views.page.html_page import Block, Field, Form, Table, Warnings
+from scheduler.views.windows import window_text
 from scheduler.web.pages import Page
-
-DONE = {
-    action: f"{what} The plan is being made again: see Now."
-    for action, what in {
-        "trip": "The trip is on record.",
-        "book": "The window is booked.",
-        "end": "The window has ended.",
-        "charge": "The charge is corrected.",
-    }.items()
-}
 
 _NOTE = Field("note", "Note, with your name")
 _TOKEN = Field("token", "Operator's token", "password", required=True)
+_IS_PAST = Field("is_past", "It is meant to begin in the past", "checkbox", value="yes")
 _KINDS = {"out": "out of service", "must-run": "must run", "derated": "derated"}
 _LOGGED_FOR = 30 * DAY
 
@@ -39,18 +35,18 @@ def booking_page(
     """`typed` refills the form of an action that was refused."""
     site = daemon.settings.site
     with daemon.monitor.record() as record:
-        plant = record.plant
-        bookings = record.windows.between(now - _LOGGED_FOR, FAR_FUTURE)
-        corrections = [c for c in record.corrections.all() if c.made_at > now - _LOGGED_FOR]
-    current = [booking for booking in bookings if booking.window.end > now]
+        bookings = record.windows.between(now, FAR_FUTURE)
+        forms = [*_forms(record.plant, bookings, site.zone), *_upkeep_forms(record.settings)]
+        log = _log(record, now - _LOGGED_FOR)
     blocks: list[Block] = [outcome]
-    for form in _forms(plant, current, site.zone):
+    for form in forms:
         values = (typed or {}).get(form.action, {})
         fields = [replace(each, value=values.get(each.name, "")) for each in form.fields]
+        fields += [_IS_PAST] if values.get("asks_if_past") else []
+        number = Field("form", "", "hidden", value=secrets.token_hex(8))
         address = f"./operator?action={form.action}"
-        blocks.append(replace(form, action=address, fields=[*fields, _TOKEN]))
-    blocks += _log(bookings, corrections, site.zone)
-    return Page(f"Report or book for {site.name}", blocks, status=status)
+        blocks.append(replace(form, action=address, fields=[*fields, _TOKEN, number]))
+    return Page(f"Report or book for {site.name}", [*blocks, *log], status=status)
 
 
 def _forms(plant: Plant, current: Sequence[Booking], zone: ZoneInfo) -> Iterator[Form]:
@@ -59,7 +55,7 @@ def _forms(plant: Plant, current: Sequence[Booking], zone: ZoneInfo) -> Iterator
     why = "It is out from now until you end that here."
     yield Form("Something has tripped", why, "trip", [target, _NOTE], "Report the trip")
     if current:
-        windows = {str(booking.id): _window_text(booking, zone) for booking in current}
+        windows = {str(booking.id): window_text(booking, zone, current) for booking in current}
         why = "The window ends now. One that has not begun is cancelled."
         fields = [Field("window", "Window", choices=windows)]
         yield Form("Back in service", why, "end", fields, "End the window")
@@ -82,33 +78,53 @@ def _forms(plant: Plant, current: Sequence[Booking], zone: ZoneInfo) -> Iterator
     yield Form("Book a window", why, "book", fields, "Book the window")
 
 
-def _window_text(booking: Booking, zone: ZoneInfo) -> str:
-    window = booking.window
-    limit = f" to {window.limit_kw:g} kW" if window.kind == "derated" else ""
-    until = "further notice" if booking.is_open else local_text(window.end, zone)
-    period = f"from {local_text(window.start, zone)} until {until}"
-    return f"{window.target} {_KINDS[window.kind]}{limit} {period}"
+def _upkeep_forms(settings: Settings) -> Iterator[Form]:
+    if settings.fuel and settings.fuel.full_litres:
+        fuel = Field("fuel", f"In the tank, {settings.site.fuel_label}", "number", required=True)
+        yield Form("Dip of the tank", "After any delivery of today.", "dip", [fuel], "Log the dip")
+    units = [
+        name for group in settings.generators if group.service_every_hours for name in group.names
+    ]
+    if units:
+        unit = Field("target", "Unit", choices={name: name for name in units})
+        fields = [unit, Field("hours", "Its hour meter, if you have read it", "number")]
+        yield Form("A service is done", "", "service", fields, "Log the service")
 
 
 def _correction_text(correction: Correction) -> str:
-    words = {"soc": "charge", "soc_usable": "charge on its BMS", "soh": "health"}
-    return ", ".join(
-        f"{name} {words[signal]} {value:.0%}"
-        if signal in words
-        else f"{name} {'on' if value else 'off'}"
+    layouts = {
+        "soc": "holds {:.0%} of its rated energy",
+        "soc_usable": "charge {:.0%}",
+        "soh": "health {:.0%}",
+        "delivered_kwh": "has had {:,.0f} kWh",
+        "run_hours": "has run {:,.0f} hours",
+    }
+    phrases = (
+        f"{name} {layouts.get(signal, 'on' if value else 'off').format(value)}"
         for name, signals in correction.observation.signals.items()
         for signal, value in signals.items()
     )
+    return ", ".join(phrases) + (f" ({correction.note})" if correction.note else "")
 
 
-def _log(
-    bookings: Sequence[Booking], corrections: Sequence[Correction], zone: ZoneInfo
-) -> list[Table]:
-    entries = [(b.made_at, _window_text(b, zone), b.note) for b in bookings]
-    entries += [(c.made_at, _correction_text(c), c.note) for c in corrections]
-    rows = [
-        [local_text(at, zone), f"{what} ({note})" if note else what]
-        for at, what, note in sorted(entries, reverse=True)
+def _log(record: Record, since: datetime) -> list[Table]:
+    site = record.settings.site
+    zone = site.zone
+    windows = record.windows
+    bookings = dict.fromkeys([*windows.between(since, FAR_FUTURE), *windows.made_since(since)])
+    entries = [(each.made_at, window_text(each, zone, list(bookings))) for each in bookings]
+    entries += [
+        (at, f"Cancelled: {window_text(b, zone)}") for at, b in windows.cancelled_since(since)
     ]
+    entries += [
+        (c.made_at, _correction_text(c)) for c in record.corrections.all() if c.made_at > since
+    ]
+    for name in record.plant.units:
+        entries += [
+            (at, f"{name} serviced") for at, _ in record.logbook.entries(name, "serviced", since)
+        ]
+    if dip := record.logbook.last(TANK, "fuel_stock_litres"):
+        entries.append((dip.at, f"The tank holds {site.fuel(dip.value)}"))
+    rows = [[local_text(at, zone), what] for at, what in sorted(entries, reverse=True)]
     why = "Windows and corrections of the last 30 days and to come, from any source."
     return [Table(["Entered", "What"], rows, "Log", why, left=(0, 1), wrapped=(1,))] if rows else []

@@ -1,7 +1,7 @@
 """The pages that an operator reads: now and next, any day's plan, the run sheet and the review."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import partial
 
@@ -13,7 +13,7 @@ from scheduler.analysis.review.period import fresh_reviews, kept_reviews, review
 from scheduler.analysis.review.presentation import review_blocks, review_title
 from scheduler.core.errors import InputError, SchedulerError, SourceDownError
 from scheduler.core.time_input import parse_day, parse_month
-from scheduler.core.timegrid import DAY, FAR_PAST, local_day, local_text
+from scheduler.core.timegrid import DAY, FAR_PAST, day_start, local_day, local_text
 from scheduler.record.reviews import DayReview
 from scheduler.settings.signals import history_key
 from scheduler.views.daemon_view import DaemonView
@@ -23,7 +23,8 @@ from scheduler.views.page.plan_page import plan_blocks, plan_period_text
 from scheduler.views.page.run_sheet import run_sheet
 from scheduler.views.plan_view import PlanView
 from scheduler.views.plant_now import plant_now
-from scheduler.views.status import day_view, status_document
+from scheduler.views.status import day_view, status_document, with_bookings
+from scheduler.views.windows import window_texts
 from scheduler.web.freshness import NO_STORE
 from scheduler.web.workers import Worker
 
@@ -36,6 +37,7 @@ _NO_PLAN = Warnings(
     "NO PLAN covers now",
     "alarm",
 )
+_UPKEEP = ("fuel-short", "service-due")
 _UNCHECKED = "No power meter is read at present, so this plan is not checked against the real load."
 _STOPPED = "Planning has stopped, so this plan is not being kept up to date. Restart the daemon."
 
@@ -56,11 +58,12 @@ class Page:
 def page_routes(daemon: DaemonView, worker: Worker) -> APIRouter:
     """The routes, all read-only."""
     routes = APIRouter()
-    reviewer = Worker()  # a month takes seconds, for which no other page should wait
+    reviewer = Worker()  # a month, or a provisional plan, takes seconds: no other page should wait
 
     async def page(make: Callable[..., Page], *asked: str | None) -> Response:
         reply = partial(respond, daemon, partial(make, daemon, *asked))
-        return await (reviewer if make is _review else worker).reply((make, *asked), reply)
+        is_slow = make is _review or _is_provisional(daemon, asked[0] if asked else None)
+        return await (reviewer if is_slow else worker).reply((make, *asked), reply)
 
     @routes.get("/")
     async def plan(date: str | None = None) -> Response:
@@ -88,6 +91,26 @@ def served_day(daemon: DaemonView, day: date) -> PlanView | None:
     return view and daemon.health().amended(view)
 
 
+def _is_provisional(daemon: DaemonView, text: str | None) -> bool:
+    """Whether that day is tomorrow, and the plans do not reach it yet."""
+    now = daemon.clock()
+    zone = daemon.settings.site.zone
+    try:
+        day = parse_day(text or "today", "The date", zone, now)
+    except InputError:
+        return False
+    view = daemon.health().view
+    return day == local_day(now, zone) + DAY and bool(view and view.end <= day_start(day, zone))
+
+
+def _shown_day(daemon: DaemonView, text: str, day: date) -> PlanView | None:
+    view = served_day(daemon, day)
+    if view or not _is_provisional(daemon, text):
+        return view
+    view = PlanView.of_run(daemon.settings.site, daemon.provisional_plan(day))
+    return replace(view, bookings=daemon.monitor.latest.in_force.bookings, is_provisional=True)
+
+
 def respond(daemon: DaemonView, make: Callable[[datetime], Page]) -> HTMLResponse:
     """The page with the site's links or, if it cannot be made, one that says why."""
     now = daemon.clock()
@@ -110,8 +133,8 @@ def respond(daemon: DaemonView, make: Callable[[datetime], Page]) -> HTMLRespons
 def _now(daemon: DaemonView, now: datetime) -> Page:
     site = daemon.settings.site
     health = daemon.health()
-    view = health.view if health.setpoint(now) else None
     with daemon.monitor.record() as record:
+        view = with_bookings(health.view, record, now) if health.setpoint(now) else None
         fade = record.health.between(FAR_PAST, view.end) if view else []
         status = status_document(record, health)
     links = {word.capitalize(): f"./?date={word}" for word in ("yesterday", "today", "tomorrow")}
@@ -121,8 +144,11 @@ def _now(daemon: DaemonView, now: datetime) -> Page:
     lines = [(line["label"], line["text"]) for line in status["now_and_next"]]
     opening: list[Block] = [
         *_troubles(daemon),
-        # The plan's own banner, just above, has what is wrong and its cure.
-        Facts([line for line in lines if line[0] not in (WRONG, CURE)], lead=("Now", "Next")),
+        # The plan's own banners have what is wrong, its cure, and the windows.
+        Facts(
+            [line for line in lines if line[0] not in (WRONG, CURE, "Booked")], lead=("Now", "Next")
+        ),
+        Warnings([f"{n['text']} {n['cure']}" for n in status["notices"] if n["code"] in _UPKEEP]),
     ]
     step = next(s for s in view.steps if now < s.end)
     telemetry = daemon.monitor.latest.telemetry
@@ -152,7 +178,7 @@ def _troubles(daemon: DaemonView) -> list[Warnings]:
 def _day(daemon: DaemonView, text: str, now: datetime) -> Page:
     site = daemon.settings.site
     day = parse_day(text, "The date", site.zone, now)
-    view = served_day(daemon, day)
+    view = _shown_day(daemon, text, day)
     with daemon.monitor.record() as record:
         fade = record.health.between(FAR_PAST, view.end) if view else []
     title = f"Plan for {site.name}, {day:%A %d %B}"
@@ -170,7 +196,9 @@ def _sheet(daemon: DaemonView, text: str | None, now: datetime) -> Page:
     site = daemon.settings.site
     day = parse_day(text or "today", "The date", site.zone, now)
     health = daemon.health()
-    view = served_day(daemon, day) if text else health.view if health.setpoint(now) else None
+    with daemon.monitor.record() as record:
+        in_force = with_bookings(health.view, record, now) if health.setpoint(now) else None
+    view = _shown_day(daemon, text, day) if text else in_force
     title = f"Run sheet for {site.name}"
     links = _days_beside(day, "./sheet")
     if view is None:
@@ -184,7 +212,12 @@ def _no_plan_for(daemon: DaemonView, day: date, now: datetime) -> Warnings:
     settings = daemon.settings
     when = f"Each day is planned at {settings.plan.run_at:%H:%M} on the day before."
     coming = day > local_day(now, settings.site.zone)
-    return Warnings([when] * coming, f"There is no plan for {day}")
+    zone = settings.site.zone
+    with daemon.monitor.record() as record:
+        bookings = record.windows.between(day_start(day, zone), day_start(day + DAY, zone))
+    return Warnings(
+        [*[when] * coming, *window_texts(bookings, zone)], f"There is no plan for {day}"
+    )
 
 
 def _review(daemon: DaemonView, day_text: str | None, month: str | None, now: datetime) -> Page:

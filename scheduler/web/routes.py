@@ -6,13 +6,15 @@ from datetime import date
 from functools import partial
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
+from fastapi.exceptions import StarletteHTTPException  # type: ignore[attr-defined]
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import JSONResponse, Response
+from fastapi.responses import HTMLResponse, JSONResponse, Response
 
 from scheduler.core.document import Document
 from scheduler.core.errors import SchedulerError
 from scheduler.link.samples import for_people
 from scheduler.views.daemon_view import DaemonView
+from scheduler.views.page.html_page import Warnings, light_page
 from scheduler.views.plan_document import plan_document
 from scheduler.views.served import ServedHealth
 from scheduler.views.status import status_document
@@ -29,7 +31,8 @@ def create_app(daemon: DaemonView) -> FastAPI:
     """The routes. Each request sees the settings then in force."""
     app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
     app.add_middleware(GZipMiddleware, compresslevel=5)
-    app.add_exception_handler(SchedulerError, _unavailable)
+    for kind in (SchedulerError, StarletteHTTPException):
+        app.add_exception_handler(kind, _refusal)
     app.include_router(_health_routes(daemon))
     guards = [Depends(_TokenCheck(daemon)), Depends(partial(catch_up, daemon))]
     pages = Worker()
@@ -130,5 +133,13 @@ def _json(document: Document) -> JSONResponse:
     return JSONResponse(document, headers=NO_STORE)
 
 
-def _unavailable(_: Request, error: Exception) -> JSONResponse:
-    return JSONResponse({"detail": str(error)}, 503, NO_STORE)
+def _refusal(request: Request, error: Exception) -> Response:
+    """JSON for a program, and a page for a person."""
+    refusal = error if isinstance(error, StarletteHTTPException) else HTTPException(503, str(error))
+    headers = NO_STORE | dict(refusal.headers or {})
+    is_for_programs = request.url.path.startswith(("/api/", "/healthz", "/readyz"))
+    if is_for_programs or "application/json" in request.headers.get("Accept", ""):
+        return JSONResponse({"detail": refusal.detail}, refusal.status_code, headers)
+    title = "Nothing was changed" if request.method == "POST" else "This page cannot be shown"
+    html = light_page(title, "", [Warnings([refusal.detail], title, "alarm")], {"Now": "./"})
+    return HTMLResponse(html, refusal.status_code, headers)

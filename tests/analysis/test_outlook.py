@@ -94,9 +94,19 @@ def readings(days, soh_on, every=1):
         (readings(720, lambda day: 1 - 0.05 * day / 365 - 0.1 * (day > 400), every=120), 0.05),
         (readings(400, lambda day: 1 - 0.06 * (day > 200)), None),
         (readings(400, lambda day: 1 - 0.06 * (day > 300), every=200), None),
+        ([Entry(START + d * DAY, h) for d, h in ((0, 1), (30, 1), (400, 0.96), (730, 0.92))], 0.04),
         (readings(60, lambda day: 1 - 0.03 * day / 365), None),
     ],
-    ids=["steady", "whole percents", "a jump", "by hand", "only a jump", "three", "too short"],
+    ids=[
+        "steady",
+        "whole percents",
+        "a jump",
+        "by hand",
+        "only a jump",
+        "three",
+        "sparse",
+        "too short",
+    ],
 )
 def test_a_trend_needs_a_span_and_a_jump_is_none(entries, per_year):
     fade = measured_fade_per_day(entries)

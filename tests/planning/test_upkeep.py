@@ -86,6 +86,43 @@ def test_two_dips_show_how_far_the_curves_are_off(site, fallen, factor, words):
     assert (fuel.start_litres, words in said) == (approx(90_000 - fallen - 5500 * factor), True)
 
 
+def test_a_dip_that_is_a_little_off_does_not_rescale_the_year(site):
+    log(site, fuel_litres=90_000)
+    log(site, START + 2 * DAY, fuel_litres=90_000 - 1100 + 400)
+    assert tank(site, START + 2 * DAY)[0].stock.curve_factor == 1
+
+
+def test_edits_of_the_site_file_do_not_falsify_old_dips(site):
+    log(delivering(site, (20, 5000)), fuel_litres=90_000)
+    log(site, START + 40 * DAY, fuel_litres=95_000 - 40 * 605)
+    assert tank(delivering(site), START + 40 * DAY)[0].stock.curve_factor == approx(1.1)
+    site.change(generators=[ENGINE | {"fuel_curve": [[0, 5.5], [100, 33]]}])
+    assert tank(site, START + 40 * DAY)[0].stock.curve_factor == 1
+
+
+def hours_left(site, now):
+    with site.state_dir.reading() as record:
+        return Upkeep.of(record, now).services[1].hours_left
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_service_before_the_first_reading_counts_no_idle_time(site, order):
+    entries = [(START, {"serviced": ["dg-2"]}), (START + 30 * DAY, {"run_hours": {"dg-2": 12_480}})]
+    for at, seen in entries[::order]:
+        log(site, at, **seen)
+    assert hours_left(site, START + 50 * DAY) == 300
+
+
+def test_a_controller_that_is_replaced_keeps_the_hours_since_the_service(site):
+    log(site, run_hours={"dg-2": 5000}, serviced=["dg-2"])
+    with site.state_dir.writing() as record:
+        for day, hours in ((9, 5100), (10, 0)):
+            sample = Sample(START + day * DAY, hours)
+            log_signals(record, Telemetry({("dg-2", "run_hours"): sample}), sample.at)
+    log(site, START + 20 * DAY, run_hours={"dg-2": 50})
+    assert hours_left(site, START + 20 * DAY) == 150
+
+
 def test_a_tank_s_signal_is_kept_once_a_day_and_counts_as_a_dip(site):
     with site.state_dir.writing() as record:
         for hour in range(48):

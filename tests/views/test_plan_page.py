@@ -19,7 +19,7 @@ from scheduler.views.plan_view import PlanView
 from tests.browser import DESKTOP, HOSTILE, PHONE
 from tests.sites import SMALL, Site, utc
 
-CHARTS = ["Power", "Diesels", "Battery charge", "Reserve", "Battery health"]
+CHARTS = ["Power", "Diesels", "Battery charge", "Reserve"]
 NOON = utc("2026-06-15T10:00")
 DG = SMALL["generators"][0]
 
@@ -156,12 +156,14 @@ def test_a_unit_out_of_service_is_shown(site):
     assert (out.base, out.x) == ((8,), (3,))
 
 
-def test_years_of_health_are_thinned_and_lead_into_the_plan(june):
+def test_health_is_charted_only_over_months_and_on_a_scale_that_means_something(june):
     history = [(june.start - n * DAY, StorageState(0.5, 0.9)) for n in range(3650, 0, -1)]
-    drawn = traces(health_chart(Timeline(june, NOON), history))
-    assert len(drawn["So far"].x) <= 400
-    assert drawn["So far"].x[-1] == "2026-06-15 00:00"
-    assert drawn["Planned"].x == ("2026-06-15 00:00", "2026-06-16 00:00")
+    (chart,) = health_chart(Timeline(june, NOON), history)
+    assert (len(chart.figure.data[0].x) <= 400, chart.figure.layout.yaxis.range) == (
+        True,
+        (79, 101),
+    )
+    assert health_chart(Timeline(june, NOON), history[-30:]) == []
 
 
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])

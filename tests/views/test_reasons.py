@@ -138,7 +138,7 @@ def test_a_unit_stops_when_its_reason_is_taken_away(cause, index, day, without):
 
 
 def test_every_cause_is_tested():
-    assert {cause for cause, *_ in CASES} | {"marginal", "measured_load"} == set(CAUSES)
+    assert {cause for cause, *_ in CASES} | {"marginal", "measured_load", "manual"} == set(CAUSES)
 
 
 def test_each_unit_gets_the_rule_that_the_others_leave_to_it():
@@ -168,7 +168,7 @@ def sunny(others=None, soc=0.5, down=0, **unit):
 @pytest.mark.parametrize(
     ("words", "day", "without"),
     [
-        ("at their minimum load, and there is no battery", sunny(min_kw=30), sunny()),
+        ("at their minimum load.", sunny(min_kw=30), sunny()),
         ("as reserve against a fall in load", sunny(down=20), sunny()),
         ("no diesel, and the battery is full", sunny(store(), soc=1), sunny(store(), soc=0)),
         ("as fast as it can", sunny(ideal_battery(10, 200)), sunny(ideal_battery(40, 200))),

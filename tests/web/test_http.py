@@ -64,7 +64,7 @@ def test_the_page_draws_its_charts_from_this_server_alone(serve, browser):
     served.daemon.tick()
     with browser.open(served.url) as shown:
         shown.assert_sound()
-        assert len(shown.charts) == 5
+        assert len(shown.charts) == 4
 
 
 def test_a_record_that_is_overwritten_is_named_on_every_route(serve, site):

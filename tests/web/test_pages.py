@@ -43,7 +43,7 @@ def test_the_first_screen_says_what_to_do_now_and_next(evening, browser, width):
     assert lines(evening)[:3] == [
         ("Now", "Run dg-1."),
         ("dg-1", "80 kW. The load needs it."),
-        ("Next", "Start dg-2 at 20:00, in 1 h 40 min."),
+        ("Next", "Start dg-2 at 20:00, in 1 h 40 min. At 75 kW. The load needs it."),
     ]
     with browser.open(evening.url, width) as shown:
         shown.assert_sound()
@@ -152,7 +152,7 @@ def test_several_batteries_wind_and_a_flexible_load_each_have_their_say(site, se
         solver={"gap": 0.2},
     )
     site.plan_at(served.now - DAY, date(2026, 3, 10))
-    assert {"Battery hall", "Battery quay", "Sun and wind", "water"} <= dict(lines(served)).keys()
+    assert {"Battery hall", "Battery quay", "PV", "Wind", "water"} <= dict(lines(served)).keys()
     headers = site.run("show", "--date", "2026-03-10").out.splitlines()[3]
     assert all(name in headers for name in ("Wind", "Flexible load", "Mode", "quay SoC", "Why"))
     assert all(f">{name}</th>" in served.get("/sheet").text for name in ("hall", "quay", "Mode"))

@@ -19,6 +19,7 @@ from scheduler.record.logbook import Entry
 YEAR = 365.25
 MOST_YEARS = 30
 _BMS_STEP = 0.011  # many give whole percents, so a step of one is how their trend shows
+_LIKELY_FADE_PER_DAY = 0.05 / YEAR
 _LEAST_SPAN_DAYS = 180
 _LEAST_FADE = 0.02  # that shows a trend in under a year
 
@@ -29,7 +30,8 @@ def measured_fade_per_day(readings: Sequence[Entry]) -> float | None:
     if len(changes) < 2:
         return None
     usual_per_day = median_low(abs(fade) / days for fade, days in changes)
-    steady = [(f, days) for f, days in changes if abs(f) <= _BMS_STEP + 3 * usual_per_day * days]
+    most_per_day = max(3 * usual_per_day, _LIKELY_FADE_PER_DAY)
+    steady = [(f, days) for f, days in changes if abs(f) <= _BMS_STEP + most_per_day * days]
     fade = sum(fade for fade, _ in steady)
     span_days = sum(days for _, days in steady)
     is_shown = span_days >= YEAR - 5 or (
@@ -88,7 +90,12 @@ class BatteryLife:
         faults = []
         if warranty.soh and self.soh_on(ends) < warranty.soh:
             faults.append(f"its health would be {self.soh_on(ends):.0%}, not {warranty.soh:.0%}")
-        cycles = self.state.full_cycles + self.cycles_per_day * (ends - self.first).days
+        # The record may be younger than the battery, which is then taken to have been used as now.
+        past_cycles = self.cycles_per_day * (self.first - self.table.commissioned).days
+        cycles = (
+            max(self.state.full_cycles, past_cycles)
+            + self.cycles_per_day * (ends - self.first).days
+        )
         if warranty.full_cycles and cycles > warranty.full_cycles:
             faults.append(
                 f"it would have {cycles:,.0f} full cycles, of {warranty.full_cycles:,.0f}"

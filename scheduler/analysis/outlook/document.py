@@ -139,5 +139,13 @@ def _notices(outlook: Outlook) -> Iterator[Notice]:
     for window in (each for each in outlook.windows if each.end == FAR_FUTURE):
         text = f"The window of {window.target} ({window.kind}) has no end, so it holds throughout."
         yield Notice("remark", text, subject=window.target)
+    for table in (each for each in settings.battery if not each.replacement_cost_per_kwh):
+        text = (
+            f"The wear of {table.name} is in no cost or saving. Set its replacement_cost_per_kwh."
+        )
+        yield Notice("battery-life", text, subject=table.name)
+    if outlook.start < outlook.now - DAY:
+        text = f"{outlook.first} is past. The tank, the hours and the health are taken as they are now."
+        yield Notice("remark", text)
     yield from size_warnings(settings)
     yield from as_notices("data-note", outlook.year.notes)

@@ -13,7 +13,7 @@ from scheduler.analysis.outlook.service_dates import due_dates
 from scheduler.analysis.outlook.simulation import Case
 from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
-from scheduler.core.timegrid import DAY, FAR_FUTURE, HOUR, day_start
+from scheduler.core.timegrid import DAY, FAR_FUTURE, HOUR, day_start, local_day
 from scheduler.planning.fuel_outlook import FuelOutlook
 from scheduler.planning.fuel_stock import FuelStock
 from scheduler.planning.services import Service, next_services
@@ -74,6 +74,11 @@ class Outlook:
         return self.starts[0]
 
     @property
+    def state_day(self) -> date:
+        """The day that the plant's present state is taken for: today, or an earlier first day."""
+        return min(self.first, local_day(self.now, self.record.settings.site.zone))
+
+    @property
     def days(self) -> int:
         """How many it covers."""
         return (self.starts[-1] - self.first).days
@@ -121,10 +126,10 @@ class Outlook:
             next_services(self.record, self.state, self.now), lambda s: s.group
         ):
             twins = list(members)
-            hours = self.daily(f"run_hours.{group}", _SERVICES_SOUGHT_DAYS)
+            hours = self.year.ahead(f"run_hours.{group}", self.state_day, _SERVICES_SOUGHT_DAYS)
             # The years take turns, since their mean would blur each day's starts away.
             in_turn = hours[np.arange(hours.shape[1]) % len(hours), np.arange(hours.shape[1])]
-            due = due_dates(twins, in_turn, running, self._is_out, self.first)
+            due = due_dates(twins, in_turn, running, self._is_out, self.state_day)
             found += [(service, due.get(service.unit)) for service in twins]
         return found
 
@@ -137,10 +142,14 @@ class Outlook:
                 table,
                 table.battery(settings.site.zone),
                 self.state[table.name],
-                self.first,
+                self.state_day,
                 float(self.daily(f"calendar_rate.{table.name}", YEAR_DAYS).mean()),
                 max(0.0, float(self.daily(f"full_cycles.{table.name}", YEAR_DAYS).mean())),
-                measured_fade_per_day(self.record.logbook.entries(table.name, "soh")),
+                measured_fade_per_day(
+                    self.record.logbook.entries(
+                        table.name, "soh", day_start(table.commissioned, settings.site.zone)
+                    )
+                ),
             )
             for table in settings.battery
         }

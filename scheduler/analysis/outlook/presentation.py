@@ -51,8 +51,11 @@ def _facts(outlook: Outlook, plant: Document) -> Iterator[Fact]:
     site = settings.site
     totals = plant["totals"]
     key, unit = fuel_measure(totals, site)
-    yield "Fuel", f"{_amount(totals, key, site)} {unit} ({_range(totals, key, site)})."
-    yield "Cost", f"{site.money(totals['cost'])} ({_range(totals, 'cost', site)}), with wear."
+    yield (
+        "Fuel",
+        f"{_amount(totals, key, site)} {unit} ({_range(totals, key, site)}) in {totals['days']} days.",
+    )
+    yield "Cost", f"{site.money(totals['cost'])} ({_range(totals, 'cost', site)})."
     if outlook.fuel:
         yield from _tank_facts(outlook.fuel, site)
     elif settings.fuel and settings.fuel.full_litres:
@@ -67,7 +70,9 @@ def _facts(outlook: Outlook, plant: Document) -> Iterator[Fact]:
 
 def _tank_facts(fuel: FuelOutlook, site: SiteTable) -> Iterator[Fact]:
     usual, bad = (
-        f"is at its minimum on {_day(day)}" if day else "lasts"
+        f"is at its minimum on {_day(day)}"
+        if day
+        else f"lasts beyond {_day(fuel.first + (fuel.days - 1) * DAY)}"
         for day in (fuel.runs_out, fuel.runs_out_early)
     )
     listed = "With the deliveries listed, in" if fuel.deliveries else "With no delivery, in"
@@ -102,7 +107,7 @@ def _saving_facts(document: Document, site: SiteTable) -> Iterator[Fact]:
         f" It burns {site.fuel(abs(litres))} {'less' if litres >= 0 else 'MORE'}." if litres else ""
     )
     yield "Change", ", ".join(document["changes"])
-    yield "Saving", f"{money} a year, with wear.{fuel} Modelled, from {_years_text(document)}."
+    yield "Saving", f"{money} a year.{fuel} Modelled, from {_years_text(document)}."
     if document["capital"] is not None:
         years = document["payback_years"]
         when = "Never" if years is None else f"{years:,.1f} years"
@@ -191,7 +196,9 @@ def _services_table(document: Document) -> list[Block]:
 def _health(document: Document) -> list[Block]:
     by_name = {
         name: {year["date"]: year["soh"] for year in battery["years"]}
-        for name, battery in document["batteries"].items()
+        for name, battery in (
+            document.get("changed", {}).get("batteries", {}) | document["batteries"]
+        ).items()
     }
     if not by_name:
         return []
@@ -214,7 +221,7 @@ def _method(document: Document) -> str:
         f"({years[-1]['from']} to {years[0]['to']}), with the booked outages. A usual year is "
         f"their mean, and a bad year is the worst plus {BAD_YEAR_MARGIN:.0%}. A start-stop rule "
         f"runs every day, corrected by what the scheduler does on {document['sampled_days']} days. "
-        "Wear is a battery's price spread evenly over its life. Load and prices stay."
+        "Costs include wear: a battery's price, spread evenly over its life. Load and prices stay."
     )
 
 

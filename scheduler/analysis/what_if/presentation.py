@@ -17,17 +17,19 @@ from scheduler.views.plan_view import PlanView
 from scheduler.views.terminal.console import console, print_table, print_warnings
 
 _ADDED_COSTS = added_costs()
+_SHOWN_UNLESS_ZERO = ("wear_cost", "charge_worth", *_ADDED_COSTS)
 _ROWS = {
     "cost": ("Cost", ",.0f"),
     "wear_cost": ("  of which battery wear", ",.0f"),
     "charge_worth": ("Worth of the charge gained", ",.0f"),
-    "net_cost": ("Cost, less that worth", ",.0f"),
+    "net_cost": ("Net cost", ",.0f"),
     "fuel_litres": ("Fuel", ",.0f"),
     "diesel_kwh": ("Diesel, kWh", ",.0f"),
     "diesel_hours": ("Running hours", ",.1f"),
     "starts": ("Starts", ",.0f"),
     "curtailed_kwh": ("Sun and wind turned away, kWh", ",.0f"),
-    "final_soc": ("Charge at the end", ".0%"),
+    "final_soc": ("", ""),  # people see only the BMS's scale
+    "final_soc_usable": ("Charge at the end", ".0%"),
     "unserved_kwh": ("Load shed, kWh", ",.0f"),
     "reserve_short_hours": ("Hours short of reserve", ",.1f"),
     "least_spare_kw": ("Least reserve to spare, kW", ",.0f"),
@@ -94,6 +96,7 @@ def _figures(view: PlanView) -> Figures:
         "net_cost": view.cost.total - charge_worth,
         **{key: view.cost[name] for key, name in _ADDED_COSTS.items()},
         "final_soc": view.final_battery.soc if view.final_battery else None,
+        "final_soc_usable": view.steps[-1].totals["soc_usable"],
         "reserve_short_hours": sum(
             step.hours
             for step, up_kw in zip(view.steps, spare_kw, strict=True)
@@ -127,10 +130,8 @@ def _verdict(answer: Answer) -> str:
 
 
 def _is_shown(row: Document) -> bool:
-    is_unused = row["figure"] in ("wear_cost", *_ADDED_COSTS) and not (
-        row["base"] or row["changed"]
-    )
-    return row["difference"] is not None and not is_unused
+    is_unused = row["figure"] in _SHOWN_UNLESS_ZERO and not (row["base"] or row["changed"])
+    return row["difference"] is not None and not is_unused and row["figure"] != "final_soc"
 
 
 def _cells(row: Document, view: PlanView) -> list[str]:

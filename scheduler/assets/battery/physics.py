@@ -30,6 +30,7 @@ from scheduler.plant.storage import (
     StorageState,
     energy_shares,
     soc_from_usable,
+    usable_from_soc,
 )
 
 # Charging just above the converter's own draw would store nothing and only burn energy.
@@ -250,8 +251,9 @@ class Battery(Storage):
         sentences = []
         if target - state.soc > SOC_SLIP:
             sentences.append(
-                f"{self.title} cannot reach its final state of charge (SoC) of {target:.1%}: it "
-                f"ends at {state.soc:.1%}, {(target - state.soc) * self.energy_kwh:,.0f} kWh short."
+                f"{self.title} cannot reach its final state of charge (SoC) of "
+                f"{usable_from_soc(target, state.soh):.1%}: it ends at {state.soc_usable:.1%}, "
+                f"{(target - state.soc) * self.energy_kwh:,.0f} kWh short."
             )
         if state.hours_since_full > (self.full_charge_every_hours or inf) + 24:
             days = state.hours_since_full / 24

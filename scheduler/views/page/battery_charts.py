@@ -6,8 +6,8 @@ from itertools import cycle, groupby
 
 import plotly.graph_objects as go
 
-from scheduler.core.timegrid import local_text
-from scheduler.plant.storage import Storage, StorageState, combined_state
+from scheduler.core.timegrid import DAY, local_text
+from scheduler.plant.storage import Storage, StorageState, usable_from_soc
 from scheduler.views.page import charts
 from scheduler.views.page.html_page import Chart
 from scheduler.views.page.plan_timeline import Slot, Timeline
@@ -15,6 +15,7 @@ from scheduler.views.page.plan_timeline import Slot, Timeline
 Reading = tuple[datetime, StorageState]
 
 _MOST_HEALTH_POINTS = 400
+_HEALTH_SHOWN_AFTER = 60 * DAY
 
 
 def charge_chart(timeline: Timeline) -> Chart:
@@ -31,45 +32,36 @@ def charge_chart(timeline: Timeline) -> Chart:
     return Chart(
         "Battery charge",
         timeline.add_readout(figure, _charge_lines),
-        "As a share of the energy rated when new. The limits close in as the battery ages.",
+        "As its BMS shows it.",
     )
 
 
-def health_chart(timeline: Timeline, history: Sequence[Reading]) -> Chart:
-    """The batteries' health as one: so far, and as planned."""
-    runs = list(_readings_by_run(timeline))
-    by_time = dict([*history, *(ends for run in runs for ends in (run[0], run[-1]))])
-    readings = sorted(by_time.items(), key=lambda reading: reading[0])
-    past = [reading for reading in readings if reading[0] <= timeline.now]
+def health_chart(timeline: Timeline, history: Sequence[Reading]) -> list[Chart]:
+    """The batteries' health as one, once there is enough of its past to show a change."""
+    past = [reading for reading in history if reading[0] <= timeline.now]
+    if not past or past[-1][0] - past[0][0] < _HEALTH_SHOWN_AFTER:
+        return []
     past = past[:: -(len(past) // _MOST_HEALTH_POINTS + 1)][::-1]
-    ahead = [reading for reading in readings if reading[0] > timeline.now]
-    figure = go.Figure(layout={"height": 240, "margin": {"l": 60}, "showlegend": True})
-    for name, part, dash in (("So far", past, "solid"), ("Planned", past[-1:] + ahead, "dot")):
-        if len(part) > 1:
-            figure.add_scatter(
-                x=[local_text(time, timeline.zone) for time, _ in part],
-                y=[round(100 * state.soh, 4) for _, state in part],
-                name=name,
-                mode="lines",
-                line={"color": charts.GREEN, "width": 2.5, "dash": dash},
-                hovertemplate="%{x|%Y-%m-%d %H:%M}<br>%{y:.3f}%<extra></extra>",
-            )
-    figure.update_yaxes(ticksuffix="%", fixedrange=True)
-    explanation = "The share of rated energy that it still holds, by the ageing model."
-    return Chart("Battery health", figure, explanation)
+    percents = [round(100 * state.soh, 1) for _, state in past]
+    line = go.Scatter(
+        x=[local_text(time, timeline.zone) for time, _ in past],
+        y=percents,
+        mode="lines",
+        line={"color": charts.GREEN, "width": 2.5},
+        hovertemplate="%{x|%Y-%m-%d}<br>%{y:.1f}%<extra></extra>",
+    )
+    figure = go.Figure(line, {"height": 240, "margin": {"l": 60}})
+    figure.update_yaxes(ticksuffix="%", fixedrange=True, range=[min(80, *percents) - 1, 101])
+    return [Chart("Battery health", figure, "The share of its rated energy that it still holds.")]
 
 
-def _readings_by_run(timeline: Timeline, name: str | None = None) -> Iterator[list[Reading]]:
-    """One battery's states or, with no name, those of all as one."""
+def _readings_by_run(timeline: Timeline, name: str) -> Iterator[list[Reading]]:
     for _, group in groupby(timeline.slots, lambda slot: slot.run.id):
         first, *later = group
-        batteries = [b for b in first.run.problem.plant.storage if name in (None, b.name)]
         states = [(first.start, first.run.state_at(first.start))]
         states += [(slot.end, _states_at_end(slot)) for slot in (first, *later)]
-        if readings := [
-            (at, one) for at, each in states if (one := combined_state(batteries, each))
-        ]:
-            yield readings
+        if name in states[-1][1]:
+            yield [(at, each[name]) for at, each in states]
 
 
 def _states_at_end(slot: Slot) -> dict[str, StorageState]:
@@ -83,7 +75,7 @@ def _charge(timeline: Timeline, name: str, label: str, colour: str) -> go.Scatte
     for readings in _readings_by_run(timeline, name):
         # Each run has a line of its own, since it may start from a measured charge.
         x += [*(timeline.x(time) for time, _ in readings), None]
-        y += [*(round(100 * state.soc, 1) for _, state in readings), None]
+        y += [*(round(100 * state.soc_usable, 1) for _, state in readings), None]
     return go.Scatter(x=x, y=y, name=label, mode="lines", line={"color": colour, "width": 2.5})
 
 
@@ -92,7 +84,8 @@ def _limit(timeline: Timeline, name: str, side: int) -> go.Scatter:
         battery = slot.run.problem.plant.by_name.get(name)
         if not isinstance(battery, Storage):
             return None
-        return 100 * battery.soc_limits(_states_at_end(slot)[name].soh)[side]
+        soh = _states_at_end(slot)[name].soh
+        return 100 * usable_from_soc(battery.soc_limits(soh)[side], soh)
 
     line = {"shape": "hv", "color": charts.GREY, "width": 1.5, "dash": "dash"}
     stairs = timeline.stairs(percent)
@@ -104,5 +97,5 @@ def _charge_lines(slot: Slot) -> list[str]:
     lines = []
     for name, state in states.items():
         lines += [name] * (len(states) > 1)
-        lines += [f"{state.soc:z.1%} at the step's end", f"A BMS shows {state.soc_usable:.1%}"]
+        lines += [f"{state.soc_usable:.0%} at the step's end"]
     return lines or ["No battery"]

@@ -73,6 +73,7 @@ class Sheet:
     notes: Sequence[str]
     font_pt: float
     on_screen: bool
+    is_sideways: bool = False
 
 
 @dataclass(frozen=True)

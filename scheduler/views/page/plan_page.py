@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from textwrap import fill
 
 from scheduler.core.timegrid import local_text, period_text
 from scheduler.views.orders import orders_of
@@ -13,7 +14,7 @@ from scheduler.views.page.run_sheet import run_sheet
 from scheduler.views.page.unit_chart import unit_chart
 from scheduler.views.plan_summary import summary_facts
 from scheduler.views.plan_view import PlanView
-from scheduler.views.step_columns import KEY, curtailment_notes, step_columns
+from scheduler.views.step_columns import column_key, curtailment_notes, step_columns
 from scheduler.views.verdict import Verdict
 
 
@@ -45,6 +46,7 @@ def plan_blocks(
         *_status(verdict, timeline),
         *opening,
         Warnings(verdict.remarks),
+        *([Warnings(view.window_texts, "Booked", "note")] if view.window_texts else []),
         dispatch_chart(timeline),
         unit_chart(timeline, view.units),
         *_order_table(timeline),
@@ -54,7 +56,7 @@ def plan_blocks(
         Facts(
             [*summary_facts(view), ("Audited run" + "s" * (len(view.parts) > 1), runs)], "Totals"
         ),
-        *([health_chart(timeline, health)] if has_battery else []),
+        *(health_chart(timeline, health) if has_battery else []),
         _step_table(timeline),
         run_sheet(view, now, on_screen=False),
     ]
@@ -66,13 +68,16 @@ def _status(verdict: Verdict, timeline: Timeline) -> Iterator[Warnings]:
     if verdict.has_expired:
         title = f"EXPIRED: this plan ended at {local_text(timeline.end, zone)}"
         yield Warnings(["Do not run the plant by it."], title, "alarm")
+    if timeline.view.is_provisional:
+        why = "It shows what the bookings and forecasts come to. The real plan may differ."
+        yield Warnings([why], "PROVISIONAL: this day has not been planned yet")
     if verdict.is_advice:
         why = "The plant runs as it did before, and no setpoint is offered to its controller."
         yield Warnings([why], "TRIAL: this plan is advice only", "note")
     if verdict.faults:
         grave = [*verdict.faults, *(f"What to do: {text}" for text in verdict.cures)]
         yield Warnings(grave, "DEGRADED: read this before following the plan", "alarm")
-    if timeline.now < timeline.start:
+    if timeline.now < timeline.start and not timeline.view.is_provisional:
         yield Warnings([], f"Not started: this plan begins at {local_text(timeline.start, zone)}")
     if timeline.gaps:
         spans = [period_text(start, end, zone) for start, end in timeline.gaps]
@@ -104,14 +109,13 @@ def _order_table(timeline: Timeline) -> list[Table]:
 
 def _step_table(timeline: Timeline) -> Table:
     columns = step_columns(timeline.view)
+    times = [timeline.clock(slot.start) for slot in timeline.slots]
     return Table(
-        ["From", *(column.header for column in columns)],
-        [
-            [timeline.clock(slot.start), *(column.cell(slot.run, slot.step) for column in columns)]
-            for slot in timeline.slots
-        ],
+        ["From", *(fill(column.header, 7, break_long_words=False) for column in columns)],
+        list(zip(times, *(column.cells for column in columns), strict=True)),
         "Step by step",
-        KEY,
+        f"{column_key(timeline.view)} Reserve is held/needed.",
+        wrapped=(2,),
         left=[0, *(place for place, column in enumerate(columns, start=1) if column.is_text)],
         marked_row=timeline.slots.index(timeline.current) if timeline.current else None,
     )

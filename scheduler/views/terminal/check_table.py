@@ -54,16 +54,16 @@ def _facts(check: Document) -> Iterator[tuple[str, str]]:
 
 
 def _equipment(assets: Document) -> Iterator[tuple[str, str]]:
-    """A row for each asset. A missing array or battery is said, since it may be a slip."""
+    """A row for each asset."""
     kinds = [asset["kind"] for asset in assets.values()]
-    for kind in dict.fromkeys(["pv", *kinds, "battery"]):
+    for kind in dict.fromkeys(kinds):
         heading = "PV" if kind == "pv" else kind.replace("_", " ").capitalize()
         texts = [
             asset["text"] if name == kind else f"{name}: {asset['text']}"
             for name, asset in assets.items()
             if asset["kind"] == kind
         ]
-        yield from ((heading, text) for text in texts or ["none"])
+        yield from ((heading, text) for text in texts)
 
 
 def _source_text(source: Document, zone: ZoneInfo) -> str:

@@ -1,5 +1,6 @@
 """Text for a person at a terminal. Nothing is read as markup, so users' names stay as typed."""
 
+import re
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -24,10 +25,10 @@ def print_table(
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
         table.add_column(
-            Text(header), justify="left" if index in left else "right", overflow="fold"
+            _text(header), justify="left" if index in left else "right", overflow="fold"
         )
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*map(_text, row))
     console().print(table)
 
 
@@ -37,7 +38,7 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in facts) + 2
     out = console()
     for label, text in facts:
-        lines = Text(text).wrap(out, out.width - width, overflow="fold")
+        lines = _text(text).wrap(out, out.width - width, overflow="fold")
         for index, line in enumerate(lines):
             line.rstrip()
             out.print(Text(("" if index else label).ljust(width), style="bold") + line)
@@ -47,4 +48,13 @@ def print_warnings(warnings: Iterable[str], label: str = "Warning") -> None:
     """Each text on a line of its own, after the label."""
     out = console()
     for text in warnings:
-        out.print(Text.assemble((f"{label}: ", "bold yellow"), text))
+        out.print(Text.assemble((f"{label}: ", "bold yellow"), _text(text)))
+
+
+def without_controls(text: str) -> str:
+    """Text that cannot drive a terminal. A note of an earlier release may have any character."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def _text(text: str) -> Text:
+    return Text(without_controls(text))

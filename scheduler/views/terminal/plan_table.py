@@ -7,7 +7,7 @@ from scheduler.core.timegrid import DAY, HOUR, period_text
 from scheduler.views.now_and_next import CURE
 from scheduler.views.plan_summary import summary_facts
 from scheduler.views.plan_view import PlanView
-from scheduler.views.step_columns import KEY, curtailment_notes, step_columns
+from scheduler.views.step_columns import column_key, curtailment_notes, step_columns
 from scheduler.views.terminal.console import console, print_facts, print_table, print_warnings
 from scheduler.views.verdict import Verdict
 
@@ -21,12 +21,13 @@ def print_plan(view: PlanView, remarks: Sequence[str] = ()) -> None:
     verdict = Verdict.of(view, "terminal", start)
     period = period_text(start, view.steps[-1].end, view.zone)
     out.print(f"Plan for {view.site.name}, {period} ({view.site.timezone})", style="bold")
-    out.print(f"{KEY}\n")
+    out.print(f"{column_key(view)} Reserve is held/needed.\n")
     _print_steps(view)
     out.print()
     status = "DEGRADED: read the warnings" if verdict.faults else "ok"
     status += ", as advice only" if verdict.is_advice else ""
     print_facts([*summary_facts(view), ("Status", f"{status} (audited; run {view.run.id})")])
+    print_warnings(view.window_texts, "Booked")
     print_warnings(curtailment_notes(view), "Note")
     print_warnings([*verdict.faults, *verdict.remarks, *remarks])
     print_warnings(verdict.cures, CURE)
@@ -38,7 +39,7 @@ def _print_steps(view: PlanView) -> None:
     several_days = view.steps[-1].end - view.steps[0].start > DAY + HOUR
     clock = "%a %H:%M" if several_days else "%H:%M"
     cells = [["Time", *(f"{step.start.astimezone(view.zone):{clock}}" for step in view.steps)]]
-    cells += [[c.header, *(c.cell(*pair) or "." for pair in view.runs_and_steps)] for c in columns]
+    cells += [[column.header, *(cell or "." for cell in column.cells)] for column in columns]
     ends = accumulate(max(map(len, column)) + 2 for column in cells)
     shown = max(_FEWEST_COLUMNS, sum(end - 2 <= console().width for end in ends))
     headers, *rows = zip(*cells[:shown], strict=True)

@@ -78,14 +78,9 @@ def _facts(status: Document, zone: ZoneInfo) -> Iterator[tuple[str, str]]:
     yield "State at", _local(state["time"], zone)
     if "soc" in state:
         origin = state["origin"]
-        yield (
-            "Charge",
-            f"{state['soc']:.1%} ({origin['soc']}); a BMS shows {state['soc_usable']:.1%}",
-        )
-        yield (
-            "Health",
-            f"{state['soh']:.2%} ({origin['soh']}), {state['full_cycles']:.1f} full cycles",
-        )
+        yield "Charge", f"{state['soc_usable']:.0%} ({origin['soc']})"
+        cycles = f"{state['full_cycles']:.1f} full cycles"
+        yield "Health", f"{state['soh']:.1%} ({origin['soh']}), {cycles}"
     several = sum("soc" in asset for asset in state["assets"].values()) > 1
     for name, asset in state["assets"].items():
         if (text := _asset_text(asset)) and (several or asset["out"] or "soc" not in asset):
@@ -106,9 +101,8 @@ def _fuel_facts(fuel: Document | None, site: SiteTable) -> Iterator[tuple[str, s
 
 def _asset_text(asset: Document) -> str:
     phrases = {
-        "soc": "charge {:.1%}",
-        "soc_usable": "a BMS shows {:.1%}",
-        "soh": "health {:.2%}",
+        "soc_usable": "charge {:.0%}",
+        "soh": "health {:.1%}",
         "delivered_kwh": "{:,.0f} kWh delivered today",
     }
     facts = [phrase.format(asset[key]) for key, phrase in phrases.items() if key in asset]
