@@ -43,6 +43,8 @@ class FileSource(Table):
     """The values, if not the only ones: a name, a position from 1, or a sum `["A", "B", "-C"]`."""
     where: Annotated[dict[str, tuple[str, ...]] | None, BeforeValidator(_picks)] = None
     """Only rows with these values are read: `{ Tag = "main" }`. A list picks any of its values."""
+    combine: Literal["sum"] | None = None
+    """Adds the series that `where` lists, and subtracts those with a minus: `["A", "B", "-C"]`."""
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
     """Mean power, or energy per interval. Default: what the column's name says, else kW."""
     timezone: ZoneName | None = None

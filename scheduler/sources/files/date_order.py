@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from scheduler.core.errors import InputError
-from scheduler.sources.files.errors import AmbiguityError, too_many
+from scheduler.sources.files.errors import AmbiguityError
 from scheduler.sources.files.shapes import Texts
 from scheduler.sources.files.stamps import Stamps, parse_stamps
 from scheduler.sources.files.table import TextTable
@@ -17,29 +17,21 @@ def read_stamps(table: TextTable, cells: Texts, order: str | None) -> tuple[Stam
     stamps = parse_stamps(cells, order or "DMY")
     if not stamps.order_matters.any():
         return stamps, None
-    if order:
-        _refuse_half_converted(table, cells, stamps)
-        return stamps, order
     row = int(stamps.order_matters.argmax())
-    readings = {"DMY": stamps, "MDY": parse_stamps(cells, "MDY")}
-    if not re.search(r"\d{4}", cells[row]):
+    readings = {order: stamps} if order else {"DMY": stamps, "MDY": parse_stamps(cells, "MDY")}
+    if not order and not re.search(r"\d{4}", cells[row]):
         readings["YMD"] = parse_stamps(cells, "YMD")
-    orders = _likely_orders(readings, cells[row])
+    orders = [order] if order else _likely_orders(readings, cells[row])
     best = readings[orders[0]]
-    _refuse_mixture(table, cells, best, readings["MDY" if orders[0] == "DMY" else "DMY"])
-    _refuse_half_converted(table, cells, best)
+    _refuse_half_converted(table, cells, best, row)
     if len(orders) == 1:
         return best, orders[0]
     if all(np.array_equal(best.clock, readings[o].clock, equal_nan=True) for o in orders):
         return best, None
     if (stated := _stated_order(table)) in orders:
         return readings[stated], stated
-    raise AmbiguityError(
-        f"{table.place(row)}: the dates, such as {quoted(cells[row])}, do not show which number "
-        "is the day and which the month.",
-        "date_order",
-        orders,
-    )
+    problem = f"the dates, such as {quoted(cells[row])}, do not show which number is the day."
+    raise AmbiguityError(f"{table.place(row)}: {problem}", "date_order", orders)
 
 
 def _stated_order(table: TextTable) -> str:
@@ -73,7 +65,7 @@ def _span(stamps: Stamps) -> float:
     return float(np.ptp(known)) if known.size else 0.0
 
 
-def _refuse_half_converted(table: TextTable, cells: Texts, stamps: Stamps) -> None:
+def _refuse_half_converted(table: TextTable, cells: Texts, stamps: Stamps, row: int) -> None:
     """A spreadsheet set to the other order swaps the dates it can, and leaves the rest as text."""
     dated = np.isfinite(stamps.clock)
     as_text = stamps.order_matters[dated]
@@ -82,19 +74,8 @@ def _refuse_half_converted(table: TextTable, cells: Texts, stamps: Stamps) -> No
     days = stamps.clock[dated].astype("datetime64[s]").astype("datetime64[D]")
     past_twelfth = days - days.astype("datetime64[M]") >= np.timedelta64(12, "D")
     if np.array_equal(as_text, past_twelfth):
-        row = int(stamps.order_matters.argmax())
         raise InputError(
             f"{table.place(row)}: dates after the 12th, such as {quoted(cells[row])}, are text and "
             "the others are not, so the spreadsheet has swapped their day and month. "
             "Use the original export."
-        )
-
-
-def _refuse_mixture(table: TextTable, cells: Texts, best: Stamps, other: Stamps) -> None:
-    only_other = np.isnan(best.clock) & np.isfinite(other.clock)
-    if too_many(int(only_other.sum()), len(cells)):
-        row = int(only_other.argmax())
-        raise InputError(
-            f"{table.place(row)}: {quoted(cells[row])} has its day and month the other way round "
-            "from other rows. Export the file again with one date format."
         )

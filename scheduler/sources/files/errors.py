@@ -1,6 +1,7 @@
 """Why a file is refused: it can be read in two ways, is empty, or is too large or too damaged."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from scheduler.core.errors import InputError
@@ -32,6 +33,15 @@ class AmbiguityError(InputError):
 
 class NoRowsError(InputError):
     """The file is empty, or holds too little to use."""
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Words the system's refusal to read a path."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def check_size(

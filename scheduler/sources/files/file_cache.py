@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from scheduler.core.errors import InputError
 from scheduler.core.series import Reading
 from scheduler.settings.file_source import FileSource
+from scheduler.sources.files.errors import readable
 from scheduler.sources.files.reader import FileReading, matching_files, read_series
 from scheduler.sources.files.typical_year import laid_over
 
@@ -41,8 +41,6 @@ class FileCache:
 
 def _version(source: FileSource, setting: str) -> _Version:
     """The change time also moves when a copy keeps the size and the modification time."""
-    try:
+    with readable(source.path):
         stats = ((path, path.stat()) for path in matching_files(source.path, setting))
         return tuple((str(p), s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for p, s in stats)
-    except OSError as error:
-        raise InputError(f"{source.path} cannot be read: {error.strerror}.") from None

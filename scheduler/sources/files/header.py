@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -19,7 +19,7 @@ _VALUE = re.compile(
     """,
     re.VERBOSE,
 )
-_TIME = re.compile(r"\d:\d\d|\d[-/. ]\w+[-/. ]\d\d|\d, \d{4}")
+TIME = re.compile(r"\d:\d\d|\d[-/. ]\w+[-/. ]\d\d|\d, \d{4}")
 _TIME_NAME = re.compile(r"time|dat[aeu]|zeit|fecha", re.IGNORECASE)
 _UNIT = re.compile(
     r"[\[(].*[\])]|[kmg]?(wh?|var?h?)|[km]w(el?|[ad]c)|[va%-]|hz|°c|m/s|w/m.{1,2}|utc"
@@ -40,6 +40,8 @@ class Header:
     first_data_row: int = 0
     above: tuple[list[str], ...] = ()
     """The title rows that have a cell for each column, which may be other names for them."""
+    layout: str = ""
+    """The kind of file, if its rows were rearranged under this header."""
 
 
 def is_value(cell: str) -> bool:
@@ -66,7 +68,7 @@ def first_typical_row(rows: Sequence[Row]) -> int | None:
         if column is None:
             continue
         values = list(filter(is_value, cells[column : column + _LEADING_CELLS]))
-        timed = any(map(_TIME.search, values))
+        timed = any(map(TIME.search, values))
         kinds.setdefault((column, timed), []).append(index)
         weights[column, timed] += len(values) * (_TIMED_WEIGHT if timed and values[1:] else 1)
         if timed and len(kinds[column, timed]) == SAMPLE_ROWS:
@@ -76,6 +78,20 @@ def first_typical_row(rows: Sequence[Row]) -> int | None:
 
 def find_header(rows: Sequence[Row]) -> Header | None:
     """The header of the table in these rows. None if they hold no numbers or dates."""
+    header = _header_above(rows)
+    if header is None or any(header.names[1:]):
+        return header
+    # A logger that repeats its header now and then may begin a file with rows of data.
+    width = max((sum(map(bool, cells)) for _, cells in rows[header.first_data_row :]), default=0)
+    for at in range(header.first_data_row, len(rows)):
+        cells = list(filter(None, rows[at][1]))
+        is_names = len(cells) >= width and not any(map(is_value, cells))
+        if is_names and any(map(_TIME_NAME.search, cells)) and (later := _header_above(rows[at:])):
+            return replace(later, titles=header.titles, first_data_row=header.first_data_row)
+    return header
+
+
+def _header_above(rows: Sequence[Row]) -> Header | None:
     if (first := first_typical_row(rows)) is None:
         return None
     end = first + SAMPLE_ROWS
@@ -83,7 +99,8 @@ def find_header(rows: Sequence[Row]) -> Header | None:
         first -= 1
     top = max(0, first - _MOST_HEADER_ROWS)
     sample = [stripped(cells) for _, cells in rows[top:end]]
-    value_columns = _value_columns(sample[first - top :])
+    values = Counter(i for row in sample[first - top :] for i, c in enumerate(row) if is_value(c))
+    value_columns = sorted(i for i, count in values.items() if 2 * count >= max(values.values()))
     at, body = _locate(sample, first - top, value_columns)
     if at is None:
         return Header(as_titles(rows[:top]), [], (), top)
@@ -93,16 +110,12 @@ def find_header(rows: Sequence[Row]) -> Header | None:
     key = value_columns[0]
     last = next((i for i in range(at + 1, body) if not _is_units(sample, i, key)), body)
     names = [sample[at][0].lstrip("# "), *sample[at][1:]]
-    if at and len(sample[at - 1]) == len(names) > len(set(names)):  # the row above tells apart
-        pairs = zip(sample[at - 1], names, strict=True)
+    upper = sample[at - 1] if at else []
+    if len(upper) == len(names) > len(set(names)) and _outline(upper) != _outline(sample[body]):
+        pairs = zip(upper, names, strict=True)  # the row above tells the columns apart
         names = [" ".join(dict.fromkeys(pair)).strip() for pair in pairs]
     above = tuple(cells for cells in sample[:at] if len(cells) == len(names))
     return Header(titles, names, tuple(sample[at + 1 : last]), top + last, above)
-
-
-def _value_columns(sample: list[list[str]]) -> list[int]:
-    values = Counter(i for cells in sample for i, cell in enumerate(cells) if is_value(cell))
-    return sorted(i for i, count in values.items() if 2 * count >= max(values.values()))
 
 
 def _locate(

@@ -18,11 +18,17 @@ _LEAST_RISES = 12
 _LONGEST_SPREAD = 6 * _HOUR  # a flat line any longer would teach the forecast a wrong shape
 _LONGEST_IDLE = 7 * _DAY
 
+Intervals = tuple[Floats, Floats, Floats]
+"""Their starts and lengths in seconds, and the mean kW of each."""
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:
     """One column of one file, oldest first as far as the file is in order."""
 
+    name: str
+    sign: int
+    """-1 if the column is to be subtracted, once it is power."""
     seconds: Floats
     values: Floats
     """In kW, or in kWh if `is_energy`; NaN where there is no reading."""
@@ -35,29 +41,19 @@ class Readings:
     """None if only the times can show it."""
 
 
-@dataclass(frozen=True, eq=False)
-class Intervals:
-    """Mean power over intervals, whose starts and lengths are in seconds."""
-
-    starts: Floats
-    lengths: Floats
-    kw: Floats
-    notes: tuple[str, ...] = ()
-
-
-def to_intervals(files: Sequence[Readings], cumulative: bool) -> Intervals:
+def to_intervals(files: Sequence[Readings], cumulative: bool, notes: list[str]) -> Intervals:
     """Join one column's files, so that a reading can reach from one file into the next."""
     seconds = np.concatenate([file.seconds for file in files])
     values = np.concatenate([file.values for file in files])
     first = files[0]
     if cumulative:
-        return _from_totals(*_in_order(seconds, values, np.isfinite(values)), first.on_change)
+        return _from_totals(*_in_order(seconds, values, np.isfinite(values)), first, notes)
     alike = len({(file.is_energy, file.marks_ends) for file in files}) == 1
     if alike and _is_on_change(first, seconds, values):
         filled = ~np.concatenate([file.empty for file in files])
-        return _from_changes(*_in_order(seconds, values, filled), first)
+        return _from_changes(*_in_order(seconds, values, filled), first, notes)
     starts, lengths, kw = map(np.concatenate, zip(*map(_from_steps, files), strict=True))
-    return Intervals(starts, lengths, kw)
+    return starts, lengths, kw
 
 
 def looks_cumulative(seconds: Floats, values: Floats) -> bool:
@@ -92,7 +88,7 @@ def _in_order(seconds: Floats, values: Floats, wanted: Mask) -> tuple[Floats, Fl
     return seconds[rows], values[rows]
 
 
-def _from_steps(file: Readings) -> tuple[Floats, Floats, Floats]:
+def _from_steps(file: Readings) -> Intervals:
     steps = find_steps(-file.seconds if file.marks_ends else file.seconds)
     starts = file.seconds - steps if file.marks_ends else file.seconds
     if file.whole_steps:
@@ -113,7 +109,7 @@ def _is_on_change(kind: Readings, seconds: Floats, values: Floats) -> bool:
     return are_uneven(seconds, gaps_count=bool(not kind.is_energy and (is_fine or skips_repeats)))
 
 
-def _from_changes(seconds: Floats, values: Floats, kind: Readings) -> Intervals:
+def _from_changes(seconds: Floats, values: Floats, kind: Readings, notes: list[str]) -> Intervals:
     """Each reading holds until the next, or since the last if times mark ends."""
     spacings = np.diff(seconds)
     usual = min(float(np.median(spacings)), LONGEST_STEP) if spacings.size else AVERAGED_STEP
@@ -123,8 +119,8 @@ def _from_changes(seconds: Floats, values: Floats, kind: Readings) -> Intervals:
     lengths[silent] = usual
     kw = np.where(silent, np.nan, values * _HOUR / lengths) if kind.is_energy else values
     until = "since the one before" if kind.marks_ends else "until the next"
-    note = f"The times are uneven, so each reading holds {until}, for up to {duration(limit)}."
-    return _averaged(seconds - lengths if kind.marks_ends else seconds, lengths, kw, (note,))
+    notes += [f"The times are uneven, so each reading holds {until}, for up to {duration(limit)}."]
+    return _averaged(seconds - lengths if kind.marks_ends else seconds, lengths, kw)
 
 
 def _longest_hold(seconds: Floats) -> float:
@@ -135,31 +131,33 @@ def _longest_hold(seconds: Floats) -> float:
     return float(np.clip(hours, 2, 24)) * _HOUR
 
 
-def _from_totals(seconds: Floats, totals: Floats, on_change: bool | None) -> Intervals:
+def _from_totals(seconds: Floats, totals: Floats, kind: Readings, notes: list[str]) -> Intervals:
     """The energy between two readings is known, however many were skipped in between."""
     seconds, totals = _without_dropouts(seconds, totals)
     spacings, gained = np.diff(seconds), np.diff(totals)
     if not spacings.size:
-        return Intervals(spacings, spacings, spacings)
-    uneven = on_change or (on_change is None and are_uneven(seconds, gaps_count=False))
+        return spacings, spacings, spacings
+    uneven = kind.on_change or (kind.on_change is None and are_uneven(seconds, gaps_count=False))
     steps = np.append(spacings[1:], spacings[-1]) if uneven else find_steps(seconds)[:-1]
     lengths = spacings if uneven else np.maximum(1, np.round(spacings / steps)) * steps
     # After a drop to almost nothing, the whole total may come back at once.
     peak = np.maximum.accumulate(totals)[:-1]
     gained[(gained < 0) | ((totals[:-1] < peak / 2) & (gained > peak * 0.9))] = np.nan
-    idle = _was_idle(lengths, steps, gained, on_change)
-    gained[~idle & (lengths > _LONGEST_SPREAD) & ((gained > 0) | (lengths > _LONGEST_IDLE))] = (
-        np.nan
-    )
+    idle = _was_idle(lengths, steps, gained, kind.on_change)
+    too_long = lengths > np.where(gained > 0, _LONGEST_SPREAD, _LONGEST_IDLE)
+    gained[too_long & ~idle] = np.nan
     busy = np.where(idle, steps, lengths)
     starts = np.concatenate([seconds[:-1] + lengths - busy, seconds[:-1][idle]])
     kw = np.concatenate([gained * (_HOUR / busy), np.zeros(idle.sum())])
-    notes = _total_notes(idle, np.isfinite(gained) & ~idle & (lengths > steps) & (not uneven))
+    if not uneven and (gaps := int((np.isfinite(gained) & ~idle & (lengths > steps)).sum())):
+        notes.append(f"Spread the total's gain evenly over {counted(gaps, 'gap')} in its readings.")
+    if silences := int(idle.sum()):
+        notes.append(f"Took {counted(silences, 'silence')} as idle, as the total hardly gained.")
     order = np.argsort(starts, kind="stable")
     starts, lengths, kw = starts[order], np.append(busy, (lengths - busy)[idle])[order], kw[order]
     if uneven:
-        return _averaged(starts, lengths, kw, notes)
-    return _step_by_step(starts, lengths, kw, np.append(steps, steps[idle])[order], notes)
+        return _averaged(starts, lengths, kw)
+    return _step_by_step(starts, lengths, kw, np.append(steps, steps[idle])[order])
 
 
 def _without_dropouts(seconds: Floats, totals: Floats) -> tuple[Floats, Floats]:
@@ -183,33 +181,18 @@ def _was_idle(lengths: Floats, steps: Floats, gained: Floats, on_change: bool | 
     return np.asarray(idle & (on_change is not False))
 
 
-def _total_notes(idle: Mask, skipped: Mask) -> tuple[str, ...]:
-    notes = []
-    if count := int(skipped.sum()):
-        notes.append(
-            f"Spread the total's gain evenly over {counted(count, 'gap')} in its readings."
-        )
-    if count := int(idle.sum()):
-        notes.append(f"Took {counted(count, 'silence')} as idle, as the total hardly gained.")
-    return tuple(notes)
-
-
-def _step_by_step(
-    starts: Floats, lengths: Floats, kw: Floats, steps: Floats, notes: tuple[str, ...]
-) -> Intervals:
+def _step_by_step(starts: Floats, lengths: Floats, kw: Floats, steps: Floats) -> Intervals:
     """Each interval cut into its steps."""
     counts = np.where(np.isfinite(kw), np.round(lengths / steps), 1).astype(np.int64)
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     steps = np.repeat(steps, counts)
-    return Intervals(
-        np.repeat(starts, counts) + within * steps, steps, np.repeat(kw, counts), notes
-    )
+    return np.repeat(starts, counts) + within * steps, steps, np.repeat(kw, counts)
 
 
-def _averaged(starts: Floats, lengths: Floats, kw: Floats, notes: tuple[str, ...]) -> Intervals:
+def _averaged(starts: Floats, lengths: Floats, kw: Floats) -> Intervals:
     """Time-weighted means for the quarter hours that these intervals cover by half or more."""
     if not (known := np.isfinite(kw)).any():
-        return Intervals(starts, lengths, kw, notes)
+        return starts, lengths, kw
     starts, lengths, kw = starts[known], lengths[known], kw[known]
     knots = np.maximum.accumulate(np.column_stack([starts, starts + lengths]).ravel())
     edges = np.arange(knots[0] // AVERAGED_STEP, knots[-1] // AVERAGED_STEP + 2) * AVERAGED_STEP
@@ -221,4 +204,4 @@ def _averaged(starts: Floats, lengths: Floats, kw: Floats, notes: tuple[str, ...
     covered = in_each_cell(lengths)
     cells = covered >= AVERAGED_STEP / 2
     means = np.round(in_each_cell(kw * lengths)[cells] / covered[cells], 6)
-    return Intervals(edges[:-1][cells], np.full(len(means), float(AVERAGED_STEP)), means, notes)
+    return edges[:-1][cells], np.full(len(means), float(AVERAGED_STEP)), means

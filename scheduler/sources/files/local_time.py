@@ -1,6 +1,5 @@
 """Turns the readings of a local clock into UTC, across its changes."""
 
-from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
@@ -12,33 +11,23 @@ from scheduler.sources.files.stamps import DAY
 _EPOCH = datetime.fromisoformat("1970-01-01")
 
 
-@dataclass(frozen=True, eq=False)
-class Localised:
-    """A local clock's readings in UTC."""
+def localise(clock: Floats, zone: tzinfo, marks_ends: bool) -> tuple[Floats, int]:
+    """The readings in UTC, or NaN if the clocks skip them; and how many lie in a repeated hour.
 
-    utc: Floats
-    skipped: Mask
-    """Times that the zone's clocks jumped over. They are NaN in `utc`."""
-    repeated: Mask
-    """Times in an hour that came twice."""
-
-
-def localise(clock: Floats, zone: tzinfo, marks_ends: bool) -> Localised:
-    """The readings in UTC. They are in the file's order, which tells a repeated hour apart."""
-    plain = _localise(clock, zone)
-    if not marks_ends:
-        return plain
-    # An interval that ends as the clocks change is labelled by the old clock or by the new one.
-    early = _localise(clock - 1, zone)
-    by_old_clock = Localised(early.utc + 1, early.skipped, early.repeated)
-    return max(plain, by_old_clock, key=lambda way: len(np.unique(way.utc[~way.skipped])))
+    They are in the file's order, which tells the two passes of that hour apart.
+    """
+    ways = [_localise(clock, zone)]
+    if marks_ends:  # an interval that ends as the clocks change may be labelled by the old clock
+        utc, repeated = _localise(clock - 1, zone)
+        ways.append((utc + 1, repeated))
+        ways.sort(key=lambda way: -len(np.unique(way[0][np.isfinite(way[0])])))
+    return ways[0]
 
 
-def _localise(clock: Floats, zone: tzinfo) -> Localised:
+def _localise(clock: Floats, zone: tzinfo) -> tuple[Floats, int]:
     first, second = _offsets(clock, zone)
-    skipped, repeated = first < second, first > second
-    utc = np.where(skipped, np.nan, clock - first)
-    rows = np.flatnonzero(repeated)
+    utc = np.where(first < second, np.nan, clock - first)
+    rows = np.flatnonzero(first > second)
     if is_newest_first(clock):
         rows = rows[::-1]
     nights = np.round(clock[rows] / DAY)
@@ -46,7 +35,7 @@ def _localise(clock: Floats, zone: tzinfo) -> Localised:
         of_night = rows[nights == night]
         later = of_night[_in_second_pass(clock[of_night])]
         utc[later] = clock[later] - second[later]
-    return Localised(utc, skipped, repeated)
+    return utc, len(rows)
 
 
 def is_newest_first(times: Floats) -> bool:

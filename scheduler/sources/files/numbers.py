@@ -27,7 +27,6 @@ _GRAMMARS = {
     )
     for mark, other in [(".", ","), (",", ".")]
 }
-_EXACT_DIGITS = 15
 _LARGEST = 1e15  # loggers write 3.4e38 for "no reading"
 _NO_READING = (-6999, -7999, -9999, -9999.9, -99999, -999999)  # and so do these
 _UNIT_SUFFIX = re.compile(r"(?<=0)\s?([kKmM]?[wW][hH]?)$")
@@ -122,21 +121,12 @@ def _mark_from_context(table: TextTable, column: int, group: ShapeGroup, shown: 
         if len(shown) == 1:
             return shown.pop()
     row = int(group.rows[0])
-    raise AmbiguityError(
-        f"{table.place(row)}: the mark in {quoted(table.columns[column][row])} may be a decimal "
-        "mark or a thousands separator.",
-        "decimal",
-        [".", ","],
-    )
+    cell = quoted(table.columns[column][row])
+    problem = f"the mark in {cell} may be a decimal mark or a thousands separator."
+    raise AmbiguityError(f"{table.place(row)}: {problem}", "decimal", [".", ","])
 
 
 def _convert(group: ShapeGroup, mark: str) -> Floats:
-    digits = [i for i, character in enumerate(group.shape) if character == "0"]
-    if len(digits) <= _EXACT_DIGITS and "e" not in group.shape.lower():
-        # Both terms are exact, so this gives what float() would, several times sooner.
-        whole = (group.characters[:, digits] - ord("0")) @ 10.0 ** np.arange(len(digits))[::-1]
-        sign = -1 if group.shape[0] in "-\u2212" else 1
-        return np.asarray(sign * whole / 10.0 ** group.shape.partition(mark)[2].count("0"))
     kept = [i for i, character in enumerate(group.shape) if character in f"0{mark}eE+-\u2212"]
     characters = group.characters[:, kept]
     characters[characters == ord(mark)] = ord(".")

@@ -4,17 +4,14 @@ import codecs
 import csv
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
-from operator import itemgetter
 from pathlib import Path
 
-import numpy as np
-
 from scheduler.core.errors import InputError
-from scheduler.sources.files.errors import check_size
+from scheduler.sources.files.errors import check_size, readable
 from scheduler.sources.files.header import SAMPLE_ROWS, Header, Row, is_value
 from scheduler.sources.files.workbook import workbook_rows
 
@@ -69,7 +66,7 @@ class Rows:
 
 def open_rows(path: Path, sheet: str | None = None, expected: str | None = None) -> Rows:
     """Open a file. `expected` is a column's name, if one is known, to settle a code page."""
-    try:
+    with readable(path):
         start = _first_bytes(path)
         if start.startswith(_ZIP):
             rows = workbook_rows(path, sheet)
@@ -78,17 +75,11 @@ def open_rows(path: Path, sheet: str | None = None, expected: str | None = None)
             raise InputError(
                 f"{path} is not a workbook, so it has no sheet {sheet!r}. Leave that out."
             )
-        line_count, has_quotes = _survey(path)
+        line_count = _count_lines(path)
         encoding = _find_encoding(start, expected)
         separator = _find_separator(path, encoding)
-    except OSError as error:
-        raise _unreadable(path, error) from None
-    rows = _delimited_rows(path, encoding, separator, has_quotes)
+    rows = _delimited_rows(path, encoding, separator)
     return Rows(path, separator, _head(path, rows), rows, line_count)
-
-
-def _unreadable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path} cannot be read: {error.strerror}.")
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -116,17 +107,14 @@ def _head(path: Path, rows: Iterator[Row]) -> list[Row]:
     return head
 
 
-def _survey(path: Path) -> tuple[int, bool]:
-    """The number of lines, and whether any cell is quoted, without parsing or keeping the file."""
-    feeds, returns, has_quotes = 0, 0, False
+def _count_lines(path: Path) -> int:
+    feeds, returns = 0, 0
     with path.open("rb") as file:
         while block := file.read(_BLOCK_BYTES):
-            codes = np.frombuffer(block, np.uint8)
-            feeds += int(np.count_nonzero(codes == ord("\n")))
-            returns += int(np.count_nonzero(codes == ord("\r")))
-            has_quotes = has_quotes or b'"' in block
+            feeds += block.count(b"\n")
+            returns += block.count(b"\r")
     check_size(path, rows=max(feeds, returns))
-    return feeds or returns, has_quotes
+    return feeds or returns
 
 
 def _find_encoding(sample: bytes, expected: str | None) -> str:
@@ -169,33 +157,22 @@ def _count_values(lines: list[str], separator: str) -> int:
     return count
 
 
-def _delimited_rows(path: Path, encoding: str, separator: str, has_quotes: bool) -> Iterator[Row]:
-    try:
-        with path.open(encoding=encoding, errors="replace") as text:
-            yield from _split(path, text, separator, has_quotes)
-    except OSError as error:
-        raise _unreadable(path, error) from None
-
-
-def _split(path: Path, lines: Iterable[str], separator: str, has_quotes: bool) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        if not has_quotes:  # then each line is a row, which is quicker
-            yield from filter(itemgetter(1), enumerate(reader, start=1))
-        for cells in reader:
-            following = reader.line_num + 1
-            if following > line + 1 and _swallows_rows(cells, separator):
-                raise csv.Error
-            if cells:
-                yield line, cells
-            line = following
-    except csv.Error:
-        line = line if has_quotes else reader.line_num
-        raise InputError(
-            f"{path}, line {line}: a quotation mark is not closed, or the file is not text. "
-            "Remove the mark, or export the file again as CSV."
-        ) from None
+def _delimited_rows(path: Path, encoding: str, separator: str) -> Iterator[Row]:
+    with readable(path), path.open(encoding=encoding, errors="replace") as text:
+        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+        line = 1
+        try:
+            for cells in reader:
+                if reader.line_num > line and _swallows_rows(cells, separator):
+                    raise csv.Error
+                if cells:
+                    yield line, cells
+                line = reader.line_num + 1
+        except csv.Error:
+            raise InputError(
+                f"{path}, line {line}: a quotation mark is not closed, or the file is not text. "
+                "Remove the mark, or export the file again as CSV."
+            ) from None
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,19 +14,20 @@ from scheduler.sources.files.layouts.conventions import Conventions
 from scheduler.sources.files.numbers import holds_numbers
 from scheduler.sources.files.shapes import Ints, Texts
 from scheduler.sources.files.table import TextTable
-from scheduler.sources.files.time_columns import TimeColumns
+from scheduler.sources.files.time_columns import TimeColumns, possible_time_columns
 from scheduler.sources.files.units import unit_in_name
 from scheduler.sources.steps import are_uneven
 from scheduler.sources.wording import counted, one_of, quoted
 
-_ROW_NUMBER = re.compile(r"1|index|id|no\.?|nr\.?|row|record|unnamed: 0", re.IGNORECASE)
+_BOOKKEEPING = re.compile(r"(?i)1|index|id|n[or]\.?|row|record( \[RN])?|table|nmi|unnamed: 0")
 _SERIES_NAME = re.compile(
     r"_?((data|measuring)[ _]?)?(tag|entity|field|measurement|meter|channel|sensor|device|point"
     r"|series|variable|parameter|signal|inverter|metric|register|feeder|item|source|nmi|mpan"
-    r"|serial|quantity|topic|asset|site|plant|station|name|id)s?"
+    r"|serial|block|quantity|topic|asset|site|plant|station|name|id)s?"
     r"([ _.-]?(id|name|key|no\.?|number|index|path))?",
     re.IGNORECASE,
 )
+_ID_NAME = re.compile(rf"(?=.*(id|no|number|index)){_SERIES_NAME.pattern}", re.IGNORECASE)
 _STATUS_NAME = re.compile(
     r"(quality|status|state|mode|flag|tariff|remark|comment|note|alarm|event|day)(s|.?code)?$",
     re.IGNORECASE,
@@ -38,71 +38,70 @@ _MOST_SERIES = 5000
 _FEW_SERIES = 12
 
 
-@dataclass(frozen=True)
-class Term:
-    """A column of values, and whether it is added or subtracted."""
-
-    column: int
-    sign: int = 1
-
-
-def pick_rows(table: TextTable, source: FileSource, setting: str) -> TextTable:
-    """The table with only the rows that `where` asks for. Case does not matter."""
+def pick_rows(table: TextTable, source: FileSource, setting: str) -> tuple[TextTable, int]:
+    """The table with only the rows that `where` asks for, and -1 if they are to be subtracted."""
+    sign = 1
     for name, wanted in (source.where or {}).items():
-        column = _where_column(table, name, setting)
-        labels = np.unique(table.columns[column]).tolist()
-        rows = np.zeros(len(table.lines), dtype=bool)
-        for value in wanted:
-            alike = [label for label in labels if label.casefold() == value.strip().casefold()]
-            for label in [value] if value in alike else alike:
-                rows |= table.columns[column] == label
-        if not rows.any():
+        cells = table.columns[where_column(table, name, setting)]
+        labels = np.unique(cells).tolist()
+        found = [label for value in wanted for label in _alike(value, labels)]
+        if not found and source.combine and wanted[0].startswith("-"):
+            found = _alike(wanted[0][1:], labels)
+            sign = -sign
+        if not found:
+            usable = [one for one in labels[:20] if _value_columns(table.only(cells == one))]
             raise NoRowsError(
                 f"{table.path} has no row whose {quoted(name)} is {one_of(wanted)}."
                 f"{did_you_mean(wanted[0], labels[:_MOST_SERIES])} "
-                f"In {setting}.where, give {one_of(labels[:_MOST_SERIES])}."
+                f"In {setting}.where, give {one_of(usable or labels)}."
             )
-        table = table.only(rows)
-    return table
+        table = table.only(np.any([cells == label for label in found], axis=0))
+    return table, sign
 
 
-def where_columns(table: TextTable, source: FileSource, setting: str) -> list[int]:
-    """The columns that `where` names."""
-    return [_where_column(table, name, setting) for name in source.where or {}]
+def _alike(value: str, labels: list[str]) -> list[str]:
+    """Case matters only to break a tie."""
+    alike = [label for label in labels if label.casefold() == value.strip().casefold()]
+    return [value] if value in alike else alike
 
 
-def named_terms(table: TextTable, source: FileSource, conventions: Conventions) -> list[Term]:
-    """The columns that `column` names, or else the exporter's usual one; none if neither does."""
+def named_terms(table: TextTable, source: FileSource, conventions: Conventions) -> dict[int, int]:
+    """The columns that `column` names, or else the exporter's usual one, each with its sign."""
     column = source.column or conventions.column or ()
-    terms = [
-        Term(table.find(name[1:].strip()), -1)
-        if name.startswith("-") and name not in table.names
-        else Term(table.find(name))
-        for name in ([column] if isinstance(column, str) else column)
-    ]
-    if len({term.column for term in terms}) < len(terms):
-        raise InputError(f"{table.path}: {one_of([column])} names a column twice. Name it once.")
+    terms: dict[int, int] = {}
+    for name in [column] if isinstance(column, str) else column:
+        sign = -1 if name.startswith("-") and name not in table.names else 1
+        found = table.find(name[1:].strip() if sign < 0 else name, usable=_value_columns)
+        if found in terms:
+            raise InputError(f"{table.path}: column {quoted(name)} is named twice. Name it once.")
+        terms[found] = sign
     return terms
 
 
-def lone_term(table: TextTable, times: TimeColumns, passed_over: Collection[str]) -> Term:
+def _value_columns(table: TextTable) -> set[int]:
+    filled = (i for i in range(len(table.names)) if (table.sample(i) != "").any())
+    return {i for i in filled if holds_numbers(table, i)} - possible_time_columns(table)
+
+
+def lone_term(table: TextTable, times: TimeColumns, passed_over: Collection[int]) -> int:
     """The only column that can hold the values. Raises AmbiguityError if there are several."""
     others = [i for i in range(len(table.names)) if i not in times.all_found]
     if not others:
         raise InputError(f"{table.path} has times but no column of values. Export it again.")
     found = [i for i in others if (table.columns[i] != "").any()] or others[:1]
     for may_be_values in (
-        lambda i: table.names[i] not in passed_over and not _ROW_NUMBER.fullmatch(table.names[i]),
+        lambda i: i not in passed_over and not _BOOKKEEPING.fullmatch(table.names[i]),
         # A column that is all "Bad" still counts, or the status codes beside it would be taken.
         lambda i: holds_numbers(table, i),
-        lambda i: not _holds_ids(table, i),
+        # A column "Meter ID" holds a few whole numbers, which are no readings.
+        lambda i: not (_ID_NAME.fullmatch(table.names[i]) and _has_few_whole_numbers(table, i)),
     ):
         found = list(filter(may_be_values, found)) or found
     if len(found) > 1:
         problem = f"{table.path} has more than one column that may hold the values."
         advice = 'A list, such as ["A", "B", "-C"], adds and subtracts columns.'
         raise AmbiguityError(problem, "column", table.options(found), advice)
-    return Term(found[0])
+    return found[0]
 
 
 def label_columns(table: TextTable, others: Collection[int]) -> list[int]:
@@ -146,27 +145,33 @@ def refuse_mixed_series(
         if source.on_change and kind == "number":  # a state may alternate just as tags do
             continue
         if _run_side_by_side(codes[rows], utc[rows], values[rows], kind):
-            given = {k: v[0] if len(v) == 1 else v for k, v in (source.where or {}).items()}
-            problem = (
-                f"{table.path} holds several series at once: column {quoted(name)} has "
-                f"{counted(len(names), 'value')}."
-            )
-            raise AmbiguityError(problem, "where", [given | {name: label} for label in names])
+            usable = [names[i] for i in np.flatnonzero(np.bincount(codes[rows]) > 1)]
+            raise _several_series(table, column, usable, source)
 
 
-def _where_column(table: TextTable, name: str, setting: str) -> int:
+def _several_series(
+    table: TextTable, column: int, labels: list[str], source: FileSource
+) -> AmbiguityError:
+    name = table.names[column]
+    where = source.where or {}
+    others = {k: v[0] if len(v) == 1 else v for k, v in where.items() if table.find(k) != column}
+    options = [others | {name: label} for label in labels]
+    count = counted(len(labels), "value")
+    problem = f"{table.path} holds several series at once: column {quoted(name)} has {count}."
+    if len(others) < len(where) and not source.combine:
+        advice = f"That adds them. To read only one, set where = {one_of(options)}."
+        return AmbiguityError(problem, "combine", ["sum"], advice)
+    advice = 'To add several, give a list of them and set combine = "sum".'
+    return AmbiguityError(problem, "where", options, advice)
+
+
+def where_column(table: TextTable, name: str, setting: str) -> int:
+    """The column that a key of `where` names."""
     try:
-        return table.find(name)
+        return table.find(name, usable=lambda _: label_columns(table, possible_time_columns(table)))
     except AmbiguityError as error:
         names = one_of(map(str, error.options))
         raise InputError(f"{error.problem} In {setting}.where, name {names}.") from None
-
-
-def _holds_ids(table: TextTable, column: int) -> bool:
-    """A column "Meter" may hold readings, but then they are not a few whole numbers."""
-    name = table.names[column]
-    named = _SERIES_NAME.fullmatch(name) and re.search(r"(?i)id|no|number|index", name)
-    return bool(named) and _has_few_whole_numbers(table, column)
 
 
 def _has_few_whole_numbers(table: TextTable, column: int) -> bool:

@@ -94,8 +94,10 @@ def parse_stamps(cells: Texts, order: str) -> Stamps:
             if (word := (match["suffix"] or "").upper()) and not match["sign"]:
                 suffixes.setdefault(word, []).append(group.rows)
             balance += int((seconds == DAY).sum() - (seconds == 0).sum())
-        if match := _EPOCH.fullmatch(group.shape):
-            _read_epochs(group, match, clock, offset)
+        # 2026010100 may be a date and an hour, or an epoch. Few epochs make a valid date.
+        if (match := _EPOCH.fullmatch(group.shape)) and np.isnan(clock[group.rows]).mean() > 0.5:
+            clock[group.rows] = group.integers(match.span("whole"))
+            offset[group.rows] = 0
         elif match := _SERIAL.fullmatch(group.shape):
             days = group.integers(match.span("whole")) + _fraction(group, match)
             clock[group.rows] = np.round((days - _SERIAL_OF_1970) * DAY)
@@ -124,26 +126,22 @@ def is_date(cell: str) -> bool:
     return _match_stamp(re.sub(r"\d", "0", cell[:64])) is not None
 
 
-def is_zone(shape: str) -> bool:
-    """Whether a shape is a zone's abbreviation or a UTC offset."""
-    return shape.lower() in _ZONE_HOURS or bool(re.fullmatch(r"(UTC|GMT)?[-+]00:00", shape))
-
-
-def is_clock(shape: str) -> bool:
-    """Whether a shape is a time of day without a date."""
-    return _CLOCK_ALONE.fullmatch(shape) is not None
+def kind_of_shape(shape: str) -> str:
+    """What a cell of this shape may be, among dates and times."""
+    if _CLOCK_ALONE.fullmatch(shape):
+        return "clock"
+    if shape.lower() in _ZONE_HOURS or re.fullmatch(r"(UTC|GMT)?[-+]00:00", shape):
+        return "zone"
+    if shape in ("0", "00", "0000"):
+        return "hhmm" if shape == "0000" else "hour"
+    if re.fullmatch(r"-?0*[.,]?0*", shape):
+        return "number" if shape.startswith("00000") else "words"
+    return "date" if "0" in shape else "words"
 
 
 def _month_number(name: str) -> int | None:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     return next((n for n, starts in enumerate(_MONTHS, 1) if re.match(starts, plain)), None)
-
-
-def _read_epochs(group: ShapeGroup, match: re.Match[str], clock: Floats, offset: Floats) -> None:
-    """2026010100 may be a date and an hour, or an epoch. Few epochs make a valid date."""
-    if np.isnan(clock[group.rows]).mean() > 0.5:
-        clock[group.rows] = group.integers(match.span("whole"))
-        offset[group.rows] = 0
 
 
 def _days(group: ShapeGroup, match: re.Match[str], order: str) -> Floats:

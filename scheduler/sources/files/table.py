@@ -42,11 +42,6 @@ class TextTable:
     skipped: Mapping[int, Texts] = field(default_factory=dict)
     """The first cells of the columns that a large file was read without. Those are blank."""
 
-    @property
-    def titles(self) -> tuple[str, ...]:
-        """The lines above the header."""
-        return self.header.titles
-
     def place(self, row: int) -> str:
         """The file and line of a row, for a message."""
         return f"{self.path}, line {self.lines[row]}"
@@ -56,10 +51,11 @@ class TextTable:
         cells = self.skipped.get(column, self.columns[column])
         return cells[:: len(cells) // 3000 * 10 + 1][:3000]
 
-    def first_of(self, rows: Mask, column: int) -> str:
+    def first_of(self, rows: Mask, column: int | Texts) -> str:
         """The line and cell of the first of some rows, for a message."""
         row = int(rows.argmax())
-        return f"line {self.lines[row]}: {quoted(self.columns[column][row])}"
+        cells = column if isinstance(column, np.ndarray) else self.columns[column]
+        return f"line {self.lines[row]}: {quoted(cells[row])}"
 
     def only(self, rows: Mask) -> "TextTable":
         """The table with just these rows."""
@@ -74,26 +70,34 @@ class TextTable:
         """How a user can ask for each column: by its name, or by position if that repeats."""
         return [self.names[i] if self.names.count(self.names[i]) == 1 else i + 1 for i in columns]
 
-    def find(self, name: str, key: str = "column") -> int:
-        """The column with this name, or else at this position, counted from 1.
+    def matching(self, name: str) -> list[int]:
+        """The columns with this name, or else the one at this position, counted from 1.
 
-        Case, spacing and a unit in brackets matter only to break a tie.
+        Case, spacing and a unit in brackets matter only to break a tie. So does W against kW.
         """
-        for simplify in (str, _plain, _without_unit, _without_brackets, _unit_alone):
-            wanted = name if simplify is str else _plain(name)
-            found = [i for i, own in enumerate(self.names) if simplify(own) == wanted]
-            if len(found) == 1:
-                return found[0]
-            if found and len({self.names[i] for i in found}) == 1:
-                problem = f"{self.path} has {len(found)} columns {name!r}."
-                raise AmbiguityError(problem, key, self.options(found), "Positions count from 1.")
+        wanted = (name, *[_plain(name)] * 4, _without_prefixes(name))
+        for way, spellings in enumerate(zip(*map(_spellings, self.names), strict=True)):
+            found = [i for i, spelling in enumerate(spellings) if spelling == wanted[way]]
+            if len({self.names[i] for i in found}) == 1:
+                return found
         if re.fullmatch(r"[1-9][0-9]{0,3}", name) and int(name) <= len(self.names):
-            return int(name) - 1
-        above = {i for row in self.header.above for i, cell in enumerate(row) if cell == name}
-        if len(above) == 1:
-            return above.pop()
+            return [int(name) - 1]
+        return list({i for row in self.header.above for i, cell in enumerate(row) if cell == name})
+
+    def find(self, name: str, key: str = "column", usable: "Choice | None" = None) -> int:
+        """The one column that `name` matches. If there is none, the `usable` ones are offered."""
+        found = self.matching(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            problem = f"{self.path} has {len(found)} columns {name!r}."
+            raise AmbiguityError(problem, key, self.options(found), "Positions count from 1.")
         problem = f"{self.path} has no column {name!r}.{did_you_mean(name, self.names)}"
-        raise AmbiguityError(problem, key, self.options(range(len(self.names))))
+        offered = (usable and sorted(usable(self))) or range(len(self.names))
+        raise AmbiguityError(problem, key, self.options(offered))
+
+
+Choice = Callable[[TextTable], Collection[int]]
 
 
 def read_table(path: Path, sheet: str | None = None, expected: str | None = None) -> TextTable:
@@ -101,7 +105,7 @@ def read_table(path: Path, sheet: str | None = None, expected: str | None = None
     return table_of(open_rows(path, sheet, expected))
 
 
-def table_of(rows: Rows, needed: Callable[[TextTable], Collection[int]] | None = None) -> TextTable:
+def table_of(rows: Rows, needed: Choice | None = None) -> TextTable:
     """The table in some rows.
 
     Of a large file, only the columns are kept that `needed` picks from the table's first rows.
@@ -153,9 +157,8 @@ def _gather(
         np.concatenate(pieces.pop(i)) if i in pieces else _blank(count) for i in range(width)
     )
     names = _names(header, width)
-    return TextTable(
-        rows.path, header, names, columns, np.concatenate(lines), rows.separator, notes
-    )
+    numbers = np.concatenate(lines)
+    return TextTable(rows.path, header, names, columns, numbers, rows.separator, notes)
 
 
 def _batches(
@@ -207,13 +210,13 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
 
 
-def _without_unit(name: str) -> str:
-    return _plain(re.sub(r"[\[(][^\[(]*[\])]$", "", name))
+def _without_prefixes(name: str) -> str:
+    return re.sub(r"\b[km](wh?)\b", r"\1", _plain(name))
 
 
-def _without_brackets(name: str) -> str:
-    return _plain(re.sub(r"[\[\]()]", " ", name))
-
-
-def _unit_alone(name: str) -> str | None:
-    return _plain(name.rpartition("[")[2][:-1]) if name.endswith("]") else None
+def _spellings(name: str) -> tuple[str, ...]:
+    """The ways in which a user may ask for a column, the most exact first."""
+    without_unit = _plain(re.sub(r"[\[(][^\[(]*[\])]$", "", name))
+    without_brackets = _plain(re.sub(r"[\[\]()]", " ", name))
+    unit_alone = _plain(name.rpartition("[")[2][:-1]) if name.endswith("]") else name
+    return name, _plain(name), without_unit, without_brackets, unit_alone, _without_prefixes(name)

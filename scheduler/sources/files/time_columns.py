@@ -12,7 +12,7 @@ from scheduler.core.errors import InputError
 from scheduler.sources.files.errors import AmbiguityError
 from scheduler.sources.files.numbers import holds_numbers
 from scheduler.sources.files.shapes import TEXT, Texts, by_shape
-from scheduler.sources.files.stamps import DAY, is_clock, is_zone, parse_stamps
+from scheduler.sources.files.stamps import DAY, kind_of_shape, parse_stamps
 from scheduler.sources.files.table import TextTable
 from scheduler.sources.files.typical_year import STAND_IN_YEAR, with_year
 from scheduler.sources.wording import quoted
@@ -41,14 +41,15 @@ class TimeColumns:
     """One text for each row, with date and time joined."""
     all_found: frozenset[int]
     """With those passed over, which are not values either."""
-    named_as_ends: bool = False
+    edge: str | None = None
+    """Whether their name says that they are the "start" or the "end" of an interval."""
     typical_year: bool = False
     """The dates have no year, and were given a stand-in."""
 
 
 def find_time_columns(table: TextTable, wanted: str | None, values: Collection[int]) -> TimeColumns:
     """Choose the time columns. `wanted` is the user's choice; `values` are not times."""
-    named = None if wanted is None else table.find(wanted, "time_column")
+    named = None if wanted is None else table.find(wanted, "time_column", possible_time_columns)
     kinds = {i: _kind(table, i, i == named) for i in range(len(table.names)) if i not in values}
     stamps, dates, clocks, zones = (
         [i for i in kinds if kinds[i] == kind] for kind in ("stamp", "date", "clock", "zone")
@@ -60,10 +61,8 @@ def find_time_columns(table: TextTable, wanted: str | None, values: Collection[i
         raise _no_times(table, named)
     if stamps and (named is None or named in stamps):
         used: tuple[int, ...] = (_choose(table, stamps, named),)
-    elif dates and clocks:
-        used = (_choose(table, dates, named), _choose(table, clocks, named))
     elif dates:
-        used = (_choose(table, dates, named),)
+        used = tuple(_choose(table, columns, named) for columns in (dates, clocks) if columns)
     elif parts:
         used = parts
     else:
@@ -71,11 +70,11 @@ def find_time_columns(table: TextTable, wanted: str | None, values: Collection[i
     others = [i for i in (*stamps, *dates) if not _may_be_values(table, i)]
     found = frozenset([*used, *others, *clocks, *zones, *parts])
     name = _spaced(table.names[used[-1]])
-    ends = bool(_END.search(name)) and not _START.search(name)
+    edge = "start" if _START.search(name) else "end" if _END.search(name) else None
     cells = _joined([table.columns[i] for i in used])
     if len(zones) == 1 and not _has_offsets(cells[:5]) and not _UTC.search(name):
         used, cells = (*used, zones[0]), cells + " " + table.columns[zones[0]]
-    return TimeColumns(used, cells, found, ends)
+    return TimeColumns(used, cells, found, edge)
 
 
 def possible_time_columns(table: TextTable) -> set[int]:
@@ -102,7 +101,7 @@ def _kind(table: TextTable, column: int, is_named: bool) -> str | None:
     name = _spaced(table.names[column])
     shapes: Counter[str] = Counter()
     for group in by_shape(cells[:: len(cells) // 100 * 2 + 1]):
-        shapes[_shape_kind(group.shape)] += len(group.rows)
+        shapes[kind_of_shape(group.shape)] += len(group.rows)
     commonest = shapes.most_common(1)[0][0]
     if commonest == "clock" or (commonest == "hour" and _HOUR.fullmatch(name.split(" ")[0])):
         return "clock"
@@ -122,35 +121,23 @@ def _kind(table: TextTable, column: int, is_named: bool) -> str | None:
     return None
 
 
-def _shape_kind(shape: str) -> str:
-    if is_clock(shape):
-        return "clock"
-    if is_zone(shape):
-        return "zone"
-    if shape in ("0", "00", "0000"):
-        return "hhmm" if shape == "0000" else "hour"
-    if re.fullmatch(r"-?0*[.,]?0*", shape):
-        return "number" if shape.startswith("00000") else "words"
-    return "date" if "0" in shape else "words"
-
-
 def _choose(table: TextTable, columns: list[int], named: int | None) -> int:
     if named in columns:
         return named
+    titles_say_utc = any(map(_UTC.search, table.header.titles))
     preferences = [
         lambda i: not _may_be_values(table, i),
         lambda i: _START.search(_spaced(table.names[i])),
         lambda i: _UTC.search(_spaced(table.names[i])),
         lambda i: _has_offsets(table.sample(i)),
-        lambda i: "local" not in table.names[i].lower() and _titles_say_utc(table),
+        lambda i: "local" not in table.names[i].lower() and titles_say_utc,
     ]
     for is_preferred in preferences:
-        if len(columns) > 1:
-            columns = list(filter(is_preferred, columns)) or columns
+        columns = list(filter(is_preferred, columns)) or columns
     if all(np.array_equal(table.columns[columns[0]], table.columns[i]) for i in columns[1:]):
         return columns[0]
-    choices = table.options(columns)
-    raise AmbiguityError(f"{table.path} has more than one column of times.", "time_column", choices)
+    problem = f"{table.path} has more than one column of times."
+    raise AmbiguityError(problem, "time_column", table.options(columns))
 
 
 def _may_be_values(table: TextTable, column: int) -> bool:
@@ -162,10 +149,6 @@ def _may_be_values(table: TextTable, column: int) -> bool:
 
 def _has_offsets(cells: Texts) -> bool:
     return bool(np.isfinite(parse_stamps(cells, "DMY").offset).any())
-
-
-def _titles_say_utc(table: TextTable) -> bool:
-    return any(_UTC.search(title) for title in table.titles)
 
 
 def _calendar_parts(table: TextTable, parts: tuple[str, ...]) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from scheduler.sources.files.table import TextTable
 from scheduler.sources.wording import quoted
 
 IN_KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+AS_STATED = "as the file says"
 
 _SPELLINGS = {unit.lower(): unit for unit in IN_KILO}
 _UNIT = (
@@ -45,12 +46,7 @@ class Unit:
     name: str
     origin: str
     """Where it comes from, in words; empty if kW is only assumed."""
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def is_energy(self) -> bool:
-        """Whether it is Wh, kWh or MWh."""
-        return self.name.endswith("h")
+    warning: str | None = None
 
 
 def find_unit(
@@ -65,15 +61,15 @@ def find_unit(
             f"Column {quoted(name)} says that it is in {stated}, but is read in "
             f"{source.unit}, as {setting}.unit says. Check which is right."
         )
-        return Unit(source.unit, "as set", (warning,) if stated not in (None, source.unit) else ())
-    if (known := stated or implied) and (source.scale == 1 or known == "kW"):
-        return Unit(known, "as the file says")
-    _refuse_if_ambiguous(table, name, stated)
+        return Unit(source.unit, "as set", warning if stated not in (None, source.unit) else None)
+    if known := stated or (implied if source.scale == 1 or implied == "kW" else None):
+        return Unit(known, AS_STATED)
+    _refuse_if_ambiguous(table, name)
     warning = (
         f"Column {quoted(name)} seems to be in {implied}, but is read in kW, since "
         f'{setting}.scale may be meant to convert it. Set {setting}.unit = "{implied}" or "kW".'
     )
-    return Unit("kW", "", (warning,) if implied else ())
+    return Unit("kW", "", warning if implied else None)
 
 
 def in_one_unit(
@@ -117,13 +113,12 @@ def unit_columns(table: TextTable) -> list[int]:
     return [i for i, name in enumerate(table.names) if _UNIT_COLUMN.fullmatch(name)]
 
 
-def _refuse_if_ambiguous(table: TextTable, name: str, stated: str | None) -> None:
-    """A scale may be meant as the conversion; "Feeder 2 MW" or a title may mean something else."""
+def _refuse_if_ambiguous(table: TextTable, name: str) -> None:
+    """A name such as "Feeder 2 MW", or a title, may mean something else than the unit."""
     place = f"{table.path}: column {quoted(name)}"
-    hints = [*_MAYBE_IN_NAME.finditer(name), *_IN_TITLE.finditer("\n".join(table.titles))]
-    if ambiguous := stated or next((unit for unit in map(_spelt, hints) if unit != "kW"), None):
-        options = [ambiguous] if stated else [ambiguous, "kW"]
-        raise AmbiguityError(f"{place} may be in {ambiguous}.", "unit", options)
+    hints = [*_MAYBE_IN_NAME.finditer(name), *_IN_TITLE.finditer("\n".join(table.header.titles))]
+    if ambiguous := next((unit for unit in map(_spelt, hints) if unit != "kW"), None):
+        raise AmbiguityError(f"{place} may be in {ambiguous}.", "unit", [ambiguous, "kW"])
     if _NOT_POWER.search(name):
         problem = f"{place} is not in a unit that is read as power."
         raise AmbiguityError(problem, "unit", IN_KILO, "Or choose another column.")

@@ -38,16 +38,13 @@ def workbook_rows(path: Path, sheet: str | None) -> Iterator[Row]:
 
 
 def _choose_sheet(path: Path, sheets: list[Any], wanted: str | None) -> Any:
-    if wanted is not None:
-        found = [s for s in sheets if s.title.strip().casefold() == wanted.strip().casefold()]
-        problem = f"{path} has no sheet {quoted(wanted)}."
-    else:
-        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        found = [sheet for sheet in visible if _holds_table(sheet)] or sheets[:1]
-        problem = f"{path} has a table on more than one sheet."
-    if len(found) != 1:
-        raise AmbiguityError(problem, "sheet", (sheet.title for sheet in found or sheets))
-    return found[0]
+    name = (wanted or "").strip().casefold()
+    named = [sheet for sheet in sheets if sheet.title.strip().casefold() == name]
+    tables = named or [s for s in sheets if s.sheet_state == "visible" and _holds_table(s)]
+    if (wanted and not named) or len(tables) > 1:
+        fault = f"has no sheet {quoted(wanted)}" if wanted else "has a table on more than one sheet"
+        raise AmbiguityError(f"{path} {fault}.", "sheet", (s.title for s in tables or sheets))
+    return (tables or sheets)[0]
 
 
 def _holds_table(sheet: Any) -> bool:
@@ -58,8 +55,7 @@ def _holds_table(sheet: Any) -> bool:
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some exporters state a wrong size, which would cut the table
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = [_text(value) for value in values]
-        if any(cells):
+        if any(cells := [_text(value) for value in values]):
             yield line, cells
 
 

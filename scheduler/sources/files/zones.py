@@ -11,6 +11,7 @@ import numpy as np
 from scheduler.core.series import Floats
 from scheduler.settings.file_source import fixed_zone_name
 from scheduler.sources.files.errors import AmbiguityError
+from scheduler.sources.files.layouts.conventions import NEM12, NINJA_DOWNLOAD
 from scheduler.sources.files.local_time import localise
 from scheduler.sources.files.source_file import SourceFile
 from scheduler.sources.wording import quoted
@@ -23,6 +24,7 @@ _ABBREVIATED = (
     "Australia/Sydney", "Australia/Adelaide", "Australia/Perth", "Pacific/Auckland", "Asia/Tokyo",
     "Asia/Seoul", "Asia/Hong_Kong", "Africa/Johannesburg", "Africa/Nairobi", "Etc/UTC",
 )  # fmt: skip
+_OFF_THE_MARKET = ("Australia/Perth", "Australia/Darwin", "Australia/Eucla")
 _OTHER_SPELLINGS = {"MEZ": "CET", "MESZ": "CEST"}
 _SUMMER = re.compile(r"DST|DT|SUMMER.*|SOMMERZEIT")
 _STANDARD = re.compile(r"STD|ST|LST|WINTER.*")
@@ -67,7 +69,7 @@ class ZoneChoice:
 def choose_zone(file: SourceFile, clock: Floats) -> ZoneChoice:
     """The zone for these readings of the file's clock."""
     usual, kind = file.conventions.zone, file.conventions.kind
-    if usual and file.conventions.zone_is_certain and file.source.time_column in (None, "time"):
+    if usual and kind == NINJA_DOWNLOAD and file.source.time_column in (None, "time"):
         return ZoneChoice(usual, f"in {usual}, as in every file of its kind")
     statements = _statements(file)
     stated = next(filter(None, (_exact_zone(*pair) for pair in statements)), None)
@@ -77,7 +79,7 @@ def choose_zone(file: SourceFile, clock: Floats) -> ZoneChoice:
         return ZoneChoice(ZoneInfo(chosen), f"in {chosen}, as set{remark}")
     if stated:
         return ZoneChoice(stated, f"in {stated}, as the file says")
-    if usual and file.site_zone.key in file.conventions.other_clock_in:
+    if usual and kind == NEM12 and file.site_zone.key in _OFF_THE_MARKET:
         raise _ask(file, f"{kind} may be on market time or local time", usual, file.site_zone)
     if usual:
         return ZoneChoice(usual, f"in {usual}, as is usual in {kind}")
@@ -85,7 +87,7 @@ def choose_zone(file: SourceFile, clock: Floats) -> ZoneChoice:
         standard = timezone(_seasons(file.site_zone, clock)[0][1])
         return ZoneChoice(standard, f"in {standard}, the site's zone without summer time")
     loose = (_loosely_named(file, text, clock) for text, _ in statements)
-    return next(filter(None, loose), None) or _site_zone(file, _unknown_zone(file))
+    return next(filter(None, loose), None) or _unknown_zone(file)
 
 
 def offset_of_suffix(file: SourceFile, suffix: str, clock: Floats) -> float:
@@ -119,10 +121,10 @@ def _statements(file: SourceFile) -> list[tuple[str, bool]]:
         if _ZONE_COLUMN.fullmatch(name) and len(set(table.sample(column).tolist())) == 1:
             found.append((table.sample(column)[0], False))
     is_local = "local" in names[-1].lower()
-    for match in filter(None, map(_ZONE_TITLE.search, table.titles)):
+    for match in filter(None, map(_ZONE_TITLE.search, table.header.titles)):
         if not (is_local and _UTC_IN_TITLE.match(match["zone"].lstrip("("))):
             found.append((_abbreviate(match["zone"]), False))
-    titles = (title for title in table.titles if not _ABOUT_THE_EXPORT.search(title))
+    titles = (title for title in table.header.titles if not _ABOUT_THE_EXPORT.search(title))
     return found + [(key, False) for title in titles for key in _ZONE_KEY.findall(title)]
 
 
@@ -151,12 +153,13 @@ def _loosely_named(file: SourceFile, text: str, clock: Floats) -> ZoneChoice | N
             raise _ask(file, f"several zones are called {words[0]}", ZoneInfo("America/Chicago"))
         return None
     region, fixed = known[0], timezone(known[1])
-    by_region = localise(clock, region, marks_ends=False)
-    if len(words) == 1 and by_region.skipped.any():
+    utc, _ = localise(clock, region, marks_ends=False)
+    if len(words) == 1 and np.isnan(utc).any():
         return ZoneChoice(fixed, f"in {fixed}, as the file says {words[0]}")
-    offsets = np.unique((clock - by_region.utc)[~by_region.skipped])
-    agree = offsets.tolist() == [known[1].total_seconds()]
-    if agree or len(words) > 1 or _jumps_ahead(clock, by_region.utc):
+    agree = np.unique(clock - utc).tolist() == [known[1].total_seconds()]
+    on_clock, elapsed = np.abs(np.diff([clock, utc]))
+    runs_through_spring = ((on_clock - elapsed == 3600) & (elapsed <= 3600)).any()
+    if agree or len(words) > 1 or runs_through_spring:
         return ZoneChoice(region, f"in {region}, as the file says {'/'.join(words)}")
     problem = f"{words[0]} may or may not include summer time"
     if _seasons(region, clock) != _seasons(file.site_zone, clock):
@@ -173,14 +176,13 @@ def _abbreviated(file: SourceFile, word: str, clock: Floats) -> tuple[ZoneInfo, 
     return None
 
 
-def _unknown_zone(file: SourceFile) -> str | None:
-    for match in filter(None, map(_ZONE_TITLE.search, file.table.titles)):
+def _unknown_zone(file: SourceFile) -> ZoneChoice:
+    for match in filter(None, map(_ZONE_TITLE.search, file.table.header.titles)):
         if match["labelled"] and not _LOCAL.search(match["zone"]):
-            return (
-                f"{file.table.path.name} names the zone {quoted(match['zone'])}, but is read "
-                f"in {file.site_zone}. Set {file.setting}.timezone to say which is right."
-            )
-    return None
+            doubt = f"names the zone {quoted(match['zone'])}, but is read in {file.site_zone}"
+            cure = f"Set {file.setting}.timezone to say which is right."
+            return _site_zone(file, f"{file.table.path.name} {doubt}. {cure}")
+    return _site_zone(file)
 
 
 def _site_zone(file: SourceFile, warning: str | None = None) -> ZoneChoice:
@@ -190,12 +192,6 @@ def _site_zone(file: SourceFile, warning: str | None = None) -> ZoneChoice:
 def _ask(file: SourceFile, problem: str, *zones: tzinfo) -> AmbiguityError:
     advice = "Any other zone's name will do, if that is the clock which wrote the file."
     return AmbiguityError(f"{file.table.path}: {problem}.", "timezone", map(_key, zones), advice)
-
-
-def _jumps_ahead(clock: Floats, utc: Floats) -> bool:
-    """Whether the rows run on without a gap through the hour that summer time skips."""
-    on_clock, elapsed = np.abs(np.diff(clock)), np.abs(np.diff(utc))
-    return bool(((on_clock - elapsed == 3600) & (elapsed <= 3600)).any())
 
 
 def _key(zone: tzinfo) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from scheduler.sources.files.stamps import parse_stamps
 from scheduler.sources.files.table import TextTable
 
 NINJA_DOWNLOAD = "a Renewables.ninja download"
+NEM12 = "a NEM12 file"
+LOG_SHEET = "a log sheet"
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,6 @@ class Conventions:
     time_column: str | None = None
     unit: str | None = None
     zone: tzinfo | None = None
-    zone_is_certain: bool = False
-    """Then not even `timezone` changes it."""
-    other_clock_in: tuple[str, ...] = ()
-    """Sites in these zones cannot rely on `zone`."""
-    not_values: tuple[str, ...] = ()
     stamped_at_end: frozenset[int] = frozenset()
     """The columns whose values are for the interval that ends at their row's time."""
     edge_unknown: bool = False
@@ -38,6 +35,10 @@ class Conventions:
 
 def conventions_of(table: TextTable) -> Conventions:
     """The conventions of whatever wrote this table; none if it is not recognised."""
+    if table.header.layout == NEM12:
+        return Conventions(NEM12, zone=timezone(timedelta(hours=10)))  # market time, all year
+    if table.header.layout == LOG_SHEET:
+        return Conventions(LOG_SHEET, column=table.names[-1])
     exporters = (_renewables_ninja, _pvgis, _pvwatts, _campbell_toa5, _influxdb, _home_assistant)
     return next(filter(None, (recognise(table) for recognise in exporters)), Conventions())
 
@@ -47,20 +48,15 @@ def _first_present(table: TextTable, *names: str) -> str | None:
 
 
 def _renewables_ninja(table: TextTable) -> Conventions | None:
-    if not any(title.startswith("# Renewables.ninja") for title in table.titles):
+    if not any(title.startswith("# Renewables.ninja") for title in table.header.titles):
         return None
-    return Conventions(
-        NINJA_DOWNLOAD,
-        column=_first_present(table, "electricity", "total_demand"),
-        time_column=_first_present(table, "time"),
-        zone=UTC,
-        zone_is_certain=True,
-    )
+    column = _first_present(table, "electricity", "total_demand")
+    return Conventions(NINJA_DOWNLOAD, column, _first_present(table, "time"), zone=UTC)
 
 
 def _pvgis(table: TextTable) -> Conventions | None:
     """Each hour is stamped when the satellite saw it, such as 12:10."""
-    titled = any("PVGIS-" in title for title in table.titles)
+    titled = any("PVGIS-" in title for title in table.header.titles)
     if "time" not in table.names or not (titled or "H_sun" in table.names):
         return None
     if not re.fullmatch(r"\d{8}:\d{4}", table.columns[table.names.index("time")][0]):
@@ -76,17 +72,13 @@ def _pvwatts(table: TextTable) -> Conventions | None:
 
 def _campbell_toa5(table: TextTable) -> Conventions | None:
     """The last header row says how each column was processed. All but samples look back."""
-    titled = any(title.startswith("TOA5") for title in table.titles)
+    titled = any(title.startswith("TOA5") for title in table.header.titles)
     if not (titled or "TIMESTAMP [TS]" in table.names):
         return None
     processing = table.header.below[1] if len(table.header.below) > 1 else []
     ends = {i for i, word in enumerate(processing) if word not in ("", "Smp")}
     ends |= {i for i, name in enumerate(table.names) if re.search(r"_(Avg|Tot)\b", name)}
-    return Conventions(
-        "a Campbell TOA5 table",
-        not_values=("RECORD", "RECORD [RN]"),
-        stamped_at_end=frozenset(ends),
-    )
+    return Conventions("a Campbell TOA5 table", stamped_at_end=frozenset(ends))
 
 
 def _influxdb(table: TextTable) -> Conventions | None:
@@ -98,7 +90,6 @@ def _influxdb(table: TextTable) -> Conventions | None:
         "an InfluxDB export",
         column=_first_present(table, "_value"),
         time_column="_time",
-        not_values=("result", "table"),
         stamped_at_end=frozenset(range(len(table.names)) if edge == "end" else ()),
         edge_unknown=edge is None,
         whole_steps=edge == "end",
@@ -116,7 +107,7 @@ def _flux_edge(table: TextTable) -> str | None:
     first = parse_stamps(times[:3], "YMD").clock
     if (first % 10 != 0).any():  # windows end on round times
         return "start"
-    results = [title.removeprefix("#default ") for title in table.titles]
+    results = [title.removeprefix("#default ") for title in table.header.titles]
     results += cells["result"][:1].tolist() if "result" in cells else []
     if {"mean", "median", "sum", "min", "max", "last"} & set(results):
         return "end"

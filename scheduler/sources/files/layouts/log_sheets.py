@@ -14,7 +14,7 @@ from scheduler.sources.files.header import (
     is_value,
     stripped,
 )
-from scheduler.sources.files.layouts.conventions import Conventions
+from scheduler.sources.files.layouts.conventions import LOG_SHEET
 from scheduler.sources.files.rows import Rows
 from scheduler.sources.files.stamps import is_date
 from scheduler.sources.files.units import unit_in_name
@@ -22,7 +22,6 @@ from scheduler.sources.files.units import unit_in_name
 _DAY_MINUTES = 1440
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 _TITLE_ROWS = 12
-_VALUES = "Reading"
 _WORDS = r"[^\W\d]*[\s_.]?"
 _CLOCK = re.compile(
     rf"{_WORDS}(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?::(?P<second>\d\d))?|(?=\s?[ap]m))"
@@ -33,8 +32,8 @@ _NUMBER = re.compile(rf"{_WORDS}(\d{{1,4}})(?P<until>\s?[-\u2013]\s?\d\d?)?\D*")
 _SUMMARY = re.compile(r"(sub)?total|sum|average|avg|mean|max|min|peak", re.IGNORECASE)
 
 
-def read_log_sheet(rows: Rows) -> tuple[Rows, Conventions] | None:
-    """A row for each reading, with the sheet's conventions; None if this is not a log sheet."""
+def read_log_sheet(rows: Rows) -> Rows | None:
+    """A row for each reading; None if this is not a log sheet."""
     if (first := first_typical_row(rows.head)) is None:
         return None
     for at in range(min(first + 2, len(rows.head) - 1)):
@@ -42,7 +41,7 @@ def read_log_sheet(rows: Rows) -> tuple[Rows, Conventions] | None:
         names = stripped(sheet.head[at][1])
         under = [stripped(cells) for _, cells in sheet.head[at + 1 : at + 4]]
         if table := _hours_across(sheet, at, names, under) or _days_across(sheet, at, names, under):
-            return table, Conventions("a log sheet", column=_VALUES)
+            return table
     return None
 
 
@@ -99,9 +98,8 @@ def _hours_across(rows: Rows, at: int, names: list[str], under: list[list[str]])
         for i, cell in enumerate(sample[: len(names)])
         if i not in across and i != date and not is_date(cell) and not _SUMMARY.search(names[i])
     ]
-    values = _values_name(under[0] if under[0] is not sample else [])
-    label_names = [names[i] or f"Column {i + 1}" for i in labels]
-    header = Header(_titles(rows, at, names), [names[date] or "Date", "Time", *label_names, values])
+    own = [names[date] or "Date", "Time", *(names[i] or f"Column {i + 1}" for i in labels)]
+    header = _header(rows, at, own, under[0] if under[0] is not sample else [])
 
     def readings() -> Iterator[Row]:
         for line, record in rows.starting_at(at + 1):
@@ -139,7 +137,7 @@ def _days_across(rows: Rows, at: int, names: list[str], under: list[list[str]]) 
     if repeats or (len(across) == 1 and len(under[-1]) != len(names)):  # a title with dates
         return None
     units = [] if _is_time_label("".join(under[0][time : time + 1])) else under[0]
-    header = Header(_titles(rows, at, names), ["Date", f"Time {names[time]}", _values_name(units)])
+    header = _header(rows, at, ["Date", f"Time {names[time]}"], units)
     return rows.rearranged(header, _readings_by_day(rows, at, time))
 
 
@@ -175,15 +173,13 @@ def _refuse_overfull(rows: Rows, line: int, surplus: list[str]) -> None:
         )
 
 
-def _values_name(units_row: list[str]) -> str:
+def _header(rows: Rows, at: int, names: list[str], units_row: list[str]) -> Header:
+    """It replaces the sheet's own header, so any unit which that mentions becomes a title."""
+    mentioned = sorted(filter(None, set(map(unit_in_name, rows.head[at][1]))))
+    titles = (*as_titles(rows.head[:at]), *(f"Unit: {unit}" for unit in mentioned))
     units = set(filter(None, map(unit_in_name, units_row)))
-    return f"{_VALUES} [{units.pop()}]" if len(units) == 1 else _VALUES
-
-
-def _titles(rows: Rows, at: int, names: list[str]) -> tuple[str, ...]:
-    """With any unit that the sheet's own header mentions, as that header is replaced."""
-    mentioned = sorted(filter(None, set(map(unit_in_name, names))))
-    return (*as_titles(rows.head[:at]), *(f"Unit: {unit}" for unit in mentioned))
+    values = f"Reading [{units.pop()}]" if len(units) == 1 else "Reading"
+    return Header(titles, [*names, values], layout=LOG_SHEET)
 
 
 def _longest_run(flags: list[bool]) -> range:
@@ -218,11 +214,8 @@ def _clocks(labels: Sequence[str]) -> list[str] | None:
     if wraps:
         minutes[wraps[0] :] = [minute + _DAY_MINUTES for minute in minutes[wraps[0] :]]
     last = _DAY_MINUTES if minutes[-1] == _DAY_MINUTES else _DAY_MINUTES - 1
-    return [_text(m) if m <= last else f"{_text(m - _DAY_MINUTES)} (+1)" for m in minutes]
-
-
-def _text(minute: int) -> str:
-    return f"{minute // 60:02}:{minute % 60:02}"
+    wrapped = ((m, "") if m <= last else (m - _DAY_MINUTES, " (+1)") for m in minutes)
+    return [f"{minute // 60:02}:{minute % 60:02}{next_day}" for minute, next_day in wrapped]
 
 
 def _clock_minutes(labels: Sequence[str]) -> list[int]:

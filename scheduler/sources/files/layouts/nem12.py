@@ -6,10 +6,8 @@ quality of parts of that day.
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import timedelta, timezone
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,52 +15,41 @@ from scheduler.core.errors import InputError
 from scheduler.core.series import Floats
 from scheduler.sources.files.errors import check_size
 from scheduler.sources.files.header import SAMPLE_ROWS, Header, Row, stripped
-from scheduler.sources.files.layouts.conventions import Conventions
+from scheduler.sources.files.layouts.conventions import NEM12
 from scheduler.sources.files.rows import Rows
 from scheduler.sources.files.units import IN_KILO, unit_in_name
 
 _DAY_MINUTES = 1440
-_CONVENTIONS = Conventions(
-    "a NEM12 file",
-    zone=timezone(timedelta(hours=10)),  # market time, which has no summer time
-    other_clock_in=("Australia/Perth", "Australia/Darwin", "Australia/Eucla"),
-    not_values=("NMI",),
-)
-
-
-@dataclass(frozen=True)
-class _Channel:
-    nmi: str
-    suffix: str
-    unit: str | None
-    """None for what is not active power or energy, such as kvarh."""
-    minutes: int
 
 
 @dataclass(frozen=True, eq=False)
 class _Day:
+    """One channel's values for one day."""
+
     line: int
     date: str
-    channel: _Channel
+    nmi: str
+    suffix: str
+    unit: str
     values: Floats
 
 
-def read_nem12(rows: Rows) -> tuple[Rows, Conventions] | None:
-    """A row for each interval, and the format's conventions; None if this is not NEM12."""
+def read_nem12(rows: Rows) -> Rows | None:
+    """A row for each interval; None if this is not NEM12."""
     kinds = [cells[0].strip() for _, cells in rows.head[:SAMPLE_ROWS]]
     at = next((i for i in range(len(kinds)) if kinds[i : i + 2] == ["200", "300"]), None)
     if at is None or not re.fullmatch(r"\d{8}", "".join(rows.head[at + 1][1][1:2]).strip()):
         return None
-    days = [day for day in _days(rows) if day.channel.unit]
+    days = [day for day in _days(rows) if day.unit]  # not kvarh, say
     if not days:
         raise InputError(f"{rows.path} has no channel in kWh. Ask for the active energy, E1.")
-    units = {day.channel.suffix: str(day.channel.unit) for day in days}
-    minutes = math.gcd(*(day.channel.minutes for day in days))
+    units = {day.suffix: day.unit for day in days}
+    minutes = math.gcd(*(_DAY_MINUTES // len(day.values) for day in days))
     check_size(rows.path, cells=len(days) * _DAY_MINUTES // minutes * (len(units) + 2))
-    header = Header((), ["Time", "NMI", *(f"{suffix} [{unit}]" for suffix, unit in units.items())])
+    names = ["Time", "NMI", *(f"{suffix} [{unit}]" for suffix, unit in units.items())]
     # The numbers are written anew below, with a point, whatever separated the file's cells.
-    table = Rows(rows.path, ",", [], iter(())).rearranged(header, _intervals(days, units, minutes))
-    return table, _CONVENTIONS
+    with_commas = replace(rows, separator=",")
+    return with_commas.rearranged(Header((), names, layout=NEM12), _intervals(days, units, minutes))
 
 
 def _days(rows: Rows) -> list[_Day]:
@@ -72,9 +59,10 @@ def _days(rows: Rows) -> list[_Day]:
         cells = stripped(record)
         try:
             if cells[0] == "200":
-                channel = _Channel(cells[1], cells[4], unit_in_name(cells[7]), int(cells[8]))
+                channel = cells[1], cells[4], unit_in_name(cells[7]) or ""
+                minutes = int(cells[8])
             elif cells[0] == "300" and channel:
-                days.append(_Day(line, cells[1], channel, _values(cells[2:], channel.minutes)))
+                days.append(_Day(line, cells[1], *channel, _values(cells[2:], minutes)))
             elif cells[0] == "400" and cells[3].startswith("N"):  # null: the meter gave nothing
                 days[-1].values[int(cells[1]) - 1 : int(cells[2])] = np.nan
         except (ValueError, IndexError, ZeroDivisionError):
@@ -96,9 +84,9 @@ def _values(cells: list[str], minutes: int) -> Floats:
 
 def _intervals(days: list[_Day], units: dict[str, str], minutes: int) -> Iterator[Row]:
     """Channels may differ in unit and interval, so all are brought to the shortest interval."""
-    by_date: dict[tuple[str, str], dict[str, _Day]] = defaultdict(dict)
+    by_date: dict[tuple[str, str], dict[str, _Day]] = {}
     for day in days:
-        by_date[day.channel.nmi, day.date][day.channel.suffix] = day
+        by_date.setdefault((day.nmi, day.date), {})[day.suffix] = day
     clocks = [f"{start // 60:02}:{start % 60:02}" for start in range(0, _DAY_MINUTES, minutes)]
     for (nmi, date), channels in by_date.items():
         line = next(iter(channels.values())).line
@@ -111,6 +99,6 @@ def _intervals(days: list[_Day], units: dict[str, str], minutes: int) -> Iterato
 
 
 def _texts(day: _Day, unit: str, minutes: int) -> list[str]:
-    own_unit, parts = str(day.channel.unit), day.channel.minutes // minutes
-    factor = IN_KILO[own_unit] / IN_KILO[unit] / (parts if own_unit.endswith("h") else 1)
+    parts = _DAY_MINUTES // minutes // len(day.values)
+    factor = IN_KILO[day.unit] / IN_KILO[unit] / (parts if day.unit.endswith("h") else 1)
     return [f"{value:.6f}" for value in np.repeat(day.values * factor, parts).tolist()]
