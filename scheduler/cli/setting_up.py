@@ -1,6 +1,5 @@
 """`init` and `check`."""
 
-import re
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +10,6 @@ from scheduler.cli.options import ConfigOption, Format, FormatOption, StateDirOp
 from scheduler.cli.output import emit
 from scheduler.core.errors import InputError
 from scheduler.core.notice import as_notices
-from scheduler.core.table import with_home
 
 if TYPE_CHECKING:
     from scheduler.settings.schema import Settings
@@ -34,48 +32,12 @@ def init(
         str, typer.Option("--for", metavar="NAME", help="What the export holds, such as pv.")
     ] = "load",
 ) -> None:
-    """Write a commented site file to start from."""
-    from scheduler.settings.loading import DEMO_SITE
+    """Write a site file to start from. At a terminal it asks about your plant."""
+    from scheduler.cli.new_site import write_site
 
-    # Another name gives the new site a record of its own, apart from the demo's.
-    text = DEMO_SITE.read_text(encoding="utf-8").replace('name = "demo"', 'name = "my-island"')
-    cure = "Name another file with --config."
-    if export:
-        table = _table_for(export, name, config)
-        placeholder = f'[history.{name}]\nsource = "demo"\n'
-        text = text.replace(placeholder, table) if placeholder in text else f"{text}\n{table}"
-        cure = "It is left as it was: put the table above in it."
-    elif name != "load":
+    if not export and name != "load":
         raise InputError("--for says what an export holds. Give the export with --from.")
-    config.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with config.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{config} is there already. {cure}") from None
-    todo = "Put in your plant and its timezone" if export else "Edit it"
-    print(f"Wrote {config}. {todo}, then run: microgrid-scheduler check --config {config}")
-
-
-def _table_for(export: Path, name: str, config: Path) -> str:
-    """The source table for an export. It is printed too, with what was understood."""
-    from scheduler.cli.source_questions import settle_source, source_table
-    from scheduler.settings.loading import load_settings
-
-    if not re.fullmatch(r"[A-Za-z0-9_-]+", name):
-        raise InputError(f"--for {name!r} is not a source's name. Give one such as load or pv.")
-    try:
-        zone = load_settings(config if config.exists() else None).site.zone
-    except InputError:  # the table may be just what the site file lacks
-        zone = load_settings(None).site.zone
-    keys, reading = settle_source(export, zone, name)
-    folder = config.parent.resolve()
-    path = with_home(export).parent.resolve() / export.name
-    written = path.relative_to(folder) if path.is_relative_to(folder) else path
-    table = source_table(name, written.as_posix(), keys)
-    print("", *reading.notes, *(f"Warning: {text}" for text in reading.warnings), sep="\n")
-    print(f"\n{table}")
-    return table
+    write_site(config, export, name)
 
 
 @app.command()

@@ -1,7 +1,6 @@
 """`init --from`, and the pictures and advice of `check`."""
 
 import io
-import re
 import tomllib
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -76,13 +75,12 @@ def test_check_draws_the_average_day_and_the_gaps(site, tmp_path):
 
 
 def test_pv_that_peaks_hours_from_noon_names_the_likely_zone(init, tmp_path):
-    """The demo island's solar noon is at 11:00 UTC, and its clocks are two hours ahead."""
-    init(
-        export(tmp_path, "kW", lambda hour: max(0, 8000 - 1400 * abs(hour - 10.5)), range(480)),
-        "",
-        "--for",
-        "pv",
-    )
+    """Lipari's solar noon is at 11:00 UTC, and its clocks are two hours ahead."""
+    path = export(tmp_path, "kW", lambda hour: max(0, 8000 - 1400 * abs(hour - 10.5)), range(480))
+    init(path, "", "--for", "pv")
+    config = tmp_path / "site.toml"
+    lipari = '"Europe/Rome"\nlatitude = 38.47\nlongitude = 14.95'
+    config.write_text(config.read_text().replace('"UTC"', lipari))
     text = cli("check", "--config", tmp_path / "site.toml").out
     assert 'try history.pv.timezone = "UTC"' in text
 
@@ -98,20 +96,6 @@ def test_pv_that_peaks_hours_from_noon_names_the_likely_zone(init, tmp_path):
 )
 def test_likely_zone(late_hours, read_in, zone):
     assert likely_zone(late_hours, ZoneInfo(read_in), ZoneInfo("Pacific/Guam"), START) == zone
-
-
-def test_the_equipment_that_init_leaves_commented_out_loads_and_check_lists_it(tmp_path):
-    config = tmp_path / "site.toml"
-    cli("init", "--config", config)
-    text = config.read_text().replace("\n[battery]", '\n[[battery]]\nname = "south"')
-    text = text.replace("# fuel_curve", "#fuel_curve").replace("# [fuel]\n# ", "#")
-    equipment, _ = text.split("# To offer setpoints")
-    config.write_text(re.sub(r"^# (\[+[a-z_.]+\]+$|\w+ = )", r"\1", equipment, flags=re.M))
-    outcome = cli("check", "--config", config)
-    assert outcome.code == 0, outcome.err
-    shown = " ".join(outcome.out.split())
-    assert "Wind 3,000 kW Battery south: 5,000 kW, 10,000 kWh Battery north: 2,000 kW" in shown
-    assert "desalination: 200 to 600 kW, 4,000 kWh a day from 07:00 to 21:00, sheddable" in shown
 
 
 def test_check_reports_a_window_on_a_unit_that_is_gone(site):
