@@ -42,7 +42,7 @@ def write_site(config: Path, export_path: Path | None, name: str) -> None:
     with config.open("x", encoding="utf-8") as file:
         file.write(site_text(place, plant, export, datetime.now(zone).date()))
     print(f"Wrote {config}. These are stand-ins, so put in your own:")
-    print(*(f"  {each}" for each in left_to_fill_in(plant, export, asked=asks)), sep="\n")
+    print(*(f"  {each}" for each in left_to_fill_in(place, plant, export, asked=asks)), sep="\n")
     load_settings(config)  # names any clash, as of a battery and an export called "battery"
     print(f"Then run: microgrid-scheduler check --config {config}")
 

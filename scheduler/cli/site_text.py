@@ -52,7 +52,9 @@ def site_text(place: Place, plant: FirstPlant, export: Export | None, today: dat
     return "\n".join(filter(None, parts))
 
 
-def left_to_fill_in(plant: FirstPlant, export: Export | None, *, asked: bool) -> list[str]:
+def left_to_fill_in(
+    place: Place, plant: FirstPlant, export: Export | None, *, asked: bool
+) -> list[str]:
     """What the file only guesses."""
     if asked:
         guesses = ["[[generators]]: min_kw and fuel_curve, from the data sheet"]
@@ -61,6 +63,8 @@ def left_to_fill_in(plant: FirstPlant, export: Export | None, *, asked: bool) ->
         guesses = ["[site]: the timezone and currency", "[[generators]] and [fuel]: your engines"]
         if plant.pv_kw or plant.wind_kw:
             guesses.append("[pv]: its peak_kw" if plant.pv_kw else "[wind]: its rated_kw")
+    if plant.pv_kw and not place.coordinates:
+        guesses.append("[site]: latitude and longitude, which place the sun")
     histories = [f"[history.{name}]: your meter's file" for name in _stand_ins(plant, export)]
     return guesses + histories
 

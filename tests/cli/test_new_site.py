@@ -101,6 +101,12 @@ def test_at_a_terminal_an_export_sets_the_defaults_and_its_equipment_stays(init,
     assert [(farm.name, farm.rated_kw) for farm in load_settings(config).wind] == [("hill", 3000)]
 
 
+def test_it_names_what_is_left_to_fill_in_for_an_array(init, tmp_path):
+    said = init("--from", export(tmp_path, "sun", 50), "--for", "pv").out
+    assert "[pv]: its peak_kw" in said
+    assert "[site]: latitude and longitude" in said
+
+
 def test_nothing_is_written_if_the_questions_are_broken_off(init, config):
     assert (init(answers=["cove"]).code, config.exists()) == (1, False)
 
