@@ -51,8 +51,8 @@ class Task:
 def figures(task):
     policy, change = VARIANTS.get(task.policy, (task.policy, lambda settings: settings))
     settings = change(with_auto_start(SITES[task.site]()))
-    if task.site.startswith("slow"):  # their data is hourly, and a solve may take a minute
-        settings = changed(settings, plan={"replan_hours": 1}, solver={"time_limit_seconds": 5})
+    if task.site.startswith("slow"):  # their data is hourly
+        settings = changed(settings, plan={"replan_hours": 1})
     period = period_of(settings, task.first, task.first + (task.days - 1) * DAY)
     outcome = run_policy(policy, period)
     valued = outcome.cost.valued

@@ -4,6 +4,7 @@ Needs the `benchmark` extra and an idle machine. With no argument it runs every 
 """
 
 import argparse
+import gc
 import json
 import multiprocessing
 import os
@@ -16,15 +17,16 @@ from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from pathlib import Path
 
-from sites import DATA, SITES, period_of
+from random_plants import large_site, random_site
+from sites import DATA, SITES, changed
 
-from scheduler.analysis.backtest.results import run_backtest
 from scheduler.cli.logs import configure_logs
 from scheduler.daemon.manual_run import manual_run
 from scheduler.planning.solver import solve_here
 from scheduler.plant.problem import SolverLimits
 from scheduler.record.state_dir import StateDir
 from scheduler.settings.loading import load_settings
+from scheduler.views.plan_view import PlanView
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ISLAND = DATA / "island" / "site.toml"
@@ -126,21 +128,41 @@ def other_plants(_problems, yardstick):
         print(f"{name}: {spread(seconds)}; of the yardstick {shares}", flush=True)
 
 
-def fortnight(_problems, _yardstick):
+def random_plants(_problems, yardstick):
+    runs = [problems_of(settings, [day])[0] for settings, day in map(random_site, range(100))]
+    shares = sorted(run.solver_seconds / yardstick for run in runs)
+    gaps = sorted(run.schedule.gap for run in runs)
+    print(f"100 random plants, of the yardstick: median {statistics.median(shares):.2f}", end=", ")
+    print(f"90th percentile {shares[89]:.2f}, worst {shares[-1]:.2f}", end="; ")
+    print(f"{sum(gap <= 0.003 for gap in gaps)} within the gap; the worst five", end=" ")
+    print(", ".join(f"{gap:.2%}" for gap in gaps[-5:]), flush=True)
+
+
+def large_plant(_problems, _yardstick):
+    for seconds in (10, 60):
+        settings = changed(large_site(), solver={"time_limit_seconds": seconds})
+        for run in problems_of(settings, [date(2016, 6, 15), date(2016, 12, 1)]):
+            status = PlanView.of_run(settings.site, run).shortfalls or "no shortfall"
+            took = f"{run.solver_seconds:.1f} s of {seconds}, gap {run.schedule.gap:.1%}"
+            print(f"40 engines and ten batteries, {run.start:%B}: {took}, {status}", flush=True)
+
+
+def week(_problems, _yardstick):
     with tempfile.TemporaryDirectory() as folder:
-        command = [*COMMAND, "backtest", "--config", DATA / "sites" / "ouessant_solar.toml"]
-        command += ["--from", "2016-04-01", "--to", "2016-04-14", "--output", f"{folder}/b.html"]
+        command = [*COMMAND, "backtest", "--config", DATA / "sites" / "el_hierro_wind_10min.toml"]
+        command += ["--from", "2017-04-06", "--to", "2017-04-12", "--output", f"{folder}/b.html"]
+        command += ["--policies", "scheduler,start-stop,perfect-foresight"]
         seconds, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True))
-    print(f"Ouessant solar, 14 days, all policies: {seconds:.0f} s", flush=True)
+    print(f"A week of El Hierro at ten minutes, three policies: {seconds:.0f} s", flush=True)
 
 
-def year(_problems, _yardstick):
-    period = period_of(SITES["island"](), date(2017, 1, 1), date(2017, 12, 31))
-    seconds, _ = timed(run_backtest, period, ["scheduler", "load-following"])
-    print(f"The island's year, scheduler and load-following: {seconds:.0f} s", flush=True)
-
-
-PARTS = {"process": whole_process, "plants": other_plants, "fortnight": fortnight, "year": year}
+PARTS = {
+    "process": whole_process,
+    "plants": other_plants,
+    "random": random_plants,
+    "large": large_plant,
+    "week": week,
+}
 
 
 def main():
@@ -148,6 +170,7 @@ def main():
     parser.add_argument("--only", nargs="*", choices=list(PARTS), default=list(PARTS))
     parts = parser.parse_args().only
     configure_logs()
+    gc.set_threshold(50_000)  # as the command does
     problems = [each.problem for each in problems_of(load_settings(ISLAND), DAYS)]
     yardstick = island_day(problems)
     for name in parts:

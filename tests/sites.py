@@ -72,7 +72,7 @@ def cli(*args):
 
 class _SolverHere:
     __call__ = staticmethod(solve_here)
-    warm_up = close = staticmethod(lambda: None)
+    warm_up = close = interrupt = staticmethod(lambda: None)
 
 
 class Site:

@@ -46,7 +46,7 @@ def run_on_cluster(
 
 
 def _alone(function: Callable[[Argument], Result], argument: Argument) -> Result:
-    """Pyomo is not safe in threads, and a Dask worker has several unless told otherwise."""
+    """A Dask worker has several threads unless told otherwise, and they would share one core."""
     with _one_at_a_time:
         return function(argument)
 

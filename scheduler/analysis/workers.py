@@ -1,6 +1,5 @@
 """Independent runs on all of this machine's cores, or on an existing Dask cluster."""
 
-import atexit
 import multiprocessing
 import os
 import signal
@@ -120,7 +119,6 @@ def _start_worker(lifeline: Connection, shares: MutableSequence[float]) -> None:
         try:
             lifeline.poll(None)
         finally:
-            atexit._run_exitfuncs()  # or Python warns of the semaphores that Pyomo holds
             os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -30,7 +30,6 @@ from scheduler.planning.clock import Clock, system_clock
 from scheduler.planning.cycle import Cycle
 from scheduler.planning.departures import CHARGE_DRIFTED
 from scheduler.planning.solver import Solver, deadline_seconds
-from scheduler.plant.problem import SolverLimits
 from scheduler.record.database import RecordError
 from scheduler.record.record import Record
 from scheduler.record.run import Run
@@ -85,6 +84,7 @@ class Daemon:
         self.telemetry_sources: dict[str, TelemetrySource] = {}
         self.run_soon: Callable[[str], None] = lambda lane: None
         """Set by the timer: has a lane run now, without waiting for its turn."""
+        self.interrupt_solve: Callable[[], None] = lambda: None
         self.monitor = Monitor(lambda: self.state_dir, clock)
         self.year_keeper = YearKeeper(lambda: self.state_dir, clock)
         self.page_solver = solver
@@ -246,8 +246,7 @@ class Daemon:
 
     @property
     def _longest_cycle_seconds(self) -> float:
-        limits = SolverLimits(seconds=self.settings.solver.time_limit_seconds)
-        return deadline_seconds(limits) + _SLOWEST_SOURCES_SECONDS
+        return deadline_seconds(self.settings.solver.limits) + _SLOWEST_SOURCES_SECONDS
 
     def _keep_going(self) -> bool:
         return not self.stopping.is_set()
@@ -318,6 +317,8 @@ class Daemon:
             self._problems["telemetry"] = " ".join(lost)
         else:
             self._problems.pop("telemetry", None)
+        if self._planner.can_wait and any(p.stale_before(health.now) for p in health.parts[:1]):
+            self.interrupt_solve()  # a trip does not wait for tomorrow's plan
         plans = [(part.run.id, part.stale) for part in health.parts]
         troubles = [(notice.code, notice.degrades) for notice in health.notices]
         served = plans, look.in_force.bookings, troubles, health.kept_on, look.in_force.settings

@@ -14,6 +14,7 @@ from scheduler.planning.clock import Clock
 from scheduler.planning.cycle import LATEST_STORED, Cycle, OvertakenError, new_run_id
 from scheduler.planning.departures import Replan
 from scheduler.planning.planning_period import PlanningPeriod
+from scheduler.planning.solver import SolveInterruptedError
 from scheduler.planning.triggers import Triggers
 from scheduler.record.state_dir import BusyError, StateDir
 from scheduler.views.plan_view import PlanView
@@ -35,6 +36,8 @@ class Planner:
     """Where it reports what needs an operator's attention, under `lock` and `cycle`."""
     lead: timedelta = timedelta(0)
     """How far ahead a plan must begin, to be ready in time. None, unless cycles are slow."""
+    can_wait: bool = field(default=False, init=False)
+    """Whether the plan that it is making could be put off for one that is needed at once."""
     _lock_held_since: datetime | None = field(default=None, init=False)
 
     def plan_what_is_due(
@@ -78,7 +81,14 @@ class Planner:
         structlog.contextvars.bind_contextvars(run_id=run_id)
         times = {"start": utc_text(period.start), "end": utc_text(period.end)}
         log.info("planning", reason=period.reason, **times)
-        draft = cycle.plan(period, now, run_id)
+        self.can_wait = period.start > now + self.lead
+        try:
+            draft = cycle.plan(period, now, run_id)
+        except SolveInterruptedError:
+            log.info("the plan is put off")
+            return
+        finally:
+            self.can_wait = False
         if slow := self._note_duration(self.clock() - now):
             draft = replace(draft, run=replace(draft.run, notices=(*draft.run.notices, slow)))
         try:

@@ -1,6 +1,8 @@
 """The daemon as a process: its timer, its HTTP server, and a prompt, clean stop."""
 
+import ctypes
 import os
+import platform
 import signal
 import socket
 import sys
@@ -27,6 +29,7 @@ from scheduler.web.server import http_server
 log = structlog.get_logger()
 
 _STUCK_THREADS = 2  # how often a lane can be begun afresh while earlier attempts still hang
+_M_ARENA_MAX = -8  # as in malloc.h
 _GRACE_SECONDS = 5.0
 _TURN_SECONDS = 0.001
 
@@ -34,6 +37,7 @@ _TURN_SECONDS = 0.001
 def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) -> None:
     """Run until SIGTERM or SIGINT. Call from the main thread. `tick` replaces each lane's pace."""
     check_servable(daemon.settings)
+    _share_one_arena()
     # A reply or a plan waits its turn behind each busy thread many times; the default is 5 ms.
     sys.setswitchinterval(_TURN_SECONDS)
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -41,8 +45,9 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, lambda *_: _ask_for_reload(daemon))
     with ExitStack() as stack:
-        # A worker that has already loaded Pyomo saves a second when a unit trips.
+        # A worker that has already started saves time when a unit trips.
         stack.callback(solver.close)
+        daemon.interrupt_solve = solver.interrupt
         daemon.page_solver = page_solver = GuardedSolver()
         stack.callback(page_solver.interrupt)
         daemon.lanes["plan"].jobs["solver"] = solver.warm_up
@@ -66,6 +71,12 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
         log.info("stopping")
         server.should_exit = True
         _stop(timer, solver)
+
+
+def _share_one_arena() -> None:
+    """glibc gives each thread a heap of its own, and over months they all grow to the largest."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _ask_for_reload(daemon: Daemon) -> None:

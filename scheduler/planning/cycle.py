@@ -32,6 +32,9 @@ from scheduler.record.windows import Booking
 from scheduler.settings.schema import Settings
 from scheduler.sources.feeds import Feeds
 
+_MOMENT = timedelta(seconds=1)
+_URGENT_SECONDS = 5.0
+_URGENT_PATIENCE_SECONDS = 1.0
 _POOR_GAP = 0.05
 LATEST_STORED = timedelta(minutes=3)
 """A plan that is ready later than this after its start would rewrite what the plant has done."""
@@ -101,7 +104,7 @@ class Cycle:
             not_in_auto=telemetry.not_in_auto,
             storage_before_kw=self._storage_before_kw(period.start),
         )
-        limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
+        limits = self._limits(period, now)
         solved = self.solver(problem, limits)
         audit(problem, solved.schedule)
         notices = [*inputs.notices, *forecasts.notices, *telemetry.notices, *starting.notices]
@@ -146,7 +149,7 @@ class Cycle:
 
     def _windows(self, telemetry: PlantTelemetry, grid: Grid, now: datetime) -> list[Window]:
         """Those on record, and any outage that telemetry shows: a dry run does not book it."""
-        windows = [booking.window for booking in self.record.bookings_as_of(now)]
+        windows = [booking.window for booking in self.record.bookings_as_of(now, grid.begins)]
         windows = [window for window in windows if window.touches(grid.begins, grid.end)]
         booked = {w.target for w in windows if w.kind == "out" and w.start <= grid.begins}
         windows += [w for w in live_outages(telemetry, grid.begins) if w.target not in booked]
@@ -191,10 +194,24 @@ class Cycle:
         record = self.record
         changed = draft.bookings ^ set(record.windows.between(FAR_PAST, FAR_FUTURE))
         since = [booking.window.start for booking in changed]
-        since += [c.applies_from for c in record.corrections.all() if c.id > run.last_correction]
+        since += [
+            c.applies_from
+            for c in record.corrections.perhaps_not_in(run)
+            if c.id > run.last_correction
+        ]
         if since:
             reason = "a window or the plant's state changed while it was being made"
             record.mark_stale(max(min(since), run.start), run.end, reason, run.created_at)
+
+    def _limits(self, period: PlanningPeriod, now: datetime) -> SolverLimits:
+        """A plant whose plan no longer fits is waiting. The next re-plan has time to do better."""
+        limits = self.settings.solver.limits
+        part = self.record.plans.covering(now)
+        if not (part and part.stale_before(now + _MOMENT) and now - _MOMENT < period.start <= now):
+            return limits
+        return SolverLimits(
+            limits.gap, min(limits.seconds, _URGENT_SECONDS), _URGENT_PATIENCE_SECONDS
+        )
 
     def _on_grid(self, period: PlanningPeriod) -> tuple[PlanningPeriod, Grid]:
         """The period in whole steps but for its first, and the grid that adds the look-ahead."""

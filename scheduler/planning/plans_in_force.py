@@ -27,8 +27,7 @@ class PlansInForce:
         """What the record holds at present."""
         parts = standing(record, now - HOUR, record.plans.covered_until(now), now)
         bookings = tuple(record.bookings_as_of(now))
-        current = tuple(booking for booking in bookings if booking.window.end > now)
-        return cls(record.settings, record.plant, tuple(parts), current)
+        return cls(record.settings, record.plant, tuple(parts), bookings)
 
     def as_record(self, settings: Settings) -> Record:
         """A record in memory that holds these and nothing else."""

@@ -17,6 +17,10 @@ WORKER = (sys.executable, "-P", "-m", "scheduler.planning.solver_worker")
 Worker: TypeAlias = "subprocess.Popen[bytes]"
 
 
+class SolveInterruptedError(SchedulerError):
+    """The solve was ended on purpose."""
+
+
 @dataclass(frozen=True)
 class Solved:
     """A schedule, and how long it took to find."""
@@ -34,7 +38,7 @@ class Solver(Protocol):
 
 def solve_here(problem: Problem, limits: SolverLimits) -> Solved:
     """Solve in this process, where nothing can stop a solver that hangs."""
-    from scheduler.optimise.solve import optimise  # Pyomo is loaded only where it is used
+    from scheduler.optimise.solve import optimise  # HiGHS is loaded only where it is used
 
     started = perf_counter()
     schedule = optimise(problem, limits)
@@ -56,7 +60,7 @@ class GuardedSolver:
         self._busy: set[Worker] = set()
 
     def warm_up(self) -> None:
-        """Start the next worker now, so that it has loaded Pyomo by the time it is needed."""
+        """Start the next worker now, so that it has loaded HiGHS by the time it is needed."""
         if self._idle and self._idle[0].poll() is not None:
             self.close()
         if not self._idle:
@@ -76,9 +80,12 @@ class GuardedSolver:
                 "still stands. If this repeats, raise solver.gap or shorten the plan."
             ) from None
         finally:
+            was_interrupted = worker not in self._busy
             self._busy.discard(worker)
             with worker:
                 worker.kill()
+        if worker.returncode != 0 and was_interrupted:
+            raise SolveInterruptedError("The solve was given up.")
         if worker.returncode != 0:
             last_words = stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise SchedulerError(
@@ -91,6 +98,7 @@ class GuardedSolver:
     def interrupt(self) -> None:
         """End a solve that another thread is waiting for."""
         for worker in list(self._busy):
+            self._busy.discard(worker)
             worker.kill()
 
     def close(self) -> None:

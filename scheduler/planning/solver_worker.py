@@ -19,7 +19,7 @@ def main() -> None:
         signal.alarm(int(deadline_seconds(limits)) + 5)
     with answer:
         pickle.dump(solve_here(problem, limits), answer)
-    os._exit(0)  # taking Pyomo's objects apart would only keep the parent waiting
+    os._exit(0)  # taking the model apart would only keep the parent waiting
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from scheduler.plant.asset import AssetStep
 from scheduler.plant.plant import Plant, PlantState
 from scheduler.plant.schedule import Step
 from scheduler.plant.storage import SOC_SLIP, Storage, StorageState, usable_from_soc
-from scheduler.record.corrections import Correction
 from scheduler.record.record import Record
 from scheduler.record.run import ActivePlan, Origin, StateOrigin
 from scheduler.record.unit_meters import UnitMeter
@@ -68,9 +67,9 @@ class StateTracker:
     def at(self, moment: datetime, measured: Sequence[Observation] = ()) -> StartingState:
         """The state at the instant, before the orders of any step that starts at it."""
         anchor = self._anchor(moment)
-        corrections = self.record.corrections.all()
+        last_correction = self.record.corrections.newest_id()
         measured = [_without_starting_units(observation, moment) for observation in measured]
-        since, seen = self._to_replay(moment, corrections, measured)
+        since, seen = self._to_replay(moment, measured)
         parts = self.record.plans.active(since, moment + timedelta(milliseconds=1))
         seen = [*_measured_starts(parts, since, moment, seen), *seen]
         seen.sort(key=lambda evidence: evidence.observation.at)
@@ -86,7 +85,6 @@ class StateTracker:
         if gap:
             origin = replace(origin, soc="guessed")
         state = replay.state
-        last_correction = corrections[-1].id if corrections else 0
         if self.settings.plan.advisory or (anchor and anchor.run.advisory):
             state |= self._metered_units(state, anchor, measured, moment)
             state |= _by_hour_meters(self.plant, state, [each.observation for each in seen], moment)
@@ -121,7 +119,7 @@ class StateTracker:
         }
 
     def _to_replay(
-        self, moment: datetime, corrections: list[Correction], measured: Sequence[Observation]
+        self, moment: datetime, measured: Sequence[Observation]
     ) -> tuple[datetime, list[Evidence]]:
         """When the plans last had the whole truth, and the observations that they lack.
 
@@ -131,6 +129,8 @@ class StateTracker:
         since = moment
         while True:
             anchor = self._anchor(since)
+            table = self.record.corrections
+            corrections = table.perhaps_not_in(anchor.run) if anchor else table.all()
             seen = [Evidence(observation, "measured") for observation in measured]
             seen += [
                 Evidence(correction.observation, "corrected")

@@ -188,7 +188,7 @@ def by_folder(assets: Iterable[AnyAsset], module: str) -> dict[ModuleType, list[
     """The assets, under the `formulation` or `audit` module that lies beside their physics.
 
     A kind with none of its own shares that of the kind which it extends. Loading the module only
-    now keeps Pyomo out of every command that solves nothing.
+    now keeps the formulations out of every command that solves nothing.
     """
     groups: dict[ModuleType, list[AnyAsset]] = {}
     for asset in assets:

@@ -1,6 +1,7 @@
 """A problem in the model's own units, and the prices that every asset's formulation shares."""
 
 from functools import cached_property
+from itertools import accumulate
 
 from scheduler.plant.penalties import PENALTIES
 from scheduler.plant.problem import Problem
@@ -19,6 +20,8 @@ class PerUnitProblem:
         self.problem = problem
         self.steps = range(problem.grid.count)
         self.hours = problem.grid.hours()
+        self.elapsed_hours = [0.0, *accumulate(self.hours)]
+        """When each step begins, and the last ends."""
         self.zeros = [0.0] * problem.grid.count
         self.unbounded = [None] * problem.grid.count
         self.discounts = problem.discounts or [1.0] * problem.grid.count

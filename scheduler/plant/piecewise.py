@@ -6,11 +6,9 @@ The mean of two neighbours lies on the curve. Any other lies above it, and `hold
 
 from collections.abc import Sequence
 
-import pyomo.core as pyo
-from pyomo.core.expr import LinearExpression
-
 from scheduler.core.curve import Curve
 from scheduler.plant.algebra import Block, Relation, constraints, variables, weighted_sum
+from scheduler.plant.linear import total
 
 _ON_CURVE = 1e-7
 
@@ -25,7 +23,7 @@ class Piecewise:
         self._block = block
         self.curves = curves
         steps = range(len(curves))
-        self.on = variables(block, "on", [int(each) for each in allowed], pyo.Binary)
+        self.on = variables(block, "on", [int(each) for each in allowed], "converter")
         weights = iter(variables(block, "weight", [1] * sum(len(curve.x) for curve in curves)))
         self.weights = [[next(weights) for _ in curve.x] for curve in curves]
         self.x = [weighted_sum(curves[t].x, self.weights[t]) for t in steps]
@@ -34,11 +32,7 @@ class Piecewise:
         @constraints(block, steps)
         def convex_combination(t: int) -> Relation:
             """sum of weights = on"""
-            return LinearExpression(self.weights[t]) == self.on[t]
-
-        block.segment = pyo.VarList(domain=pyo.Binary)
-        block.one_segment = pyo.ConstraintList(doc="sum of segments = on")
-        block.adjacent_weights = pyo.ConstraintList(doc="weight <= the segments beside it")
+            return total(self.weights[t]) == self.on[t]
 
     def is_on(self, t: int) -> bool:
         """Whether the solution is on the curve in a step, rather than at rest."""
@@ -61,18 +55,26 @@ class Piecewise:
 
     def hold_to_curve(self, t: int) -> None:
         """Allow the whole curve and nothing else, at the price of a binary for each segment."""
-        segments = [self._block.segment.add() for _ in self.weights[t][1:]]
-        self._block.one_segment.add(sum(segments) == self.on[t])
-        for k, weight in enumerate(self.weights[t]):
-            self._block.adjacent_weights.add(weight <= sum(segments[max(0, k - 1) : k + 1]))
+        weights = self.weights[t]
+        segments = variables(self._block, f"segment_{t}", [1] * (len(weights) - 1), "binary")
+
+        @constraints(self._block)
+        def one_segment() -> Relation:
+            """sum of segments = on"""
+            return total(segments) == self.on[t]
+
+        @constraints(self._block, range(len(weights)))
+        def adjacent_weights(k: int) -> Relation:
+            """weight <= the segments beside it"""
+            return weights[k] <= total(segments[max(0, k - 1) : k + 1])
 
     def hold_to_segment(self, t: int) -> None:
         """Allow only rest or the segment of the present solution, with no binary."""
         segment = self.curves[t].segment(self.solved_x(t))
         for k, weight in enumerate(self.weights[t]):
-            weight.setub(int(k in (segment, segment + 1)))
+            weight.upper = int(k in (segment, segment + 1))
 
     def release(self, t: int) -> None:
         """Undo `hold_to_segment`."""
         for weight in self.weights[t]:
-            weight.setub(1)
+            weight.upper = 1

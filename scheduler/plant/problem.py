@@ -39,6 +39,8 @@ class SolverLimits:
 
     gap: float = 0.003
     seconds: float = 60.0
+    patience_seconds: float | None = None
+    """How long it may go on improving and proving a plan that it has. None is up to `seconds`."""
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,19 @@ class Corrections:
 
     def all(self) -> list[Correction]:
         """Every correction, in the order in which they were made."""
-        rows = self.db.run("SELECT * FROM corrections ORDER BY id")
+        return self._read("1")
+
+    def latest(self, count: int) -> list[Correction]:
+        """The last few that were made."""
+        return self._read("id > ?", self.newest_id() - count)
+
+    def perhaps_not_in(self, run: Run) -> list[Correction]:
+        """Those that were made after the run, or are about a time after its start."""
+        about_later = "SELECT id FROM corrections WHERE at > ?2"
+        return self._read(f"id > ?1 OR id IN ({about_later})", run.last_correction, run.start)
+
+    def _read(self, condition: str, *values: object) -> list[Correction]:
+        rows = self.db.run(f"SELECT * FROM corrections WHERE {condition} ORDER BY id", *values)
         return [
             Correction(
                 number,

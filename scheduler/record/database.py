@@ -13,6 +13,8 @@ from scheduler.core.errors import InputError, SchedulerError
 from scheduler.record.migrations import MIGRATIONS
 
 BUSY_SECONDS = 30.0
+_WHOLLY_CHECKED_BYTES = 20_000_000
+_ALWAYS_CHECKED = ("site", "windows", "corrections", "outbox")
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 
 
@@ -111,7 +113,7 @@ class Database:
                 copy = Database(connection, self._path)
                 copy._make_durable()
                 self._connection.backup(connection)
-                copy._verify("integrity_check")
+                copy._verify("integrity_check(1)")
                 check(copy)
             _put_in_place(draft, target)
 
@@ -141,7 +143,7 @@ class Database:
                 "Install that version again, or restore a backup from before the upgrade."
             )
         if verify:
-            self._verify("quick_check")
+            self._verify_quickly()
         if version < len(MIGRATIONS):
             self._migrate()
         if (owner := self.value("SELECT name FROM site")) != site:
@@ -150,9 +152,17 @@ class Database:
                 "site file with --config, or give this site a --state-dir of its own."
             )
 
+    def _verify_quickly(self) -> None:
+        """A check holds off every writer. So in a large record it leaves out the bulk of the past,
+        where damage shows when it is read, or at the next backup.
+        """
+        size = self.value("PRAGMA page_count") * self.value("PRAGMA page_size")
+        for table in ("1",) if size <= _WHOLLY_CHECKED_BYTES else _ALWAYS_CHECKED:
+            self._verify(f"quick_check({table})")
+
     def _verify(self, pragma: str) -> None:
-        if (verdict := self.value(f"PRAGMA {pragma}(1)")) != "ok":
-            raise self.damaged(" ".join(verdict.split()))
+        if (verdict := self.value(f"PRAGMA {pragma}")) != "ok":
+            raise self.damaged(" ".join(verdict.split())[:300])
 
     def _migrate(self) -> None:
         with self.transaction():

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from scheduler.core.series import Floats, IssuedForecast, PowerSeries
-from scheduler.core.timegrid import HOUR, Grid
+from scheduler.core.timegrid import DAY, HOUR, Grid
 from scheduler.record.database import Database, moment
 from scheduler.record.run import Run
 
@@ -29,8 +29,8 @@ class ForecastArchive:
 
     def limits_kw(self, grid: Grid) -> Floats:
         """For each step, all the sun and wind that the active plan let through; NaN if no cap."""
-        query = "SELECT start, end, kw FROM pv_limits WHERE end > ? AND start < ? ORDER BY start"
-        if not (rows := list(self.db.run(query, grid.start, grid.end))):
+        query = "SELECT start, end, kw FROM pv_limits WHERE start > ? AND start < ? ORDER BY start"
+        if not (rows := list(self.db.run(query, grid.start - DAY, grid.end))):
             return np.full(grid.count, np.nan)
         starts, ends, kw = np.array(rows).T
         seconds = grid.step.total_seconds()

@@ -54,7 +54,9 @@ class Measured:
 
     def compared_until(self, now: datetime) -> datetime:
         """Where comparing should go on from."""
-        last = self.db.value("SELECT max(end) FROM measured WHERE end <= ?", now)
+        last = self.db.value(
+            "SELECT end FROM measured WHERE end <= ? ORDER BY start DESC LIMIT 1", now
+        )
         return max(moment(last or 0), now - COVERAGE_PERIOD)
 
     def coverage(self, now: datetime) -> Coverage | None:

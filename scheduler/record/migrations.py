@@ -161,6 +161,16 @@ MIGRATIONS: tuple[str, ...] = (
     -- What the fuel curves say was burnt: by each step of the plans, or by a whole day's meters.
     CREATE TABLE burnt (start REAL PRIMARY KEY, end REAL NOT NULL, litres REAL NOT NULL);
 
+    -- So that finding what holds now reads none of the past.
+    DROP INDEX runs_by_start;
+    DROP INDEX runs_by_until;
+    CREATE INDEX runs_by_start ON runs (start, standing_until);
+    CREATE INDEX runs_by_until ON runs (standing_until, start);
+    CREATE INDEX stale_runs ON runs (stale_from) WHERE stale_from NOTNULL;
+    CREATE INDEX windows_by_end ON windows (end);
+    CREATE INDEX windows_by_making ON windows (made_at);
+    CREATE INDEX corrections_by_time ON corrections (at);
+
     -- Windows that were cleared, for the operators' log.
     CREATE TABLE cancelled AS SELECT *, 0.0 AS cancelled_at FROM windows WHERE 0;
 

@@ -9,6 +9,8 @@ from scheduler.record.run import ActivePlan, Run, Stale
 from scheduler.record.stored_run import UnknownFormatError, decode, encode
 
 _IS_ACTIVE = "standing_until > start"
+# Left to itself, SQLite looks for the present by going through all that has started.
+_BY_END = "runs INDEXED BY runs_by_until"
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Plans:
     def add(self, run: Run, fingerprint: str) -> None:
         """The run replaces, from its start on, every run that it overlaps."""
         self.db.run(
-            "UPDATE runs SET standing_until = max(start, ?) WHERE standing_until > ? AND start < ?",
+            f"UPDATE {_BY_END} SET standing_until = max(start, ?) "
+            "WHERE standing_until > ? AND start < ?",
             *(run.start, run.start, run.end),
         )
         self.db.run("UPDATE runs SET stale_from = NULL WHERE stale_from >= standing_until")
@@ -69,11 +72,11 @@ class Plans:
 
     def slots(self, start: datetime, end: datetime) -> list[Slot]:
         """The times of the active plans that overlap a period, in order."""
-        return self._slots("standing_until > ? AND start < ?", start, end)
+        return self._slots(_BY_END, "standing_until > ? AND start < ?", start, end)
 
     def stale_slots(self) -> list[Slot]:
         """The times of the active plans that are stale, in order."""
-        return self._slots("stale_from NOTNULL")
+        return self._slots("runs INDEXED BY stale_runs", "stale_from NOTNULL")
 
     def unbroken_slots(self, start: datetime) -> list[Slot]:
         """The active plans from `start` on, up to the first gap."""
@@ -91,19 +94,19 @@ class Plans:
 
     def active(self, start: datetime, end: datetime) -> list[ActivePlan]:
         """The active plans that overlap a period, in order."""
-        return self._active("standing_until > ? AND start < ? ORDER BY start", start, end)
+        return self._active(_BY_END, "standing_until > ? AND start < ? ORDER BY start", start, end)
 
     def covering(self, at: datetime) -> ActivePlan | None:
         """The plan that is active at an instant, if one is."""
-        return next(iter(self._active("start <= ? AND standing_until > ?", at, at)), None)
+        return next(iter(self._active(_BY_END, "start <= ? AND standing_until > ?", at, at)), None)
 
     def latest_before(self, at: datetime) -> ActivePlan | None:
         """The last active run that starts before `at`."""
-        return next(iter(self._active("start < ? ORDER BY start DESC LIMIT 1", at)), None)
+        return next(iter(self._active("runs", "start < ? ORDER BY start DESC LIMIT 1", at)), None)
 
     def newest(self) -> ActivePlan | None:
         """The active run that was stored last."""
-        return next(iter(self._active("1 ORDER BY rowid DESC LIMIT 1")), None)
+        return next(iter(self._active("runs", "1 ORDER BY rowid DESC LIMIT 1")), None)
 
     def newest_id(self) -> str | None:
         """The id of the run that was stored last, replaced or not."""
@@ -129,10 +132,10 @@ class Plans:
         for (run_id,) in self.db.run("SELECT id FROM runs"):
             self._decoded(self.db.value("SELECT document FROM runs WHERE id = ?", run_id))
 
-    def _slots(self, condition: str, *values: datetime) -> list[Slot]:
+    def _slots(self, table: str, condition: str, *values: datetime) -> list[Slot]:
         rows = self.db.run(
             "SELECT start, standing_until, created_at, stale_from, stale_reason, fingerprint "
-            f"FROM runs WHERE {_IS_ACTIVE} AND {condition} ORDER BY start",
+            f"FROM {table} WHERE {_IS_ACTIVE} AND {condition} ORDER BY start",
             *values,
         )
         return [
@@ -140,9 +143,9 @@ class Plans:
             for a, b, made, since, why, digest in rows
         ]
 
-    def _active(self, condition: str, *values: datetime) -> list[ActivePlan]:
+    def _active(self, table: str, condition: str, *values: datetime) -> list[ActivePlan]:
         rows = self.db.run(
-            "SELECT document, standing_until, stale_from, stale_reason FROM runs "
+            f"SELECT document, standing_until, stale_from, stale_reason FROM {table} "
             f"WHERE {_IS_ACTIVE} AND {condition}",
             *values,
         )

@@ -118,13 +118,16 @@ class Record:
                 self.plans.mark_stale(slot, Stale(since, reason))
                 self.queue(slot.start, slot.until)
 
-    def bookings_as_of(self, now: datetime) -> list[Booking]:
-        """Every window. One that had begun before the clock stepped back has still begun."""
+    def bookings_as_of(self, now: datetime, since: datetime | None = None) -> list[Booking]:
+        """The windows that last beyond `since`, or else beyond now.
+
+        One that had begun before the clock stepped back has still begun.
+        """
         newest_run_at = self.plans.newest_made_at()
         # A run from much further ahead says that the clock had leapt, not that that time has been.
         reached = newest_run_at if newest_run_at < now + DAY else FAR_PAST
         bookings = []
-        for booking in self.windows.between(FAR_PAST, FAR_FUTURE):
+        for booking in self.windows.between(since or now, FAR_FUTURE):
             window = booking.window
             latest = max(booking.made_at, reached)
             if now + _CLOCK_SLIP < window.start <= latest < window.end:
@@ -186,6 +189,9 @@ class Record:
 
     def _cutoff(self, now: datetime) -> datetime | None:
         """Counted in planned days, so that no downtime or wrong clock can empty the record."""
+        oldest = self.db.value("SELECT min(start) FROM runs")
+        if oldest is None or now - moment(oldest) < self.settings.record.retention_days * DAY:
+            return None
         oldest_kept = self.db.value(
             "SELECT min(start) FROM runs WHERE start <= ? AND standing_until > start "
             "GROUP BY CAST(start / 86400 AS INTEGER) ORDER BY 1 DESC LIMIT 1 OFFSET ?",

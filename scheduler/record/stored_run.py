@@ -61,6 +61,7 @@ def _decoded(stored: Any) -> Run:
 def _bring_version_2_up_to_date(run: Any) -> None:
     """It read no load, and was always to be followed. Its floors are part of its requirements."""
     run["advisory"] = False
+    run["limits"]["patience_seconds"] = None
     problem = run["problem"]
     curtails_last = problem.pop("curtails_last")
     if problem["firm_up_kw"] is None:

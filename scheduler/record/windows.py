@@ -82,8 +82,8 @@ class Windows:
         return Booking(self.db.value("SELECT last_insert_rowid()"), window, note, made_at, cause)
 
     def _bookings(self, condition: str, *values: datetime) -> list[Booking]:
-        rows = self.db.run(f"SELECT * FROM windows WHERE {condition} ORDER BY start, id", *values)
-        return list(map(_booking, rows))
+        rows = self.db.run(f"SELECT * FROM windows WHERE {condition}", *values)
+        return sorted(map(_booking, rows), key=lambda booking: (booking.window.start, booking.id))
 
 
 def _booking(row: Sequence[Any]) -> Booking:

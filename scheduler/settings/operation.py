@@ -8,6 +8,10 @@ from pydantic import BeforeValidator, Field
 
 from scheduler.core.fuel_units import LITRES_IN, FuelUnit
 from scheduler.core.table import Amount, Name, Table, TimeOfDay, ZoneName
+from scheduler.plant.problem import SolverLimits
+
+_USUAL_SECONDS = 15.0
+_USUAL_PATIENCE_SECONDS = 3.0
 
 
 def _whole(value: object) -> object:
@@ -135,8 +139,15 @@ class SolverTable(Table):
 
     gap: float = Field(0.003, ge=0, le=0.5)
     """Stop once no plan could save more than this share of the day's cost. See model.md."""
-    time_limit_seconds: float = Field(60.0, gt=0, le=3600)
-    """Then settle for the best plan found."""
+    time_limit_seconds: float | None = Field(None, gt=0, le=3600)
+    """Then settle for the best plan found. By default 15, or sooner once a plan is near the gap."""
+
+    @property
+    def limits(self) -> SolverLimits:
+        """Most of a long search goes on proving a plan that it already has."""
+        if self.time_limit_seconds:
+            return SolverLimits(self.gap, self.time_limit_seconds)
+        return SolverLimits(self.gap, _USUAL_SECONDS, _USUAL_PATIENCE_SECONDS)
 
 
 class RecordTable(Table):

@@ -35,6 +35,9 @@ from scheduler.settings.services import (
 )
 from scheduler.settings.sources import ForecastTable, HistoryTable, MeasuredSource, Metered
 
+MOST_UNITS = 500
+MOST_TABLE_STEPS = 15_000
+
 
 class Settings(Table):
     """The whole site file."""
@@ -99,6 +102,7 @@ class Settings(Table):
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
+        self._check_size()
         conflicts = [
             *self._name_conflicts(),
             *self._generator_conflicts(),
@@ -108,6 +112,22 @@ class Settings(Table):
         if conflicts:
             raise ValueError(" ".join(conflicts))
         return self
+
+    def _check_size(self) -> None:
+        """First of all, since everything else takes time by the unit."""
+        if (units := sum(group.count for group in self.generators)) > MOST_UNITS:
+            raise ValueError(
+                f"[[generators]] come to {units:,} units, and the limit is {MOST_UNITS}. "
+                "Check each count."
+            )
+        plan = self.plan
+        steps = (plan.horizon_hours + plan.lookahead_hours) * 60 // plan.step_minutes
+        if steps * len(self.equipment) > MOST_TABLE_STEPS:
+            raise ValueError(
+                f"{len(self.equipment)} tables of equipment over {steps:,} steps are too many to "
+                f"plan: the two multiplied may come to {MOST_TABLE_STEPS:,}. Shorten "
+                "plan.horizon_hours or plan.lookahead_hours, or lengthen plan.step_minutes."
+            )
 
     def _name_conflicts(self) -> Iterator[str]:
         names = [name for table in self.equipment for name in table.names]

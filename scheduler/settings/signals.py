@@ -22,7 +22,6 @@ FREQUENCY = "frequency_hz"
 FUEL_STOCK = "fuel_stock_litres"
 PLANT_SIGNALS = (LOAD, FREQUENCY, FUEL_STOCK)
 CURTAILED = "curtailed"
-_MOST_UNITS_SERVED = 990  # ten registers each, from 100 up to 10000
 _OVERLOAD = 1.25  # what an engine or an inverter can give for a moment, as a share of its rating
 _IDLE_DRAW = 0.1  # and what it can take
 _MOST_HZ = 75.0
@@ -145,8 +144,6 @@ def load_terms(settings: Settings) -> dict[str, float]:
 
 def point_conflicts(settings: Settings) -> Iterator[str]:
     """A sentence for each point that names no signal, or cannot give the one that it names."""
-    if settings.modbus.server and sum(g.count for g in settings.generators) > _MOST_UNITS_SERVED:
-        yield f"[modbus.server] has registers for at most {_MOST_UNITS_SERVED} units."
     if not (points := points_of(settings)):
         return
     signals = signals_of(settings)

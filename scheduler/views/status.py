@@ -48,7 +48,7 @@ def current_view(record: Record, now: datetime) -> PlanView | None:
 
 def with_bookings(view: PlanView | None, record: Record, now: datetime) -> PlanView | None:
     """The view, with the windows that are on record."""
-    return view and replace(view, bookings=record.bookings_as_of(now))
+    return view and replace(view, bookings=record.bookings_as_of(now, view.start))
 
 
 def status_document(record: Record, health: ServedHealth) -> Document:
@@ -58,7 +58,7 @@ def status_document(record: Record, health: ServedHealth) -> Document:
     view = health.view
     newest = record.plans.newest()
     coverage = record.measured.coverage(now)
-    bookings = [booking for booking in record.bookings_as_of(now) if booking.window.end > now]
+    bookings = record.bookings_as_of(now)
     about_windows = window_notices(bookings, record.plant, now, now, settings.site.zone)
     upkeep = Upkeep.of(record, now)
     status = {
@@ -78,7 +78,7 @@ def status_document(record: Record, health: ServedHealth) -> Document:
         **upkeep.document(),
         **notice_fields((*health.notices, *about_windows, *upkeep.notices)),
         "corrections": [
-            _correction_document(c) for c in record.corrections.all()[-_CORRECTIONS_SHOWN:]
+            _correction_document(c) for c in record.corrections.latest(_CORRECTIONS_SHOWN)
         ],
     }
     recent = record.plans.active(now - DUE_FOR, now)
@@ -138,8 +138,7 @@ def _state_document(
 ) -> Document:
     """The state now or, if the plans ended earlier and nothing was seen since, when they did."""
     last = record.plans.latest_before(now)
-    seen = [correction.observation.at for correction in record.corrections.all()]
-    at = min(now, max([last.until, *seen])) if last else now
+    at = min(now, max(last.until, record.corrections.newest_seen_at())) if last else now
     starting = StateTracker(settings, record).at(at)
     plant = record.plant
     battery = combined_state(plant.storage, starting.state)

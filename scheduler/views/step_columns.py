@@ -54,7 +54,7 @@ def column_key(view: PlanView) -> str:
     problem = view.run.problem
     sentences = ["Power in kW. Like engines share their column's power equally."]
     if problem.available_kw:
-        sentences.append(f"{view.renewables_label}: what is used, after any is turned away.")
+        sentences.append(f"{view.renewables_label}: what is used, after any is curtailed.")
     if problem.plant.storage:
         sentences.append(
             "A battery discharges above zero. Its charge is as its BMS shows it, at the row's end. "
@@ -84,7 +84,7 @@ def _figures(view: PlanView) -> Iterator[tuple[str, Callable[[Row], str]]]:
     yield "SHED", partial(_mean, lambda step: step.unserved_kw)
     yield from _engines(view)
     yield from (_own(asset) for asset in others if asset.sign > 0)
-    yield "Turned away", partial(_mean, lambda step: step.total("curtailed_kw"))
+    yield "Curtailed", partial(_mean, lambda step: step.total("curtailed_kw"))
     yield "Cap", _cap
     for battery in batteries:
         yield _own(battery, none="0")

@@ -23,7 +23,6 @@ import pathlib, sys, time
 from scheduler.analysis import workers
 
 def sleep(path):
-    import pyomo.core  # it holds semaphores, which must not be left behind either
     pathlib.Path(path).touch()
     time.sleep(600)
 
@@ -57,7 +56,7 @@ def test_a_single_task_runs_here_and_its_share_shows_on_standard_error(capsys):
     assert run_all(task, [None], label="alone") == [os.getpid()]
     out, err = capsys.readouterr()
     assert out == ""
-    assert [f'"percent": {percent},' in err for percent in (0, 50, 100)] == [True] * 3
+    assert [f": {said}\n" in err for said in ("begun", "50%", "100%")] == [True] * 3
 
 
 def test_a_failure_passes_through_without_waiting_for_the_rest(tmp_path):
@@ -89,7 +88,7 @@ def test_no_worker_outlives_its_parent(tmp_path, ending):
         _, complaints = parent.communicate(timeout=30)  # ends once all have let go of the pipe
     assert len(children) >= 2
     if ending != signal.SIGKILL:
-        assert (parent.returncode, complaints) == (128 + ending, "")
+        assert (parent.returncode, complaints) == (128 + ending, "sleep: begun\n")
 
 
 def local_cluster(count):

@@ -331,7 +331,7 @@ def test_each_battery_has_its_own_corrections_windows_telemetry_and_health(two_b
 def test_a_correction_must_say_which_battery_it_is_for(two_batteries):
     assert "one of old, new" in two_batteries.run("state", "set", "--soc", "0.3").err
     shown = two_batteries.run("state", "set", "--soc", "0.3", "--battery", "new").out
-    assert ("charge 30.0%" in shown, "charge 80.0%" in shown) == (True, True)
+    assert ("charge 30%" in shown, "charge 80%" in shown) == (True, True)
 
 
 @pytest.mark.parametrize(("soc", "lasts"), [(0.6, True), (0.1, False)])

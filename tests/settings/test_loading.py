@@ -158,3 +158,16 @@ def test_a_variable_for_a_table_that_is_not_there_is_refused(site, monkeypatch, 
 
 def test_an_empty_forecast_table_means_from_history(site):
     assert site.change(forecast={"load": {}}).settings.forecast.load.source == "history"
+
+
+@pytest.mark.parametrize(
+    ("groups", "count", "plan", "words"),
+    [
+        (49, 500, {}, "24,500 units, and the limit is 500"),
+        (20, 1, {"horizon_hours": 168, "lookahead_hours": 168, "step_minutes": 15}, "1,344 steps"),
+    ],
+)
+def test_a_plant_past_the_limits_is_refused(site, groups, count, plan, words):
+    engine = site.tables["generators"][0] | {"count": count}
+    site.change(generators=[engine | {"name": f"g{n}"} for n in range(groups)], plan=plan)
+    assert words in site.run("check").err

@@ -171,7 +171,7 @@ def test_a_damaged_cache_file_is_fetched_again(service, site):
 def test_a_plan_is_made_from_years_long_past_and_says_so(service, site):
     plan = site.plan("2012-06-15")
     assert plan["status"] == "ok"
-    assert any("PV history ends on 2010-01-01" in warning for warning in plan["warnings"])
+    assert any("history.pv ends on 2010-01-01" in warning for warning in plan["warnings"])
     assert max(plan["steps"], key=lambda step: step["pv_kw"])["time"][11:13] in ("10", "11")
     assert plan["reserve"]["method"] == "ramp"
 

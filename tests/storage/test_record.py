@@ -3,13 +3,17 @@ import resource
 import shutil
 import sqlite3
 from contextlib import closing
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 import pytest
 
+from scheduler.planning.plant_watch import glance
 from scheduler.record import database
 from scheduler.record.migrations import MIGRATIONS
+from scheduler.views.served import ServedHealth
+from scheduler.views.status import status_document
 from tests.sites import Site
 
 
@@ -175,3 +179,28 @@ def test_every_commit_is_carried_through_a_power_cut(site, tmp_path, monkeypatch
     monkeypatch.setattr(database, "MIGRATIONS", [*MIGRATIONS, "CREATE TABLE later (x)"])
     with site.state_dir.reading():
         assert levels() == extra, "upgrading"
+
+
+def test_what_holds_now_is_found_without_reading_the_past(site, monkeypatch):
+    monkeypatch.setattr("scheduler.record.database._WHOLLY_CHECKED_BYTES", 0)
+    site.json("run-now", "--from", "now")
+
+    def steps_of_sqlite():
+        steps = []
+        with site.state_dir.reading() as record:
+            record.db._connection.set_progress_handler(lambda: steps.append(1), 100)
+            status_document(
+                record,
+                ServedHealth.of(glance(record, site.state_dir.feeds(), datetime.now(UTC)).health),
+            )
+        return len(steps)
+
+    few = steps_of_sqlite()
+    with closing(sqlite3.connect(site.state_dir.record_path)) as db, db:
+        for at in range(3600, 3600 * 5000, 3600):
+            db.execute("INSERT INTO runs VALUES (?1, ?1, ?1, ?1 + 3600, NULL, NULL, '', '')", [at])
+            db.execute(
+                "INSERT INTO windows VALUES (NULL, 'dg-1', 'out', ?1, ?1, 0, '', ?1, '')", [at]
+            )
+        db.execute("UPDATE runs SET rowid = rowid + 9999 WHERE rowid = 1")
+    assert steps_of_sqlite() < 3 * few + 20

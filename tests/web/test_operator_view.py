@@ -19,7 +19,7 @@ from tests.web.test_booking import OPERATOR, on_record, post
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 TAKES = ("Load", "Dump load", "desalination", "SURPLUS", "pump")
-NO_POWER = re.compile("Time|From|Do$|Running|Why|Turned|Cap|.*[Cc]harge|Mode|Res")
+NO_POWER = re.compile("Time|From|Do$|Running|Why|Curtailed|Cap|.*[Cc]harge|Mode|Res")
 
 
 def columns(shown, section):
@@ -106,7 +106,7 @@ def test_every_window_is_on_its_days_and_tomorrow_is_provisional(serve, site, br
 
 
 def test_next_has_the_time_to_start_the_power_and_the_reason(site, serve):
-    engine = SMALL["generators"][0] | {"start_minutes": 10}
+    engine = SMALL["generators"][0] | {"start_minutes": 10, "no_load_cost_per_hour": 20}
     pump = {"name": "pump", "max_kw": 5, "energy_kwh_per_day": 5, "between": ["19:00", "20:00"]}
     served = serve(generators=[engine], flexible_loads=[pump], reserve={"confidence": 0})
     site.run(

@@ -154,5 +154,5 @@ def test_several_batteries_wind_and_a_flexible_load_each_have_their_say(site, se
     site.plan_at(served.now - DAY, date(2026, 3, 10))
     assert {"Battery hall", "Battery quay", "PV", "Wind", "water"} <= dict(lines(served)).keys()
     headers = site.run("show", "--date", "2026-03-10").out.splitlines()[3]
-    assert all(name in headers for name in ("Wind", "Flexible load", "Mode", "quay SoC", "Why"))
+    assert all(name in headers for name in ("Wind", "water", "Mode", "quay charge", "Why"))
     assert all(f">{name}</th>" in served.get("/sheet").text for name in ("hall", "quay", "Mode"))

@@ -145,7 +145,7 @@ def _notices(outlook: Outlook) -> Iterator[Notice]:
         )
         yield Notice("battery-life", text, subject=table.name)
     if outlook.start < outlook.now - DAY:
-        text = f"{outlook.first} is past. The tank, the hours and the health are taken as they are now."
+        text = f"{outlook.first} is past. The tank, hours and health are taken as they are now."
         yield Notice("remark", text)
     yield from size_warnings(settings)
     yield from as_notices("data-note", outlook.year.notes)

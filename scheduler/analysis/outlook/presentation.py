@@ -51,10 +51,8 @@ def _facts(outlook: Outlook, plant: Document) -> Iterator[Fact]:
     site = settings.site
     totals = plant["totals"]
     key, unit = fuel_measure(totals, site)
-    yield (
-        "Fuel",
-        f"{_amount(totals, key, site)} {unit} ({_range(totals, key, site)}) in {totals['days']} days.",
-    )
+    amount = f"{_amount(totals, key, site)} {unit}"
+    yield "Fuel", f"{amount} ({_range(totals, key, site)}) in {totals['days']} days."
     yield "Cost", f"{site.money(totals['cost'])} ({_range(totals, 'cost', site)})."
     if outlook.fuel:
         yield from _tank_facts(outlook.fuel, site)

@@ -84,7 +84,7 @@ def study_sweep(
         )
         for table, confidence in product(tables, CONFIDENCES)
     ]
-    limits = SolverLimits(settings.solver.gap, settings.solver.time_limit_seconds)
+    limits = settings.solver.limits
     solve = partial(_solve, limits, year.zone)
     solved = run_all(solve, problems, label="Sweep", dask_address=dask_address)
     in_order = iter(solved)

@@ -4,8 +4,6 @@ some left at the end. `levels` is the energy at each instant, the start included
 
 from itertools import accumulate, pairwise
 
-import pyomo.core as pyo
-
 from scheduler.assets.battery.curves import root_days_between
 from scheduler.assets.battery.physics import Battery
 from scheduler.core.curve import Curve
@@ -17,8 +15,10 @@ from scheduler.plant.algebra import (
     Relation,
     Variable,
     constraints,
+    variables,
     weighted_sum,
 )
+from scheduler.plant.linear import total
 from scheduler.plant.penalties import PENALTIES
 from scheduler.plant.per_unit import PerUnitProblem
 from scheduler.plant.storage import FULL_WITHIN_SOC, StorageState
@@ -32,10 +32,8 @@ def add_taper(
         return
     capacity = pu.power(battery.energy_kwh)
     most = pu.power(battery.charge.limit_kw)
-    points = range(len(taper.x))
-    block.taper_weight = pyo.Var(pu.steps, points, bounds=(0, 1))
-    weights = [[block.taper_weight[t, k] for k in points] for t in pu.steps]
-    limits = [most * taper.at(levels[0] / capacity)]
+    weights = [variables(block, f"taper_weight_{t}", [1] * len(taper.x)) for t in pu.steps]
+    limits: list[Expression] = [most * taper.at(levels[0] / capacity)]
     limits += [weighted_sum([most * y for y in taper.y], each) for each in weights]
 
     @constraints(block, pu.steps)
@@ -69,17 +67,17 @@ def _hold_to_one_piece(block: Block, pieces: list[range], weights: list[list[Var
         return
     steps = range(len(weights))
     numbers = range(len(pieces))
-    block.taper_piece = pyo.Var(steps, numbers, domain=pyo.Binary)
+    on_piece = [variables(block, f"taper_piece_{n}", [1] * len(steps), "binary") for n in numbers]
 
     @constraints(block, steps)
     def one_taper_piece(t: int) -> Relation:
         """sum of pieces = 1"""
-        return sum(block.taper_piece[t, n] for n in numbers) == 1
+        return sum(on_piece[n][t] for n in numbers) == 1
 
     @constraints(block, steps, range(len(weights[0])))
     def weight_within_piece(t: int, k: int) -> Relation:
         """weight <= the pieces that its breakpoint belongs to"""
-        return weights[t][k] <= sum(block.taper_piece[t, n] for n in numbers if k in pieces[n])
+        return weights[t][k] <= sum(on_piece[n][t] for n in numbers if k in pieces[n])
 
 
 def add_full_charge(
@@ -99,17 +97,17 @@ def add_full_charge(
     floor, ceiling = battery.soc_limits(state.soh)
     lowest = min(floor, state.soc)
     target = ceiling - FULL_WITHIN_SOC / 2
-    block.full = pyo.Var(steps, domain=pyo.Binary)
+    full = variables(block, "full", [1] * len(pu.steps), "binary")
 
     @constraints(block)
     def one_full_charge() -> Relation:
         """sum of full <= 1"""
-        return sum(block.full.values()) <= 1
+        return total(full[t] for t in steps) <= 1
 
     @constraints(block, steps)
     def full_charge(t: int) -> Relation:
         """energy >= the ceiling, in the step that is marked full"""
-        return levels[t + 1] >= capacity * (lowest + (target - lowest) * block.full[t])
+        return levels[t + 1] >= capacity * (lowest + (target - lowest) * full[t])
 
     late_price = PENALTIES.late_full_charge * (1 + pu.curtailment_price)
     if_done = {t: late_price * max(0.0, hours_since[t] - interval_hours) for t in steps}
@@ -119,14 +117,15 @@ def add_full_charge(
         if_not_done = if_done[steps[-1]] + PENALTIES.missed_full_charge * (1 + pu.curtailment_price)
     # Its wear is paid whenever it is done, and so is no reason to put it off.
     if_not_done += _wear_of_full_charge(battery, pu) / capacity
-    return capacity * (if_not_done + sum((if_done[t] - if_not_done) * block.full[t] for t in steps))
+    return capacity * (if_not_done + total((if_done[t] - if_not_done) * full[t] for t in steps))
 
 
 def _wear_of_full_charge(battery: Battery, pu: PerUnitProblem) -> float:
-    """The cost of one cycle, and of half a day at full charge."""
+    """The cost of one cycle, and of half a day at full charge in place of half."""
     start = pu.problem.grid.start
     root_days = root_days_between(battery.commissioned, start, start + DAY / 2)
-    fade = battery.ageing.per_full_cycle + battery.ageing.calendar.at(1) * root_days
+    calendar = battery.ageing.calendar
+    fade = battery.ageing.per_full_cycle + max(0.0, calendar.at(1) - calendar.at(0.5)) * root_days
     return pu.money(battery.cost_per_soh) * fade
 
 
@@ -141,13 +140,13 @@ def add_final_charge(
     if not battery.values_final_charge:
         return 0.0
     midway = pu.power(battery.energy_kwh) * (battery.soc_min + battery.soc_max) / 2
-    block.under_midway = pyo.Var(bounds=(0, None))
+    (under_midway,) = variables(block, "under_midway", [None])
 
     @constraints(block)
     def final_charge_below_midway() -> Relation:
         """under_midway >= midway - last energy"""
-        return levels[-1] + block.under_midway >= midway
+        return levels[-1] + under_midway >= midway
 
     used_up = levels[0] - levels[-1]
     upper_worth = PENALTIES.worth_above_midway
-    return pu.stored_price * (upper_worth * used_up + (1 - upper_worth) * block.under_midway)
+    return pu.stored_price * (upper_worth * used_up + (1 - upper_worth) * under_midway)

@@ -7,8 +7,6 @@ calendar curve, `past_knee`, the energy above that bend in per-unit hours.
 from dataclasses import dataclass
 from itertools import pairwise
 
-import pyomo.core as pyo
-
 from scheduler.assets.battery.curves import root_days_between
 from scheduler.assets.battery.physics import Battery
 from scheduler.plant.algebra import (
@@ -17,7 +15,9 @@ from scheduler.plant.algebra import (
     Expression,
     Relation,
     constraints,
+    variables,
 )
+from scheduler.plant.linear import total
 from scheduler.plant.per_unit import PerUnitProblem
 
 _FADE_UNIT = 1e-4  # a step's fade, about 1e-6, would drown in the solver's tolerances
@@ -42,17 +42,17 @@ def add_fade(
     most_cycles = sum(pu.hours) * battery.rated_kw / battery.energy_kwh
     worst_rate = max(ageing.calendar.at(0), ageing.calendar.at(1))
     most = worst_rate * sum(root_days) + ageing.per_full_cycle * most_cycles
-    block.fade = pyo.Var(bounds=(0, most / _FADE_UNIT))
+    (fade,) = variables(block, "fade", [most / _FADE_UNIT])
     rates = _calendar_rates(block, battery, levels[1:], pu)
 
     @constraints(block)
     def capacity_fade() -> Relation:
         """fade >= sum of A(soc) (sqrt(age) - sqrt(age before)) + fade a cycle times cycles"""
-        calendar = pyo.quicksum((root_days[t] / _FADE_UNIT) * rates[t] for t in pu.steps)
+        calendar = total((root_days[t] / _FADE_UNIT) * rates[t] for t in pu.steps)
         per_energy = ageing.per_full_cycle / (2 * pu.power(battery.energy_kwh) * _FADE_UNIT)
-        return block.fade >= calendar + per_energy * throughput
+        return fade >= calendar + per_energy * throughput
 
-    return Fade(_FADE_UNIT * block.fade, most)
+    return Fade(_FADE_UNIT * fade, most)
 
 
 def _calendar_rates(block: Block, battery: Battery, energy: ByStep, pu: PerUnitProblem) -> ByStep:
@@ -63,16 +63,16 @@ def _calendar_rates(block: Block, battery: Battery, energy: ByStep, pu: PerUnitP
     slopes = [slope for _, slope in curve.lines()]
     steeper = [(later - earlier) / capacity for earlier, later in pairwise(slopes)]
     knees = range(len(steeper))
-    block.past_knee = pyo.Var(knees, pu.steps, bounds=(0, capacity))
+    past_knee = [variables(block, f"past_knee_{k}", [capacity] * len(pu.steps)) for k in knees]
 
     @constraints(block, knees, pu.steps)
     def calendar_knee(k: int, t: int) -> Relation:
         """past_knee >= energy - the knee's energy"""
-        return block.past_knee[k, t] >= energy[t] - curve.x[k + 1] * capacity
+        return past_knee[k][t] >= energy[t] - curve.x[k + 1] * capacity
 
     return [
         at_empty
         + (first_slope / capacity) * energy[t]
-        + sum(steeper[k] * block.past_knee[k, t] for k in knees)
+        + sum(steeper[k] * past_knee[k][t] for k in knees)
         for t in pu.steps
     ]

@@ -9,8 +9,6 @@ the step's end, in per-unit hours. `charge` and `discharge` are points on the lo
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-import pyomo.core as pyo
-
 from scheduler.assets.battery.charge_rules import add_final_charge, add_full_charge, add_taper
 from scheduler.assets.battery.fade import add_fade
 from scheduler.assets.battery.physics import Battery, Converter
@@ -21,10 +19,12 @@ from scheduler.plant.algebra import (
     ByStep,
     Expression,
     Relation,
+    bounded,
     constraints,
     variables,
 )
 from scheduler.plant.asset import Setpoint
+from scheduler.plant.linear import total
 from scheduler.plant.offer import Offer, Range, Shortfall
 from scheduler.plant.penalties import PENALTIES
 from scheduler.plant.per_unit import PerUnitProblem
@@ -33,16 +33,29 @@ from scheduler.plant.piecewise import Piecewise
 
 def formulate(block: Block, batteries: Sequence[Battery], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each battery."""
-    block.each = pyo.Block([battery.name for battery in batteries])
-    stores = [_Store(block.each[battery.name], battery, pu) for battery in batteries]
-    numbers = range(len(stores))
-
-    @constraints(block, numbers, numbers, pu.steps)
-    def one_direction(one: int, other: int, t: int) -> Relation:
-        """charging + discharging <= 1, for each battery with itself and with every other"""
-        return stores[one].charge.on[t] + stores[other].discharge.on[t] <= 1
-
+    stores = [_Store(block.block(battery.name), battery, pu) for battery in batteries]
+    _add_one_direction(block, stores, pu)
     return [store.offer() for store in stores]
+
+
+def _add_one_direction(block: Block, stores: Sequence["_Store"], pu: PerUnitProblem) -> None:
+    """No battery charges while it, or any other, discharges."""
+    numbers = range(len(stores))
+    charging = (
+        stores[0].charge.on
+        if len(stores) == 1
+        else variables(block, "charging", [1] * len(pu.steps))
+    )
+
+    @constraints(block, numbers if len(stores) > 1 else (), pu.steps)
+    def any_charging(k: int, t: int) -> Relation:
+        """charging >= each battery's binary for charging"""
+        return charging[t] >= stores[k].charge.on[t]
+
+    @constraints(block, numbers, pu.steps)
+    def one_direction(k: int, t: int) -> Relation:
+        """charging + each battery's binary for discharging <= 1"""
+        return charging[t] + stores[k].discharge.on[t] <= 1
 
 
 class _Store:
@@ -68,16 +81,15 @@ class _Store:
         pu = self.pu
         battery = self.battery
         most_offered, most_wanted = self._bus_limits()
-        block.charge = pyo.Block()
-        block.discharge = pyo.Block()
         self.charge = self._converter(
-            block.charge, battery.charge, map(min, self.most_in, most_offered)
+            block.block("charge"), battery.charge, map(min, self.most_in, most_offered)
         )
         self.discharge = self._converter(
-            block.discharge, battery.discharge, map(min, self.most_out, most_wanted)
+            block.block("discharge"), battery.discharge, map(min, self.most_out, most_wanted)
         )
-        block.power = pyo.Var(pu.steps, bounds=lambda _, t: (-self.most_in[t], self.most_out[t]))
-        self.power = list(block.power.values())
+        self.power = bounded(
+            block, "power", [(-self.most_in[t], self.most_out[t]) for t in pu.steps]
+        )
         self.loss = variables(block, "loss", pu.unbounded)
         self.reach_up = variables(block, "reach_up", self.most_out)
         self.reach_down = variables(block, "reach_down", self.most_in)
@@ -174,7 +186,7 @@ class _Store:
     def _throughput(self) -> Expression:
         """DC energy moved either way: twice what comes out, less the fall in charge."""
         out = self.discharge
-        return pyo.quicksum(
+        return total(
             hours * (2 * (out.x[t] + out.y[t]) - self.power[t] - self.loss[t])
             for t, hours in enumerate(self.pu.hours)
         )
@@ -251,7 +263,7 @@ class _Store:
             return pu.zeros
         switched = variables(self.block, "switched", pu.unbounded)
         before_kw = problem.storage_before_kw.get(self.battery.name, 0.0)
-        directions = [
+        directions: list[ByStep] = [
             [float(before_kw < 0), *self.charge.on],
             [float(before_kw > 0), *self.discharge.on],
         ]

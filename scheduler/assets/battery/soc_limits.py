@@ -5,8 +5,6 @@ by one of them. Variables, in per-unit hours: `floor`, `ceiling` and the slack `
 start beyond a limit, each instant also has `room`, `overshoot` and the binary `inside`.
 """
 
-import pyomo.core as pyo
-
 from scheduler.assets.battery.fade import Fade
 from scheduler.assets.battery.physics import Battery
 from scheduler.plant.algebra import (
@@ -15,6 +13,7 @@ from scheduler.plant.algebra import (
     Expression,
     Relation,
     Variable,
+    bounded,
     constraints,
     slacks,
     variables,
@@ -38,8 +37,10 @@ class ChargeLimits:
         state: StorageState = pu.problem.state[battery.name]
         floor, ceiling = battery.soc_limits(state.soh)
         highest_floor, lowest_ceiling = battery.soc_limits(state.soh - fade.most)
-        block.floor = pyo.Var(bounds=(floor * capacity, highest_floor * capacity))
-        block.ceiling = pyo.Var(bounds=(lowest_ceiling * capacity, ceiling * capacity))
+        (self._floor,) = bounded(block, "floor", [(floor * capacity, highest_floor * capacity)])
+        (self._ceiling,) = bounded(
+            block, "ceiling", [(lowest_ceiling * capacity, ceiling * capacity)]
+        )
         self._starts_outside = not floor - SOC_SLIP <= state.soc <= ceiling + SOC_SLIP
         self.energy_hours_outside: Expression = 0.0
         """How far the charge is beyond a limit, times how long."""
@@ -48,28 +49,28 @@ class ChargeLimits:
         @constraints(block)
         def rising_floor() -> Relation:
             """floor >= capacity (1 - soh + fade) / 2"""
-            return block.floor >= margin
+            return self._floor >= margin
 
         @constraints(block)
         def falling_ceiling() -> Relation:
             """ceiling <= capacity - capacity (1 - soh + fade) / 2"""
-            return block.ceiling <= capacity - margin
+            return self._ceiling <= capacity - margin
 
     def above_floor(self, discharging: ByStep) -> ByStep:
         """The energy above the floor at each instant, the start included."""
-        floor = self._block.floor
+        floor = self._floor
         distances = [level - floor for level in self._levels]
-        return self._room("low", distances, floor.ub - self._levels[0], discharging)
+        return self._room("low", distances, floor.upper - self._levels[0], discharging)
 
     def below_ceiling(self, charging: ByStep) -> ByStep:
         """The room below the ceiling at each instant, the start included."""
-        ceiling = self._block.ceiling
+        ceiling = self._ceiling
         distances = [ceiling - level for level in self._levels]
-        return self._room("high", distances, self._levels[0] - ceiling.lb, charging)
+        return self._room("high", distances, self._levels[0] - ceiling.lower, charging)
 
     def add_final_soc(self) -> Variable:
         """Gives its slack. A final charge above the ceiling means "as full as allowed"."""
-        target = min(self._battery.final_soc * self._capacity, self._block.ceiling.lb)
+        target = min(self._battery.final_soc * self._capacity, self._ceiling.lower)
         (short,) = slacks(self._block, "final_short", 1)
 
         @constraints(self._block)
@@ -85,10 +86,9 @@ class ChargeLimits:
         """
         if most_beyond <= 0:
             return distances
-        block = pyo.Block()
-        self._block.add_component(name, block)
+        block = self._block.block(name)
         instants = range(len(distances))
-        inside = variables(block, "inside", [1] * len(instants), pyo.Binary)
+        inside = variables(block, "inside", [1] * len(instants), "binary")
         room = variables(block, "room", [self._capacity] * len(instants))
         overshoot = variables(block, "overshoot", [most_beyond] * len(instants))
 

@@ -5,8 +5,6 @@ Variables for each step: `power` and `up`, per unit; with a minimum power, the b
 
 from collections.abc import Sequence
 
-import pyomo.core as pyo
-
 from scheduler.assets.boiler.physics import Boiler, BoilerState
 from scheduler.plant.algebra import Block, ByStep, Relation, constraints, variables
 from scheduler.plant.asset import OFF, Setpoint
@@ -16,8 +14,7 @@ from scheduler.plant.per_unit import PerUnitProblem
 
 def formulate(block: Block, boilers: Sequence[Boiler], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each boiler."""
-    block.each = pyo.Block([boiler.name for boiler in boilers])
-    return [_offer(block.each[boiler.name], boiler, pu) for boiler in boilers]
+    return [_offer(block.block(boiler.name), boiler, pu) for boiler in boilers]
 
 
 def _offer(block: Block, boiler: Boiler, pu: PerUnitProblem) -> Offer:
@@ -44,7 +41,7 @@ def _offer(block: Block, boiler: Boiler, pu: PerUnitProblem) -> Offer:
 
 
 def _add_minimum_power(block: Block, taken: ByStep, least: float, limits: list[float]) -> None:
-    on = variables(block, "on", [int(limit > 0) for limit in limits], pyo.Binary)
+    on = variables(block, "on", [int(limit > 0) for limit in limits], "binary")
 
     @constraints(block, range(len(on)))
     def min_power(t: int) -> Relation:

@@ -2,13 +2,8 @@
 
 from collections.abc import Sequence
 
-import pyomo.core as pyo
-
 from scheduler.assets.dump_load.physics import DumpLoad
-from scheduler.plant.algebra import (
-    Block,
-    variables,
-)
+from scheduler.plant.algebra import Block, variables
 from scheduler.plant.asset import Setpoint
 from scheduler.plant.offer import Offer, Range
 from scheduler.plant.penalties import PENALTIES
@@ -17,8 +12,7 @@ from scheduler.plant.per_unit import PerUnitProblem
 
 def formulate(block: Block, loads: Sequence[DumpLoad], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each dump load."""
-    block.each = pyo.Block([load.name for load in loads])
-    return [_offer(block.each[load.name], load, pu) for load in loads]
+    return [_offer(block.block(load.name), load, pu) for load in loads]
 
 
 def _offer(block: Block, load: DumpLoad, pu: PerUnitProblem) -> Offer:

@@ -7,14 +7,13 @@ Variables for each step: `on` and `starts`; `power`, per unit. For each day, in 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import accumulate, groupby
-
-import pyomo.core as pyo
+from itertools import groupby
 
 from scheduler.assets.flexible_load.physics import FlexibleLoad, FlexibleState
 from scheduler.core.timegrid import HOUR
 from scheduler.plant.algebra import (
     Block,
+    ByStep,
     Expression,
     Relation,
     Variable,
@@ -23,6 +22,7 @@ from scheduler.plant.algebra import (
     variables,
 )
 from scheduler.plant.asset import OFF, Setpoint
+from scheduler.plant.linear import total
 from scheduler.plant.offer import Offer, Range, Shortfall
 from scheduler.plant.penalties import PENALTIES
 from scheduler.plant.per_unit import PerUnitProblem
@@ -32,8 +32,7 @@ _TOLERANCE_HOURS = 1e-6
 
 def formulate(block: Block, loads: Sequence[FlexibleLoad], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each load."""
-    block.each = pyo.Block([load.name for load in loads])
-    return [_Load(block.each[load.name], load, pu).offer() for load in loads]
+    return [_Load(block.block(load.name), load, pu).offer() for load in loads]
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class _Load:
         self.state: FlexibleState = pu.problem.state[load.name]
         self.conditions = pu.problem.conditions[load.name]
         self.limits = [pu.power(load.limit_kw(step)) for step in self.conditions]
-        self.on = variables(block, "on", [int(limit > 0) for limit in self.limits], pyo.Binary)
+        self.on = variables(block, "on", [int(limit > 0) for limit in self.limits], "binary")
         self.power = variables(block, "power", self.limits)
         self.slacks: list[Variable] = []
 
@@ -92,8 +91,8 @@ class _Load:
         block = self.block
         steps = self.pu.steps
         minimum_hours = self.load.min_up_hours - _TOLERANCE_HOURS
-        elapsed_hours = [0.0, *accumulate(self.pu.hours)]
-        was_on = [int(self.state.running), *self.on]
+        elapsed_hours = self.pu.elapsed_hours
+        was_on: ByStep = [int(self.state.running), *self.on]
         starts = variables(block, "starts", [int(self._has_time_to_run(t)) for t in steps])
         still_held = [
             t
@@ -116,7 +115,7 @@ class _Load:
             recent = (
                 s for s in range(t + 1) if elapsed_hours[t] - elapsed_hours[s] < minimum_hours
             )
-            return pyo.quicksum(starts[s] for s in recent) <= self.on[t]
+            return total(starts[s] for s in recent) <= self.on[t]
 
         @constraints(block, still_held)
         def run_under_way(t: int) -> Relation:
@@ -151,7 +150,7 @@ class _Load:
         @constraints(self.block, range(len(days)))
         def daily_energy(d: int) -> Relation:
             """given + deferred + short - unneeded = what the day still needs"""
-            given = pyo.quicksum(pu.hours[t] * self.power[t] for t in days[d].steps)
+            given = total(pu.hours[t] * self.power[t] for t in days[d].steps)
             needed_kwh = load.energy_kwh_per_day - self.state.delivered_since(days[d].opened)
             return given + deferred[d] + short[d] - unneeded[d] == pu.power(max(0.0, needed_kwh))
 
@@ -169,6 +168,6 @@ class _Load:
         for on, power in zip(self.on, self.power, strict=True):
             kw = self.pu.kw(power.value)
             # With no minimum power, running and resting differ only in a minimum run.
-            is_running = (on.value or 0) > 0.5 and (kw or self.load.min_up_hours)
+            is_running = on.value > 0.5 and (kw or self.load.min_up_hours)
             setpoints.append(Setpoint(kw, running=True) if is_running else OFF)
         return {self.load.name: setpoints}

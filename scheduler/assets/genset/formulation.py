@@ -4,10 +4,8 @@ Variables for each step: `running` and `starts`, in units; `power` and the slack
 unit; `fuel`, in per-unit money an hour; and for N-1 the binary `any_running`.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate
-
-import pyomo.core as pyo
 
 from scheduler.assets.genset.physics import Genset
 from scheduler.assets.genset.pools import Pool, pools_of
@@ -17,11 +15,13 @@ from scheduler.plant.algebra import (
     Expression,
     Relation,
     Variable,
+    bounded,
     constraints,
     slacks,
     variables,
 )
 from scheduler.plant.asset import OFF, Setpoint
+from scheduler.plant.linear import total
 from scheduler.plant.offer import Fleet, Offer, Shortfall
 from scheduler.plant.penalties import PENALTIES
 from scheduler.plant.per_unit import PerUnitProblem
@@ -32,8 +32,7 @@ _TOLERANCE_HOURS = 1e-6
 def formulate(block: Block, units: Sequence[Genset], pu: PerUnitProblem) -> list[Offer]:
     """An offer for each pool of interchangeable units."""
     pools = pools_of(units, pu.problem)
-    block.pool = pyo.Block([pool.unit.name for pool in pools])
-    commitments = [_Commitment(block.pool[pool.unit.name], pool, pu) for pool in pools]
+    commitments = [_Commitment(block.block(pool.unit.name), pool, pu) for pool in pools]
     offers = []
     for commitment in commitments:
         group = [other for other in commitments if other.unit.group == commitment.unit.group]
@@ -51,13 +50,10 @@ class _Commitment:
         self.continuous = pu.power(pool.unit.continuous_kw)
         self.most = pu.power(pool.unit.rated_kw)
         counts = {None: (0, pool.size), False: (0, 0), True: (pool.size, pool.size)}
-        block.running = pyo.Var(
-            pu.steps, domain=pyo.Integers, bounds=lambda _, t: counts[pool.forced[t]]
-        )
-        self.running = list(block.running.values())
+        self.running = bounded(block, "running", [counts[each] for each in pool.forced], "count")
         self.starts = variables(block, "starts", [pool.size] * len(pu.steps))
         self.power = variables(block, "power", [pool.size * self.most] * len(pu.steps))
-        before = [pool.initially_on, *self.running]
+        before: ByStep = [pool.initially_on, *self.running]
         self.stops = [before[t] + self.starts[t] - self.running[t] for t in pu.steps]
         self.up = [self.most * self.running[t] - self.power[t] for t in pu.steps]
         self.down = [self.power[t] - self.least * self.running[t] for t in pu.steps]
@@ -159,7 +155,10 @@ class _Commitment:
         the_opposite = not running
         minimum_hours = unit.min_up_hours if running else unit.min_down_hours
         switches = self.starts if running else self.stops
-        elapsed_hours = [0.0, *accumulate(self.pu.hours[:t])]
+        elapsed_hours = self.pu.elapsed_hours
+        first_held = bisect_right(
+            elapsed_hours, elapsed_hours[t] - minimum_hours + _TOLERANCE_HOURS
+        )
 
         def is_overruled_since(first: int) -> bool:
             return the_opposite in forced[first : t + 1]
@@ -168,13 +167,12 @@ class _Commitment:
             state.running == running
             and unit.hours_held(state) > elapsed_hours[t] + _TOLERANCE_HOURS
             for state in self.pool.states.values()
-            if not is_overruled_since(0)
+            if not (first_held or is_overruled_since(0))
         )
-        return from_before_the_plan + pyo.quicksum(
+        return from_before_the_plan + total(
             switches[earlier]
-            for earlier in range(t + 1)
-            if elapsed_hours[t] - elapsed_hours[earlier] < minimum_hours - _TOLERANCE_HOURS
-            and not (forced[earlier] == running and is_overruled_since(earlier))
+            for earlier in range(first_held, t + 1)
+            if not (forced[earlier] == running and is_overruled_since(earlier))
         )
 
     def _standing(self) -> ByStep:
@@ -190,7 +188,7 @@ class _Commitment:
         """The others must replace a unit's output without its headroom: together, its rating."""
         if self.pool.size == 1:
             return [self.most * running for running in self.running]
-        any_running = variables(self.block, "any_running", [1] * len(self.running), pyo.Binary)
+        any_running = variables(self.block, "any_running", [1] * len(self.running), "binary")
 
         @constraints(self.block, self.pu.steps)
         def pool_is_running(t: int) -> Relation:

@@ -1,1 +1,1 @@
-"""The Pyomo model of the bus, and the search for its optimum. docs/model.md has the maths."""
+"""The model of the bus, and the search for its optimum. docs/model.md has the maths."""

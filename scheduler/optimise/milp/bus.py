@@ -6,18 +6,20 @@ unit, and `units_short`; and the binary `no_unit`.
 """
 
 from collections.abc import Iterable
-
-import pyomo.core as pyo
+from math import inf
 
 from scheduler.plant.algebra import (
+    Block,
     ByStep,
     Expression,
     Relation,
     Variable,
     constraints,
     slacks,
+    variables,
 )
 from scheduler.plant.asset import by_folder
+from scheduler.plant.linear import total
 from scheduler.plant.offer import Fleet, Offer, Range, Shortfall
 from scheduler.plant.per_unit import PerUnitProblem
 from scheduler.plant.schedule import Dispatch
@@ -28,7 +30,7 @@ class Bus:
 
     def __init__(self, pu: PerUnitProblem) -> None:
         self.pu = pu
-        self.model = model = pyo.ConcreteModel()
+        self.model = model = Block()
         self.unserved = slacks(model, "unserved", len(pu.steps))
         self.surplus = slacks(model, "surplus", len(pu.steps))
         self.up_short = slacks(model, "up_short", len(pu.steps))
@@ -56,14 +58,12 @@ class Bus:
     def _gather_offers(self) -> list[Offer]:
         offers = []
         for module, assets in by_folder(self.pu.problem.plant.assets, "formulation").items():
-            block = pyo.Block()
             folder = module.__name__.split(".")[-2]
-            self.model.add_component(folder, block)
-            offers += module.formulate(block, assets, self.pu)
+            offers += module.formulate(self.model.block(folder), assets, self.pu)
         return offers
 
     def _sum(self, series: Iterable[ByStep]) -> ByStep:
-        return [pyo.quicksum(terms) for terms in zip(self.pu.zeros, *series, strict=True)]
+        return [total(terms) for terms in zip(self.pu.zeros, *series, strict=True)]
 
     def _add_balance(self) -> None:
         pu = self.pu
@@ -147,7 +147,7 @@ class Bus:
         problem = self.pu.problem
         idling = [each.needs_no_unit for each in self.ranges if each.needs_no_unit]
         steps = [t for t in self.pu.steps if idling and not problem.units_needed[t]]
-        self.model.no_unit = no_unit = pyo.Var(steps, domain=pyo.Binary)
+        no_unit = variables(self.model, "no_unit", [1] * len(self.pu.steps), "binary")
 
         @constraints(self.model, range(len(idling)), steps)
         def idles_only_alone(k: int, t: int) -> Relation:
@@ -172,14 +172,14 @@ class Bus:
 
     def _converters_forming(self, t: int) -> Expression:
         formers = (each for each in self.ranges if each.forms_grid and each.forms_grid[t])
-        return pyo.quicksum(each.active[t] for each in formers)
+        return total(each.active[t] for each in formers)
 
     def _operating_cost(self) -> Expression:
         """Eq. 1 and wear, with the penalties and discounts that stay out of the reported cost."""
         by_step = self._sum(offer.cost for offer in self.offers)
         costs = [weight * cost for weight, cost in zip(self.pu.discounts, by_step, strict=True)]
         costs += [offer.closing_cost for offer in self.offers]
-        return pyo.quicksum(costs)
+        return total(costs)
 
     @property
     def gap_scale(self) -> float:
@@ -195,7 +195,7 @@ class Bus:
 
     def lost_energy(self) -> Expression:
         """What the converters turn into heat."""
-        return pyo.quicksum(self.pu.hours[t] * self.losses[t] for t in self.pu.steps)
+        return total(self.pu.hours[t] * self.losses[t] for t in self.pu.steps)
 
     @property
     def slacks(self) -> list[Variable]:
@@ -205,7 +205,7 @@ class Bus:
     def open_slacks(self) -> list[list[Variable]]:
         """Allow every shortfall. Gives the slacks by kind, the one to avoid most first."""
         for slack in self.slacks:
-            slack.setub(None)
+            slack.upper = inf
         self._bound_shortfalls()
         return self._slacks_by_kind()
 
@@ -225,7 +225,7 @@ class Bus:
         pu = self.pu
         for t in pu.steps:
             standby = -sum(min(0.0, each.baseline[t]) for each in self.ranges)
-            self.unserved[t].setub(pu.power(pu.problem.load_kw[t]) + standby)
+            self.unserved[t].upper = pu.power(pu.problem.load_kw[t]) + standby
         raising = [each.raising for each in self.ranges if each.raising]
         unit_capacity = pu.power(pu.problem.plant.unit_capacity_kw)
 

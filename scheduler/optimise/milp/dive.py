@@ -1,78 +1,112 @@
-"""From the relaxation to a whole-number solution, by fixing one variable at a time.
+"""From the relaxation to a whole-number solution, by fixing a few variables at a time.
 
-Each fix is a few pivots from the last basis. HiGHS's own search starts with rounds of cuts that
+Each fix is some pivots from the last basis. HiGHS's own search starts with rounds of cuts that
 take ten times as long, and seldom find a better plan on models this tight.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from math import ceil, floor, inf
+from math import ceil, inf
 
 import numpy as np
 
-from scheduler.optimise.milp.matrix import Highs, Matrix, Values
+from scheduler.optimise.milp.deadline import Deadline
+from scheduler.optimise.milp.matrix import Places, Solution, Values
+from scheduler.optimise.milp.relaxation import Bounds, Relaxation
 
-_WHOLE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The value of each column, and the objective that they give."""
-
-    objective: float
-    values: Values
-
-
-Solve = Callable[[float], Solution | None]
-"""Solves the relaxation as it now stands, giving up once it must cost more than a cutoff."""
+_WORK = 250_000  # rows times rounds: a larger model fixes more in each round
+_COUNTS_WORK = 6  # times that, for counts of units, which decide most of the cost
+_FEWEST_ROUNDS = 3
+_CHEAP_SHARE = 1 / 8  # of a variable's part of the allowance
+_FIRST_STEP = 2
+_MOST_REPAIRS = 6
 
 
-def dive(
-    matrix: Matrix, relaxation: Highs, solve: Solve, start: Solution, allowed: float
-) -> Solution | None:
-    """A solution near `start`, or None at a dead end. `allowed` is what it should cost at most
-    beyond that; a fix that uses no more than its share is taken without trying the other way.
-    """
-    best: Solution | None = start
-    is_fixed = np.zeros(matrix.integers.size, dtype=bool)
-    while best is not None:
-        near = best.values[matrix.integers]
-        fractions = near - np.floor(near)
-        is_open = (fractions > _WHOLE) & (fractions < 1 - _WHOLE)
-        if not is_open.any():
-            return best
-        # The first step comes first; then counts of units; then what is nearest its ceiling.
-        rank = 2 * matrix.is_first + matrix.is_count
-        chosen = int(np.argmax(is_open * (rank + fractions)))
-        # The first step is the one that is run, so it is always tried both ways.
-        cheap = 0.0 if matrix.is_first[chosen] else allowed / (6 * is_open.sum())
-        fix = partial(_fix, relaxation, solve, int(matrix.integers[chosen]), best, cheap)
+class Dive:
+    """`allowed` is what the solution should cost at most beyond the relaxation."""
+
+    def __init__(
+        self, relaxation: Relaxation, allowed: float, deadline: Deadline, bounds: Bounds
+    ) -> None:
+        self._relaxation = relaxation
+        self._matrix = matrix = relaxation.matrix
+        self._allowed = allowed
+        self._deadline = deadline
+        self._unhurried = deadline.share(0.3)
+        self._widest = self._fixed = bounds
+        self._repairs = 0
+        # The first step comes first, since it is the one that is run; then counts of units.
+        self._rank = _FIRST_STEP * (matrix.steps == 0) + matrix.is_count
+
+    def down_from(self, best: Solution | None) -> Solution | None:
+        """A solution near the relaxed one; None at a dead end, or at the deadline."""
+        size = 1
+        while best and (fractions := self._relaxation.fractions(best)).any():
+            if not self._deadline.seconds_left:
+                return None
+            before = best
+            chosen = self._choose(fractions, size)
+            cheap = _CHEAP_SHARE * self._allowed / np.count_nonzero(fractions)
+            best = self._fix(before, chosen, cheap) or self._repair(before, chosen[:1])
+            is_cheap = best and best.objective - before.objective <= len(chosen) * cheap
+            size = 2 * len(chosen) if is_cheap else len(chosen) // 2
+        return best
+
+    def _choose(self, fractions: Values, size: int) -> Places:
+        """Of the highest rank, those nearest their ceilings."""
+        rank = self._rank[fractions > 0].max()
+        candidates = np.flatnonzero((fractions > 0) & (self._rank == rank))
+        candidates = candidates[np.argsort(-fractions[candidates], kind="stable")]
+        rounds = _WORK / self._matrix.row_count if self._unhurried.seconds_left else 0
+        if rank >= _FIRST_STEP and rounds:
+            return candidates[:1]
+        rounds *= _COUNTS_WORK if self._matrix.is_count[candidates[0]] else 1
+        size = max(size, ceil(np.count_nonzero(fractions) / max(rounds, _FEWEST_ROUNDS)))
+        return candidates[: min(size, ceil(len(candidates) / 2))]
+
+    def _fix(self, before: Solution, chosen: Places, cheap: float) -> Solution | None:
+        """Round them up together; if that fails or is dear, fewer. A single one goes either way."""
         # What ranks higher is held, or rounding a converter's switch could start an engine.
-        is_held = (rank > rank[chosen]) & ~is_fixed
-        matrix.narrow(relaxation, best.values, is_held)
-        best = fix()
-        if best is None and is_held.any():
-            matrix.free(relaxation, is_held)
-            best = fix()
-        is_fixed[chosen] = True
-    return None
+        is_higher = self._rank > self._rank[chosen[0]]
+        held = self._fixed.narrowed(self._matrix.whole(before), is_higher)
+        cutoff = before.objective + self._allowed if self._unhurried.seconds_left else inf
+        while len(chosen) > 1:
+            ceilings = np.ceil(self._matrix.whole(before)[chosen])
+            if (found := self._tried(held, chosen, ceilings, cutoff)) and found.objective <= cutoff:
+                return self._kept(found, chosen)
+            chosen = chosen[: ceil(len(chosen) / 4)]
+        cheap = 0.0 if self._rank[chosen[0]] >= _FIRST_STEP else cheap
+        found = self._either_way(held, before, chosen, cheap)
+        if found is None and is_higher.any():
+            found = self._either_way(self._fixed, before, chosen, cheap)
+        return found and self._kept(found, chosen)
 
+    def _repair(self, before: Solution, chosen: Places) -> Solution | None:
+        """At a dead end, undo what was fixed in the steps around it: each time, twice as many."""
+        while self._repairs < _MOST_REPAIRS and self._deadline.seconds_left:
+            self._repairs += 1
+            is_near = abs(self._matrix.steps - self._matrix.steps[chosen]) <= 2**self._repairs
+            self._fixed = self._fixed.widened(self._widest, is_near)
+            if found := self._either_way(self._fixed, before, chosen, cheap=0.0):
+                return self._kept(found, chosen)
+        return None
 
-def _fix(
-    relaxation: Highs, solve: Solve, column: int, before: Solution, cheap: float
-) -> Solution | None:
-    """Upward first: one more unit or converter seldom leaves no solution."""
-    value = float(before.values[column])
-    likely = ceil(value)
-    other = floor(value)
-    relaxation.changeColBounds(column, likely, likely)
-    first = solve(inf)
-    if first and first.objective - before.objective <= cheap:
-        return first
-    relaxation.changeColBounds(column, other, other)
-    second = solve(first.objective if first else inf)
-    if second and (first is None or second.objective < first.objective):
-        return second
-    relaxation.changeColBounds(column, likely, likely)
-    return first
+    def _either_way(
+        self, bounds: Bounds, before: Solution, chosen: Places, cheap: float
+    ) -> Solution | None:
+        """Upward first: one more unit or converter seldom leaves no solution."""
+        near = self._matrix.whole(before)[chosen]
+        up = self._tried(bounds, chosen, np.ceil(near))
+        if up and up.objective - before.objective <= cheap:
+            return up
+        down = self._tried(bounds, chosen, np.floor(near), up.objective if up else inf)
+        return min(filter(None, (up, down)), key=lambda each: each.objective, default=None)
+
+    def _tried(
+        self, bounds: Bounds, chosen: Places, values: Values, cutoff: float = inf
+    ) -> Solution | None:
+        # One that is infeasible by a hair can stall for a minute.
+        pivots = self._matrix.row_count
+        return self._relaxation.solve(bounds.fixed(chosen, values), self._deadline, cutoff, pivots)
+
+    def _kept(self, found: Solution, chosen: Places) -> Solution:
+        self._fixed = self._fixed.fixed(chosen, self._matrix.whole(found)[chosen].round())
+        return found

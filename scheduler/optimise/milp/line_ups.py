@@ -11,7 +11,6 @@ from itertools import product
 from math import inf, prod
 
 import numpy as np
-import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from scheduler.core.series import Floats
@@ -22,13 +21,17 @@ from scheduler.plant.algebra import (
     Relation,
     Variable,
     constraints,
+    variables,
     weighted_sum,
 )
+from scheduler.plant.linear import total
 from scheduler.plant.offer import Fleet
 
 # Beyond these, the inequalities cost more than they save.
 _MOST_LISTED = 20_000
-_MOST_IN_A_STEP = 150
+_MOST_IN_ALL = 5000
+_MOST_WITH_NO_STORAGE = 40_000  # which makes each step nearly a problem of its own
+_USUAL_STEPS = 36
 _TINY = 1e-6
 
 
@@ -86,7 +89,7 @@ class _Step:
         given = sum(each.most_raised[t] for each in bus.ranges) + _most([bus.unserved[t]]) + _TINY
         taken = sum(each.most_lowered[t] for each in bus.ranges) + _most([bus.surplus[t]]) + _TINY
         units_needed = bus.pu.problem.units_needed[t] - _most([bus.units_short[t]]) - _TINY
-        fewest, most = np.array([fleet.running[t].bounds for fleet in bus.fleets]).T
+        fewest, most = np.array([(f.running[t].lower, f.running[t].upper) for f in bus.fleets]).T
         possible: NDArray[np.bool_] = (
             (self.deficit <= given + _most(self.overloads))
             & (self.deficit_with_reserve <= given + _most([bus.up_short[t]]))
@@ -105,7 +108,7 @@ class _Step:
                 by_line_up = by_line_up - amount
             else:
                 unknown.append(amount)
-        return pyo.quicksum(unknown) >= self.mean(by_line_up) if by_line_up.max() > _TINY else None
+        return total(unknown) >= self.mean(by_line_up) if by_line_up.max() > _TINY else None
 
     def mean(self, by_line_up: Floats) -> Expression:
         """Weighted by the shares. A line-up with room to spare makes up for no other."""
@@ -114,18 +117,18 @@ class _Step:
 
 def add_line_ups(bus: Bus) -> None:
     """They depend on the slacks' bounds, so call this again whenever those change."""
-    bus.model.del_component("line_ups")
-    bus.model.line_ups = block = pyo.Block()
+    block = bus.model.block("line_ups")
     if prod(fleet.size + 1 for fleet in bus.fleets) > _MOST_LISTED:
         return
-    block.share = pyo.VarList(bounds=(0, 1))
     every = _LineUps.every(bus.fleets)
+    most = _MOST_IN_ALL if bus.pu.problem.plant.storage else _MOST_WITH_NO_STORAGE
+    most_in_a_step = most / max(len(bus.pu.steps), _USUAL_STEPS)
     steps = {}
     for t in bus.pu.steps:
         possible = every.only(_Step(bus, t, every).possible())
-        if 1 < len(possible.counts) <= _MOST_IN_A_STEP:
+        if 1 < len(possible.counts) <= most_in_a_step:
             steps[t] = _Step(bus, t, possible)
-            steps[t].shares = [block.share.add() for _ in possible.counts]
+            steps[t].shares = variables(block, f"share_{t}", [1] * len(possible.counts))
     _add_choice(block, bus, steps)
     _add_deficits(block, bus, steps)
     _add_excesses(block, bus, steps)
@@ -135,7 +138,7 @@ def _add_choice(block: Block, bus: Bus, steps: dict[int, _Step]) -> None:
     @constraints(block, steps)
     def one_line_up(t: int) -> Relation:
         """sum of shares = 1"""
-        return pyo.quicksum(steps[t].shares) == 1
+        return total(steps[t].shares) == 1
 
     @constraints(block, steps, range(len(bus.fleets)))
     def line_up_units(t: int, k: int) -> Relation:
@@ -199,4 +202,4 @@ def _add_excesses(block: Block, bus: Bus, steps: dict[int, _Step]) -> None:
 
 
 def _most(slacks: Iterable[Variable]) -> float:
-    return sum(inf if slack.ub is None else float(slack.ub) for slack in slacks)
+    return sum(slack.upper for slack in slacks)

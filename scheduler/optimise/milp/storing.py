@@ -7,10 +7,9 @@ all else as it was.
 
 from collections.abc import Sequence
 
-import pyomo.core as pyo
-
 from scheduler.optimise.milp.bus import Bus
-from scheduler.plant.algebra import Expression, Relation, constraints
+from scheduler.plant.algebra import Expression, Relation, bounded, constraints
+from scheduler.plant.linear import total
 from scheduler.plant.penalties import PENALTIES
 from scheduler.plant.problem import Problem
 from scheduler.plant.schedule import Step
@@ -43,28 +42,28 @@ def settle_all_but_storing(bus: Bus) -> Expression:
     model = bus.model
     stores = [offer for offer in bus.offers if offer.discharging]
     others = [offer for offer in bus.offers if not (offer.discharging or offer.curtailed)]
-    takes = [sum(pyo.value(offer.power[t]) for offer in stores) < 0 for t in pu.steps]
-    is_free = [takes[t] or pyo.value(bus.curtailed[t]) > _NEGLIGIBLE for t in pu.steps]
+    takes = [sum(model.value(offer.power[t]) for offer in stores) < 0 for t in pu.steps]
+    is_free = [takes[t] or model.value(bus.curtailed[t]) > _NEGLIGIBLE for t in pu.steps]
     held = [(offer, t) for offer in others for t in pu.steps]
     held += [(offer, t) for offer in stores for t in pu.steps if not is_free[t]]
     settled = [running for fleet in bus.fleets for running in fleet.running]
     settled += [curve.on[t] for offer, t in held for curve in offer.loss_curves]
     for whole in settled:
-        whole.bounds = round(whole.value), round(whole.value)
+        whole.lower = whole.upper = round(whole.value)
     for slack in bus.slacks:
-        slack.setub(slack.value + _NEGLIGIBLE if slack.value > _NEGLIGIBLE else 0)
+        slack.upper = slack.value + _NEGLIGIBLE if slack.value > _NEGLIGIBLE else 0
 
-    model.drift = pyo.Var(range(len(held)), bounds=(-_DRIFT, _DRIFT))
+    drift = bounded(model, "drift", [(-_DRIFT, _DRIFT)] * len(held))
 
     @constraints(model, range(len(held)))
     def settled_power(k: int) -> Relation:
         """power = what was solved + drift"""
         offer, t = held[k]
-        return offer.power[t] == pyo.value(offer.power[t]) + model.drift[k]
+        return offer.power[t] == model.value(offer.power[t]) + drift[k]
 
     wasted = (
         (sum(pu.hours[t:]) + _HOURS_AFTER) * pu.hours[t] * (bus.curtailed[t] + bus.losses[t])
         for t in pu.steps
         if is_free[t]
     )
-    return bus.operating_cost + PENALTIES.curtailing_sooner * pyo.quicksum(wasted)
+    return bus.operating_cost + PENALTIES.curtailing_sooner * total(wasted)

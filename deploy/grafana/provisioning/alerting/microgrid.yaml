@@ -102,7 +102,7 @@ groups:
         title: Fuel may not last
         condition: FIRING
         for: 0s
-        noDataState: OK
+        noDataState: NoData
         execErrState: Error
         labels: { severity: warning }
         annotations:
@@ -130,7 +130,7 @@ groups:
         title: Service due
         condition: FIRING
         for: 0s
-        noDataState: OK
+        noDataState: NoData
         execErrState: Error
         labels: { severity: warning }
         annotations:
