@@ -2,11 +2,13 @@
 
 import inspect
 import json
+from collections import defaultdict
 from datetime import time
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from scheduler.settings.keys import is_secret, source_name, tables_under
+from scheduler.settings.points import Point
 from scheduler.settings.schema import Settings
 
 PAGE = Path(__file__).with_name("settings.md")
@@ -14,8 +16,7 @@ OPENING = """# Settings
 
 <!-- Written by settings_reference.py from the schema. Edit the schema, not this page. -->
 
-The site file is TOML. `microgrid-scheduler init` writes one to start from, `configs/` has examples,
-and `check` says what it understood. Paths are relative to the file. An unknown key is an error.
+Paths are relative to [the site file](your-plant.md). An unknown key is an error.
 
 - Any key can be set in the environment, which wins over the file: `SCHEDULER_SOLVER__GAP=0.01`,
   `SCHEDULER_HISTORY__LOAD__SCALE=2`, or `SCHEDULER_GENERATORS__1__COUNT=12` for the first group.
@@ -24,20 +25,22 @@ and `check` says what it understood. Paths are relative to the file. An unknown 
 
 
 def reference():
-    parts, sources = [OPENING], {}
+    parts = [OPENING]
+    kinds = defaultdict(list)
+    places = defaultdict(list)
     for name in Settings.model_fields:
         (table,) = tables_under(Settings, name)
-        title = (
-            f"[[{name}]]" if name in ("generators", "flexible_loads", "boilers") else f"[{name}]"
-        )
+        is_list = name in ("generators", "flexible_loads", "boilers")
+        title = f"[[{name}]]" if is_list else f"[{name}]"
         parts += [_section(f"## `{title}`", table), *_inner_sections(name, table)]
         for key in table.model_fields:
             for kind in filter(source_name, tables_under(table, key)):
-                sources.setdefault(kind, []).append(f"`[{name}.{key}]`")
-    parts.append("## Sources\n")
-    for kind, places in sources.items():
-        heading = f'### `source = "{source_name(kind)}"`\n\nFor {", ".join(places)}.'
-        parts.append(_section(heading, kind))
+                kinds[source_name(kind)].append(kind)
+                places[source_name(kind)].append(f"`{name}.{key}`")
+    parts += [_section("## Points", Point), "## Sources\n"]
+    for name, its_kinds in kinds.items():
+        heading = f'### `source = "{name}"`\n\nFor {", ".join(places[name])}.'
+        parts.append(_section(heading, *dict.fromkeys(reversed(its_kinds))))
     return "\n".join(parts)
 
 
@@ -51,26 +54,33 @@ def _inner_sections(name, table):
                 yield from _inner_sections(f"{name}.{key}", kind)
 
 
-def _section(heading, table):
-    rows = [_row(table, key) for key in table.model_fields if key != "source"]
+def _section(heading, *tables):
+    """Several tables are one kind of source, which has more keys for the load."""
+    text = " ".join(map(inspect.getdoc, tables))
+    told_elsewhere = {"source"}
+    if Point in tables[0].__bases__:
+        text += " It also takes [the keys of any point](#points)."
+        told_elsewhere |= set(Point.model_fields)
+    owners = {key: table for table in tables for key in table.model_fields}
+    rows = [_row(table, key) for key, table in owners.items() if key not in told_elsewhere]
     header = ["", "| Key | Default | Meaning |", "|---|---|---|"] if rows else []
-    return "\n".join([heading, "", inspect.getdoc(table), *header, *rows, ""])
+    return "\n".join([heading, "", text, *header, *rows, ""])
 
 
 def _row(table, key):
     field = table.model_fields[key]
     meaning = field.description + (" A secret." if is_secret(table, key) else "")
-    if kinds := [*filter(source_name, tables_under(table, key))]:
-        meaning += f" A table, whose [`source`](#sources) is {_choices(map(source_name, kinds))}."
+    if any(map(source_name, tables_under(table, key))):
+        meaning += " [A source](#sources)."
     for kind in (field.annotation, *get_args(field.annotation)):
         if get_origin(kind) is Literal:
-            meaning += f" One of {_choices(get_args(kind))}."
+            meaning += f" {_choices(get_args(kind))}."
     return f"| `{key}` | {_default(field)} | {meaning} |"
 
 
 def _choices(values):
     *others, last = (f"`{json.dumps(value)}`" for value in values)
-    return f"{', '.join(others)} or {last}"
+    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _default(field):

@@ -50,18 +50,18 @@ class FileSource(Table):
     timezone: ZoneName | None = None
     """The zone of times that carry no offset. Default: the one the file names, else the site's."""
     scale: float = Field(1.0, gt=0)
-    """Every value is multiplied by this."""
+    """Multiplies every value."""
     sheet: str | None = None
-    """The sheet of a workbook. Not needed when only one holds a table."""
+    """A workbook's sheet, if several hold a table."""
     time_column: str | None = None
-    """The column of times. Not needed when there is only one."""
+    """The column of times, if there are several."""
     time_marks: Literal["start", "end"] | None = None
     """Which edge of its interval a time names. Default: the start, unless the file shows ends."""
     date_order: Literal["DMY", "MDY", "YMD"] | None = None
-    """How to read a date such as 01/02/2026. Needed only when the dates do not show it."""
+    """How to read 01/02/2026, if no date shows it."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark. Needed only when the values, such as 1,234, do not show it."""
+    """The decimal mark, if no value shows it."""
     cumulative: bool | None = None
-    """Whether values are a meter's running total of energy. Needed only when they look like one."""
+    """Whether values that keep rising are a meter's running total of energy."""
     on_change: bool | None = None
     """Whether a row is written only when the value changes. Default: if the times are uneven."""

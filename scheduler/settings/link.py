@@ -96,7 +96,7 @@ class ModbusServerTable(Table):
     host: Host = "127.0.0.1"
     """The address to listen on. Any but loopback needs `allow`."""
     port: Port = 5020
-    """The port to listen on. One below 1024, such as the usual 502, needs privileges."""
+    """One below 1024, such as the usual 502, needs privileges."""
     allow: list[Annotated[str, AfterValidator(_client)]] = Field(
         default_factory=list, max_length=100
     )

@@ -26,17 +26,17 @@ class SiteTable(Table):
     timezone: ZoneName
     """Such as `Europe/Rome`. Days begin at this zone's midnight."""
     latitude: float | None = Field(None, ge=-90, le=90)
-    """Degrees north. Needed for Renewables.ninja and Open-Meteo."""
+    """Degrees north. For weather services."""
     longitude: float | None = Field(None, ge=-180, le=180)
-    """Degrees east. Needed for Renewables.ninja and Open-Meteo."""
+    """Degrees east. For weather services."""
     country: Name | None = None
-    """Its two-letter code, such as `IT`, for the load forecast's public holidays and weekend."""
+    """Such as `IT`, for public holidays and the weekend."""
     subdivision: Name | None = None
     """The code of the region or province, for its own holidays."""
     holidays: list[date] = Field(default_factory=list, max_length=1000)
     """More days on which the load is a holiday's."""
     currency: Annotated[Name, Field(max_length=12)] | None = None
-    """Such as `EUR`. It is shown beside each sum of money; nothing is converted."""
+    """Such as `EUR`: the name of the money that all costs are in."""
     fuel_unit: FuelUnit = "litres"
     """What people are shown. It is `us-gallons` by itself if any other key is in gallons."""
 
@@ -64,7 +64,7 @@ class SiteTable(Table):
 
 
 class CostsTable(Table):
-    """Costs that belong to no one machine. All costs are in `site.currency`."""
+    """Costs that belong to no one machine."""
 
     curtailment_per_kwh: Amount = 0.0
     """What each kWh of sun or wind that is turned away costs."""
@@ -138,7 +138,7 @@ class SolverTable(Table):
     """How hard the optimiser works."""
 
     gap: float = Field(0.003, ge=0, le=0.5)
-    """Stop once no plan could save more than this share of the day's cost. See model.md."""
+    """Stop once no plan could save more than [this share](model.md#solving) of the day's cost."""
     time_limit_seconds: float | None = Field(None, gt=0, le=3600)
     """Then settle for the best plan found. By default 15, or sooner once a plan is near the gap."""
 
@@ -154,4 +154,4 @@ class RecordTable(Table):
     """The record on disk."""
 
     retention_days: int = Field(400, ge=1, le=36500)
-    """Older plans are removed. The plant's state and each day's battery health are kept."""
+    """Older plans are removed."""

@@ -34,7 +34,7 @@ class Point(Table):
     """How a raw number becomes a signal."""
 
     scale: float = 1.0
-    """The raw number is multiplied by this, to give kW, a fraction, hours, Hz or litres."""
+    """Multiplies the raw number, to give kW, a fraction, hours, Hz or litres."""
     bit: int | None = Field(None, ge=0, le=63)
     """For a yes-or-no signal, the bit that holds it, from 0. Otherwise any number but 0 is yes."""
     mask: int | None = Field(None, ge=1, lt=2**64)

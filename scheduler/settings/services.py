@@ -103,37 +103,37 @@ class TelemetryTable(Table):
     measurement: Name
     """The measurement that holds the battery's fields and `power_fields`."""
     tags: dict[Name, Name] = Field(default_factory=dict)
-    """Only points with these tags are read, such as `{ plant = "north" }`."""
+    """Only points with these tags, such as `{ plant = "north" }`."""
     database: Name | None = None
     """The database or bucket, if it is not the one that plans go to."""
     soc_field: Name | None = None
-    """The field with the state of charge."""
+    """The state of charge."""
     soh_field: Name | None = None
-    """The field with the state of health."""
+    """The state of health."""
     unit: Literal["fraction", "percent"] = "fraction"
     """How those two are written."""
     soc_basis: Literal["usable", "rated"] = "usable"
     """What the charge is a share of. A BMS reports a share of usable energy."""
     battery_power_field: Name | None = None
-    """The field with the battery's power in kW. It shows a frozen charge sooner."""
+    """The battery's power, in kW. It shows a frozen charge sooner."""
     charge_limit_field: Name | None = None
-    """The field with the most that the BMS allows the battery to take now, in kW."""
+    """The BMS's present charging limit, in kW."""
     discharge_limit_field: Name | None = None
-    """The field with the most that it allows the battery to give now, in kW."""
+    """Its discharging limit, in kW."""
     battery_available_field: Name | None = None
-    """A field that is false, or zero, while the battery is out of service."""
+    """False, or zero, while the battery is out of service."""
     battery_tag: Name = "battery"
     """With several batteries, the tag that says which a point is about."""
     battery_names: dict[Name, Name] = Field(default_factory=dict)
     """That tag's value for each battery, if it is not the battery's name."""
     running_field: Name | None = None
-    """A field that is true, or above zero, while a unit runs. Its power will do."""
+    """True, or above zero, while a unit runs. Its power will do."""
     available_field: Name | None = None
-    """A field that is false, or zero, while a unit has tripped or cannot be started."""
+    """False, or zero, while a unit has tripped or cannot be started."""
     auto_field: Name | None = None
-    """A field that is false, or zero, while a unit is not in auto. Plans then leave it be."""
+    """False, or zero, while a unit is not in auto. Plans then leave it be."""
     unit_power_field: Name | None = None
-    """The field with a unit's power in kW."""
+    """A unit's power, in kW."""
     units_measurement: Name | None = None
     """The measurement that holds the units' fields, if it is not `measurement`."""
     unit_tag: Name = "unit"

@@ -18,13 +18,13 @@ class InfluxSource(Table):
     field: Name
     """The field to read."""
     tags: dict[Name, Name] = Field(default_factory=dict)
-    """Only points with these tags are read, such as `{ meter = "main" }`."""
+    """Only points with these tags, such as `{ meter = "main" }`."""
     database: Name | None = None
     """The database or bucket, if it is not the one that plans go to."""
     unit: Literal["W", "kW", "MW"] = "kW"
     """The field's unit."""
     scale: float = Field(1.0, gt=0)
-    """Every value is multiplied by this."""
+    """Multiplies every value."""
 
 
 class NinjaSource(Table):
@@ -32,11 +32,11 @@ class NinjaSource(Table):
 
     source: Literal["ninja"]
     scale: float = Field(1.0, gt=0)
-    """Every value is multiplied by this."""
+    """Multiplies every value."""
 
 
 class NinjaLoadSource(NinjaSource):
-    """Load from Renewables.ninja: a constant, plus heating and cooling. It has no evening peak."""
+    """Load is a constant, plus heating and cooling. The keys for those are for the load alone."""
 
     base_kw: Amount = 0.0
     """The load in mild weather."""
@@ -55,7 +55,7 @@ class DemoSource(Table):
 
     source: Literal["demo"]
     scale: float = Field(1.0, gt=0)
-    """Every value is multiplied by this. Unscaled, load averages about 5 MW."""
+    """Multiplies every value. Unscaled, load averages about 5 MW."""
 
 
 class FromHistory(Table):
@@ -69,7 +69,7 @@ class OpenMeteoSource(Table):
 
     source: Literal["open-meteo"]
     scale: float = Field(1.0, gt=0)
-    """Every value is multiplied by this."""
+    """Multiplies every value."""
 
 
 def _history_if_empty(table: object) -> object:
@@ -96,7 +96,7 @@ class MeasuredSource(Table):
 
 
 class MeasuredLoadSource(MeasuredSource):
-    """The same for the load: `load_kw`, or else the sum of every asset's power."""
+    """The load is `load_kw`, or else the sum of every asset's power."""
 
     past: Annotated[Metered | NinjaLoadSource | DemoSource, _BY_SOURCE] | None = None
     """The time before the first measurement, and any gap since."""

@@ -48,9 +48,9 @@ class BatteryTable(AssetTable):
     commissioned: date
     """The day that it entered service. Calendar ageing counts from here."""
     initial_soc: Share = 0.5
-    """State of charge for the very first plan. After that, use `state set`."""
+    """For the very first plan. After that, use `state set`."""
     initial_soh: float = Field(1.0, ge=LEAST_SOH, le=1)
-    """State of health for the very first plan. After that, use `state set`."""
+    """For the very first plan too."""
     final_soc: Share | None = None
     """The least charge to end the look-ahead with. Default: none, or midway with no look-ahead."""
     soc_min: Share = 0.0

@@ -43,7 +43,7 @@ class FuelTable(Table):
     """For generators that have a `fuel_curve`."""
 
     price_per_litre: float | None = Field(None, gt=0, le=1e9)
-    """In the same currency as every other cost. Give this or `price_per_us_gallon`."""
+    """Give this or `price_per_us_gallon`."""
     price_per_us_gallon: float | None = Field(None, gt=0, le=1e9)
     """In place of `price_per_litre`."""
     co2_kg_per_litre: Amount = 2.68

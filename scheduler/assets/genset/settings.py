@@ -48,7 +48,7 @@ class GeneratorTable(AssetTable):
     min_down_hours: float = Field(0.0, ge=0, le=168)
     """Once stopped, a unit rests at least this long."""
     start_minutes: float = Field(0.0, ge=0, le=60)
-    """From the order to start until it takes load. A simulated unplanned start takes this long."""
+    """From the order to start until it takes load."""
     service_every_hours: float | None = Field(None, ge=24, le=100_000)
     """Run hours between services. Plans then keep those of like units apart."""
     initially_on: int = Field(0, ge=0)

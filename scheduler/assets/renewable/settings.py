@@ -47,11 +47,11 @@ class PvTable(RenewableTable):
     peak_kw: Rating
     """Rated DC power."""
     tilt_deg: float = Field(30.0, ge=0, le=90)
-    """Tilt from horizontal. Used for Renewables.ninja and Open-Meteo."""
+    """Tilt from horizontal. For weather services."""
     azimuth_deg: float | None = Field(None, ge=0, le=360)
     """Compass bearing that the panels face: 180 is south. Default: toward the equator."""
     system_loss: float = Field(0.1, ge=0, lt=1)
-    """Share lost in cables and inverters. Used for Renewables.ninja and Open-Meteo."""
+    """Share lost in cables and inverters. For weather services."""
 
     @property
     def capacity_kw(self) -> float:
@@ -73,7 +73,7 @@ class WindTable(RenewableTable):
     rated_kw: Rating
     """Rated power, of all its turbines together."""
     hub_height_m: float = Field(60.0, ge=5, le=250)
-    """Used for Renewables.ninja and Open-Meteo."""
+    """For weather services."""
     power_curve: Points[tuple[Annotated[float, Field(ge=0, le=60)], Amount]] | None = None
     """Pairs of [m/s, kW] up to the cut-out speed, for Open-Meteo. Default: a generic turbine."""
 
