@@ -14,7 +14,7 @@ from scheduler.record import database
 from scheduler.record.migrations import MIGRATIONS
 from scheduler.views.served import ServedHealth
 from scheduler.views.status import status_document
-from tests.sites import Site
+from tests.sites import Site, utc
 
 
 def dump(path):
@@ -92,26 +92,39 @@ def test_a_stored_run_replays_from_its_own_inputs(site):
     assert (replayed["steps"], replayed["warnings"]) == (plan["steps"], plan["warnings"])
 
 
-@pytest.mark.parametrize("folder", sorted((Path(__file__).parent / "released").iterdir()))
-def test_a_record_from_each_release_opens_whole_and_is_planned_on(folder, tmp_path):
-    site = Site(tmp_path)
-    shutil.copy(folder / "site.toml", site.config)
+RELEASED = Path(__file__).parent / "released"
+
+
+def released_site(version, folder):
+    site = Site(folder)
+    shutil.copy(RELEASED / str(version) / "site.toml", site.config)
     site.state.mkdir()
     with closing(sqlite3.connect(site.state_dir.record_path)) as connection:
-        connection.executescript((folder / "record.sql").read_text())
-    shown, then = (
-        site.json("show", "--date", "2017-06-15"),
-        json.loads((folder / "shown.json").read_text()),
-    )
+        connection.executescript((RELEASED / str(version) / "record.sql").read_text())
+    return site
 
-    assert contains(shown, then)
+
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+def test_a_record_from_each_release_opens_whole_and_is_planned_on(version, tmp_path):
+    site = released_site(version, tmp_path)
+    then = json.loads((RELEASED / str(version) / "shown.json").read_text())
+
+    assert contains(site.json("show", "--date", "2017-06-15"), then)
     status = site.json("status")
-    assert (len(status["windows"]), len(status["corrections"]), status["backlog"]["pending"]) == (
-        1,
-        1,
-        0,
-    )
+    assert [window["note"] for window in status["windows"]] == ["injectors"]
+    assert "capacity test" in [correction["note"] for correction in status["corrections"]]
+    assert status["backlog"]["pending"] == 0
     assert site.plan("2017-06-16")["initial"]["soh"] == pytest.approx(0.9, abs=1e-3)
+
+
+def test_the_third_format_keeps_its_logbook_and_its_coming_year(tmp_path):
+    site = released_site(3, tmp_path)
+    assert site.json("status")["fuel"]["dipped_at"] == "2017-06-15T06:00:00Z"
+    with site.state_dir.reading() as record:
+        assert record.logbook.last("dg-1", "serviced").value == 1200
+        assert len(record.coming_years.newest().years) == 4
+        ((_, cancelled),) = record.windows.cancelled_since(utc("2017-06-15"))
+        assert cancelled.note == "by mistake"
 
 
 def contains(now, then):
