@@ -92,7 +92,8 @@ def _start_http(daemon: Daemon) -> uvicorn.Server:
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise SchedulerError(
-            f"Cannot listen on {host}:{port}: {error.strerror}. Change http.host or http.port."
+            f"Cannot listen on {host}:{port}: {error.strerror}. Change http.host or http.port, "
+            "or set SCHEDULER_HTTP__PORT."
         ) from None
     server = http_server(create_app(daemon))
     Thread(target=server.run, args=([listener],), daemon=True).start()

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 
 from scheduler.assets.renewable.physics import Renewable, SolarArray, WindFarm
 from scheduler.core.notice import Notice
+from scheduler.core.observation import Observation
 from scheduler.core.timegrid import FAR_FUTURE
 from scheduler.guard.screening import kw_text
 from scheduler.planning.amendments import cut_to_windows, with_steps, with_units
@@ -63,6 +64,8 @@ class Health:
     is_cut: bool = False
     shortage: Shortage | None = None
     """Of the step under way or, failing that, of one that is about to begin."""
+    observations: Sequence[Observation] = ()
+    """The telemetry that is believed."""
 
     @property
     def is_advice(self) -> bool:
@@ -82,8 +85,10 @@ def assess(in_force: PlansInForce, telemetry: PlantTelemetry, now: datetime) -> 
     notices = [notice for notice in telemetry.notices if notice.code in _OF_THE_MOMENT]
     parts = [part for part in in_force.parts if now < part.until]
     if not parts or now < parts[0].run.start:
-        return Health(in_force.settings, now, (), notices, measured)
-    return _Assessment(in_force, parts, telemetry, now).health(notices, measured)
+        health = Health(in_force.settings, now, (), notices, measured)
+    else:
+        health = _Assessment(in_force, parts, telemetry, now).health(notices, measured)
+    return replace(health, observations=telemetry.observations)
 
 
 def _measured(plant: Plant, telemetry: PlantTelemetry) -> Figures:

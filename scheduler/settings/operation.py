@@ -140,7 +140,7 @@ class SolverTable(Table):
     gap: float = Field(0.003, ge=0, le=0.5)
     """Stop once no plan could save more than [this share](model.md#solving) of the day's cost."""
     time_limit_seconds: float | None = Field(None, gt=0, le=3600)
-    """Then settle for the best plan found. By default 15, or sooner once a plan is near the gap."""
+    """Then settle for the best plan found. By default 15, or some seconds after the first."""
 
     @property
     def limits(self) -> SolverLimits:

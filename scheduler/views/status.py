@@ -71,7 +71,7 @@ def status_document(record: Record, health: ServedHealth) -> Document:
         "planned_until": view and utc_text(view.end),
         "plan": view and _plan_summary(view),
         "last_run": newest and _plan_summary(PlanView.of_active_plan(settings.site, newest)),
-        "state": _state_document(settings, record, now, bookings),
+        "state": _state_document(record, health, bookings),
         "coverage_30d": coverage and asdict(coverage),
         "backlog": asdict(record.outbox.backlog()),
         "windows": [window_document(booking) for booking in bookings],
@@ -133,13 +133,12 @@ def _plan_summary(view: PlanView) -> Document:
     }
 
 
-def _state_document(
-    settings: Settings, record: Record, now: datetime, bookings: list[Booking]
-) -> Document:
+def _state_document(record: Record, health: ServedHealth, bookings: list[Booking]) -> Document:
     """The state now or, if the plans ended earlier and nothing was seen since, when they did."""
-    last = record.plans.latest_before(now)
-    at = min(now, max(last.until, record.corrections.newest_seen_at())) if last else now
-    starting = StateTracker(settings, record).at(at)
+    at = now = health.now
+    if not health.observations and (last := record.plans.latest_before(now)):
+        at = min(now, max(last.until, record.corrections.newest_seen_at()))
+    starting = StateTracker(record.settings, record).at(at, health.observations)
     plant = record.plant
     battery = combined_state(plant.storage, starting.state)
     out = {b.window.target for b in bookings if b.window.kind == "out" and b.window.start <= now}

@@ -232,6 +232,14 @@ def test_run_now_what_if_and_status_start_from_the_wind_that_they_read(site, dev
     assert (measured["load_kw"], measured["wind_kw"], measured["pv_kw"]) == (140, 0, None)
 
 
+def test_status_gives_the_charge_that_the_bms_shows(site, device):
+    site.json("run-now", "--from", "now")
+    device.put(0, 73)
+    site.change(modbus={"devices": [device.table({"soc": {"address": 0, "scale": 0.01}})]})
+    state = site.json("status")["state"]
+    assert (state["soc_usable"], state["origin"]["soc"]) == (approx(0.73, abs=0.01), "measured")
+
+
 def test_in_a_trial_neither_modbus_nor_mqtt_offers_a_setpoint(site, port, broker):
     topic = "microgrid/test/{}".format
     site.change(plan={"advisory": True})

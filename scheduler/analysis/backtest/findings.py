@@ -112,6 +112,9 @@ def verdict(document: Document, site: SiteTable) -> Warnings | None:
         *shortfalls,
         f"Where from: {sources_text(saving, site)}",
     ]
+    key, _ = fuel_measure(saving, site)
+    if abs(policies[truest][key] - policies["scheduler"][key] - saving[key]) >= 1:
+        texts.insert(1, "That counts the energy that each leaves for later, which the table omits.")
     for name in (each for each in others if each == "start-stop"):
         texts.append(
             f"It burns {saving_text(savings[name], policies[name], _BASELINE_NAMES[name], site)}"
@@ -120,7 +123,7 @@ def verdict(document: Document, site: SiteTable) -> Warnings | None:
     if document["log_findings"]:
         texts.append("That is the most that it could save: the log shows more, as follows.")
     whom = "what the station did" if truest == "as-run" else _BASELINE_NAMES[truest]
-    if saving["cost"] > 0 and round(saving[fuel_measure(saving, site)[0]]) >= 0 and not shortfalls:
+    if saving["cost"] > 0 and round(saving[key]) >= 0 and not shortfalls:
         return Warnings(texts, f"The scheduler beats {whom} on these days", "ok")
     return Warnings(texts, f"The scheduler DOES NOT BEAT {whom} on these days", "alarm")
 

@@ -97,12 +97,13 @@ def test_a_peak_within_a_step_surprises_every_policy_alike(tmp_path, policy, sta
         (-5, 10, {}, "DOES NOT BEAT", "5 litres MORE (10.0%)"),
         (5, 10, {"unserved_kwh": 7}, "DOES NOT BEAT", "It SHEDS 7 kWh more"),
         (5, 10, {"unmet_kwh": 99}, "DOES NOT BEAT", "flexible loads SHORT by 99 kWh"),
+        (-5, 10, {"fuel_litres": 50}, "DOES NOT BEAT", "counts the energy that each leaves"),
     ],
 )
 def test_the_verdict_owns_up_to_a_loss(site, litres, cost, short, title, text):
     rule = {"fuel_litres": 50, "unserved_kwh": 0, "unmet_kwh": 0}
     document = {
-        "policies": {"scheduler": rule | short, "start-stop": rule},
+        "policies": {"scheduler": rule | {"fuel_litres": 50 - litres} | short, "start-stop": rule},
         "savings": {
             "start-stop": dict.fromkeys(SOURCES, 0) | {"fuel_litres": litres, "cost": cost}
         },
