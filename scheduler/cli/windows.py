@@ -49,7 +49,7 @@ def add(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Take any asset out, make a unit run, or derate another asset, for a time or until ended."""
-    from scheduler.planning.operator_actions import add_window
+    from scheduler.planning.operator_actions import add_window, below_minimum, is_long_past
     from scheduler.settings.plant import plant_of
 
     if limit_kw is not None and kind != "derated":
@@ -61,12 +61,17 @@ def add(
         FAR_FUTURE if end is None else parse_time(end, "--to", zone),
     )
     window = Window(target, kind, *period, limit_kw or 0.0)
+    plant = plant_of(site.settings)
+    now = datetime.now(UTC)
     with site.writing() as record:
-        booking = add_window(record, plant_of(site.settings), window, note, datetime.now(UTC))
+        booking = add_window(record, plant, window, note, now)
     _emit(site, [booking], output_format, f"Added for {site.settings.site.name}. {_REPLAN}")
-    if booking.window.end <= datetime.now(UTC):
+    if is_long_past(booking.window, now):
+        extent = "is wholly" if booking.window.end <= now else "began over a day"
         cure = f"If its dates are wrong, remove it with `window clear {booking.id}`."
-        typer.echo(f"Warning: this window is wholly in the past. {cure}", err=True)
+        typer.echo(f"Warning: this window {extent} in the past. {cure}", err=True)
+    if remark := below_minimum(window, plant):
+        typer.echo(f"Warning: {remark}", err=True)
 
 
 @window_app.command("list")

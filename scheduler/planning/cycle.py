@@ -254,7 +254,7 @@ def _short_runs(problem: Problem, schedule: Schedule, end: datetime) -> list[Not
     state = problem.state
     for step in (step for step in schedule.steps if step.start < end):
         after = problem.plant.advance(state, step.assets, step.start, step.end)
-        notices += short_runs(problem.plant, state, after, "is stopped by a window")
+        notices += short_runs(problem.plant, state, after, "is stopped by an outage or a booking")
         state = after
     return notices
 

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from scheduler.core.errors import InputError, RefusalError
 from scheduler.core.observation import Observation
 from scheduler.core.spelling import did_you_mean
-from scheduler.core.timegrid import FAR_FUTURE, FAR_PAST, local_text, whole_second
+from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, local_text, whole_second
 from scheduler.plant.plant import Plant
 from scheduler.plant.windows import Window
 from scheduler.record.logbook import Entry
@@ -63,6 +63,19 @@ def add_window(record: Record, plant: Plant, window: Window, note: str, now: dat
                     "First end or cancel its other window, under Back in service.",
                 )
         return book_window(record, window, note, now, "operator")
+
+
+def is_long_past(window: Window, now: datetime) -> bool:
+    """Whether its dates are most likely a slip, as of the year."""
+    return window.start < window.end and (window.end <= now or window.start < now - DAY)
+
+
+def below_minimum(window: Window, plant: Plant) -> str:
+    """What to say if a derating leaves a load less than it can run on; otherwise nothing."""
+    min_kw = getattr(plant.by_name[window.target], "min_kw", 0.0)
+    if window.kind != "derated" or window.limit_kw >= min_kw:
+        return ""
+    return f"{window.target} cannot run below {min_kw:g} kW, so it will be off."
 
 
 def _is_repeat(window: Window, booked: Booking, now: datetime) -> bool:

@@ -32,8 +32,8 @@ def window_notices(
         elif booking.cause != "operator":
             text = (
                 f"{window.target} is taken as out since {local_text(window.start, zone)}: it "
-                f"{booking.note}. That ends when telemetry shows it back, or with "
-                f"`window end {number}`."
+                f"{booking.note}. That ends by itself when telemetry shows it back. "
+                f"To end it sooner, use `window end {number}`."
             )
             notices.append(Notice("unit-out", text, subject=window.target))
     return notices

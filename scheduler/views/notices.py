@@ -1,5 +1,6 @@
 """Notices as each interface gives them, with what to do about them in its own terms."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +9,8 @@ from scheduler.core.document import Document
 from scheduler.core.notice import Code, Notice
 
 Interface = Literal["page", "terminal", "paper"]
+
+_COMMAND = re.compile(r"`(window|state set|run-now)\b.*`")
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ CURES: dict[Code, Cure] = {
     "setpoint-cut": _in_text("Let the controller make up the rest until the new plan comes."),
     "unit-out": _in_text(
         "When it is repaired, end its window.",
-        "When it is repaired, end its window under Report or book.",
+        "To end that sooner, or to keep it off, go to Report or book.",
     ),
     "unit-manual": _in_text("Put it in auto, when that is safe."),
     "window-unknown": _in_text(
@@ -113,10 +116,18 @@ def cures(notices: Iterable[Notice], interface: Interface) -> list[str]:
     return list(dict.fromkeys(filter(None, texts)))
 
 
+def text_for(notice: Notice, interface: Interface) -> str:
+    """Its text. Where the page has a cure in its own words, it is spared the command's."""
+    if interface != "page" or not (notice.code in CURES and CURES[notice.code].page):
+        return notice.text
+    first, *others = re.split(r"(?<=\.) ", notice.text)
+    return " ".join([first, *(each for each in others if not _COMMAND.search(each))])
+
+
 def remark(notice: Notice, interface: Interface) -> str:
     """The text of one that degrades nothing, with any words of the interface's own."""
     own_words = getattr(CURES.get(notice.code), interface, None)
-    return f"{notice.text} {own_words}" if own_words else notice.text
+    return " ".join(filter(None, (text_for(notice, interface), own_words)))
 
 
 def notice_fields(notices: Iterable[Notice]) -> Document:

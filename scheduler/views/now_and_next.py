@@ -11,7 +11,7 @@ from scheduler.plant.asset import OFF, AssetStep, figure
 from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
 from scheduler.views.flows import VISIBLE_KW, floor_on_bms, kw_text, name_for_people
-from scheduler.views.orders import Order, orders_of, orders_text
+from scheduler.views.orders import Order, is_ruled_out, just_due, orders_of, orders_text
 from scheduler.views.plan_summary import units_text
 from scheduler.views.plan_view import PlanView
 from scheduler.views.verdict import Verdict
@@ -23,15 +23,12 @@ Line = tuple[str, str]
 WRONG = "Wrong"
 CURE = "What to do"
 
-DUE_FOR = timedelta(minutes=15)
 _MOST_UNITS_LISTED = 8
 _MINUTE = timedelta(minutes=1)
 
 
-def now_and_next(
-    view: PlanView | None, lately: PlanView | None, status: Document, now: datetime
-) -> list[Line]:
-    """`lately` has the plans of the last `DUE_FOR`, and `status` the charge as it is now."""
+def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list[Line]:
+    """`status` has the charge as it is now."""
     if view is None:
         return [
             ("Now", "NO PLAN covers now."),
@@ -41,12 +38,11 @@ def now_and_next(
     run, step = next((run, step) for run, step in view.runs_and_steps if now < step.end)
     in_force = [each for each in view.bookings if each.window.start <= now < each.window.end]
     out = {each.window.target for each in in_force if each.window.kind == "out"}
-    orders = [order for order in orders_of(view) if not _is_ruled_out(order, view, now)]
-    earlier = [o for o in orders_of(lately) if o.holds_from < view.start] if lately else []
+    orders = [order for order in orders_of(view) if not is_ruled_out(order, view, now)]
     verdict = Verdict.of(view, "terminal", now)
     return [
         *_units(view, run, step),
-        *_just_due([*earlier, *orders], view, step, now),
+        *_just_due(view, now),
         *_coming([order for order in orders if order.is_engine and order.at > now], view, now),
         *_measured(status),
         *_batteries(run, step, status["state"]["assets"], out),
@@ -83,32 +79,12 @@ def _measured(status: Document) -> Iterator[Line]:
         yield "Measured", f"{text[0].upper()}{text[1:]}."
 
 
-def _is_ruled_out(order: Order, view: PlanView, now: datetime) -> bool:
-    """A plan that is stale may still give orders to what has since been taken out."""
-    at = max(order.holds_from, now)
-    return any(
-        (window.target, window.kind) == (order.name, "out")
-        and (window.start <= at if order.action == "Start" else window.start < at)
-        and at < window.end
-        for window in (booking.window for booking in view.bookings)
-    )
-
-
-def _just_due(orders: list[Order], view: PlanView, step: Step, now: datetime) -> Iterator[Line]:
-    """What the recent orders come to. One that a later plan has taken back is none."""
-    by_name: dict[str, list[Order]] = {}
-    for order in (each for each in orders if now - DUE_FOR < each.at <= now):
-        by_name.setdefault(order.name, []).append(order)
-    due = []
-    for name, (first, *later) in by_name.items():
-        last = [first, *later][-1]
-        runs = last.holds_from > now or step.assets.get(name, OFF).running
-        still_holds = runs == (last.action == "Start") and not _is_ruled_out(last, view, now)
-        due += [last] if first.action == last.action and still_holds else []
-    if due:
-        due.sort(key=lambda order: (not order.is_engine, order.action))
-        since = _clock(max(order.at for order in due), view.zone, now)
-        yield "Just due", f"{orders_text(due)}, at {since}."
+def _just_due(view: PlanView, now: datetime) -> Iterator[Line]:
+    if due := just_due(view, now):
+        first, *others = dict.fromkeys(
+            _clock(at, view.zone, now) for at in sorted(o.at for o in due)
+        )
+        yield "Just due", f"{orders_text(due)}, {'since' if others else 'at'} {first}."
 
 
 def _coming(orders: list[Order], view: PlanView, now: datetime) -> Iterator[Line]:
@@ -135,6 +111,8 @@ def _batteries(run: Run, step: Step, states: Document, out: set[str]) -> Iterato
         if step.policy.battery_mode == "follow":
             limit = ", down to" if step.running else "; the plan needs it above"
             swings = f"Let it take the swings{limit} {floor_on_bms(own):.0%}"
+            if state["soc_usable"] < floor_on_bms(own) - 0.01 and step.running:
+                swings = f"Let it take the swings, but give nothing below {floor_on_bms(own):.0%}"
             order = f"{swings}. Expect it {_battery_doing(own)}."
         label = "Battery" if name == battery.kind else f"Battery {name}"
         yield label, charge if name in out else f"{charge} {order}"

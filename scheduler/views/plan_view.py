@@ -37,6 +37,8 @@ class PlanView:
     """The windows on record, which may be newer than the plans."""
     is_provisional: bool = False
     """Whether it is only a look at a day that has not been planned yet."""
+    recent: Sequence[ActivePlan] = ()
+    """For the view of now, the plans of the last minutes, whose orders may still be due."""
 
     @classmethod
     def of_run(cls, site: SiteTable, run: Run) -> "PlanView":

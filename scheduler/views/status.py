@@ -21,7 +21,8 @@ from scheduler.record.record import Record
 from scheduler.record.windows import Booking
 from scheduler.settings.schema import Settings
 from scheduler.views.notices import notice_fields
-from scheduler.views.now_and_next import DUE_FOR, now_and_next
+from scheduler.views.now_and_next import now_and_next
+from scheduler.views.orders import DUE_FOR
 from scheduler.views.plan_view import PlanView
 from scheduler.views.served import ServedHealth
 from scheduler.views.upkeep import Upkeep
@@ -47,8 +48,9 @@ def current_view(record: Record, now: datetime) -> PlanView | None:
 
 
 def with_bookings(view: PlanView | None, record: Record, now: datetime) -> PlanView | None:
-    """The view, with the windows that are on record."""
-    return view and replace(view, bookings=record.bookings_as_of(now, view.start))
+    """The view of now, with the windows and the recent plans that are on record."""
+    recent = record.plans.active(now - DUE_FOR, now)
+    return view and replace(view, bookings=record.bookings_as_of(now, view.start), recent=recent)
 
 
 def status_document(record: Record, health: ServedHealth) -> Document:
@@ -81,9 +83,7 @@ def status_document(record: Record, health: ServedHealth) -> Document:
             _correction_document(c) for c in record.corrections.latest(_CORRECTIONS_SHOWN)
         ],
     }
-    recent = record.plans.active(now - DUE_FOR, now)
-    lately = PlanView(settings.site, recent, now - DUE_FOR, now) if recent else None
-    lines = now_and_next(with_bookings(view, record, now), lately, status, now)
+    lines = now_and_next(with_bookings(view, record, now), status, now)
     return status | {"now_and_next": [{"label": label, "text": text} for label, text in lines]}
 
 

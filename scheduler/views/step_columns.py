@@ -108,14 +108,19 @@ def _engines(view: PlanView) -> Iterator[tuple[str, Callable[[Row], str]]]:
 
 def _own(asset: AnyAsset, none: str = "") -> tuple[str, Callable[[Row], str]]:
     def cell(row: Row) -> str:
-        run, step = row[0]
-        if asset.name not in run.problem.conditions:
+        if asset.name not in row[0][0].problem.conditions:
             return ""
-        conditions = run.problem.conditions[asset.name][run.index_of(step)]
-        is_out = not (conditions.output_limit_kw or conditions.intake_limit_kw)
-        return _mean(partial(_sum_kw, [asset.name]), row) or ("out" if is_out else none)
+        return _mean(partial(_sum_kw, [asset.name]), row) or (
+            "out" if _is_out(asset, row) else none
+        )
 
     return name_for_people(asset), cell
+
+
+def _is_out(asset: AnyAsset, row: Row) -> bool:
+    run, step = row[0]
+    conditions = run.problem.conditions[asset.name][run.index_of(step)]
+    return not (conditions.output_limit_kw or conditions.intake_limit_kw)
 
 
 def _sum_kw(names: Sequence[str], step: Step) -> float:
@@ -137,12 +142,14 @@ def _cap(row: Row) -> str:
 
 
 def _mode(batteries: Sequence[Storage], row: Row) -> str:
-    """That of most of the row, with each battery's floor."""
+    """That of most of the row, with the floor of each battery that is in service."""
+    working = [b for b in batteries if b.name in row[0][1].assets and not _is_out(b, row)]
+    if not working:
+        return ""
     following = [step for _, step in row if step.policy.battery_mode == "follow"]
     if 2 * len(following) <= len(row):
-        return "fixed" if row[0][1].policy.battery_mode else ""
-    assets = following[-1].assets
-    floors = (f"{floor_on_bms(assets[b.name]):.0%}" for b in batteries if b.name in assets)
+        return "fixed"
+    floors = (f"{floor_on_bms(following[-1].assets[b.name]):.0%}" for b in working)
     return f"follow {', '.join(floors)}"
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from scheduler.views.notices import Interface, cures, remark
+from scheduler.views.notices import Interface, cures, remark, text_for
 from scheduler.views.plan_view import PlanView
 
 
@@ -27,7 +27,7 @@ class Verdict:
         return cls(
             has_expired=has_expired,
             is_advice=view.run.advisory,
-            faults=[notice.text for notice in view.notices if notice.degrades],
+            faults=[text_for(notice, interface) for notice in view.notices if notice.degrades],
             cures=cures((notice for notice in coming if notice.degrades), interface),
             remarks=[remark(notice, interface) for notice in view.notices if not notice.degrades],
         )

@@ -9,15 +9,17 @@ from scheduler.core.errors import InputError
 from scheduler.core.fuel_units import LITRES_IN
 from scheduler.core.observation import Observation
 from scheduler.core.time_input import parse_time
-from scheduler.core.timegrid import DAY, FAR_FUTURE, local_text
+from scheduler.core.timegrid import FAR_FUTURE, local_text
 from scheduler.guard.telemetry import Telemetry
 from scheduler.planning.log_keeping import Round, log_round
 from scheduler.planning.operator_actions import (
     add_window,
+    below_minimum,
     clear_window,
     correct_state,
     end_window,
     find_windows,
+    is_long_past,
     report_trip,
 )
 from scheduler.plant.storage import Storage
@@ -78,15 +80,16 @@ def _book(asked: Request) -> str:
         raise InputError("Give the power that is left for a derating, and for nothing else.")
     start = parse_time(entries.get("from", "now"), "From", zone, asked.now)
     end = parse_time(entries["to"], "Until", zone, asked.now) if "to" in entries else FAR_FUTURE
-    if start < end and (end <= asked.now or start < asked.now - DAY) and not entries.get("is_past"):
+    limit_kw = asked.number("limit_kw") if kind == "derated" else 0.0
+    window = Window(entries.get("target", ""), cast(WindowKind, kind), start, end, limit_kw)
+    if is_long_past(window, asked.now) and not entries.get("is_past"):
         raise PastWindowError(
             f"That window begins in the past, on {local_text(start, zone)}. Check the year and "
             "the day. If they are right, say so below and book it again."
         )
-    limit_kw = asked.number("limit_kw") if kind == "derated" else 0.0
-    window = Window(entries.get("target", ""), cast(WindowKind, kind), start, end, limit_kw)
     booking = add_window(asked.record, asked.record.plant, window, asked.note, asked.now)
-    return f"The window is booked: {window_text(booking, zone)}. {_REPLAN}"
+    booked = f"The window is booked: {window_text(booking, zone)}."
+    return " ".join(filter(None, (booked, below_minimum(window, asked.record.plant), _REPLAN)))
 
 
 def _end(asked: Request) -> str:
@@ -136,7 +139,7 @@ def _dip(asked: Request) -> str:
             "The stock is read from the tank's own signal, which a dip would not outlast."
         )
     log_round(asked.record, Round(fuel_litres=litres), asked.now, "", asked.now)
-    return f"The dip is on record: {site.fuel(litres)}."
+    return f"The dip is on record: {site.fuel(litres)}. It replaces any of the last hour."
 
 
 def _service(asked: Request) -> str:

@@ -113,9 +113,9 @@ def _log(record: Record, since: datetime) -> list[Table]:
     windows = record.windows
     bookings = dict.fromkeys([*windows.between(since, FAR_FUTURE), *windows.made_since(since)])
     entries = [(each.made_at, window_text(each, zone, list(bookings))) for each in bookings]
-    entries += [
-        (at, f"Cancelled: {window_text(b, zone)}") for at, b in windows.cancelled_since(since)
-    ]
+    for at, cancelled in windows.cancelled_since(since):
+        text = window_text(cancelled, zone)
+        entries += [(cancelled.made_at, f"{text} (cancelled since)"), (at, f"Cancelled: {text}")]
     entries += [
         (c.made_at, _correction_text(c)) for c in record.corrections.all() if c.made_at > since
     ]
@@ -123,8 +123,8 @@ def _log(record: Record, since: datetime) -> list[Table]:
         entries += [
             (at, f"{name} serviced") for at, _ in record.logbook.entries(name, "serviced", since)
         ]
-    if dip := record.logbook.last(TANK, "fuel_stock_litres"):
-        entries.append((dip.at, f"The tank holds {site.fuel(dip.value)}"))
+    dips = record.logbook.entries(TANK, "fuel_stock_litres", since)
+    entries += [(at, f"The tank holds {site.fuel(litres)}") for at, litres in dips]
     rows = [[local_text(at, zone), what] for at, what in sorted(entries, reverse=True)]
     why = "Windows and corrections of the last 30 days and to come, from any source."
     return [Table(["Entered", "What"], rows, "Log", why, left=(0, 1), wrapped=(1,))] if rows else []

@@ -196,7 +196,7 @@ def test_a_twin_that_was_swapped_in_keeps_its_minimum_run_and_a_cut_one_is_remar
     )
     driven.book("dg-3", start=driven.now + HOUR)
     driven.at(driven.now + SECOND)
-    assert "dg-3 is stopped by a window after 0.2 h" in str(driven.runs()[-1].notices)
+    assert "dg-3 is stopped by an outage or a booking after 0.2 h" in str(driven.runs()[-1].notices)
 
 
 def edited(driven, **tables):

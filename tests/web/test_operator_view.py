@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,9 +11,13 @@ from pytest import approx
 from scheduler.core.notice import Notice, said_once
 from scheduler.core.observation import Observation
 from scheduler.core.timegrid import HOUR
+from scheduler.record.run import ActivePlan
+from scheduler.views.orders import orders_of
+from scheduler.views.plan_view import PlanView
 from tests.browser import PHONE
 from tests.daemon.closed_loop import SECOND
 from tests.planning.test_upkeep import steady_site
+from tests.plants import START, group, plant_with, problem, solved, window
 from tests.servers import TOKEN
 from tests.sites import SMALL, utc
 from tests.web.test_booking import OPERATOR, on_record, post
@@ -149,7 +154,61 @@ def test_just_due_is_what_two_quick_plans_come_to(serve, site):
     served.daemon.tick()
     (started,) = set(served.get("/api/v1/setpoint").json()["running"]) - before
     assert lines(served)["Just due"].startswith(f"Start {started}")
+    assert f">Start {started}" in served.get("/sheet").text
     assert "attery" not in served.get("/").text + served.get("/sheet").text + site.run("show").out
+
+
+def test_no_report_speaks_of_a_battery_that_the_site_lacks(site, tmp_path):
+    site.change(battery=None)
+    site.plan("2017-06-15")
+    day = "--from", "2017-06-15", "--to", "2017-06-15"
+    said = site.run("review", *day).out + site.run("backtest", *day, "--output", tmp_path / "b").out
+    assert "Start-stop" in said and "start-stop" in said
+    assert re.findall("(?i)batter|charg", said) == []
+
+
+@pytest.mark.parametrize(
+    ("load_kw", "sun_kw", "booked", "why"),
+    [
+        ([150, 90], [0, 0], [], "The load falls, and the other engines are enough."),
+        ([150, 150], [0, 70], [], "There is more sun or wind, and the other engines are enough."),
+        ([90, 90], [0, 9], [window("dg-1", "must-run", 0, 1), window("dg-2", "must-run", 0, 1)],
+         "Its must-run window has ended, and the other engines are enough."),
+    ],
+)  # fmt: skip
+def test_a_stop_is_given_its_cause_and_not_its_effect(site, load_kw, sun_kw, booked, why):
+    day = problem(plant_with([group(count=2, per_hour=5)]), load_kw, sun_kw, windows=booked)
+    run = replace(site.plan_at(START, "now").run, problem=day, schedule=solved(day))
+    view = PlanView(site.settings.site, [ActivePlan(run, day.grid.end)], START, day.grid.end)
+    assert [order.why for order in orders_of(view) if order.action == "Stop"] == [why]
+
+
+def test_a_battery_that_is_out_has_no_mode(served, browser):
+    post(served, "trip", target="battery")
+    served.daemon.tick()
+    with browser.open(f"{served.url}/sheet", PHONE) as shown:
+        sheet = columns(shown, ".sheet")
+        hint = "getComputedStyle(document.querySelector('.scroller'), '::before').content"
+        assert "sideways" in shown.page.evaluate(hint)
+    assert (set(sheet["Battery"]), "Mode" in sheet) == ({"out"}, False)
+
+
+def test_the_page_gives_no_command_for_an_outage_that_telemetry_saw(served):
+    served.daemon.telemetry_sources["test"] = Reports(dg_2={"available": 0.0})
+    served.daemon.tick()
+    page = served.get("/").text.partition('class="sheet')[0]
+    assert ("ends by itself" in page, "window end" in page) == (True, False)
+
+
+def test_a_doubtful_booking_is_said_back(site, serve):
+    pump = {"name": "pump", "min_kw": 4, "max_kw": 5, "energy_kwh_per_day": 5}
+    served = serve(flexible_loads=[pump], http={"operator_token": OPERATOR})
+    reply = post(served, "book", target="pump", kind="derated", limit_kw=3)
+    assert "pump cannot run below 4 kW" in served.get(f"/{reply.headers['location']}").text
+    said = site.run(
+        "window", "add", "pump", "derated", "--limit-kw", "2", "--from", "2025-01-01"
+    ).err
+    assert "began over a day in the past" in said and "cannot run below 4 kW" in said
 
 
 def test_a_refresh_keeps_the_focus_and_says_why_it_failed(served, browser):

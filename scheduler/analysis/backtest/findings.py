@@ -53,7 +53,7 @@ _SECURITY_COLUMNS = (
     ("Reserve\nenough up", "coverage_up", ".1%"),
     ("Reserve\nenough down", "coverage_down", ".1%"),
 )
-_COST_TITLE = "Fuel as it was burnt; cost with the charge left at the end valued alike"
+_COST_TITLE = "Fuel as it was burnt; cost with any energy left for later valued alike"
 _SOURCES = {"load": "load", "pv": "PV"}
 
 
@@ -187,7 +187,7 @@ def _charts(backtest: Backtest, names: Sequence[str], base: str) -> list[Chart]:
         for name, steps in lived.items()
     }
     charts = [
-        Chart(f"Cost above {base}", _lines(backtest, extra), "Added up, with stored charge valued.")
+        Chart(f"Cost above {base}", _lines(backtest, extra), "Added up from the start.")
         if len(costs) > 1
         else Chart("Cost", _lines(backtest, costs), "Added up from the start."),
         Chart(

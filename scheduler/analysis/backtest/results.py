@@ -42,7 +42,9 @@ def chosen_policies(text: str | None, period: Period, *, for_people: bool) -> li
     """The names in `--policies`; or all that the site has, less those for study `for_people`."""
     has_log = not isinstance(period.engine_log, InputError)
     if text is None:
-        left_out = [*(FOR_STUDY if for_people else ()), *(() if has_log else ("as-run",))]
+        left_out = [] if has_log else ["as-run"]
+        if for_people:
+            left_out += FOR_STUDY if period.settings.battery else (*FOR_STUDY, "cycle-charging")
         return [name for name in POLICIES if name not in left_out]
     names = [name.strip() for name in text.split(",")]
     if "as-run" in names and isinstance(period.engine_log, InputError):

@@ -214,12 +214,13 @@ def _health(document: Document) -> list[Block]:
 
 def _method(document: Document) -> str:
     years = document["years"]
+    wear = "Costs include wear: a battery's price, spread evenly over its life. "
     return (
         f"This is modelled, from {_years_text(document)} of this site's load and weather "
         f"({years[-1]['from']} to {years[0]['to']}), with the booked outages. A usual year is "
         f"their mean, and a bad year is the worst plus {BAD_YEAR_MARGIN:.0%}. A start-stop rule "
         f"runs every day, corrected by what the scheduler does on {document['sampled_days']} days. "
-        "Costs include wear: a battery's price, spread evenly over its life. Load and prices stay."
+        f"{wear if document['totals']['wear_cost'] else ''}Load and prices stay."
     )
 
 

@@ -173,7 +173,7 @@ def _gaps(whole: Document) -> list[str]:
             "The history does not cover these plans, so only they are shown. `check` says how far "
             "each source reaches."
         ]
-    if hours < planned - 1e-6:
+    if hours < planned - 0.05:
         return [
             f"The history covers {hours:,.1f} of the {planned:,.1f} hours that were planned. Every "
             "figure is for those hours alone."

@@ -28,11 +28,12 @@ _ROWS = {
     "unserved_kwh": "Load shed, kWh",
     "unmet_kwh": "Flexible load short, kWh",
 }
+_SHOWN_UNLESS_ZERO = ("stored_kwh", "unmet_kwh", *ADDED_COSTS)
 _ACTUAL = {
     "simulated": "The engines are not metered, so Actual is a simulated plant that follows the "
     "plans through the recorded load and weather.",
-    "metered": "Actual is the engines' metered power, priced by their fuel curves. Its wear, "
-    "curtailment and shed load are simulated, and its charge is the plans'.",
+    "metered": "Actual is the engines' metered power, priced by their fuel curves. Its other "
+    "figures are simulated, or are the plans'.",
     "mixed": "Actual is the engines' metered power where all were read, and elsewhere a simulated "
     "plant that follows the plans through the recorded load and weather.",
 }
@@ -42,10 +43,9 @@ _FOLLOWED = (
 )
 _METHOD = (
     "Start-stop is the controller that [station] describes, and load following a rule with our "
-    "forecasts and reserve. Both are simulated on the same load, weather and outages, each with a "
-    "battery of its own. A saving allows for the charge that each gains and the load that it "
-    "sheds. All costs are fuel, starts, wear and curtailment, less any boiler's heat, at the site "
-    "file's prices."
+    "forecasts and reserve. Both are simulated on the same load, weather and outages. A saving "
+    "allows for any energy that each leaves for later, and any load that it sheds. All costs are "
+    "fuel, starts, wear and curtailment, less any boiler's heat, at the site file's prices."
 )
 _IF_FOLLOWED = "If followed"
 _MOST_DAYS_LISTED = 62
@@ -176,7 +176,7 @@ def _allowance(
         yield (
             "Burnt",
             f"{site.shown(name, abs(burnt)):,.0f} {unit} {'less' if burnt >= 0 else 'MORE'}. "
-            "The rest is the worth of the difference in charge left, and in load served.",
+            "The rest is the worth of the difference in energy left for later, and in load served.",
         )
 
 
@@ -201,9 +201,7 @@ def _tables(review: Document, site: SiteTable) -> Iterator[Table]:
             ]
             for name, label in _ROWS.items()
             if review["planned"].get(name) is not None
-            and (
-                name not in ("unmet_kwh", *ADDED_COSTS) or any(review[c].get(name) for c in columns)
-            )
+            and (name not in _SHOWN_UNLESS_ZERO or any(review[c].get(name) for c in columns))
         ],
         "The period as a whole",
         wrapped=(0,),

@@ -8,7 +8,7 @@ from textwrap import fill, shorten
 from scheduler.core.timegrid import hours_into, local_day, local_text, period_text
 from scheduler.plant.schedule import Step
 from scheduler.record.run import Run
-from scheduler.views.orders import Order, orders_of, orders_text
+from scheduler.views.orders import Order, just_due, orders_of, orders_text
 from scheduler.views.page.html_page import Sheet, Table
 from scheduler.views.plan_summary import summary_facts
 from scheduler.views.plan_view import PlanView
@@ -33,7 +33,7 @@ _CELL_PADDING_EM = 0.8
 def run_sheet(whole: PlanView, now: datetime, *, on_screen: bool = True) -> Sheet:
     """The first day's worth of the view. Without `on_screen`, it appears only in print."""
     view = _first_day(whole)
-    table = _table(view)
+    table = _table(view, now)
     warnings = [*_warnings(view, now), *view.window_texts]
     totals = "; ".join(f"{label}: {text}" for label, text in summary_facts(view)[:2])
     made = f"As of {local_text(now, view.zone)}, from run {view.run.id}. Newer plans replace it."
@@ -65,13 +65,16 @@ def _warnings(view: PlanView, now: datetime) -> list[str]:
     return shown + [f"There are {more} more warnings. `show` lists them."] * (more > 0)
 
 
-def _table(view: PlanView) -> Table:
+def _table(view: PlanView, now: datetime) -> Table:
     orders = orders_of(view)
     rows = _rows(view, {order.holds_from for order in orders})
     starts = [row[0][1].start for row in rows]
     changes = len({start.astimezone(view.zone).utcoffset() for start in starts}) > 1
     clock = "%H:%M %Z" if changes else "%H:%M"
     to_do = [_to_do([o for o in orders if o.holds_from == start], view) for start in starts]
+    if starts[0] <= now < rows[0][-1][1].end:  # an order of the plan before may still be due
+        due = just_due(view, now)
+        to_do[0] = orders_text([order for order in due if order.holds_from <= now]) or to_do[0]
     columns = [
         Column(
             "Time", [f"{start.astimezone(view.zone):{clock}}" for start in starts], is_text=True
