@@ -44,7 +44,9 @@ class Dive:
                 return None
             before = best
             chosen = self._choose(fractions, size)
-            cheap = _CHEAP_SHARE * self._allowed / np.count_nonzero(fractions)
+            # Only a later switch is rounded up without trying the other way: never an engine.
+            is_later_switch = not self._rank[chosen[0]]
+            cheap = is_later_switch * _CHEAP_SHARE * self._allowed / np.count_nonzero(fractions)
             best = self._fix(before, chosen, cheap) or self._repair(before, chosen[:1])
             is_cheap = best and best.objective - before.objective <= len(chosen) * cheap
             size = 2 * len(chosen) if is_cheap else len(chosen) // 2
@@ -73,7 +75,6 @@ class Dive:
             if (found := self._tried(held, chosen, ceilings, cutoff)) and found.objective <= cutoff:
                 return self._kept(found, chosen)
             chosen = chosen[: ceil(len(chosen) / 4)]
-        cheap = 0.0 if self._rank[chosen[0]] >= _FIRST_STEP else cheap
         found = self._either_way(held, before, chosen, cheap)
         if found is None and is_higher.any():
             found = self._either_way(self._fixed, before, chosen, cheap)

@@ -31,6 +31,7 @@ _RELAXATION_SHARE = 0.35
 _LEAST_RELAXATION_SECONDS = 0.5
 _DIVE_SHARE = 0.6
 _LEAST_DIVE_SECONDS = 2.5
+_LEAST_DIVE_ALLOWANCE = 0.25
 _FAR = 2.5  # a solution that is this many gaps from its bound is given this many times the patience
 _STRETCH_STEPS = 16
 _STRETCH_NODES = 30
@@ -109,9 +110,8 @@ class _Run:
             return None
         relaxed = relaxation.solve(self.free, deadline)
         if not (relaxed or relaxation.timed_out):
-            relaxation.highs.setOptionValue(
-                "presolve", "off"
-            )  # it has called a sound model infeasible
+            # Presolve has called a sound model infeasible.
+            relaxation.highs.setOptionValue("presolve", "off")
             relaxed = relaxation.solve(self.free, deadline)
         if not relaxation.timed_out:
             self.bound = relaxed.objective if relaxed else inf
@@ -131,9 +131,10 @@ class _Run:
         deadline = effort.deadline.share(_DIVE_SHARE).within(
             max(2 * effort.patience_seconds, _LEAST_DIVE_SECONDS)
         )
-        return Dive(
-            self.relaxation, effort.allowed(relaxed.objective), deadline, self.free
-        ).down_from(relaxed)
+        # It aims at a share of the plan's own cost, even where the gap is a share of far more.
+        own = effort.gap * abs(relaxed.objective)
+        allowed = max(own, _LEAST_DIVE_ALLOWANCE * effort.allowed(relaxed.objective))
+        return Dive(self.relaxation, allowed, deadline, self.free).down_from(relaxed)
 
     def _bettered(self, best: Solution) -> Solution:
         """Stretches of steps find a better plan sooner; the whole search also proves it."""

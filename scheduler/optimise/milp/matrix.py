@@ -84,14 +84,8 @@ class Matrix:
         for row, name in enumerate(names):
             highs.passRowName(row, re.sub(r"[^\w.()]", "_", name))
         for place, variable in enumerate(self.variables):
-            highs.passColName(
-                place,
-                re.sub(
-                    r"[^\w.()]",
-                    "_",
-                    f"{'.'.join(variable.block)}.{variable.name}({variable.index})",
-                ),
-            )
+            name = f"{'.'.join(variable.block)}.{variable.name}({variable.index})"
+            highs.passColName(place, re.sub(r"[^\w.()]", "_", name))
         highs.writeModel(path)
 
     def whole(self, solution: Solution) -> Values:
