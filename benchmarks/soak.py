@@ -30,7 +30,7 @@ from scheduler.cli.logs import configure_logs
 from scheduler.core.timegrid import DAY, FAR_FUTURE, FAR_PAST, HOUR, utc_text
 from scheduler.daemon.jobs import Daemon
 from scheduler.daemon.manual_run import manual_run
-from scheduler.daemon.process import serve
+from scheduler.daemon.process import serve, share_one_arena
 from scheduler.planning.operator_actions import add_window
 from scheduler.planning.solver import GuardedSolver
 from scheduler.plant.plant import same_state
@@ -92,10 +92,9 @@ class Soak(Daemon):
             self._hour()
 
     def _hour(self):
-        for lane in ("plan", "report"):
-            seen = self.ticks[lane]
-            while self.ticks[lane] < seen + 2:
-                time.sleep(0.002)
+        seen = self.ticks.copy()
+        while any(self.ticks[lane] < seen[lane] + 2 for lane in ("plan", "report")):
+            time.sleep(0.005)
         url = f"http://127.0.0.1:{self.settings.http.port}/api/v1/setpoint"
         setpoint = requests.get(url, timeout=60).json()
         if not setpoint.get("time", "~") <= utc_text(self.clock()) < setpoint.get("expires", ""):
@@ -191,6 +190,7 @@ class Soak(Daemon):
         print(f"{runs} runs, {len(steps)} standing steps; hours with no setpoint: {self.uncovered}")
         print(f"plans that do not start where the one before ends: {breaks}")
         print(f"differences between InfluxDB and the record: {differences}")
+        print("MB by day:", {d: round(mb) for d, mb in self.memory_mb.items() if d % 30 == 0})
         print(f"memory: {early:.0f} MB on day {min(30, days)}, {late:.0f} MB at the end")
         print(f"record: {self.state_dir.record_path.stat().st_size / 1e6:.1f} MB")
         return not (self.uncovered or breaks or differences) and abs(late / early - 1) <= 0.1
@@ -225,6 +225,7 @@ def main():
     args.days = args.days or (2 if args.data else 365)
     if args.data:
         sys.exit(not soak_with_bad_data(args.days, args.seed))
+    share_one_arena()  # as `serve` does, but here there are threads before it
     influxdb.TIMEOUT_SECONDS = 2.0
     with tempfile.TemporaryDirectory() as folder, influxd(Path(folder)) as url:
         relay = Relay(InfluxDatabase.create(url))

@@ -37,7 +37,7 @@ _TURN_SECONDS = 0.001
 def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) -> None:
     """Run until SIGTERM or SIGINT. Call from the main thread. `tick` replaces each lane's pace."""
     check_servable(daemon.settings)
-    _share_one_arena()
+    share_one_arena()
     # A reply or a plan waits its turn behind each busy thread many times; the default is 5 ms.
     sys.setswitchinterval(_TURN_SECONDS)
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -73,8 +73,11 @@ def serve(daemon: Daemon, solver: GuardedSolver, tick: timedelta | None = None) 
         _stop(timer, solver)
 
 
-def _share_one_arena() -> None:
-    """glibc gives each thread a heap of its own, and over months they all grow to the largest."""
+def share_one_arena() -> None:
+    """glibc gives each thread a heap of its own, and over months they all grow to the largest.
+
+    It must come before the first thread, whose heap would otherwise stay in use.
+    """
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 

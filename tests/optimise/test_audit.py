@@ -10,6 +10,7 @@ from math import nan
 import pytest
 
 from scheduler.assets.battery.physics import Converter
+from scheduler.assets.boiler.physics import BoilerState
 from scheduler.assets.flexible_load.physics import FlexibleState
 from scheduler.core.curve import Curve
 from scheduler.core.timegrid import DAY, HOUR, Grid
@@ -764,3 +765,74 @@ def test_no_battery_discharges_into_curtailment_unless_it_begins_too_full():
     assert found(full, wasteful, wasteful) == [
         "1: a battery discharges while sun or wind is turned away"
     ]
+
+
+def test_a_bridged_kw_is_limited_by_the_units_that_stand_behind_it():
+    """Units of 12 kW carry 5/6 of a two-hour reserve: 20 kW more than the 20 kWh would hold."""
+    unit = {"max_kw": 12, "start_time": timedelta(minutes=10)}
+    rules = ReserveRules(duration_hours=2, bridge_hours=1 / 3)
+    day = day_with(ideal_battery(), rules=rules, unit=unit, pv=50, soc=0.1)
+    (step,) = steps_of(day, {"pv": 50, "battery": IDLE})
+    assert (step.up.held_kw, faults_in(day, step)) == (pytest.approx(10 + 20), [])
+
+
+def test_a_lost_battery_takes_only_the_bridging_that_the_other_could_not_do():
+    rules = ReserveRules(bridge_hours=1 / 6, n_minus_1_batteries=True)
+    stores = [ideal_battery(), ideal_battery(name="second")]
+    day = day_with(stores, rules=rules, unit={"start_time": timedelta(minutes=5)}, pv=50, soc=0.1)
+    (step,) = steps_of(day, {"pv": 50, "battery": IDLE})
+    assert (step.up, faults_in(day, step)) == (Reserve(100, 200), [])
+
+
+@pytest.mark.parametrize(
+    ("rules", "required_kw"), [({}, 55), ({"floor_up_kw": 30}, 65), ({"n_minus_1": True}, 135)]
+)
+def test_the_first_step_also_covers_the_swing_that_the_meters_showed(rules, required_kw):
+    """40 kW of swing, less 5 curtailed, and half the reserve, the floor or a unit on top."""
+    day = day_with(rules=ReserveRules(**rules), pv=15, up=40)
+    day = replace(day, swing_kw=(40,), mode="forecast-error", firm_up_kw=(10,))
+    (step,) = steps_of(day, {"dg-1": 20, "dg-2": 20, "pv": 10})
+    assert (step.up.required_kw, faults_in(day, step)) == (required_kw, [])
+
+
+# Boilers
+
+
+def heating(powers_kw, load, **more):
+    """The day and its half-hour steps, in which a unit gives those powers to the boiler."""
+    day = day_with(load, steps=len(powers_kw), minutes=30, **more)
+    told = ({"dg-1": 50 + kw, "boiler": Setpoint(kw, running=kw > 0)} for kw in powers_kw)
+    return day, steps_of(day, *told)
+
+
+def test_a_boiler_keeps_to_its_range_and_to_june_s_demand():
+    demand_kw = (50, 50, 50, 50, 50, 30, 50, 50, 50, 50, 50, 50)
+    day, steps = heating([0, 10, 30, 9, 31], boiler(min_kw=10, demand_kw=demand_kw))
+    assert faults_in(day, *steps) == [
+        "3: boiler is at 9 kW, outside 10 to 30",
+        "4: boiler is at 31 kW, outside 10 to 30",
+    ]
+    assert found(day_with(boiler()), {"dg-1": 50.5, "boiler": Setpoint(0.5)}) == [
+        "0: boiler is at 0.5 kW, outside 0 to 0"
+    ]
+
+
+@pytest.mark.parametrize(("limit_kw", "most_kw"), [(10, 10), (9, 0)])
+def test_a_boiler_that_is_derated_below_its_minimum_is_off(limit_kw, most_kw):
+    derated = [window("boiler", "derated", 0, 1, limit_kw)]
+    day, steps = heating([11], boiler(min_kw=10), windows=derated)
+    assert faults_in(day, *steps) == [f"0: boiler is at 11 kW, outside 10 to {most_kw}"]
+
+
+def test_a_boiler_needs_a_grid():
+    assert found(day_with(boiler()), {"boiler": IDLE, "unserved": 50}) == [
+        "0: equipment runs with nothing to form the grid"
+    ]
+
+
+def test_a_sheddable_boiler_is_reserve_for_what_its_meter_read_until_that_is_an_hour_old():
+    read = {"boiler": BoilerState(True, measured_kw=5, hours_since_reading=0)}
+    day, steps = heating([20, 20, 20], boiler(sheddable=True), units=read)
+    assert [step.up.held_kw for step in steps] == [30 + 5, 30 + 5, 30 + 20]
+    assert (steps[0].down.held_kw, steps[0].cost["heat"]) == (70 + 30, -3)
+    assert faults_in(day, *steps) == []

@@ -18,8 +18,10 @@ from scheduler.plant.asset import OFF, Setpoint
 from scheduler.plant.problem import Problem, SolverLimits
 from scheduler.plant.schedule import Schedule
 from scheduler.plant.storage import StorageState
+from scheduler.plant.unit import UnitState
 from scheduler.record.record import Record
 from scheduler.record.run import Run
+from scheduler.record.unit_meters import UnitMeter
 from tests.plants import START, battery, flexible, group, plant_with, steps_of, window
 from tests.sites import SMALL
 
@@ -88,6 +90,7 @@ class Station:
             reserve_quantiles_kw={},
             notices=(),
             measured_charges=start.measured_charges,
+            advisory=self.record.settings.plan.advisory,
         )
         self.record.add_run(run)
 
@@ -367,3 +370,47 @@ def test_a_unit_that_is_still_starting_is_given_five_minutes(station):
     early, late = 1.05 + timedelta(minutes=5) / HOUR, 1.05 + timedelta(minutes=6) / HOUR
     assert (station.running(early, starting), station.notices(early, starting)) == ("dg-1", [])
     assert (station.running(late, starting), station.soc(late, starting)) == ("dg-1 dg-2", 0.299)
+
+
+# In a trial
+
+
+@pytest.fixture
+def trial(station):
+    """dg-1 runs, and is advised to hand over to dg-2 while the battery discharges."""
+    station.plan(-1, [{"dg-1": 50}])
+    station.change(plan={"advisory": True})
+    station.plan(0, [{"dg-2": 50, "battery": 10}] * 4)
+    return station
+
+
+def test_in_a_trial_no_advice_is_taken_as_followed(trial):
+    start = trial.at(3)
+    assert (trial.running(3), trial.soc(3), start.notices) == ("dg-1", 0.5, ())
+    assert [start.state[name].running_hours for name in ("dg-1", "dg-2")] == [1, 0]
+
+
+def test_in_a_trial_a_unit_s_own_signal_counts_its_hours(trial):
+    meter = UnitMeter(time(1), UnitState(True, 5, running_hours=100, starts=7))
+    trial.record.unit_meters.keep("dg-1", meter, None)
+    own = trial.at(3, seen(3, dg_1=1)).state["dg-1"]
+    assert (own.running_hours, own.starts) == (102, 7)
+
+
+def test_in_a_trial_an_hour_meter_runs_on_from_its_reading(trial):
+    read = seen(1, dg_1={"run_hours": 500}, dg_2={"run_hours": 70})
+    state = trial.at(1.5, read).state
+    assert (state["dg-1"].running_hours, state["dg-2"].running_hours) == (500.5, 70)
+
+
+def test_a_trial_s_hours_stand_when_it_ends(trial):
+    trial.change(plan={"advisory": False})
+    assert trial.at(3).state["dg-1"].running_hours == 1
+
+
+def test_in_a_trial_no_minimum_run_is_remarked_on(station):
+    station.plan(0, [STEADY] * 2)
+    news = seen(0.25, dg_3=1), seen(0.75, dg_3=0)
+    assert "short of its minimum run" in str(station.notices(1, *news))
+    station.change(plan={"advisory": True})
+    assert station.notices(1, *news) == []
