@@ -40,7 +40,8 @@ def main():
         year, seconds = simulated(settings)
         fuel = "fuel_litres" if "fuel_litres" in year.daily else "diesel_kwh"
         first, last = map(date.fromisoformat, year.years[0])
-        first += WARM_UP * (len(year.years) == 1)
+        if len(year.years) == 1:
+            first += min(WARM_UP, (last - first) / 3)
         last = min(last, year.first - timedelta(days=1))
         days = (last - first).days + 1
         modelled = year.ahead(fuel, first, days)[0].sum()
