@@ -74,9 +74,7 @@ def main() -> None:
     # The arrays here are small; a thread pool for them only takes time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # imports and file rows make many objects and next to no garbage
-    atexit.register(
-        gc.freeze
-    )  # a last collection would only delay the exit, by a tenth of a second
+    atexit.register(gc.freeze)  # a last collection would only delay the exit
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -42,7 +42,7 @@ def now_and_next(view: PlanView | None, status: Document, now: datetime) -> list
     verdict = Verdict.of(view, "terminal", now)
     return [
         *_units(view, run, step),
-        *_just_due(view, now),
+        *_just_due(view, orders, now),
         *_coming([order for order in orders if order.is_engine and order.at > now], view, now),
         *_measured(status),
         *_batteries(run, step, status["state"]["assets"], out),
@@ -79,8 +79,8 @@ def _measured(status: Document) -> Iterator[Line]:
         yield "Measured", f"{text[0].upper()}{text[1:]}."
 
 
-def _just_due(view: PlanView, now: datetime) -> Iterator[Line]:
-    if due := just_due(view, now):
+def _just_due(view: PlanView, orders: list[Order], now: datetime) -> Iterator[Line]:
+    if due := just_due(view, orders, now):
         first, *others = dict.fromkeys(
             _clock(at, view.zone, now) for at in sorted(o.at for o in due)
         )

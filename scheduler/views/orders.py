@@ -66,12 +66,12 @@ def orders_of(view: PlanView) -> list[Order]:
     return sorted(orders, key=lambda order: (order.at, not order.is_engine, order.action))
 
 
-def just_due(view: PlanView, now: datetime) -> list[Order]:
-    """What the recent orders come to. One that a later plan has taken back is none."""
+def just_due(view: PlanView, own: Sequence[Order], now: datetime) -> list[Order]:
+    """What the view's `own` orders and the recent plans' come to. One taken back is none."""
     step = next(step for step in view.steps if now < step.end)
     recent = PlanView(view.site, view.recent, now - DUE_FOR, now)
     orders = [order for order in orders_of(recent) if order.holds_from < view.start]
-    orders += (order for order in orders_of(view) if not is_ruled_out(order, view, now))
+    orders += (order for order in own if not is_ruled_out(order, view, now))
     due = _net(orders, view, step, now)
     return sorted(due, key=lambda order: (not order.is_engine, order.action))
 

@@ -73,7 +73,7 @@ def _table(view: PlanView, now: datetime) -> Table:
     clock = "%H:%M %Z" if changes else "%H:%M"
     to_do = [_to_do([o for o in orders if o.holds_from == start], view) for start in starts]
     if starts[0] <= now < rows[0][-1][1].end:  # an order of the plan before may still be due
-        due = just_due(view, now)
+        due = just_due(view, orders, now)
         to_do[0] = orders_text([order for order in due if order.holds_from <= now]) or to_do[0]
     columns = [
         Column(
